@@ -13,7 +13,7 @@ from mr_disco.formats.dialect import Dialect
 from mr_disco.formats.documents import Rows
 from mr_disco.formats.objects import ItemCodec, as_lines
 from mr_disco.kernels.arrays import cuts
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.names import Names
 
 _BATCH_ITEMS = 2**20
 

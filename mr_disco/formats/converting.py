@@ -13,8 +13,8 @@ from mr_disco.formats.files import InputFile, open_local
 from mr_disco.formats.lines import BadLine, read_lines
 from mr_disco.formats.parsing import located, parse
 from mr_disco.formats.tables import PROBLEMS
-from mr_disco.kernels.cells import OPEN_QUOTE
-from mr_disco.kernels.escaping import ESCAPE, escape
+from mr_disco.kernels.text.cells import OPEN_QUOTE
+from mr_disco.kernels.text.escaping import ESCAPE, escape
 from mr_disco.limits import MAX_LINE_BYTES
 
 _REST_OF_CELL = rb'(?:[^"]++|"")*+'

@@ -62,7 +62,7 @@ class Dialect:
     item_header: str | None = None  # pairs: rows that repeat the header are passed over
     document_header: str | None = None
     field: str | None = None  # jsonl
-    escaped: bool = False  # names are written as `kernels.escaping` does
+    escaped: bool = False  # names are written as `kernels.text.escaping` does
 
     def describe(self) -> str:
         parts = [self.format]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Flags, Int32s, Int64s, UInt64s
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.names import Names
 
 
 class Rows(NamedTuple):

@@ -10,8 +10,8 @@ from mr_disco.formats.dialect import Dialect
 from mr_disco.formats.documents import Rows
 from mr_disco.formats.lines import BadLine, Lines
 from mr_disco.kernels.arrays import padded
-from mr_disco.kernels.flat_json import split_json
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.flat_json import split_json
+from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_JSON_DEPTH
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int64s, padded
-from mr_disco.kernels.scanning import find_line_starts, strip_offsets, survey
+from mr_disco.kernels.text.scanning import find_line_starts, strip_offsets, survey
 from mr_disco.limits import MAX_LINE_BYTES
 
 # Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.

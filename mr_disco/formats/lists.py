@@ -11,7 +11,7 @@ from mr_disco.formats.files import InputFile, open_local
 from mr_disco.formats.head import HEAD_BYTES
 from mr_disco.formats.lines import BadLine, Lines, read_lines
 from mr_disco.formats.parsing import checked, composed, composes, located, parse
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.names import Names
 
 
 def read_list(file: InputFile, dialect: Dialect, encoding: str | None, many_a_line: bool = False) -> Names:

@@ -10,8 +10,8 @@ from mr_disco.formats.head import Head
 from mr_disco.formats.lines import BadLine, Lines
 from mr_disco.formats.parsing import parse
 from mr_disco.kernels.arrays import padded
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 _MISSING_VALUE = re.compile(r"nan|n/a|null|\\n|#n/a|#[a-z/0]+!|#name\?", re.IGNORECASE)
 _OTHER_SPACE = re.compile(r"\s")

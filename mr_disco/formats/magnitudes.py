@@ -10,8 +10,8 @@ from mr_disco.errors import InputError
 from mr_disco.formats.decoding import decoded, encoding_of
 from mr_disco.formats.output import escape_name, unescape_name
 from mr_disco.kernels.arrays import Int64s
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 VERSION = 1
 _HEADER = re.compile(rb"# mr_disco magnitudes, version (\d+)\s*")

@@ -10,8 +10,8 @@ import numpy as np
 from mr_disco.errors import InputError
 from mr_disco.formats.documents import Rows
 from mr_disco.kernels.arrays import padded
-from mr_disco.kernels.escaping import SPECIAL, escape
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.escaping import SPECIAL, escape
+from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 
 Item: TypeAlias = str | int

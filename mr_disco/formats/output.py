@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.names import Names
 
 MILLION = 10**6
 COLUMNS = ("a", "b", "score")

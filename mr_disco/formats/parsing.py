@@ -15,8 +15,8 @@ from mr_disco.formats.lines import BadLine, Lines
 from mr_disco.formats.tables import parse_baskets, parse_pairs
 from mr_disco.formats.text import parse_text
 from mr_disco.formats.tokens import parse_tokens
-from mr_disco.kernels.escaping import unescape
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.escaping import unescape
+from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 
 PARSERS: dict[str, Callable[[Lines, Dialect], Rows]] = {

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.names import Names
 from mr_disco.kernels.packing import pack, packed_size, unpack
+from mr_disco.kernels.text.names import Names
 
 # Hadoop sends a key to the reducer (31·hash + byte, over its bytes) mod reducers. A partition's key
 # is its number in base 31, so that consecutive partitions go to consecutive reducers, however many.

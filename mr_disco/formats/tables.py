@@ -6,10 +6,10 @@ from mr_disco.formats.dialect import Dialect
 from mr_disco.formats.documents import Rows
 from mr_disco.formats.lines import BadLine, Lines
 from mr_disco.kernels.arrays import Flags
-from mr_disco.kernels.cells import OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY_CELLS, split_cells
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.escaping import unescape
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.cells import OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY_CELLS, split_cells
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.escaping import unescape
+from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 PROBLEMS = {

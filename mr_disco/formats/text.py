@@ -8,7 +8,7 @@ import numpy as np
 from mr_disco.formats.documents import Rows
 from mr_disco.formats.lines import Lines
 from mr_disco.formats.tokens import parse_tokens
-from mr_disco.kernels.words import keep_words
+from mr_disco.kernels.text.words import keep_words
 
 # Typographic apostrophes, and the full-width # and @.
 _AS_ASCII = {0x2019: "'", 0x02BC: "'", 0xFF03: "#", 0xFF20: "@"}

@@ -4,8 +4,8 @@ import numpy as np
 
 from mr_disco.formats.documents import Rows
 from mr_disco.formats.lines import Lines
-from mr_disco.kernels.names import Names
-from mr_disco.kernels.scanning import split_tokens
+from mr_disco.kernels.text.names import Names
+from mr_disco.kernels.text.scanning import split_tokens
 
 
 def parse_tokens(lines: Lines) -> Rows:

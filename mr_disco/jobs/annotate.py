@@ -13,8 +13,8 @@ from mr_disco.jobs.spreading import Spreader, concatenated
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int64s, grown
-from mr_disco.kernels.dictionary import Dictionary
 from mr_disco.kernels.hashing import mix
+from mr_disco.kernels.text.dictionary import Dictionary
 
 
 def steps(plan: Plan) -> list[Step]:

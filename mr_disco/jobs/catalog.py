@@ -11,9 +11,9 @@ from mr_disco.jobs.plan import COUNT, QUERIES
 from mr_disco.jobs.reading import listed
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, Int64s
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
-from mr_disco.kernels.sampling import Pairing
+from mr_disco.kernels.similarity.sampling import Pairing
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 from mr_disco.measures import TIE_SLACK
 
 

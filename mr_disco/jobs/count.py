@@ -14,9 +14,9 @@ from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.kernels import grouping
 from mr_disco.kernels.arrays import Int64s, cuts, grown
-from mr_disco.kernels.counting import Census
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.similarity.counting import Census
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 # A mapper sends its counts on when it has met this many items, or with --annotate the second number.
 _MOST_ITEMS, _MOST_ITEMS_ANNOTATED = 2**22 - 2**18, 2**17

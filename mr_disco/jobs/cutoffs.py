@@ -7,7 +7,7 @@ import numpy as np
 from mr_disco.jobs.catalog import Catalog
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.minhash import HIGHEST, Hashing
+from mr_disco.kernels.similarity.minhash import HIGHEST, Hashing
 
 # With fewer items times hashes, the paper's chance of losing a minimum, (Dk)^-2, would not be negligible.
 _LEAST_POSITIONS = 1000

@@ -9,7 +9,7 @@ from mr_disco.jobs.count import tally_documents
 from mr_disco.jobs.reading import wanted
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, Int64s
-from mr_disco.kernels.counting import Census
+from mr_disco.kernels.similarity.counting import Census
 
 _REMEDY = "Leave --magnitudes out, or save them again from this input with --save-magnitudes."
 # Small enough that a counter holds the sum over a million mappers.

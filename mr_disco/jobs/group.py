@@ -11,9 +11,9 @@ from mr_disco.jobs.spreading import Spreader
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int64s, grown
-from mr_disco.kernels.dictionary import Dictionary
 from mr_disco.kernels.grouping import group
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 

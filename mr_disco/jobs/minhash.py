@@ -25,12 +25,12 @@ from mr_disco.jobs.spreading import batch_rows, partition_of
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import padded
-from mr_disco.kernels.dictionary import Dictionary
 from mr_disco.kernels.grouping import Groups, group
 from mr_disco.kernels.hashing import mix
-from mr_disco.kernels.minhash import Hashing, Marks, combine, emit, sign
-from mr_disco.kernels.names import Names
-from mr_disco.kernels.sampling import runs_of
+from mr_disco.kernels.similarity.minhash import Hashing, Marks, combine, emit, sign
+from mr_disco.kernels.similarity.sampling import runs_of
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 # The combiner sees this many marks at a time.
 _COMBINED_MARKS = 2**21

@@ -18,7 +18,7 @@ from mr_disco.jobs.reading import documents_in, read_documents, read_packed_docu
 from mr_disco.jobs.spreading import partition_of
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, UInt64s
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.names import Names
 
 
 class Batch(NamedTuple):

@@ -16,8 +16,8 @@ from mr_disco.formats.records import Kind, Record
 from mr_disco.jobs.plan import DICTIONARY, GROUP, INPUT, STOP_WORDS, Plan
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import cuts
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
 _OFFSET_BITS = 44

@@ -25,8 +25,8 @@ from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.reducing import Bar, count_pairs
-from mr_disco.kernels.sampling import Runs, sample_documents
+from mr_disco.kernels.similarity.reducing import Bar, count_pairs
+from mr_disco.kernels.similarity.sampling import Runs, sample_documents
 from mr_disco.measures import TIE_SLACK
 
 # The partners in a run, where --magnitudes leaves the documents' lengths unknown.

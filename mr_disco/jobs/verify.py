@@ -9,8 +9,8 @@ from mr_disco.jobs.plan import COMPARE, SAMPLE, VERIFY, Plan
 from mr_disco.jobs.reading import documents_in, read_documents
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.recounting import Recount
+from mr_disco.kernels.similarity.recounting import Recount
+from mr_disco.kernels.text.dictionary import Dictionary
 
 _MOST_CANDIDATES = 20_000_000
 _PARTITION_CANDIDATES = 2**14

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Int32s, Int64s
-from mr_disco.kernels.machine import prefetch
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import kernel
 
 _AHEAD = 16

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mr_disco.kernels.arrays import Bytes, UInt32s
-from mr_disco.kernels.machine import load_word, store_word
+from mr_disco.kernels.instructions import load_word, store_word
 from mr_disco.kernels.native import helper, kernel
 
 _TOP_BITS = np.uint64(0x8080808080808080)

@@ -25,8 +25,8 @@ from mr_disco.jobs.job import DiscoJob
 from mr_disco.jobs.plan import EXPORT, PLAN, QUERIES, Plan, side_file
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import COUNTER_GROUP, merge_figures
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.summary import counted, statistics
 

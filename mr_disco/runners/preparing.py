@@ -17,8 +17,8 @@ from mr_disco.formats.settling import settle
 from mr_disco.jobs.count import encode_magnitudes
 from mr_disco.jobs.options import Request
 from mr_disco.jobs.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_file
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 
 class Place(Protocol):

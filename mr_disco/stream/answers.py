@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.kernels.names import Names
-from mr_disco.kernels.streaming import find_slot
+from mr_disco.kernels.similarity.streaming import find_slot
+from mr_disco.kernels.text.names import Names
 from mr_disco.measures import TIE_SLACK
 from mr_disco.stream.state import State
 

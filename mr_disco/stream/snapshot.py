@@ -25,8 +25,8 @@ import numpy as np
 
 from mr_disco.errors import InputError, RunError
 from mr_disco.formats.files import partial_name, written_whole
-from mr_disco.kernels.names import Names
-from mr_disco.kernels.streaming import DOCUMENTS, INSERTIONS, PAIRS, insert
+from mr_disco.kernels.similarity.streaming import DOCUMENTS, INSERTIONS, PAIRS, insert
+from mr_disco.kernels.text.names import Names
 from mr_disco.stream.state import Parameters, State
 
 VERSION = 1

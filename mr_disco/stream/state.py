@@ -8,9 +8,8 @@ import numpy as np
 from mr_disco.errors import RunError
 from mr_disco.formats.documents import Rows
 from mr_disco.kernels.arrays import Float64s, Int64s, UInt64s, grown
-from mr_disco.kernels.dictionary import Dictionary
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.streaming import (
+from mr_disco.kernels.similarity.streaming import (
     DOCUMENTS,
     INSERTIONS,
     NEEDED,
@@ -21,6 +20,7 @@ from mr_disco.kernels.streaming import (
     add_documents,
     insert,
 )
+from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.measures import MEASURES
 from mr_disco.settings import check_choice, check_oversampling, check_seed
 

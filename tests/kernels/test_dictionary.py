@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mr_disco.kernels.dictionary import Dictionary
-from mr_disco.kernels.names import Names
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
 
 NAMES = st.lists(st.text("\0a", max_size=20).map(str.encode) | st.binary(max_size=40), max_size=200)
 

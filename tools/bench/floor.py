@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from mr_disco.formats.files import InputFile
 from mr_disco.formats.lines import read_lines
 from mr_disco.formats.tokens import parse_tokens
-from mr_disco.kernels.dictionary import Dictionary
+from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.runners.splits import Split, opened, splits_of
 from tools.bench.peers import THREADS
 

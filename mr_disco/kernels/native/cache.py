@@ -104,7 +104,7 @@ def _stored(module: str) -> bytes | None:
 
 
 def _missing() -> list[str]:
-    modules = (f"{kernels.__name__}.{found.name}" for found in pkgutil.iter_modules(kernels.__path__))
+    modules = (found.name for found in pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}."))
     return [module for module in modules if b"\n@kernel\n" in _source(module) and not _stored(module)]
 
 

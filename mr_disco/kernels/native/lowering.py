@@ -1,4 +1,4 @@
-"""The LLVM code of `kernels.machine`, and of indexing."""
+"""The LLVM code of `kernels.instructions`, and of indexing."""
 
 import inspect
 import operator
@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from mr_disco.kernels.machine import (
+from mr_disco.kernels.instructions import (
     bytes_between,
     count_ones,
     load_word,

@@ -11,8 +11,8 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.kernels.hashing import coin
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.lookahead import upcoming
-from mr_disco.kernels.machine import prefetch
 from mr_disco.kernels.native import kernel
 from mr_disco.measures import mean
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.scanning import CR, LF, SPACE, TAB
+from mr_disco.kernels.text.scanning import CR, LF, SPACE, TAB
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 QUOTE = ord('"')

@@ -6,9 +6,9 @@ import numpy as np
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, UInt64s, grown
 from mr_disco.kernels.hashing import GOLDEN
-from mr_disco.kernels.machine import count_ones, load_word, prefetch, trailing_zeros
-from mr_disco.kernels.names import Names, check_text_size, copy_name, load_short
+from mr_disco.kernels.instructions import count_ones, load_word, prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.text.names import Names, check_text_size, copy_name, load_short
 
 # Keys are worked out, and their slots fetched, this many at a time before any is probed.
 _STRIDE = 64

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Int64s
-from mr_disco.kernels.machine import bytes_between, count_ones, trailing_zeros
+from mr_disco.kernels.instructions import bytes_between, count_ones, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 
 TAB, LF, CR, SPACE = b"\t\n\r "

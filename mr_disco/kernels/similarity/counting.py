@@ -3,8 +3,8 @@
 import numpy as np
 
 from mr_disco.kernels.arrays import Int32s, Int64s, grown
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.lookahead import upcoming
-from mr_disco.kernels.machine import prefetch
 from mr_disco.kernels.native import kernel
 
 

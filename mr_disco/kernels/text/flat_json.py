@@ -3,9 +3,9 @@
 from typing import Any
 
 from mr_disco.kernels.arrays import Bytes, Flags, Int32s, Int64s
-from mr_disco.kernels.names import Names
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.scanning import SPACE, TAB
+from mr_disco.kernels.text.names import Names
+from mr_disco.kernels.text.scanning import SPACE, TAB
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _ZERO, _NINE = b'"\\,:09'
 _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from mr_disco.kernels.names import Names
 from mr_disco.kernels.native import kernel
+from mr_disco.kernels.text.names import Names
 
 ESCAPE = 1
 _SHIFT = 64

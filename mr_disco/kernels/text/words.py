@@ -4,7 +4,7 @@ from typing import Any
 
 from mr_disco.kernels.arrays import PADDING, Bytes
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.scanning import CR, LF, SPACE
+from mr_disco.kernels.text.scanning import CR, LF, SPACE
 
 _HASH, _AT, _APOSTROPHE, _UNDERSCORE = b"#@'_"
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, UInt64s
 from mr_disco.kernels.hashing import coin, mix
-from mr_disco.kernels.machine import prefetch
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.measures import mean
 

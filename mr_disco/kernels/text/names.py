@@ -8,7 +8,7 @@ import numpy as np
 from mr_disco.errors import InputError
 from mr_disco.kernels.arrays import PADDING, Bytes, Flags, Int32s, UInt64s, padded
 from mr_disco.kernels.hashing import GOLDEN, mix
-from mr_disco.kernels.machine import load_word, store_word
+from mr_disco.kernels.instructions import load_word, store_word
 from mr_disco.kernels.native import helper, kernel
 
 MAX_TEXT_BYTES = 2**31 - 1 - PADDING

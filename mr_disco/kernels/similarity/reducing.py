@@ -7,9 +7,9 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.grouping import Groups, group
-from mr_disco.kernels.machine import prefetch
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.sampling import Pairing, Runs
+from mr_disco.kernels.similarity.sampling import Pairing, Runs
 from mr_disco.measures import mean
 
 _BATCH_PAIRS = 2**16

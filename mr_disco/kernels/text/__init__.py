@@ -1,0 +1,1 @@
+"""Kernels that find, compare and number names in text."""
