@@ -7,13 +7,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mr_disco.errors import DiscoError, InputError, OptionError, RunError
+from mr_disco.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mr_disco.api.result import SimilarPairs
     from mr_disco.api.run import similar_pairs
     from mr_disco.stream.similarity import SimilarityStream
 
-__version__ = "1.0.0"
 __all__ = [
     "DiscoError",
     "InputError",

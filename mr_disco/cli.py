@@ -4,8 +4,8 @@ import importlib
 import os
 import sys
 
-from mr_disco import __version__
 from mr_disco.errors import PREFIX
+from mr_disco.version import __version__
 
 _JOBS = ("cosine", "dice", "overlap", "jaccard")
 _TOOLS = {
@@ -52,7 +52,7 @@ def _dispatch(command: str, *args: str) -> None:
     if command in _JOBS:
         job_class(command).run_with(list(args))  # type: ignore[attr-defined]
     elif command in _TOOLS:
-        from mr_disco.console import as_command
+        from mr_disco.output.console import as_command
 
         module, function = _TOOLS[command]
         with as_command():

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.objects import ItemCodec, as_lines
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.documents import Rows
+from mr_disco.input.objects import ItemCodec, as_lines
 from mr_disco.kernels.arrays import cuts
 from mr_disco.kernels.text.names import Names
 

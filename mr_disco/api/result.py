@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mr_disco.formats.output import COLUMNS, DETAIL_COLUMNS
-from mr_disco.summary import counted
+from mr_disco.output.rendering import COLUMNS, DETAIL_COLUMNS
+from mr_disco.output.summary import counted
 
 
 class SimilarPairs:

@@ -14,11 +14,11 @@ from mr_disco.api.data import is_frame, is_path, stage
 from mr_disco.api.result import SimilarPairs
 from mr_disco.cli import job_class
 from mr_disco.errors import OptionError, explained
-from mr_disco.formats.dialect import ReadingOptions
-from mr_disco.formats.objects import Item, ItemCodec
-from mr_disco.formats.results import read_results
+from mr_disco.input.dialect import ReadingOptions
+from mr_disco.input.objects import Item, ItemCodec
 from mr_disco.jobs.options import Request, filled
 from mr_disco.jobs.plan import LISTS
+from mr_disco.output.results import read_results
 from mr_disco.settings import Settings
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.formats.documents import Documents, Rows
-from mr_disco.formats.records import Kind, Record
+from mr_disco.input.documents import Documents, Rows
 from mr_disco.jobs.plan import JOIN, REGROUP, Plan
 from mr_disco.jobs.reading import documents_in, read_documents, wanted, write_documents
 from mr_disco.jobs.spreading import Spreader, concatenated
@@ -15,6 +14,7 @@ from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int64s, grown
 from mr_disco.kernels.hashing import mix
 from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.mapreduce.records import Kind, Record
 
 
 def steps(plan: Plan) -> list[Step]:

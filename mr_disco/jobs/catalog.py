@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.formats.records import Kind
 from mr_disco.jobs.count import magnitudes_in
 from mr_disco.jobs.plan import COUNT, QUERIES
 from mr_disco.jobs.reading import listed
@@ -14,6 +13,7 @@ from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind
 from mr_disco.measures import TIE_SLACK
 
 

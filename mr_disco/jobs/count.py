@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.records import Kind, Record, encode
+from mr_disco.input.documents import Rows
 from mr_disco.jobs import group
 from mr_disco.jobs.plan import COUNT, EXPORT, QUERIES, Plan
 from mr_disco.jobs.reading import documents_in, listed, read_documents, wanted
@@ -17,6 +16,7 @@ from mr_disco.kernels.arrays import Int64s, cuts, grown
 from mr_disco.kernels.similarity.counting import Census
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind, Record, encode
 
 # A mapper sends its counts on when it has met this many items, or with --annotate the second number.
 _MOST_ITEMS, _MOST_ITEMS_ANNOTATED = 2**22 - 2**18, 2**17

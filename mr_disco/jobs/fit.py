@@ -3,7 +3,7 @@
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.formats.documents import Rows
+from mr_disco.input.documents import Rows
 from mr_disco.jobs.catalog import Catalog
 from mr_disco.jobs.count import tally_documents
 from mr_disco.jobs.reading import wanted

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.formats.documents import Documents, Rows
-from mr_disco.formats.records import Kind
+from mr_disco.input.documents import Documents, Rows
 from mr_disco.jobs.plan import GROUP, INPUT, Plan
 from mr_disco.jobs.reading import read_input, write_documents
 from mr_disco.jobs.spreading import Spreader
@@ -15,6 +14,7 @@ from mr_disco.kernels.grouping import group
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
+from mr_disco.mapreduce.records import Kind
 
 
 def steps(plan: Plan) -> list[Step]:

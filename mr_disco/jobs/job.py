@@ -8,13 +8,14 @@ from typing import Any, ClassVar, NoReturn
 
 from mrjob.job import MRJob
 
-from mr_disco import __version__, console
-from mr_disco.formats.results import read_results
 from mr_disco.jobs.options import Request, add_options, help_text
 from mr_disco.jobs.plan import PLAN, SAMPLE, Plan, side_file
 from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Context, Streams
 from mr_disco.measures import Measure
+from mr_disco.output import console
+from mr_disco.output.results import read_results
+from mr_disco.version import __version__
 
 
 class DiscoJob(MRJob):

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mr_disco.formats.records import Kind, Record
 from mr_disco.jobs import annotate, textbook
 from mr_disco.jobs.catalog import Catalog
 from mr_disco.jobs.cutoffs import hashing_of
@@ -31,6 +30,7 @@ from mr_disco.kernels.similarity.minhash import Hashing, Marks, combine, emit, s
 from mr_disco.kernels.similarity.sampling import runs_of
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind, Record
 
 # The combiner sees this many marks at a time.
 _COMBINED_MARKS = 2**21

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mr_disco.formats.records import Kind, Record
 from mr_disco.jobs import fit
 from mr_disco.jobs.catalog import Catalog
 from mr_disco.jobs.forecast import in_sample
@@ -19,6 +18,7 @@ from mr_disco.jobs.spreading import partition_of
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, UInt64s
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind, Record
 
 
 class Batch(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mr_disco.errors import OptionError
-from mr_disco.formats.dialect import FORMATS, Dialect, ReadingOptions
-from mr_disco.formats.files import check_writable
+from mr_disco.input.dialect import FORMATS, Dialect, ReadingOptions
+from mr_disco.input.files import check_writable
 from mr_disco.jobs.plan import LISTS, QUERIES
 from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings, check_number
 

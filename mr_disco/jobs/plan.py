@@ -4,8 +4,8 @@ import dataclasses
 import json
 from dataclasses import dataclass, field
 
-from mr_disco.formats.dialect import Dialect, Source
-from mr_disco.formats.files import InputFile
+from mr_disco.input.dialect import Dialect, Source
+from mr_disco.input.files import InputFile
 from mr_disco.settings import Settings
 
 # The lists that a user may give, by their options' names.

@@ -7,17 +7,17 @@ from urllib.parse import unquote
 import numpy as np
 
 from mr_disco.errors import RunError
-from mr_disco.formats.dialect import Dialect, Source
-from mr_disco.formats.documents import Documents, Rows
-from mr_disco.formats.files import InputFile
-from mr_disco.formats.lines import BadLine, read_lines
-from mr_disco.formats.parsing import located, parse
-from mr_disco.formats.records import Kind, Record
+from mr_disco.input.dialect import Dialect, Source
+from mr_disco.input.documents import Documents, Rows
+from mr_disco.input.files import InputFile
+from mr_disco.input.lines import BadLine, read_lines
+from mr_disco.input.parsing import located, parse
 from mr_disco.jobs.plan import DICTIONARY, GROUP, INPUT, STOP_WORDS, Plan
 from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import cuts
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind, Record
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
 _OFFSET_BITS = 44

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.formats.records import Kind
 from mr_disco.jobs import annotate, textbook
 from mr_disco.jobs.catalog import Catalog
 from mr_disco.jobs.fit import check_fit
@@ -27,6 +26,7 @@ from mr_disco.kernels.grouping import group
 from mr_disco.kernels.hashing import seed_key
 from mr_disco.kernels.similarity.reducing import Bar, count_pairs
 from mr_disco.kernels.similarity.sampling import Runs, sample_documents
+from mr_disco.mapreduce.records import Kind
 from mr_disco.measures import TIE_SLACK
 
 # The partners in a run, where --magnitudes leaves the documents' lengths unknown.

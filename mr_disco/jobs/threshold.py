@@ -4,7 +4,6 @@ import zlib
 
 import numpy as np
 
-from mr_disco.formats import output
 from mr_disco.jobs import top
 from mr_disco.jobs.pairs import Pairs, read_pairs, write_pairs
 from mr_disco.jobs.plan import QUERIES, THRESHOLD, TOP, VERIFY, Plan
@@ -12,6 +11,7 @@ from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import Task
 from mr_disco.jobs.verify import counted_in
 from mr_disco.kernels.grouping import group
+from mr_disco.output import rendering
 
 # --sort orders bands of scores by their keys, and each band in memory.
 _BANDS = 32
@@ -39,9 +39,9 @@ def mapper_orient_pairs(task: Task) -> None:
         if not settings.sort:
             write_pairs(task, pairs, zlib.crc32(pairs.names.joined().data) % task.reducers)
             continue
-        shortfalls = output.MILLION - output.millionths(pairs.scores(settings))
+        shortfalls = rendering.MILLION - rendering.millionths(pairs.scores(settings))
         bands = np.minimum(
-            shortfalls * _BANDS // (round((1 - settings.epsilon) * output.MILLION) + 1), _BANDS - 1
+            shortfalls * _BANDS // (round((1 - settings.epsilon) * rendering.MILLION) + 1), _BANDS - 1
         )
         for band, chosen in group(bands, _BANDS).each():
             write_pairs(task, pairs.take(chosen), band)
@@ -51,15 +51,15 @@ def mapper_orient_pairs(task: Task) -> None:
 
 def reducer_write_pairs(task: Task) -> None:
     settings = task.settings
-    header = output.header(settings.output_format, settings.details)
+    header = rendering.header(settings.output_format, settings.details)
     for records in task.partitions():
         for pairs in (
             _sorted(task, list(read_pairs(records))).batches() if settings.sort else read_pairs(records)
         ):
             details = None
             if settings.details:
-                details = output.Details(*pairs.intervals(settings), pairs.magnitudes, pairs.exact)
-            lines = output.render(
+                details = rendering.Details(*pairs.intervals(settings), pairs.magnitudes, pairs.exact)
+            lines = rendering.render(
                 settings.output_format,
                 pairs.names,
                 pairs.first,
@@ -76,5 +76,5 @@ def reducer_write_pairs(task: Task) -> None:
 
 def _sorted(task: Task, parts: list[Pairs]) -> Pairs:
     pairs = Pairs.concatenate(parts)
-    ranks, scores = pairs.names.ranks(), output.millionths(pairs.scores(task.settings))
+    ranks, scores = pairs.names.ranks(), rendering.millionths(pairs.scores(task.settings))
     return pairs.take(np.lexsort((ranks[pairs.second], ranks[pairs.first], -scores)))

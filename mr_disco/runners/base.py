@@ -14,11 +14,9 @@ from mrjob.parse import is_uri
 from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines
 
-from mr_disco.console import Listener
 from mr_disco.errors import InputError, OptionError, explained
-from mr_disco.formats.files import InputFile, find_local, open_local, written_whole
-from mr_disco.formats.magnitudes import write_magnitudes
-from mr_disco.formats.records import Record
+from mr_disco.input.files import InputFile, find_local, open_local, written_whole
+from mr_disco.input.magnitudes import write_magnitudes
 from mr_disco.jobs import forecast
 from mr_disco.jobs.count import magnitudes_in
 from mr_disco.jobs.job import DiscoJob
@@ -27,8 +25,10 @@ from mr_disco.jobs.step import Step
 from mr_disco.jobs.task import COUNTER_GROUP, merge_figures
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Record
+from mr_disco.output.console import Listener
+from mr_disco.output.summary import counted, statistics
 from mr_disco.runners.preparing import Prepared, prepare
-from mr_disco.summary import counted, statistics
 
 # Many files may earn the same warning.
 _MOST_WARNINGS = 5
@@ -168,7 +168,7 @@ class DiscoRunner(MRJobRunner):
             with written_whole(request.stats) as file:
                 file.write(json.dumps(self.stats, indent=2).encode() + b"\n")
         if request.report:
-            from mr_disco.report import write_report
+            from mr_disco.output.report import write_report
 
             write_report(request.report, plan, self.stats, self.cat_output())
 

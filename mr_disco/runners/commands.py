@@ -7,10 +7,10 @@ import tarfile
 import tempfile
 from importlib.resources import files
 
-from mr_disco.console import command_parser
 from mr_disco.errors import RunError
-from mr_disco.formats.files import check_writable, written_whole
-from mr_disco.summary import in_bytes
+from mr_disco.input.files import check_writable, written_whole
+from mr_disco.output.console import command_parser
+from mr_disco.output.summary import in_bytes
 
 _PACKED = ("numpy", "numba", "llvmlite", "mmh3")
 

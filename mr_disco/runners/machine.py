@@ -10,7 +10,7 @@ from pathlib import Path
 from mrjob.parse import is_uri, parse_mr_job_stderr
 
 from mr_disco.errors import OptionError
-from mr_disco.formats.files import InputFile, check_writable
+from mr_disco.input.files import InputFile, check_writable
 from mr_disco.jobs.plan import INPUT, side_file
 from mr_disco.jobs.step import Step
 from mr_disco.runners.base import DiscoRunner

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
-from mr_disco.formats.records import Record, is_record
+from mr_disco.mapreduce.records import Record, is_record
 
 _SPILL_BYTES = 2**24
 _BLOCK_BYTES = 2**16

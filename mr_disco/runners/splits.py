@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from mr_disco.errors import InputError
-from mr_disco.formats.files import InputFile, decompressed
+from mr_disco.input.files import InputFile, decompressed
 from mr_disco.limits import MAX_LINE_BYTES
 
 _LINE_BREAK = re.compile(rb"[\r\n]")

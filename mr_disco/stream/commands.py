@@ -8,17 +8,17 @@ import signal
 import sys
 import time
 
-from mr_disco.console import Terminal, command_parser, write_output
 from mr_disco.errors import DiscoError, OptionError
-from mr_disco.formats.dialect import Dialect, ReadingOptions
-from mr_disco.formats.lists import read_item
-from mr_disco.formats.output import escape_name
+from mr_disco.input.dialect import Dialect, ReadingOptions
+from mr_disco.input.lists import read_item
 from mr_disco.jobs.options import SECTIONS, filled
+from mr_disco.output.console import Terminal, command_parser, write_output
+from mr_disco.output.rendering import escape_name
+from mr_disco.output.summary import counted
 from mr_disco.settings import check_number
 from mr_disco.stream import answers, snapshot
 from mr_disco.stream.following import follow
 from mr_disco.stream.state import STREAM_MEASURES, Parameters, State
-from mr_disco.summary import counted
 
 _DEFAULTS = Parameters("cosine", 100.0, 0)
 

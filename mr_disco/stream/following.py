@@ -6,14 +6,14 @@ import select
 from collections.abc import Callable, Iterator
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.formats.decoding import UTF8, encoding_of
-from mr_disco.formats.dialect import Dialect, ReadingOptions
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.head import HEAD_BYTES, Head
-from mr_disco.formats.lines import BLOCK_BYTES, BadLine, Lines, read_lines
-from mr_disco.formats.lookalikes import doubts
-from mr_disco.formats.parsing import count_lines, parse
-from mr_disco.formats.sniffing import Warn, sniff
+from mr_disco.input.decoding import UTF8, encoding_of
+from mr_disco.input.detect.head import HEAD_BYTES, Head
+from mr_disco.input.detect.lookalikes import doubts
+from mr_disco.input.detect.sniffing import Warn, sniff
+from mr_disco.input.dialect import Dialect, ReadingOptions
+from mr_disco.input.documents import Rows
+from mr_disco.input.lines import BLOCK_BYTES, BadLine, Lines, read_lines
+from mr_disco.input.parsing import count_lines, parse
 from mr_disco.kernels.arrays import padded
 
 _NAME = "standard input"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from mr_disco.formats.objects import Item, ItemCodec
+from mr_disco.input.objects import Item, ItemCodec
 from mr_disco.settings import check_epsilon, check_number
 from mr_disco.stream import answers, snapshot
 from mr_disco.stream.state import Parameters, State

@@ -24,7 +24,7 @@ from typing import IO, Any
 import numpy as np
 
 from mr_disco.errors import InputError, RunError
-from mr_disco.formats.files import partial_name, written_whole
+from mr_disco.input.files import partial_name, written_whole
 from mr_disco.kernels.similarity.streaming import DOCUMENTS, INSERTIONS, PAIRS, insert
 from mr_disco.kernels.text.names import Names
 from mr_disco.stream.state import Parameters, State

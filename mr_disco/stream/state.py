@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mr_disco.errors import RunError
-from mr_disco.formats.documents import Rows
+from mr_disco.input.documents import Rows
 from mr_disco.kernels.arrays import Float64s, Int64s, UInt64s, grown
 from mr_disco.kernels.hashing import seed_key
 from mr_disco.kernels.similarity.streaming import (

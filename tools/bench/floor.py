@@ -4,9 +4,9 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from mr_disco.formats.files import InputFile
-from mr_disco.formats.lines import read_lines
-from mr_disco.formats.tokens import parse_tokens
+from mr_disco.input.files import InputFile
+from mr_disco.input.lines import read_lines
+from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.runners.splits import Split, opened, splits_of
 from tools.bench.peers import THREADS

@@ -7,12 +7,12 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from mr_disco.formats.decoding import decoded
-from mr_disco.formats.dialect import Dialect, Source
-from mr_disco.formats.files import InputFile, open_local
-from mr_disco.formats.lines import BadLine, read_lines
-from mr_disco.formats.parsing import located, parse
-from mr_disco.formats.tables import PROBLEMS
+from mr_disco.input.decoding import decoded
+from mr_disco.input.dialect import Dialect, Source
+from mr_disco.input.files import InputFile, open_local
+from mr_disco.input.lines import BadLine, read_lines
+from mr_disco.input.parsers.tables import PROBLEMS
+from mr_disco.input.parsing import located, parse
 from mr_disco.kernels.text.cells import OPEN_QUOTE
 from mr_disco.kernels.text.escaping import ESCAPE, escape
 from mr_disco.limits import MAX_LINE_BYTES

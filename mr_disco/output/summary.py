@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from mr_disco import __version__
 from mr_disco.settings import Settings
+from mr_disco.version import __version__
 
 COUNTERS = (
     "documents",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.lines import BadLine, Lines
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.documents import Rows
+from mr_disco.input.lines import BadLine, Lines
 from mr_disco.kernels.arrays import Flags
 from mr_disco.kernels.text.cells import OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY_CELLS, split_cells
 from mr_disco.kernels.text.dictionary import Dictionary

@@ -7,14 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.files import InputFile, open_local
-from mr_disco.formats.jsonl import parse_jsonl
-from mr_disco.formats.lines import BadLine, Lines
-from mr_disco.formats.tables import parse_baskets, parse_pairs
-from mr_disco.formats.text import parse_text
-from mr_disco.formats.tokens import parse_tokens
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.documents import Rows
+from mr_disco.input.files import InputFile, open_local
+from mr_disco.input.lines import BadLine, Lines
+from mr_disco.input.parsers.jsonl import parse_jsonl
+from mr_disco.input.parsers.tables import parse_baskets, parse_pairs
+from mr_disco.input.parsers.text import parse_text
+from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.escaping import unescape
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from mr_disco.errors import InputError
-from mr_disco.formats.parsing import NOT_TEXT, NOT_UTF8
+from mr_disco.input.parsing import NOT_TEXT, NOT_UTF8
 
 UTF8 = "utf-8"
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

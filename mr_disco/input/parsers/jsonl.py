@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.lines import BadLine, Lines
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.documents import Rows
+from mr_disco.input.lines import BadLine, Lines
 from mr_disco.kernels.arrays import padded
 from mr_disco.kernels.text.flat_json import split_json
 from mr_disco.kernels.text.names import Names

@@ -5,9 +5,9 @@ import unicodedata
 
 import numpy as np
 
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.lines import Lines
-from mr_disco.formats.tokens import parse_tokens
+from mr_disco.input.documents import Rows
+from mr_disco.input.lines import Lines
+from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.words import keep_words
 
 # Typographic apostrophes, and the full-width # and @.

@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from mr_disco.errors import OptionError
-from mr_disco.formats.files import InputFile
+from mr_disco.input.files import InputFile
 from mr_disco.settings import check_choice
 
 FORMATS = ("tokens", "text", "baskets", "pairs", "jsonl")

@@ -12,7 +12,7 @@ from typing import IO, Any, NoReturn
 
 from mr_disco.errors import PREFIX, DiscoError, OptionError, RunError, explained
 from mr_disco.kernels.native import cache
-from mr_disco.summary import summary
+from mr_disco.output.summary import summary
 
 _BAR_WIDTH = 24
 

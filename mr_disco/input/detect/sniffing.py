@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Callable
 
 from mr_disco.errors import InputError
-from mr_disco.formats import jsonl
-from mr_disco.formats.dialect import DELIMITERS, Dialect, ReadingOptions
-from mr_disco.formats.head import Head, Table, is_comment, names_items, plain_name
+from mr_disco.input.detect.head import Head, Table, is_comment, names_items, plain_name
+from mr_disco.input.dialect import DELIMITERS, Dialect, ReadingOptions
+from mr_disco.input.parsers import jsonl
 
 Warn = Callable[[str], None]
 

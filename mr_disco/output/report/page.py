@@ -10,11 +10,11 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from mr_disco import summary
-from mr_disco.formats.files import written_whole
-from mr_disco.formats.output import MILLION
-from mr_disco.formats.results import read_results
+from mr_disco.input.files import written_whole
 from mr_disco.jobs.plan import Plan
+from mr_disco.output import summary
+from mr_disco.output.rendering import MILLION
+from mr_disco.output.results import read_results
 
 _BEST_PAIRS = 1000
 _LONGEST_NAME, _LONGEST_TEXT = 80, 600

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.formats.documents import Rows
+from mr_disco.input.documents import Rows
 from mr_disco.kernels.arrays import padded
 from mr_disco.kernels.text.escaping import SPECIAL, escape
 from mr_disco.kernels.text.names import Names

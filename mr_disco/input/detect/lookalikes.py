@@ -5,10 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.head import Head
-from mr_disco.formats.lines import BadLine, Lines
-from mr_disco.formats.parsing import parse
+from mr_disco.input.detect.head import Head
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.lines import BadLine, Lines
+from mr_disco.input.parsing import parse
 from mr_disco.kernels.arrays import padded
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.formats.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
-from mr_disco.formats.dialect import Dialect
-from mr_disco.formats.files import InputFile, open_local
-from mr_disco.formats.head import HEAD_BYTES
-from mr_disco.formats.lines import BadLine, Lines, read_lines
-from mr_disco.formats.parsing import checked, composed, composes, located, parse
+from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
+from mr_disco.input.detect.head import HEAD_BYTES
+from mr_disco.input.dialect import Dialect
+from mr_disco.input.files import InputFile, open_local
+from mr_disco.input.lines import BadLine, Lines, read_lines
+from mr_disco.input.parsing import checked, composed, composes, located, parse
 from mr_disco.kernels.text.names import Names
 
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mr_disco.formats.lines import read_lines
+from mr_disco.input.lines import read_lines
 from tests.support import brute_force, magnitudes_of, run
 
 WORDS = st.text("abzé日9_", min_size=1, max_size=12)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mr_disco.formats.documents import Rows
-from mr_disco.formats.lines import Lines
+from mr_disco.input.documents import Rows
+from mr_disco.input.lines import Lines
 from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.scanning import split_tokens
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mr_disco.errors import InputError
-from mr_disco.formats.converting import to_utf8, with_rows_on_one_line
-from mr_disco.formats.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
-from mr_disco.formats.dialect import Dialect, ReadingOptions, Source
-from mr_disco.formats.files import InputFile, Opener
-from mr_disco.formats.head import HEAD_BYTES, Head, plain_name
-from mr_disco.formats.lookalikes import doubts
-from mr_disco.formats.sniffing import Warn, sniff
+from mr_disco.input.converting import to_utf8, with_rows_on_one_line
+from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
+from mr_disco.input.detect.head import HEAD_BYTES, Head, plain_name
+from mr_disco.input.detect.lookalikes import doubts
+from mr_disco.input.detect.sniffing import Warn, sniff
+from mr_disco.input.dialect import Dialect, ReadingOptions, Source
+from mr_disco.input.files import InputFile, Opener
 
 # Each look at a remote file is a request or a process. Once this many agree, the rest follow them.
 _REMOTE_LOOKS = 16

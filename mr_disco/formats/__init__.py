@@ -1,1 +1,0 @@
-"""Bytes to documents, and pairs to bytes."""

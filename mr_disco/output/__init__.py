@@ -1,0 +1,1 @@
+"""From pairs and figures to what the user sees: lines, the summary and the report."""
