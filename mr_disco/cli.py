@@ -60,7 +60,7 @@ def _dispatch(command: str, *args: str) -> None:
     elif command == "--version":
         print(f"mr-disco {__version__}")
     elif command in ("-h", "--help"):
-        from mr_disco.jobs.options import help_text
+        from mr_disco.options import help_text
 
         print(_HELP)
         print(help_text("mr-disco cosine", "The four measures take the same options."))

@@ -6,10 +6,10 @@ from pathlib import Path
 if not __package__:  # run as a script, perhaps from a checkout that is not installed
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from mr_disco.jobs import count, sample, threshold, verify
-from mr_disco.jobs.job import DiscoJob
-from mr_disco.jobs.step import Step
+from mr_disco.job import DiscoJob
+from mr_disco.mapreduce.step import Step
 from mr_disco.measures import OVERLAP
+from mr_disco.steps import count, sample, threshold, verify
 
 
 class MROverlap(DiscoJob):

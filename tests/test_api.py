@@ -13,7 +13,7 @@ from sklearn.metrics.pairwise import cosine_similarity
 
 import mr_disco
 from mr_disco import InputError, OptionError, similar_pairs
-from mr_disco.jobs.options import SECTIONS
+from mr_disco.options import SECTIONS
 from tests.support import SAMPLE, as_lines, brute_force, bundled, read_tokens, real_data, run, write_tokens
 
 

@@ -16,8 +16,8 @@ from mr_disco.cli import job_class
 from mr_disco.errors import OptionError, explained
 from mr_disco.input.dialect import ReadingOptions
 from mr_disco.input.objects import Item, ItemCodec
-from mr_disco.jobs.options import Request, filled
-from mr_disco.jobs.plan import LISTS
+from mr_disco.mapreduce.plan import LISTS
+from mr_disco.options import Request, filled
 from mr_disco.output.results import read_results
 from mr_disco.settings import Settings
 

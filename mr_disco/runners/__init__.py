@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mr_disco.errors import OptionError
 
 if TYPE_CHECKING:
-    from mr_disco.jobs.job import DiscoJob
+    from mr_disco.job import DiscoJob
 
 _RUNNERS = {"inline": "InlineRunner", "local": "LocalRunner", "hadoop": "HadoopRunner", "emr": "EMRRunner"}
 _REFUSALS = {

@@ -17,18 +17,18 @@ from mrjob.util import to_lines
 from mr_disco.errors import InputError, OptionError, explained
 from mr_disco.input.files import InputFile, find_local, open_local, written_whole
 from mr_disco.input.magnitudes import write_magnitudes
-from mr_disco.jobs import forecast
-from mr_disco.jobs.count import magnitudes_in
-from mr_disco.jobs.job import DiscoJob
-from mr_disco.jobs.plan import EXPORT, PLAN, QUERIES, Plan, side_file
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import COUNTER_GROUP, merge_figures
+from mr_disco.job import DiscoJob
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.plan import EXPORT, PLAN, QUERIES, Plan, side_file
 from mr_disco.mapreduce.records import Record
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import COUNTER_GROUP, merge_figures
 from mr_disco.output.console import Listener
 from mr_disco.output.summary import counted, statistics
 from mr_disco.runners.preparing import Prepared, prepare
+from mr_disco.steps.common import forecast
+from mr_disco.steps.count import magnitudes_in
 
 # Many files may earn the same warning.
 _MOST_WARNINGS = 5

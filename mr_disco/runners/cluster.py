@@ -17,7 +17,7 @@ from mrjob.step import StepFailedException
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.input.files import InputFile, compression_by_name, decompressed, is_hidden
-from mr_disco.jobs.plan import INPUT, THRESHOLD, Plan, side_file
+from mr_disco.mapreduce.plan import INPUT, THRESHOLD, Plan, side_file
 from mr_disco.runners.failures import task_failure
 from mr_disco.runners.shipping import ShipsPackage
 

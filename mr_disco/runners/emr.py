@@ -11,7 +11,7 @@ from mrjob.logs.errors import _pick_error
 from mrjob.parse import is_s3_uri
 
 from mr_disco.errors import InputError, OptionError, RunError
-from mr_disco.jobs.plan import EXPORT
+from mr_disco.mapreduce.plan import EXPORT
 from mr_disco.runners.cluster import ClusterRunner
 
 try:

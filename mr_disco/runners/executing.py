@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mr_disco.jobs.plan import Plan
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Context, Streams
+from mr_disco.mapreduce.plan import Plan
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.runners.failures import task_failure
 from mr_disco.runners.shuffle import Segment, Spiller, merged
 from mr_disco.runners.splits import Split, opened

@@ -11,8 +11,8 @@ from mrjob.parse import is_uri, parse_mr_job_stderr
 
 from mr_disco.errors import OptionError
 from mr_disco.input.files import InputFile, check_writable
-from mr_disco.jobs.plan import INPUT, side_file
-from mr_disco.jobs.step import Step
+from mr_disco.mapreduce.plan import INPUT, side_file
+from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.executing import Executor, Order, Outcome
 from mr_disco.runners.splits import Split, splits_of, tapered

@@ -13,12 +13,12 @@ from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.files import InputFile, open_local
 from mr_disco.input.lists import read_list
 from mr_disco.input.magnitudes import read_magnitudes
-from mr_disco.jobs.count import encode_magnitudes
-from mr_disco.jobs.options import Request
-from mr_disco.jobs.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_file
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_file
 from mr_disco.mapreduce.records import Kind, encode
+from mr_disco.options import Request
+from mr_disco.steps.count import encode_magnitudes
 
 
 class Place(Protocol):

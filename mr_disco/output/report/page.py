@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 
 from mr_disco.input.files import written_whole
-from mr_disco.jobs.plan import Plan
+from mr_disco.mapreduce.plan import Plan
 from mr_disco.output import summary
 from mr_disco.output.rendering import MILLION
 from mr_disco.output.results import read_results

@@ -4,12 +4,12 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.documents import Rows
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.count import tally_documents
-from mr_disco.jobs.reading import wanted
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.similarity.counting import Census
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.count import tally_documents
+from mr_disco.steps.reading import wanted
 
 _REMEDY = "Leave --magnitudes out, or save them again from this input with --save-magnitudes."
 # Small enough that a counter holds the sum over a million mappers.
@@ -39,7 +39,7 @@ class Audit:
         self._task.note("fingerprint", _fingerprint(self._catalog, magnitudes))
 
 
-def check_fit(task: Task) -> None:
+def check_magnitudes(task: Task) -> None:
     """For a reducer that has read all its input. Only the one that got the notes has anything to do."""
     if "fingerprint" not in task.received:
         return

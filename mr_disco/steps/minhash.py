@@ -5,24 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mr_disco.jobs import annotate, textbook
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.cutoffs import hashing_of
-from mr_disco.jobs.fit import check_fit
-from mr_disco.jobs.forecast import MARK_BYTES
-from mr_disco.jobs.numbering import (
-    numbered_documents_in,
-    partitions_of,
-    read_batches,
-    read_numbered,
-    side_of,
-    write_numbered,
-)
-from mr_disco.jobs.plan import COLLIDE, COMPARE, SAMPLE, Plan
-from mr_disco.jobs.sample import reducer_count_pairs, ship_runs
-from mr_disco.jobs.spreading import batch_rows, partition_of
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import padded
 from mr_disco.kernels.grouping import Groups, group
 from mr_disco.kernels.hashing import mix
@@ -30,7 +12,26 @@ from mr_disco.kernels.similarity.minhash import Hashing, Marks, combine, emit, s
 from mr_disco.kernels.similarity.sampling import runs_of
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.partitioning import batch_rows, partition_of
+from mr_disco.mapreduce.plan import COLLIDE, COMPARE, SAMPLE, Plan
 from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps import annotate
+from mr_disco.steps.common.audit import check_magnitudes
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.cutoffs import hashing_of
+from mr_disco.steps.common.forecast import MARK_BYTES
+from mr_disco.steps.common.numbering import (
+    numbered_documents_in,
+    partitions_of,
+    read_batches,
+    read_numbered,
+    side_of,
+    write_numbered,
+)
+from mr_disco.steps.sample import reducer_count_pairs, ship_runs
+from mr_disco.steps.textbook import algorithms as textbook
 
 # The combiner sees this many marks at a time.
 _COMBINED_MARKS = 2**21
@@ -119,7 +120,7 @@ def reducer_sign_items(task: Task) -> None:
             minima = minima.take(slice(sign(documents, items[first : first + stride], hashing, minima)))
             # Minima crowd near zero, so they are mixed before they choose a partition.
             _ship(task, catalog, minima, partition_of(mix(minima.values), partitions), partitions)
-    check_fit(task)
+    check_magnitudes(task)
 
 
 def reducer_pair_equal_minima(task: Task) -> None:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.cutoffs import hashing_of
-from mr_disco.jobs.fit import check_fit
-from mr_disco.jobs.numbering import read_batches
-from mr_disco.jobs.pairs import Pairs, write_counted
-from mr_disco.jobs.plan import QUERIES
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.hashing import hash_document
+from mr_disco.mapreduce.plan import QUERIES
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.audit import check_magnitudes
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.cutoffs import hashing_of
+from mr_disco.steps.common.numbering import read_batches
+from mr_disco.steps.common.pairs import Pairs, write_counted
 
 Emitted: TypeAlias = Iterator[tuple[Any, Any]]
 Reduce: TypeAlias = Callable[["Background", Any, Iterator[Any]], Emitted]
@@ -112,7 +112,7 @@ def combiner(reduce: Reduce, task: Task) -> None:
 
 def reducer(reduce: Reduce, task: Task) -> None:
     _write(task, _reduced(task, reduce, task.loaded(Background)))
-    check_fit(task)
+    check_magnitudes(task)
 
 
 def pair_reducer(reduce: Reduce, task: Task) -> None:
@@ -124,4 +124,4 @@ def pair_reducer(reduce: Reduce, task: Task) -> None:
         counts = np.array([count for _, count in batch])
         task.note("largest_key", counts.max())
         write_counted(task, Pairs.counted(task.settings, names, magnitudes, first, second, counts))
-    check_fit(task)
+    check_magnitudes(task)

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.jobs.count import magnitudes_in
-from mr_disco.jobs.plan import COUNT, QUERIES
-from mr_disco.jobs.reading import listed
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.plan import COUNT, QUERIES
 from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.task import Task
 from mr_disco.measures import TIE_SLACK
+from mr_disco.steps.count import magnitudes_in
+from mr_disco.steps.reading import listed
 
 
 class Catalog:

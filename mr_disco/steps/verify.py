@@ -3,14 +3,14 @@
 import numpy as np
 
 from mr_disco.errors import OptionError
-from mr_disco.jobs.pairs import Pairs, read_pairs, write_pairs
-from mr_disco.jobs.plan import COMPARE, SAMPLE, VERIFY, Plan
-from mr_disco.jobs.reading import documents_in, read_documents
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.similarity.recounting import Recount
 from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.mapreduce.plan import COMPARE, SAMPLE, VERIFY, Plan
 from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
+from mr_disco.steps.reading import documents_in, read_documents
 
 _MOST_CANDIDATES = 20_000_000
 _PARTITION_CANDIDATES = 2**14

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mr_disco.jobs import fit
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.forecast import in_sample
-from mr_disco.jobs.plan import COUNT, REGROUP, Plan
-from mr_disco.jobs.reading import documents_in, read_documents, read_packed_documents
-from mr_disco.jobs.spreading import partition_of
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int32s, UInt64s
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.partitioning import partition_of
+from mr_disco.mapreduce.plan import COUNT, REGROUP, Plan
 from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.audit import Audit
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.forecast import in_sample
+from mr_disco.steps.reading import documents_in, read_documents, read_packed_documents
 
 
 class Batch(NamedTuple):
@@ -54,7 +54,7 @@ def _annotated_batches(task: Task) -> Iterator[Batch]:
 
 def _catalogued_batches(task: Task) -> Iterator[Batch]:
     catalog = task.loaded(Catalog.load)
-    audit = fit.Audit(task, catalog) if task.plan.has_magnitudes else None
+    audit = Audit(task, catalog) if task.plan.has_magnitudes else None
     for rows, identities, _ in read_documents(task):
         numbers, ends = audit.number(rows) if audit else (catalog.number(rows.items), rows.ends)
         yield Batch(catalog, numbers, ends, identities)

@@ -1,24 +1,21 @@
-"""What the four jobs share: their options, and how mrjob's entry points reach the steps."""
+"""What the four jobs share: their options, and how they are run."""
 
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
-from mrjob.job import MRJob
-
-from mr_disco.jobs.options import Request, add_options, help_text
-from mr_disco.jobs.plan import PLAN, SAMPLE, Plan, side_file
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Context, Streams
+from mr_disco.mapreduce.plan import PLAN, SAMPLE, Plan, side_file
+from mr_disco.mapreduce.program import Program
+from mr_disco.mapreduce.step import Step
 from mr_disco.measures import Measure
+from mr_disco.options import Request, add_options, help_text
 from mr_disco.output import console
 from mr_disco.output.results import read_results
 from mr_disco.version import __version__
 
 
-class DiscoJob(MRJob):
+class DiscoJob(Program):
     MEASURE: ClassVar[Measure]
 
     def configure_args(self) -> None:
@@ -42,7 +39,7 @@ class DiscoJob(MRJob):
         print(help_text(f"mr-disco {self.MEASURE.name}", (type(self).__doc__ or "").partition("\n")[0]))
         print("mrjob runs the job; --num-cores N and -D KEY=VALUE are its options too.\n")
         # A plain job prints mrjob's options, or with -r those of the runner.
-        MRJob(["--help", *[f"--runner={runner}"] * bool(runner)])
+        Program(["--help", *[f"--runner={runner}"] * bool(runner)])
         sys.exit()
 
     def planned_steps(self) -> list[Step]:
@@ -75,16 +72,3 @@ class DiscoJob(MRJob):
 
     def run_job(self) -> None:
         console.run_job(self)
-
-    def run_mapper(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "mapper")
-
-    def run_combiner(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "combiner")
-
-    def run_reducer(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "reducer")
-
-    def _run_task(self, step_num: int, role: str) -> None:
-        streams = Streams(self.stdin, self.stdout, self.stderr)
-        self.planned_steps()[step_num].run(role, self.plan, streams, Context(os.environ, Path()))

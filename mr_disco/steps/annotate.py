@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from mr_disco.input.documents import Documents, Rows
-from mr_disco.jobs.plan import JOIN, REGROUP, Plan
-from mr_disco.jobs.reading import documents_in, read_documents, wanted, write_documents
-from mr_disco.jobs.spreading import Spreader, concatenated
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int64s, grown
 from mr_disco.kernels.hashing import mix
 from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.mapreduce.partitioning import Spreader, concatenated
+from mr_disco.mapreduce.plan import JOIN, REGROUP, Plan
 from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.reading import documents_in, read_documents, wanted, write_documents
 
 
 def steps(plan: Plan) -> list[Step]:

@@ -4,17 +4,17 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.documents import Documents, Rows
-from mr_disco.jobs.plan import GROUP, INPUT, Plan
-from mr_disco.jobs.reading import read_input, write_documents
-from mr_disco.jobs.spreading import Spreader
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Int64s, grown
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
+from mr_disco.mapreduce.partitioning import Spreader
+from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
 from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.reading import read_input, write_documents
 
 
 def steps(plan: Plan) -> list[Step]:

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 from mrjob.step import MRStep
 
-from mr_disco.jobs.plan import Plan
-from mr_disco.jobs.task import Context, Streams, Task
+from mr_disco.mapreduce.plan import Plan
+from mr_disco.mapreduce.task import Context, Streams, Task
 
 Work: TypeAlias = Callable[[Task], None]
 

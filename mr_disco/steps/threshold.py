@@ -4,14 +4,14 @@ import zlib
 
 import numpy as np
 
-from mr_disco.jobs import top
-from mr_disco.jobs.pairs import Pairs, read_pairs, write_pairs
-from mr_disco.jobs.plan import QUERIES, THRESHOLD, TOP, VERIFY, Plan
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
-from mr_disco.jobs.verify import counted_in
 from mr_disco.kernels.grouping import group
+from mr_disco.mapreduce.plan import QUERIES, THRESHOLD, TOP, VERIFY, Plan
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
 from mr_disco.output import rendering
+from mr_disco.steps import top
+from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
+from mr_disco.steps.verify import counted_in
 
 # --sort orders bands of scores by their keys, and each band in memory.
 _BANDS = 32

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.hashing import seed_key
 from mr_disco.kernels.similarity.minhash import HIGHEST, Hashing
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.catalog import Catalog
 
 # With fewer items times hashes, the paper's chance of losing a minimum, (Dk)^-2, would not be negligible.
 _LEAST_POSITIONS = 1000

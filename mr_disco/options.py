@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mr_disco.errors import OptionError
 from mr_disco.input.dialect import FORMATS, Dialect, ReadingOptions
 from mr_disco.input.files import check_writable
-from mr_disco.jobs.plan import LISTS, QUERIES
+from mr_disco.mapreduce.plan import LISTS, QUERIES
 from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings, check_number
 
 Filled = TypeVar("Filled", Settings, ReadingOptions)

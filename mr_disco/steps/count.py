@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from mr_disco.input.documents import Rows
-from mr_disco.jobs import group
-from mr_disco.jobs.plan import COUNT, EXPORT, QUERIES, Plan
-from mr_disco.jobs.reading import documents_in, listed, read_documents, wanted
-from mr_disco.jobs.spreading import partition_of
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
 from mr_disco.kernels import grouping
 from mr_disco.kernels.arrays import Int64s, cuts, grown
 from mr_disco.kernels.similarity.counting import Census
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.partitioning import partition_of
+from mr_disco.mapreduce.plan import COUNT, EXPORT, QUERIES, Plan
 from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps import group
+from mr_disco.steps.reading import documents_in, listed, read_documents, wanted
 
 # A mapper sends its counts on when it has met this many items, or with --annotate the second number.
 _MOST_ITEMS, _MOST_ITEMS_ANNOTATED = 2**22 - 2**18, 2**17

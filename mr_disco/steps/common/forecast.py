@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.jobs.plan import Plan
 from mr_disco.kernels.arrays import Int32s, UInt64s
 from mr_disco.kernels.hashing import coin, seed_key
+from mr_disco.mapreduce.plan import Plan
 
 _SAMPLE_BYTES, _LEAST_SHARE = 2**25, 0.1
 # Python, NumPy, LLVM and the buffers of the reader and the shuffle.

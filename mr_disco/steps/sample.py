@@ -5,11 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.jobs import annotate, textbook
-from mr_disco.jobs.catalog import Catalog
-from mr_disco.jobs.fit import check_fit
-from mr_disco.jobs.forecast import PARTNER_BYTES, RUN_BYTES
-from mr_disco.jobs.numbering import (
+from mr_disco.kernels.grouping import group
+from mr_disco.kernels.hashing import seed_key
+from mr_disco.kernels.similarity.reducing import Bar, count_pairs
+from mr_disco.kernels.similarity.sampling import Runs, sample_documents
+from mr_disco.mapreduce.partitioning import batch_rows
+from mr_disco.mapreduce.plan import COUNT, SAMPLE, Plan
+from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Task
+from mr_disco.measures import TIE_SLACK
+from mr_disco.steps import annotate
+from mr_disco.steps.common.audit import check_magnitudes
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.forecast import PARTNER_BYTES, RUN_BYTES
+from mr_disco.steps.common.numbering import (
     numbered_documents_in,
     partitions_of,
     read_batches,
@@ -17,17 +27,8 @@ from mr_disco.jobs.numbering import (
     side_of,
     write_numbered,
 )
-from mr_disco.jobs.pairs import Pairs, write_counted
-from mr_disco.jobs.plan import COUNT, SAMPLE, Plan
-from mr_disco.jobs.spreading import batch_rows
-from mr_disco.jobs.step import Step
-from mr_disco.jobs.task import Task
-from mr_disco.kernels.grouping import group
-from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.similarity.reducing import Bar, count_pairs
-from mr_disco.kernels.similarity.sampling import Runs, sample_documents
-from mr_disco.mapreduce.records import Kind
-from mr_disco.measures import TIE_SLACK
+from mr_disco.steps.common.pairs import Pairs, write_counted
+from mr_disco.steps.textbook import algorithms as textbook
 
 # The partners in a run, where --magnitudes leaves the documents' lengths unknown.
 _USUAL_RUN_LENGTH = 100
@@ -98,7 +99,7 @@ def reducer_count_pairs(task: Task) -> None:
             task.note("largest_key", tally[1])
             task.keep_alive()
         del runs
-    check_fit(task)
+    check_magnitudes(task)
 
 
 def _partitions_of_runs(task: Task) -> Iterator[tuple[Catalog, Runs]]:

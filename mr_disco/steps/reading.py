@@ -12,12 +12,12 @@ from mr_disco.input.documents import Documents, Rows
 from mr_disco.input.files import InputFile
 from mr_disco.input.lines import BadLine, read_lines
 from mr_disco.input.parsing import located, parse
-from mr_disco.jobs.plan import DICTIONARY, GROUP, INPUT, STOP_WORDS, Plan
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import cuts
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.plan import DICTIONARY, GROUP, INPUT, STOP_WORDS, Plan
 from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.task import Task
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
 _OFFSET_BITS = 44

@@ -5,10 +5,18 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from mr_disco.jobs.plain import Background, Document, Emitted, combiner, mapper, pair_reducer, reducer
-from mr_disco.jobs.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
-from mr_disco.jobs.reading import documents_in
-from mr_disco.jobs.step import Step
+from mr_disco.mapreduce.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
+from mr_disco.mapreduce.step import Step
+from mr_disco.steps.reading import documents_in
+from mr_disco.steps.textbook.running import (
+    Background,
+    Document,
+    Emitted,
+    combiner,
+    mapper,
+    pair_reducer,
+    reducer,
+)
 
 
 def pair_steps(plan: Plan) -> list[Step]:

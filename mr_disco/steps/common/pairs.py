@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mr_disco import accuracy
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, cuts
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.task import Task
 from mr_disco.measures import TIE_SLACK
 from mr_disco.settings import Settings
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mr_disco.jobs.task import Task
 from mr_disco.kernels.arrays import UInt64s
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.task import Task
 
 # --annotate takes smaller records, as its point is a task's memory.
 _ROWS_A_RECORD, _ROWS_A_RECORD_ANNOTATED = 2**12, 2**9

@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple, TypeVar
 
 from mr_disco.errors import OptionError
 from mr_disco.input.files import is_hidden
-from mr_disco.jobs.plan import SAMPLE, Plan, side_file
+from mr_disco.mapreduce.plan import SAMPLE, Plan, side_file
 from mr_disco.mapreduce.records import MAX_PARTITIONS, Kind, Record, encode, key_of
 
 Loaded = TypeVar("Loaded")

@@ -1,0 +1,1 @@
+"""--textbook: the paper's mappers and reducers as printed."""
