@@ -11,8 +11,8 @@ _JOBS = ("cosine", "dice", "overlap", "jaccard")
 _TOOLS = {
     "stream": ("mr_disco.stream.commands", "stream"),
     "query": ("mr_disco.stream.commands", "query"),
-    "conf": ("mr_disco.runners.commands", "conf"),
-    "pack-environment": ("mr_disco.runners.commands", "pack_environment"),
+    "conf": ("mr_disco.runners.cluster.commands", "conf"),
+    "pack-environment": ("mr_disco.runners.cluster.commands", "pack_environment"),
 }
 
 _HELP = """\

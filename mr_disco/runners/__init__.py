@@ -11,7 +11,12 @@ from mr_disco.errors import OptionError
 if TYPE_CHECKING:
     from mr_disco.job import DiscoJob
 
-_RUNNERS = {"inline": "InlineRunner", "local": "LocalRunner", "hadoop": "HadoopRunner", "emr": "EMRRunner"}
+_RUNNERS = {
+    "inline": ("local.inline", "InlineRunner"),
+    "local": ("local.as_commands", "LocalRunner"),
+    "hadoop": ("cluster.hadoop", "HadoopRunner"),
+    "emr": ("cluster.emr", "EMRRunner"),
+}
 _REFUSALS = {
     "spark": "it calls mappers one record at a time and has no distributed cache for the magnitudes",
     "dataproc": "it cannot hand a step's output on as a side file (use -r hadoop on the master node)",
@@ -25,5 +30,6 @@ def make_runner(job: "DiscoJob") -> Any:
             f"-r {alias} cannot work: {_REFUSALS[alias]}. The runners are {', '.join(_RUNNERS)}."
         )
     job.request.check()
-    runner_class = getattr(importlib.import_module(f"{__name__}.{alias}"), _RUNNERS[alias])
+    module, name = _RUNNERS[alias]
+    runner_class = getattr(importlib.import_module(f"{__name__}.{module}"), name)
     return runner_class(job, **job._runner_kwargs())

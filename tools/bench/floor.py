@@ -8,7 +8,7 @@ from mr_disco.input.files import InputFile
 from mr_disco.input.lines import read_lines
 from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.dictionary import Dictionary
-from mr_disco.runners.splits import Split, opened, splits_of
+from mr_disco.runners.local.splits import Split, opened, splits_of
 from tools.bench.peers import THREADS
 
 

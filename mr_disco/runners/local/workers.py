@@ -18,8 +18,8 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from mr_disco.errors import DiscoError, RunError
-from mr_disco.runners.executing import Advance, Executor, Order, Outcome
 from mr_disco.runners.failures import killed
+from mr_disco.runners.local.executing import Advance, Assignment, Executor, Outcome
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
@@ -117,7 +117,7 @@ class Workers:
             worker.wait()
             worker.close_pipes()
 
-    def run(self, orders: list[Order], advance: Advance) -> list[Outcome]:
+    def run(self, orders: list[Assignment], advance: Advance) -> list[Outcome]:
         """The outcomes, in the order of `orders`."""
         if not self._count:
             return [self._execute(order, advance) for order in orders]

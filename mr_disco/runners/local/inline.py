@@ -2,7 +2,7 @@
 
 from mrjob.inline import InlineMRJobRunner
 
-from mr_disco.runners.machine import MachineRunner
+from mr_disco.runners.local.runner import MachineRunner
 
 # Below this much input, starting workers takes longer than the work. The textbook path is far slower.
 _SMALL_INPUT, _SMALL_TEXTBOOK_INPUT = 2**19, 2**15

@@ -14,9 +14,9 @@ from mr_disco.input.files import InputFile, check_writable
 from mr_disco.mapreduce.plan import INPUT, side_file
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
-from mr_disco.runners.executing import Executor, Order, Outcome
-from mr_disco.runners.splits import Split, splits_of, tapered
-from mr_disco.runners.workers import Workers
+from mr_disco.runners.local.executing import Assignment, Executor, Outcome
+from mr_disco.runners.local.splits import Split, splits_of, tapered
+from mr_disco.runners.local.workers import Workers
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
 _LARGEST_SPLIT = 2**30
@@ -81,7 +81,7 @@ class MachineRunner(DiscoRunner):
         environment = {
             re.sub(r"\W", "_", name): str(value) for name, value in jobconf.items()
         } | self._cmdenv()
-        order = Order(step, [], "", reducers, environment, self._commands(number))
+        order = Assignment(step, [], "", reducers, environment, self._commands(number))
         mappers = [
             order._replace(
                 source=split,
@@ -108,7 +108,9 @@ class MachineRunner(DiscoRunner):
         shutil.rmtree(spills)
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
 
-    def _run_phase(self, workers: Workers, orders: list[Order], number: int, phase: int) -> list[Outcome]:
+    def _run_phase(
+        self, workers: Workers, orders: list[Assignment], number: int, phase: int
+    ) -> list[Outcome]:
         total, done = max(1, sum(order.size for order in orders)), 0
 
         def advance(count: int) -> None:

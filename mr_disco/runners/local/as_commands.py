@@ -5,7 +5,7 @@ import os
 
 from mrjob.local import LocalMRJobRunner
 
-from mr_disco.runners.machine import MachineRunner
+from mr_disco.runners.local.runner import MachineRunner
 from mr_disco.runners.shipping import ShipsPackage
 
 

@@ -17,7 +17,7 @@ from mrjob.logs.step import _interpret_hadoop_jar_command_stderr
 from mrjob.parse import is_uri
 
 from mr_disco.errors import PREFIX, RunError
-from mr_disco.runners.cluster import ClusterRunner
+from mr_disco.runners.cluster.runner import ClusterRunner
 
 _LISTED = re.compile(r"-\S+\s+\S+\s+.*?\s(\d+) \d{4}-\d\d-\d\d \d\d:\d\d (.+)")
 _JOB = re.compile(r"(?:Submitting tokens for|Running) job: (job_\w+)")

@@ -16,13 +16,13 @@ from mr_disco.mapreduce.plan import Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.runners.failures import task_failure
-from mr_disco.runners.shuffle import Segment, Spiller, merged
-from mr_disco.runners.splits import Split, opened
+from mr_disco.runners.local.shuffle import Segment, Spiller, merged
+from mr_disco.runners.local.splits import Split, opened
 
 Advance = Callable[[int], None]
 
 
-class Order(NamedTuple):
+class Assignment(NamedTuple):
     """A mapper's task if its source is a split, else a reducer's."""
 
     step: Step
@@ -58,7 +58,7 @@ class Executor:
     _side: list[str] = field(default_factory=list)
     _loaded: dict[str, Any] = field(default_factory=dict)
 
-    def __call__(self, order: Order, advance: Advance) -> Outcome:
+    def __call__(self, order: Assignment, advance: Advance) -> Outcome:
         if order.step.side != self._side:
             self._side, self._loaded = order.step.side, {}
         stderr, segments = io.BytesIO(), {}
@@ -71,7 +71,7 @@ class Executor:
                     segments = self._map(order, Streams(stdin, output, stderr))
         return Outcome(stderr.getvalue(), segments)
 
-    def _map(self, order: Order, streams: Streams) -> dict[int, list[Segment]]:
+    def _map(self, order: Assignment, streams: Streams) -> dict[int, list[Segment]]:
         def combine(lines: list[bytes]) -> list[bytes]:
             self._run(order, "combiner", Streams(iter(lines), combined := _Collected(), streams.stderr))
             return combined
@@ -84,7 +84,7 @@ class Executor:
         spiller.flush()
         return dict(spiller.segments)
 
-    def _run(self, order: Order, role: str, streams: Streams) -> None:
+    def _run(self, order: Assignment, role: str, streams: Streams) -> None:
         if role not in order.commands:
             order.step.run(role, self.plan, streams, Context(order.environment, self.folder, self._loaded))
             return

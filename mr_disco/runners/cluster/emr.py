@@ -12,7 +12,7 @@ from mrjob.parse import is_s3_uri
 
 from mr_disco.errors import InputError, OptionError, RunError
 from mr_disco.mapreduce.plan import EXPORT
-from mr_disco.runners.cluster import ClusterRunner
+from mr_disco.runners.cluster.runner import ClusterRunner
 
 try:
     from botocore.exceptions import BotoCoreError, ClientError

@@ -1,0 +1,1 @@
+"""The runners for a cluster: -r hadoop and -r emr."""

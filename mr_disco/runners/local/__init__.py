@@ -1,0 +1,1 @@
+"""The runners for this machine: -r inline and -r local."""
