@@ -5,9 +5,9 @@ import os
 import sys
 
 from mr_disco.errors import PREFIX
+from mr_disco.jobs import JOBS, job_class
 from mr_disco.version import __version__
 
-_JOBS = ("cosine", "dice", "overlap", "jaccard")
 _TOOLS = {
     "stream": ("mr_disco.stream.commands", "stream"),
     "query": ("mr_disco.stream.commands", "query"),
@@ -35,10 +35,6 @@ mr-disco COMMAND --help describes a command, and mr-disco --version names the re
 """
 
 
-def job_class(measure: str) -> type:
-    return getattr(importlib.import_module(f"mr_disco.mr_{measure}"), f"MR{measure.title()}")  # type: ignore[no-any-return]
-
-
 def main() -> None:
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -49,8 +45,8 @@ def main() -> None:
 
 
 def _dispatch(command: str, *args: str) -> None:
-    if command in _JOBS:
-        job_class(command).run_with(list(args))  # type: ignore[attr-defined]
+    if command in JOBS:
+        job_class(command).run_with(list(args))
     elif command in _TOOLS:
         from mr_disco.output.console import as_command
 
@@ -67,6 +63,6 @@ def _dispatch(command: str, *args: str) -> None:
         print("mr-disco cosine --help also lists mrjob's options, such as -r, -c and -o.")
     else:
         print(
-            f"{PREFIX}{command!r} is no command. Start with {', '.join([*_JOBS, *_TOOLS])}.", file=sys.stderr
+            f"{PREFIX}{command!r} is no command. Start with {', '.join([*JOBS, *_TOOLS])}.", file=sys.stderr
         )
         sys.exit(2)

@@ -12,10 +12,10 @@ import numpy as np
 
 from mr_disco.api.data import is_frame, is_path, stage
 from mr_disco.api.result import SimilarPairs
-from mr_disco.cli import job_class
 from mr_disco.errors import OptionError, explained
 from mr_disco.input.dialect import ReadingOptions
 from mr_disco.input.objects import Item, ItemCodec
+from mr_disco.jobs import job_class
 from mr_disco.mapreduce.plan import LISTS
 from mr_disco.options import Request, filled
 from mr_disco.output.results import read_results

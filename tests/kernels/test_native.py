@@ -37,5 +37,8 @@ def test_an_array_of_another_type_never_reaches_a_kernel():
 
 @pytest.mark.skipif(not cache.checks_bounds(), reason="MR_DISCO_CHECK_BOUNDS is off")
 def test_the_bounds_check_stops_a_kernel():
-    code = "from mr_disco.kernels.text.names import Names; n = Names.of([b'a']); n._replace(text=n.text[:4]).hashes()"
+    code = (
+        "from mr_disco.kernels.text.names import Names\n"
+        + "n = Names.of([b'a']); n._replace(text=n.text[:4]).hashes()"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode < 0

@@ -1,0 +1,14 @@
+"""The jobs that users run, by name. A job's module is imported only when it is asked for."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mr_disco.job import DiscoJob
+
+JOBS = {"cosine": "MRCosine", "dice": "MRDice", "overlap": "MROverlap", "jaccard": "MRJaccard"}
+
+
+def job_class(measure: str) -> "type[DiscoJob]":
+    found: type[DiscoJob] = getattr(importlib.import_module(f"mr_disco.mr_{measure}"), JOBS[measure])
+    return found
