@@ -21,13 +21,23 @@ def task_failure(step: str, status: int | None, log: str) -> DiscoError:
         if line.startswith(PREFIX):
             return kind(line.removeprefix(PREFIX))
     if status and (status < 0 or status > 128):
-        return killed(step, -status if status < 0 else status - 128)
+        return _killed(step, -status if status < 0 else status - 128)
     cause = _CAUSES.get(status or 0, f"a task ended with status {status}" if status else "it did not finish")
     said = "".join(f"\n  {line}" for line in lines[-15:])
     return kind(f"the {step} step failed: {cause}. -v shows the whole log.{said}")
 
 
-def killed(step: str, number: int) -> RunError:
+def lost_worker(step: str, status: int) -> RunError:
+    """`status` is as `subprocess` gives it: negative for a signal."""
+    if status < 0:
+        return _killed(step, -status)
+    return RunError(
+        f"a worker of the {step} step ended with status {status}, and there is no result. "
+        "Look above for what it said, and run the job again."
+    )
+
+
+def _killed(step: str, number: int) -> RunError:
     name = signal.Signals(number).name if number in set(signal.Signals) else f"signal {number}"
     return RunError(
         f"a worker of the {step} step was killed ({name}), and there is no result. "

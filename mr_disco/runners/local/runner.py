@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
 
-from mr_disco.errors import OptionError
+from mr_disco.errors import OptionError, RunError
 from mr_disco.input.files import InputFile, check_writable
 from mr_disco.mapreduce.plan import INPUT, side_file
 from mr_disco.mapreduce.step import Step
@@ -57,6 +57,7 @@ class MachineRunner(DiscoRunner):
             (target.parent if keeps_output else self.scratch) / f".{target.name}.{self._job_key}"
         )
         self._create_dist_cache_dir(0)
+        is_finished = False
         try:
             with Workers(
                 self._worker_count(), Executor(self._job.plan, Path(self._dist_cache_dir(0)))
@@ -65,12 +66,13 @@ class MachineRunner(DiscoRunner):
                     started = time.monotonic()
                     self._run_tasks(workers, number, step)
                     self._seconds[step.name] = time.monotonic() - started
-            if keeps_output:
-                Path(self._output_dir, "_SUCCESS").touch()
-                os.rename(self._output_dir, target)
+                is_finished = keeps_output
         finally:
-            shutil.rmtree(self._output_dir, ignore_errors=True)
-            self._output_dir = str(target)
+            written, self._output_dir = Path(self._output_dir), str(target)
+            if is_finished:  # even if a signal came while the workers were ending
+                _publish(written, target)
+            else:
+                shutil.rmtree(written, ignore_errors=True)
 
     def _run_tasks(self, workers: Workers, number: int, step: Step) -> None:
         output, spills = Path(self._output_dir_for_step(number)).absolute(), self.scratch / "spills"
@@ -146,6 +148,17 @@ class MachineRunner(DiscoRunner):
             with open(part, "rb") as file:
                 while chunk := file.read(2**20):
                     yield chunk
+
+
+def _publish(written: Path, target: Path) -> None:
+    """Give a finished result its name. If that fails, the result stays where it was written."""
+    try:
+        (written / "_SUCCESS").touch()
+        written.rename(target)
+    except OSError as error:
+        raise RunError(
+            f"cannot move the result to {target} ({error.strerror}). It is whole, in {written}: move it."
+        ) from None
 
 
 def _whole_number(jobconf: dict[str, object], name: str) -> int:

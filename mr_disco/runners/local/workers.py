@@ -18,7 +18,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from mr_disco.errors import DiscoError, RunError
-from mr_disco.runners.failures import killed
+from mr_disco.runners.failures import lost_worker
 from mr_disco.runners.local.executing import Advance, Assignment, Executor, Outcome
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -162,4 +162,4 @@ class Workers:
         self._workers.remove(worker)
         worker.kill()
         worker.close_pipes()
-        return killed(step, abs(worker.wait()))
+        return lost_worker(step, worker.wait())
