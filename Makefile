@@ -2,14 +2,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Release 1.0.0. ORACLE is where it is installed, and is empty in a clone that lacks it.
+RELEASE := cbd9369
+ORACLE := $(shell git cat-file -e $(RELEASE) 2>/dev/null && echo $(VENV)/release-$(RELEASE))
 
-.PHONY: demo test test-hadoop test-release lint bench experiments
+.PHONY: demo test test-oracle record-oracle test-hadoop test-release lint bench experiments
 
 demo: $(VENV)/.has-base
 	$(BIN)/mr-disco cosine inputs/new-testament.txt --min-count 10 --verify --sort
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --ignore=tests/cluster --ignore=tests/release
+	$(BIN)/pytest --ignore=tests/cluster --ignore=tests/release --ignore=tests/oracle
+
+# `make test-oracle ORACLE=` is quicker: it compares with the recorded answers alone.
+test-oracle: $(VENV)/.has-test $(ORACLE)
+	MR_DISCO_RELEASE=$(ORACLE) $(BIN)/pytest tests/oracle
+
+record-oracle: $(VENV)/.has-test $(VENV)/release-$(RELEASE)
+	$(BIN)/python -m tests.oracle.recording $(VENV)/release-$(RELEASE)
 
 # Needs JDK 17 and Maven.
 test-hadoop: $(VENV)/.has-dev
@@ -33,6 +43,10 @@ experiments: $(VENV)/.has-bench
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/release-%: | $(BIN)/pip
+	git archive --prefix=release/ --output=$@.tar.gz $*
+	$(BIN)/pip install --quiet --no-deps --target $@ $@.tar.gz
 
 $(VENV)/.has-%: setup.cfg | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
