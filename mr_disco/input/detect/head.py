@@ -188,8 +188,16 @@ def names_items(cell: str) -> bool:
     return bool(re.fullmatch(rf"({_ITEM_WORDS})s?(id|name|code|node|nodeid)?", plain_name(cell)))
 
 
-def _is_column_name(cell: str) -> bool:
+def is_column_name(cell: str) -> bool:
     return bool(name := plain_name(cell).rstrip(digits)) and not _COLUMN_WORD.sub("", name)
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells are like 1, 2, 3 or T01, T02, T03."""
+    parts = [match for cell in cells if (match := _NUMBERED.fullmatch(cell[:100]))]
+    return len(parts) == len(cells) > 1 and all(
+        (part[1], int(part[2])) == (parts[0][1], int(parts[0][2]) + place) for place, part in enumerate(parts)
+    )
 
 
 def _numbers_items(first: Row, below: list[Row]) -> bool:
@@ -216,7 +224,7 @@ def _names_columns(first: Row, below: list[Row]) -> bool:
     if any(cell in names for row in data for cell in row.cells):
         return False
     shapes = {cell.rstrip(digits) for row in data for cell in row.cells}
-    usual = [name for name in names if _is_column_name(name) and name.rstrip(digits) not in shapes]
+    usual = [name for name in names if is_column_name(name) and name.rstrip(digits) not in shapes]
     if 2 * len(usual) >= len(names) + 1:
         return True
     columns = zip(*(row.cells for row in data if len(row.cells) >= len(first.cells)), strict=False)

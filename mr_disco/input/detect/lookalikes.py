@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from mr_disco.input.detect.head import Head
+from mr_disco.input.detect.shapes import misread_shapes
 from mr_disco.input.dialect import Dialect
 from mr_disco.input.lines import BadLine, Lines
 from mr_disco.input.parsing import parse
@@ -21,6 +22,7 @@ def doubts(head: Head, dialect: Dialect) -> Iterator[str]:
     content = "".join(line + "\n" for line in head.lines[dialect.skipped_lines :]).encode()
     if not content or dialect.format == "text":
         return
+    yield from misread_shapes(head, dialect)
     with contextlib.suppress(BadLine):  # a task reports it, with its place
         items = parse(Lines.of(padded(content), dialect.data_start), dialect).items
         for column in (slice(0, None, 2), slice(1, None, 2)) if dialect.format == "pairs" else [slice(None)]:

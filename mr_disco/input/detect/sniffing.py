@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 
 from mr_disco.errors import InputError
-from mr_disco.input.detect.head import Head, Table, is_comment, names_items, plain_name
+from mr_disco.input.detect.head import Head, Table, counts_up, is_comment, names_items, plain_name
 from mr_disco.input.dialect import DELIMITERS, Dialect, ReadingOptions
 from mr_disco.input.parsers import jsonl
 
@@ -109,14 +109,27 @@ def _has_items_first(header: list[str]) -> bool:
     return len(header) > 1 and names_items(header[0]) and not names_items(header[1])
 
 
+def _likely_columns(table: Table) -> list[int]:
+    """The places of the document's and the item's column, for advice. Row numbers are neither."""
+    header, rows = table.header, table.rows[table.title_rows + table.has_header :]
+    firsts = [row.cells[0] for row in rows]
+    has_row_numbers = header[:1] == [""] or (len(rows) > 2 and counts_up(firsts))
+    places = list(range(1 if has_row_numbers and table.width > 2 else 0, max(table.width, 2)))
+    named = [place for place in places if place < len(header) and names_items(header[place])]
+    item = places[1] if places[1] in named or not named else named[0]
+    return [next(place for place in places if place != item), item]
+
+
 def _table_error(table: Table, other: str = "--input-format baskets") -> InputError:
     names = table.header[:12]
     looks = f"the columns {', '.join(names)}" if names else f"{table.width} columns"
-    usable = len(names) > 1 and all(name and "," not in name for name in names[:2])
-    likely = names[1::-1] if _has_items_first(names) else names[:2]
+    places = _likely_columns(table)
+    likely = [table.header[place] if place < len(table.header) else "" for place in places]
+    if not all(name and "," not in name and not name.isdecimal() for name in likely):
+        likely = [str(place + 1) for place in places]
     return InputError(
         f"{table.head.name} looks like a table with {looks}. Say which hold the document and the item: "
-        f"--input-format pairs --columns {shlex.quote(','.join(likely)) if usable else '1,2'} "
+        f"--input-format pairs --columns {shlex.quote(','.join(likely))} "
         f"(or, if each row is a whole document, {other})."
     )
 
