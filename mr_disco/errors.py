@@ -4,6 +4,7 @@ import errno
 
 PREFIX = "mr-disco: error: "
 MISSING_DEPENDENCY_STATUS = 69
+_NO_ROOM = "no room to write"
 
 
 class DiscoError(Exception):
@@ -29,13 +30,20 @@ class RunError(DiscoError, RuntimeError):
     """The machine or the cluster let the run down: a full disk, a killed worker, a failed task."""
 
 
+def is_full_disk(error: BaseException) -> bool:
+    """Also where a task in another process has explained it already."""
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return isinstance(error, RunError) and str(error).startswith(_NO_ROOM)
+
+
 def explained(error: BaseException, place: str) -> BaseException:
     """A fault of the machine as a `RunError`, where `place` is the folder that was being written."""
     if isinstance(error, MemoryError):
         return RunError("out of memory. Lower --num-cores or -D mr_disco.partition.mb, or raise --min-count.")
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if isinstance(error, OSError) and is_full_disk(error):
         return RunError(
-            f"no room to write in {place} ({error.strerror}). "
+            f"{_NO_ROOM} in {place} ({error.strerror}). "
             "Free some space, or move the temporary files with --local-tmp-dir."
         )
     if isinstance(error, OSError):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mr_disco.output.rendering import COLUMNS, DETAIL_COLUMNS
+from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS
 from mr_disco.output.summary import counted
 
 

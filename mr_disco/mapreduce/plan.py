@@ -4,6 +4,7 @@ import dataclasses
 import json
 from dataclasses import dataclass, field
 
+from mr_disco.input.blocks import NUMBERED, PACKED
 from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.files import InputFile
 from mr_disco.settings import Settings
@@ -36,6 +37,17 @@ class Plan:
     lists: list[str] = field(default_factory=list)
     has_magnitudes: bool = False
     saves_magnitudes: bool = False
+    returns_arrays: bool = False  # the last step writes `Scored` records instead of text
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the input is block files."""
+        return any(source.dialect == NUMBERED for source in self.sources)
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether the input is records of documents, which is how block files reach a cluster."""
+        return any(source.dialect == PACKED for source in self.sources)
 
     @property
     def groups_rows(self) -> bool:

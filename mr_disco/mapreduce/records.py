@@ -22,7 +22,7 @@ _TAIL = b" " * 8 + b"\n"
 
 class Kind(bytes, Enum):
     MAGNITUDES = b"M"  # names, magnitudes
-    TOTALS = b"T"  # one column: occurrences, naive pairs
+    TOTALS = b"T"  # one column: the fields of `Totals`
     LIST = b"L"  # names
     ROWS = b"W"  # document ids, items
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
@@ -32,6 +32,7 @@ class Kind(bytes, Enum):
     PAIRS = b"P"  # the fields of `Pairs`
     CANDIDATES = b"C"  # as PAIRS, waiting for a recount
     RECOUNTS = b"V"  # steps between candidates, counts
+    SCORED = b"S"  # the fields of `Scored`
     NOTE = b"N"  # JSON, not columns
 
 

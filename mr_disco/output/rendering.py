@@ -3,15 +3,14 @@
 import json
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco.kernels.arrays import Int32s
 from mr_disco.kernels.text.names import Names
-
-MILLION = 10**6
-COLUMNS = ("a", "b", "score")
-DETAIL_COLUMNS = ("low", "high", "magnitude_a", "magnitude_b", "exact")
+from mr_disco.kernels.text.writing import decimals, lines_of
+from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS, Scored
 
 _ESCAPES = {b"\t": b"\\t", b"\n": b"\\n", b"\r": b"\\r", b"\\": b"\\\\"}
 _UNESCAPES = {escaped: plain for plain, escaped in _ESCAPES.items()}
@@ -55,58 +54,41 @@ _STYLES = {
 }
 
 
-class Details(NamedTuple):
-    low: Any
-    high: Any
-    magnitudes: Any  # of each name
-    exact: Any
-
-
-def millionths(scores: Any) -> Any:
-    """Scores as they are written, rounded as printf's %.6f does."""
-    scaled = scores * MILLION
-    rounded = np.rint(scaled).astype(np.int32)
-    # Near a half, the product's own rounding could tip it the wrong way.
-    close = np.flatnonzero(abs(abs(scaled - rounded) - 0.5) < 1e-6)
-    rounded[close] = [round(round(score, 6) * MILLION) for score in scores[close].tolist()]
-    return rounded
-
-
 def header(output_format: str, details: bool) -> bytes:
     return ",".join(COLUMNS + DETAIL_COLUMNS * details).encode() + b"\n" if output_format == "csv" else b""
 
 
-def render(
-    output_format: str, names: Names, first: Any, second: Any, scores: Any, details: Details | None
-) -> bytes:
-    """A line for each pair of indexes into `names`."""
-    style = _STYLES[output_format]
+def render(output_format: str, scored: Scored) -> bytes:
+    """A line for each pair."""
+    style, names = _STYLES[output_format], scored.names
     if output_format != "tsv" or _NEEDS_ESCAPE.search(names.joined().data):
         names = Names.of(map(style.name, names.to_list()))
-    every = np.arange(len(first))
-    cells = [(names, first), (names, second), (_decimals(scores), every)]
-    if details:
-        magnitudes = Names.of(b"%d" % magnitude for magnitude in details.magnitudes.tolist())
-        cells += [(_decimals(details.low), every), (_decimals(details.high), every)]
-        cells += [
-            (magnitudes, first),
-            (magnitudes, second),
-            (Names.of([b"false", b"true"]), details.exact * 1),
-        ]
+    glue = Names.of(style.before(column).encode() for column in COLUMNS)
+    return lines_of(names, scored.first, scored.second, scored.scores, glue, _tails(style, scored))
+
+
+def _tails(style: _Style, scored: Scored) -> Names:
+    """What follows the score: the details of each pair, or one ending for all."""
+    end = Names.of([style.end])
+    if not (details := scored.details):
+        return end
+    every = np.arange(len(scored.first), dtype=np.int32)
+    only = np.zeros_like(every)
+    magnitudes = Names.of(b"%d" % magnitude for magnitude in details.magnitudes.tolist())
+    cells = [
+        (decimals(details.low), every),
+        (decimals(details.high), every),
+        (magnitudes, scored.first),
+        (magnitudes, scored.second),
+        (Names.of([b"false", b"true"]), details.exact.astype(np.int32)),
+    ]
     pieces = []
-    for column, cell in zip(COLUMNS + DETAIL_COLUMNS, cells, strict=False):
-        pieces += [(Names.of([style.before(column).encode()]), 0 * every), cell]
-    return _woven([*pieces, (Names.of([style.end]), 0 * every)])
+    for column, cell in zip(DETAIL_COLUMNS, cells, strict=True):
+        pieces += [(Names.of([style.before(column).encode()]), only), cell]
+    return _woven([*pieces, (end, only)])
 
 
-def _decimals(scores: Any) -> Names:
-    rounded, digits = millionths(scores), np.full((len(scores), 8), ord("."), np.uint8)
-    for place in (7, 6, 5, 4, 3, 2, 0):
-        rounded, digits[:, place] = rounded // 10, rounded % 10 + ord("0")
-    return Names.back_to_back(digits.ravel(), np.full(len(scores), 8))
-
-
-def _woven(pieces: list[tuple[Names, Any]]) -> bytes:
+def _woven(pieces: list[tuple[Names, Int32s]]) -> Names:
     """Row by row, the chosen name of each piece."""
     starts, ends = np.empty((2, len(pieces[0][1]), len(pieces)), np.int32)
     shift = 0
@@ -114,4 +96,5 @@ def _woven(pieces: list[tuple[Names, Any]]) -> bytes:
         starts[:, column], ends[:, column] = names.starts[chosen] + shift, names.ends[chosen] + shift
         shift += len(names.text)
     text = np.concatenate([names.text for names, _ in pieces])
-    return Names(text, starts.ravel(), ends.ravel()).joined().tobytes()
+    joined = Names(text, starts.ravel(), ends.ravel()).joined()
+    return Names.back_to_back(joined, (ends - starts).sum(axis=1))

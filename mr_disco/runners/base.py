@@ -25,9 +25,12 @@ from mr_disco.mapreduce.records import Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import COUNTER_GROUP, merge_figures
 from mr_disco.output.console import Listener
+from mr_disco.output.results import read_results
+from mr_disco.output.scored import Scored
 from mr_disco.output.summary import counted, statistics
 from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.steps.common import forecast
+from mr_disco.steps.common.arrays_out import read_scored
 from mr_disco.steps.count import magnitudes_in
 
 # Many files may earn the same warning.
@@ -143,6 +146,15 @@ class DiscoRunner(MRJobRunner):
             raise ValueError("Run the job before streaming output")
         return iter(()) if self._job.plan.settings.dry_run else self._read_step(len(self._pipeline) - 1)
 
+    def read_scored(self) -> Iterator[Scored]:
+        """The result of a run whose request `wants_arrays`."""
+        return read_scored(to_lines(self.cat_output()))
+
+    def _result_rows(self) -> Iterator[list[Any]]:
+        if self._job.plan.returns_arrays:
+            return (row for scored in self.read_scored() for row in scored.rows())
+        return read_results(self.cat_output(), self._job.plan.settings.output_format)
+
     def _figures(self) -> dict[str, int] | None:
         """The counters of all the steps together."""
         figures: dict[str, int] = {}
@@ -170,7 +182,7 @@ class DiscoRunner(MRJobRunner):
         if request.report:
             from mr_disco.output.report import write_report
 
-            write_report(request.report, plan, self.stats, self.cat_output())
+            write_report(request.report, plan, self.stats, self._result_rows())
 
     def _use_magnitudes(self, prepared: Prepared) -> None:
         """Save them, and tell which queries the data lacks."""

@@ -57,7 +57,14 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
         lines[COUNT] = list(encode_magnitudes(given_items, magnitudes))
     for name, content in lines.items():
         (place.scratch / side_file(name)).write_bytes(b"".join(content))
-    plan = Plan(request.settings, sources, list(lists), bool(magnitudes_file), bool(request.save_magnitudes))
+    plan = Plan(
+        request.settings,
+        sources,
+        list(lists),
+        bool(magnitudes_file),
+        bool(request.save_magnitudes),
+        request.wants_arrays,
+    )
     return Prepared(
         plan, description, [place.scratch / side_file(name) for name in lines], lists, given_items
     )

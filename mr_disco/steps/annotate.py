@@ -14,7 +14,9 @@ from mr_disco.mapreduce.plan import JOIN, REGROUP, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
-from mr_disco.steps.reading import documents_in, read_documents, wanted, write_documents
+from mr_disco.steps.common.chapters import read_chapters
+from mr_disco.steps.common.tallying import wanted_blocks
+from mr_disco.steps.reading import documents_in, write_documents
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -33,14 +35,12 @@ def steps(plan: Plan) -> list[Step]:
 
 def mapper_spread_occurrences(task: Task) -> None:
     with Spreader(task, Kind.OCCURRENCES) as spreader:
-        for documents in read_documents(task):
-            rows, dictionary = wanted(task, documents.rows), Dictionary()
-            members = np.sort(
-                np.repeat(np.arange(len(rows.ends)), rows.sizes) << 32 | dictionary.add(rows.items)
-            )
-            members = members[np.diff(members, prepend=-1) > 0]
-            items = dictionary.names.take(members & 2**32 - 1)
-            spreader.add(items.hashes(), items, documents.identities[members >> 32])
+        for chapter in read_chapters(task, 2**17):
+            for block, _ in wanted_blocks(task, chapter):
+                members = np.sort(np.repeat(np.arange(len(block.ends)), block.sizes) << 32 | block.numbers)
+                members = members[np.diff(members, prepend=-1) > 0]
+                items = chapter.names.take(members & 2**32 - 1)
+                spreader.add(items.hashes(), items, block.identities[members >> 32])
 
 
 def reducer_join_magnitudes(task: Task) -> None:

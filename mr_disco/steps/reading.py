@@ -13,10 +13,8 @@ from mr_disco.input.files import InputFile
 from mr_disco.input.lines import BadLine, read_lines
 from mr_disco.input.parsing import located, parse
 from mr_disco.kernels.arrays import cuts
-from mr_disco.kernels.text.dictionary import Dictionary
-from mr_disco.kernels.text.names import Names
-from mr_disco.mapreduce.plan import DICTIONARY, GROUP, INPUT, STOP_WORDS, Plan
-from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
+from mr_disco.mapreduce.records import Kind, Record, encode
 from mr_disco.mapreduce.task import Task
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
@@ -31,7 +29,8 @@ def documents_in(plan: Plan) -> str:
 
 def read_documents(task: Task) -> Iterator[Documents]:
     """Each batch is good until the next is read."""
-    return read_packed_documents(task) if task.plan.groups_rows else read_input(task)
+    is_packed = task.plan.groups_rows or task.plan.is_packed
+    return read_packed_documents(task) if is_packed else read_input(task)
 
 
 def read_input(task: Task) -> Iterator[Documents]:
@@ -73,35 +72,20 @@ def _as_ascii(uri: str) -> str:
 
 
 def write_documents(task: Task, documents: Documents) -> None:
+    for line in encode_documents(documents):
+        task.write_lines([line])
+
+
+def encode_documents(documents: Documents) -> Iterator[bytes]:
     (items, ends), sizes = documents.rows, documents.rows.sizes
     for part in cuts(sizes, _RECORD_ITEMS):
         held = slice(ends[part.start] - sizes[part.start], ends[part.stop - 1])
         magnitudes = [] if documents.magnitudes is None else [documents.magnitudes[held]]
-        task.write(0, Kind.DOCUMENTS, items.take(held), sizes[part], documents.identities[part], *magnitudes)
+        yield encode(
+            0, Kind.DOCUMENTS, items.take(held), sizes[part], documents.identities[part], *magnitudes
+        )
 
 
 def read_packed_documents(task: Task) -> Iterator[Documents]:
     for items, sizes, identities, *magnitudes in map(Record.columns, task.records()):
         yield Documents(Rows(items, np.cumsum(sizes, dtype=np.int32)), identities, *magnitudes)
-
-
-def listed(task: Task, name: str) -> Dictionary | None:
-    """The items of --dictionary, --queries or --stop-words."""
-    return task.loaded(_load_lists).get(name)
-
-
-def _load_lists(task: Task) -> dict[str, Dictionary]:
-    return {
-        name: Dictionary(
-            Names.concatenate([record.columns()[0] for record in task.side_records(name, Kind.LIST)])
-        )
-        for name in task.plan.lists
-    }
-
-
-def wanted(task: Task, rows: Rows) -> Rows:
-    """Without the stop words, and the items that the dictionary lacks."""
-    for name, is_kept in ((DICTIONARY, True), (STOP_WORDS, False)):
-        if items := listed(task, name):
-            rows = rows.keeping((items.find(rows.items) >= 0) == is_kept)
-    return rows

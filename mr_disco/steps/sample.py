@@ -68,7 +68,7 @@ def _count_partitions(task: Task) -> int:
     chances = np.minimum(1, min(task.settings.gamma, 1e30) / pairing.least_means[:-1].astype(np.float64))
     survivors = float((pairing.magnitudes * chances).sum())
     totals = sum(record.columns()[0] for record in task.side_records(COUNT, Kind.TOTALS))
-    run_length = totals[1] / max(1, totals[0]) if isinstance(totals, np.ndarray) else _USUAL_RUN_LENGTH
+    run_length = totals[2] / max(1, totals[1]) if isinstance(totals, np.ndarray) else _USUAL_RUN_LENGTH
     # A partition gets its share of the runs, and their partners, but never more than all the survivors.
     room = task.partition_bytes / max(1, survivors)
     needed = (RUN_BYTES + PARTNER_BYTES * run_length) / room

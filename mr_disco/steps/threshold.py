@@ -9,7 +9,9 @@ from mr_disco.mapreduce.plan import QUERIES, THRESHOLD, TOP, VERIFY, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
 from mr_disco.output import rendering
+from mr_disco.output.scored import MILLION, Details, Scored, millionths
 from mr_disco.steps import top
+from mr_disco.steps.common.arrays_out import encode_scored
 from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
 from mr_disco.steps.verify import counted_in
 
@@ -39,10 +41,8 @@ def mapper_orient_pairs(task: Task) -> None:
         if not settings.sort:
             write_pairs(task, pairs, zlib.crc32(pairs.names.joined().data) % task.reducers)
             continue
-        shortfalls = rendering.MILLION - rendering.millionths(pairs.scores(settings))
-        bands = np.minimum(
-            shortfalls * _BANDS // (round((1 - settings.epsilon) * rendering.MILLION) + 1), _BANDS - 1
-        )
+        shortfalls = MILLION - millionths(pairs.scores(settings))
+        bands = np.minimum(shortfalls * _BANDS // (round((1 - settings.epsilon) * MILLION) + 1), _BANDS - 1)
         for band, chosen in group(bands, _BANDS).each():
             write_pairs(task, pairs.take(chosen), band)
     # Hadoop drops the output of a reducer that has no input, and a CSV has a header even so.
@@ -51,23 +51,22 @@ def mapper_orient_pairs(task: Task) -> None:
 
 def reducer_write_pairs(task: Task) -> None:
     settings = task.settings
-    header = rendering.header(settings.output_format, settings.details)
+    header = b"" if task.plan.returns_arrays else rendering.header(settings.output_format, settings.details)
     for records in task.partitions():
         for pairs in (
             _sorted(task, list(read_pairs(records))).batches() if settings.sort else read_pairs(records)
         ):
             details = None
             if settings.details:
-                details = rendering.Details(*pairs.intervals(settings), pairs.magnitudes, pairs.exact)
-            lines = rendering.render(
-                settings.output_format,
-                pairs.names,
-                pairs.first,
-                pairs.second,
-                pairs.scores(settings),
-                details,
+                low, high = map(millionths, pairs.intervals(settings))
+                details = Details(low, high, pairs.magnitudes, pairs.exact)
+            scored = Scored(
+                pairs.names, pairs.first, pairs.second, millionths(pairs.scores(settings)), details
             )
-            task.write_lines([header, lines])
+            if task.plan.returns_arrays:
+                task.write_lines([encode_scored(scored)])
+            else:
+                task.write_lines([header, rendering.render(settings.output_format, scored)])
             task.count("pairs", pairs.size)
             task.count("exact_pairs", np.count_nonzero(pairs.exact))
             header = b""
@@ -76,5 +75,5 @@ def reducer_write_pairs(task: Task) -> None:
 
 def _sorted(task: Task, parts: list[Pairs]) -> Pairs:
     pairs = Pairs.concatenate(parts)
-    ranks, scores = pairs.names.ranks(), rendering.millionths(pairs.scores(task.settings))
+    ranks, scores = pairs.names.ranks(), millionths(pairs.scores(task.settings))
     return pairs.take(np.lexsort((ranks[pairs.second], ranks[pairs.first], -scores)))

@@ -8,7 +8,7 @@ from mr_disco.kernels.grouping import group
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.mapreduce.plan import QUERIES
 from mr_disco.mapreduce.task import Task
-from mr_disco.output.rendering import millionths
+from mr_disco.output.scored import millionths
 from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
 
 _BATCH_PAIRS = 2**19

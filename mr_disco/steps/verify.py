@@ -9,8 +9,9 @@ from mr_disco.mapreduce.plan import COMPARE, SAMPLE, VERIFY, Plan
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.chapters import read_blocks
 from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
-from mr_disco.steps.reading import documents_in, read_documents
+from mr_disco.steps.reading import documents_in
 
 _MOST_CANDIDATES = 20_000_000
 _PARTITION_CANDIDATES = 2**14
@@ -66,8 +67,8 @@ def mapper_recount_candidates(task: Task) -> None:
     recount = Recount(
         np.maximum(pairs.first, pairs.second), np.minimum(pairs.first, pairs.second), dictionary.size
     )
-    for documents in read_documents(task):
-        recount.add(dictionary.find(documents.rows.items), documents.rows.ends)
+    for block in read_blocks(task, dictionary.find):
+        recount.add(block.numbers, block.ends)
     counts = recount.counts
     for partition, first in enumerate(range(0, len(counts), _PARTITION_CANDIDATES)):
         own = counts[first : first + _PARTITION_CANDIDATES]

@@ -5,7 +5,7 @@ import dataclasses
 import hashlib
 import heapq
 import html
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -13,8 +13,7 @@ from typing import Any
 from mr_disco.input.files import written_whole
 from mr_disco.mapreduce.plan import Plan
 from mr_disco.output import summary
-from mr_disco.output.rendering import MILLION
-from mr_disco.output.results import read_results
+from mr_disco.output.scored import MILLION
 
 _BEST_PAIRS = 1000
 _LONGEST_NAME, _LONGEST_TEXT = 80, 600
@@ -31,7 +30,7 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def write_report(path: str, plan: Plan, stats: Mapping[str, Any], output: Iterable[bytes]) -> None:
+def write_report(path: str, plan: Plan, stats: Mapping[str, Any], result: Iterator[list[Any]]) -> None:
     settings, counts = plan.settings, [0] * _BINS
     lowest = min(round(settings.epsilon * MILLION), MILLION - 10_000)
 
@@ -41,7 +40,7 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], output: Iterab
             counts[min(max(place, 0), _BINS - 1)] += 1
             yield row
 
-    rows = tallied(read_results(output, settings.output_format))
+    rows = tallied(result)
     best = heapq.nsmallest(_BEST_PAIRS, rows, key=lambda row: (-row[2], row[0], row[1]))
     edges = [(lowest + (MILLION - lowest) * place / _BINS) / MILLION for place in range(_BINS + 1)]
     spread = [

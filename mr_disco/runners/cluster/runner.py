@@ -18,6 +18,7 @@ from mrjob.step import StepFailedException
 from mr_disco.errors import InputError, OptionError
 from mr_disco.input.files import InputFile, compression_by_name, decompressed, is_hidden
 from mr_disco.mapreduce.plan import INPUT, THRESHOLD, Plan, side_file
+from mr_disco.runners.cluster.packing import with_blocks_as_lines
 from mr_disco.runners.failures import task_failure
 from mr_disco.runners.shipping import ShipsPackage
 
@@ -83,7 +84,7 @@ class ClusterRunner(ShipsPackage):
 
     def _placed(self, plan: Plan) -> Plan:
         """Local files go up under plain names: theirs may clash, be hidden, or belie their compression."""
-        sources = []
+        plan, sources = with_blocks_as_lines(plan, self.scratch), []
         for place, source in enumerate(plan.sources):
             if source.file.is_local:
                 link = self.scratch / f"{side_file(INPUT)}-{place:05}{source.file.compression}"
@@ -134,7 +135,7 @@ class ClusterRunner(ShipsPackage):
         step, plan = self._pipeline[step_num], self._job.plan
         jobconf = {**self._opts["jobconf"], "mapreduce.job.name": f"{self._job_key} {step.name}"}
         if step.reads == [INPUT]:
-            jobconf["stream.map.input.ignoreKey"] = "false"
+            jobconf["stream.map.input.ignoreKey"] = "true" if plan.is_packed else "false"
             jobconf["mapreduce.input.fileinputformat.input.dir.recursive"] = "true"
             # In a split .bz2, offsets count from a compressed position, and documents would share coins.
             if sizes := [source.file.size for source in plan.sources if source.file.compression == ".bz2"]:

@@ -31,6 +31,7 @@ class Assignment(NamedTuple):
     reducers: int
     environment: dict[str, str]
     commands: dict[str, list[str]]  # by role; none to run it in this process
+    needs_stdin: bool = True  # a mapper does not, if its split lies ready as blocks
 
     @property
     def size(self) -> int:
@@ -65,6 +66,9 @@ class Executor:
         with open(order.output, "wb") as output:
             if not isinstance(order.source, Split):
                 self._run(order, "reducer", Streams(merged(order.source), output, stderr))
+                advance(order.size)
+            elif not order.needs_stdin:
+                segments = self._map(order, Streams(io.BytesIO(), output, stderr))
                 advance(order.size)
             else:
                 with opened(order.source, advance) as stdin:

@@ -1,5 +1,6 @@
 """Runs the steps on this machine's cores. Scale beyond one machine is Hadoop's."""
 
+import math
 import os
 import re
 import shutil
@@ -9,14 +10,18 @@ from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
 
-from mr_disco.errors import OptionError, RunError
+from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.input.files import InputFile, check_writable
+from mr_disco.input.shelf import Shelf
 from mr_disco.mapreduce.plan import INPUT, side_file
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.executing import Assignment, Executor, Outcome
+from mr_disco.runners.local.keeping import Seal, Shelves
 from mr_disco.runners.local.splits import Split, splits_of, tapered
 from mr_disco.runners.local.workers import Workers
+from mr_disco.steps.common.chapters import SHELF
+from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
 _LARGEST_SPLIT = 2**30
@@ -57,14 +62,16 @@ class MachineRunner(DiscoRunner):
             (target.parent if keeps_output else self.scratch) / f".{target.name}.{self._job_key}"
         )
         self._create_dist_cache_dir(0)
+        self._shelves = Shelves(self.scratch / "blocks", self._job.plan.input_bytes)
+        self._seals = [Seal.of(source.file) for source in self._job.plan.sources]
+        self._document_splits: list[Split] | None = None
         is_finished = False
         try:
-            with Workers(
-                self._worker_count(), Executor(self._job.plan, Path(self._dist_cache_dir(0)))
-            ) as workers:
+            executor = Executor(self._job.plan, Path(self._dist_cache_dir(0)))
+            with Workers(self._worker_count(), executor) as self._workers:
                 for number, step in enumerate(self._pipeline):
                     started = time.monotonic()
-                    self._run_tasks(workers, number, step)
+                    self._run_step(number, step)
                     self._seconds[step.name] = time.monotonic() - started
                 is_finished = keeps_output
         finally:
@@ -74,7 +81,22 @@ class MachineRunner(DiscoRunner):
             else:
                 shutil.rmtree(written, ignore_errors=True)
 
-    def _run_tasks(self, workers: Workers, number: int, step: Step) -> None:
+    def _run_step(self, number: int, step: Step) -> None:
+        try:
+            self._run_tasks(number, step)
+        except (OSError, RunError) as error:
+            if not is_full_disk(error):
+                raise
+            self._workers.stop()
+            if not self._shelves.give_up():
+                raise
+            # The kept blocks may be what filled the disk, and the documents can be parsed again.
+            for folder in (self._output_dir_for_step(number), self.scratch / "spills"):
+                shutil.rmtree(folder, ignore_errors=True)
+            del self._counters[number:]
+            self._run_tasks(number, step)
+
+    def _run_tasks(self, number: int, step: Step) -> None:
         output, spills = Path(self._output_dir_for_step(number)).absolute(), self.scratch / "spills"
         output.mkdir(parents=True)
         spills.mkdir()
@@ -83,36 +105,53 @@ class MachineRunner(DiscoRunner):
         environment = {
             re.sub(r"\W", "_", name): str(value) for name, value in jobconf.items()
         } | self._cmdenv()
-        order = Assignment(step, [], "", reducers, environment, self._commands(number))
-        mappers = [
-            order._replace(
-                source=split,
-                output=str((spills if step.has("reducer") else output) / f"part-{index:05}"),
-                environment={
-                    **environment,
-                    "mapreduce_map_input_file": split.file.path,
-                    "mapreduce_map_input_start": str(split.start),
-                },
-            )
-            for index, split in enumerate(self._splits(step, jobconf))
-        ]
+        blank = Assignment(step, [], "", reducers, environment, self._commands(number))
+        mappers = self._mappers(blank, number, jobconf, spills if step.has("reducer") else output)
         self._counters.append({})
-        mapped = self._run_phase(workers, mappers, number, 0)
+        mapped = self._run_phase(mappers, number, 0)
+        if step.reads == [INPUT] and any(mapper.needs_stdin for mapper in mappers):
+            for seal in self._seals:
+                seal.check()
         if step.has("reducer"):
             shares = [
                 [part for one in mapped for part in one.segments.get(index, [])] for index in range(reducers)
             ]
             orders = [
-                order._replace(source=share, output=str(output / f"part-{index:05}"))
+                blank._replace(source=share, output=str(output / f"part-{index:05}"))
                 for index, share in enumerate(shares)
             ]
-            self._run_phase(workers, orders, number, 1)
+            self._run_phase(orders, number, 1)
         shutil.rmtree(spills)
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
 
-    def _run_phase(
-        self, workers: Workers, orders: list[Assignment], number: int, phase: int
-    ) -> list[Outcome]:
+    def _mappers(
+        self, blank: Assignment, number: int, jobconf: dict[str, object], folder: Path
+    ) -> list[Assignment]:
+        plan, documents = self._job.plan, [documents_in(self._job.plan)]
+        reads_documents = blank.step.reads == documents
+        is_read_again = any(step.reads == documents for step in self._pipeline[number + 1 :])
+        if reads_documents and self._document_splits is None:  # a shelf belongs to one split
+            self._document_splits = self._splits(blank.step, jobconf)
+        splits = self._document_splits if reads_documents else self._splits(blank.step, jobconf)
+        mappers = []
+        for index, split in enumerate(splits or []):
+            environment = {
+                **blank.environment,
+                "mapreduce_map_input_file": split.file.path,
+                "mapreduce_map_input_start": str(split.start),
+                "mapreduce_map_input_length": str(split.end - split.start),
+            }
+            needs_stdin = not (reads_documents and plan.is_numbered)
+            if reads_documents and needs_stdin and (shelf := self._shelves.path(index, is_read_again)):
+                environment[SHELF.replace(".", "_")] = str(shelf)
+                needs_stdin = not Shelf(shelf).is_complete
+            output = str(folder / f"part-{index:05}")
+            mappers.append(
+                blank._replace(source=split, output=output, environment=environment, needs_stdin=needs_stdin)
+            )
+        return mappers
+
+    def _run_phase(self, orders: list[Assignment], number: int, phase: int) -> list[Outcome]:
         total, done = max(1, sum(order.size for order in orders)), 0
 
         def advance(count: int) -> None:
@@ -121,7 +160,7 @@ class MachineRunner(DiscoRunner):
             self._show_progress(number, (phase + done / total) / 2)
 
         advance(0)
-        outcomes = workers.run(orders, advance)
+        outcomes = self._workers.run(orders, advance)
         for outcome in outcomes:
             parse_mr_job_stderr(outcome.stderr, self._counters[number])
         return outcomes
@@ -137,6 +176,12 @@ class MachineRunner(DiscoRunner):
         size = total / self._num_cores() / (total // (self._num_cores() * _LARGEST_SPLIT) + 1) + 1
         if _SPLIT_SIZE in jobconf and step.reads == [INPUT]:
             size = _whole_number(jobconf, _SPLIT_SIZE)
+        if step.reads == [INPUT] and self._job.plan.is_numbered:  # any range of a block file will do
+            return [
+                Split(file, start, min(start + math.ceil(size), file.size))
+                for file in files
+                for start in range(0, file.size, math.ceil(size))
+            ]
         splits = [split for file in files for split in splits_of(file, size)]
         return [piece for split in splits for piece in tapered(split)] if self._num_cores() > 1 else splits
 

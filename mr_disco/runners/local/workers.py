@@ -111,11 +111,16 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        """End the workers, whatever they are doing. A later `run` starts new ones."""
         for worker in self._workers:
             worker.kill()
         for worker in self._workers:
             worker.wait()
             worker.close_pipes()
+        self._workers = []
 
     def run(self, orders: list[Assignment], advance: Advance) -> list[Outcome]:
         """The outcomes, in the order of `orders`."""

@@ -13,8 +13,8 @@ from mr_disco.mapreduce.plan import COUNT, QUERIES
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
 from mr_disco.measures import TIE_SLACK
+from mr_disco.steps.common.lists import listed
 from mr_disco.steps.count import magnitudes_in
-from mr_disco.steps.reading import listed
 
 
 class Catalog:
@@ -51,13 +51,11 @@ class Catalog:
 
     @cached_property
     def _dictionary(self) -> Dictionary:
-        # The popular items go in first, so that most look-ups end at their first slot.
-        return Dictionary(self.names.take(slice(None, None, -1)))
+        return Dictionary(self.names)
 
     def number(self, names: Names) -> Int32s:
-        """An unknown name gets the number `size`."""
-        found = self._dictionary.find(names)
-        return np.subtract(self.size - 1, found, out=found)
+        """Each name's number, or -1."""
+        return self._dictionary.find(names)
 
     @property
     def nbytes(self) -> int:

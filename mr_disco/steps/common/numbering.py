@@ -15,10 +15,11 @@ from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.mapreduce.plan import COUNT, REGROUP, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
-from mr_disco.steps.common.audit import Audit
+from mr_disco.steps.common.audit import audited_blocks
 from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.chapters import read_blocks
 from mr_disco.steps.common.forecast import in_sample
-from mr_disco.steps.reading import documents_in, read_documents, read_packed_documents
+from mr_disco.steps.reading import documents_in, read_packed_documents
 
 
 class Batch(NamedTuple):
@@ -54,12 +55,9 @@ def _annotated_batches(task: Task) -> Iterator[Batch]:
 
 def _catalogued_batches(task: Task) -> Iterator[Batch]:
     catalog = task.loaded(Catalog.load)
-    audit = Audit(task, catalog) if task.plan.has_magnitudes else None
-    for rows, identities, _ in read_documents(task):
-        numbers, ends = audit.number(rows) if audit else (catalog.number(rows.items), rows.ends)
-        yield Batch(catalog, numbers, ends, identities)
-    if audit:
-        audit.finish()
+    blocks = audited_blocks(task, catalog) if task.plan.has_magnitudes else read_blocks(task, catalog.number)
+    for block in blocks:
+        yield Batch(catalog, block.numbers, block.ends, block.identities)
 
 
 def partitions_of(task: Task, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:

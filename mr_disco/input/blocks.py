@@ -1,0 +1,144 @@
+"""Numbered blocks: documents as arrays, which is all that steps know of any input.
+
+A *block* is a batch of documents whose items are numbers. A *chapter* is a series of blocks with the
+names that their numbers stand for. A block file holds one chapter. It never outlives a run, so it
+carries no version.
+
+Documents that are already numbered, such as a matrix, skip parsing: write them with a `BlockWriter`,
+and give the job that file with `Request(..., dialect=NUMBERED)`. Local tasks share out the blocks,
+and a cluster is sent them as lines. For the way back, see `Request.wants_arrays`.
+"""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mr_disco.input.dialect import Dialect
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, UInt64s, cuts
+from mr_disco.kernels.similarity.renumbering import renumber
+from mr_disco.kernels.text.names import Names
+
+Element = TypeVar("Element", bound=np.generic)
+
+NUMBERED, PACKED = Dialect("numbered"), Dialect("packed")
+# Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.
+BLOCK_CELLS = 2**17
+
+# Before each block: its cells, its documents, the bytes of a number, and whether it has weights.
+_HEADER = struct.Struct("4q")
+# At the end of the file: where the names start, their number, their bytes, and the number of blocks.
+_TRAILER = struct.Struct("4q")
+
+
+class Block(NamedTuple):
+    """Document i holds the items `numbers[ends[i - 1] : ends[i]]`: perhaps none, or one of them twice.
+
+    Its identity decides its coin. `weights`, where the data has any, runs beside `numbers`.
+    """
+
+    numbers: Int32s
+    ends: Int32s
+    identities: UInt64s
+    weights: Float64s | None = None
+
+    @property
+    def sizes(self) -> Int32s:
+        return np.diff(self.ends, prepend=np.int32(0))
+
+    def renumbered(self, table: Int32s) -> "Block":
+        """With `table[number]` for each number, and without the items for which that is -1."""
+        numbers, ends = np.empty(len(self.numbers), np.int32), np.empty(len(self.ends), np.int32)
+        kept = renumber(self.numbers, self.ends, table, numbers, ends)
+        weights = self.weights
+        if weights is not None and kept < len(numbers):
+            weights = weights[table[self.numbers] >= 0]
+        return Block(numbers[:kept], ends, self.identities, weights)
+
+    def only(self, documents: Flags) -> "Block":
+        cells = np.repeat(documents, self.sizes)
+        ends = np.cumsum(self.sizes[documents], dtype=np.int32)
+        weights = None if self.weights is None else self.weights[cells]
+        return Block(self.numbers[cells], ends, self.identities[documents], weights)
+
+    def pieces(self) -> Iterator["Block"]:
+        """Blocks of whole documents, each of about `BLOCK_CELLS` cells at most."""
+        for part in cuts(self.sizes + 1, BLOCK_CELLS):
+            cells = slice(self.ends[part.start - 1] if part.start else 0, self.ends[part.stop - 1])
+            ends = self.ends[part] - np.int32(cells.start)
+            weights = None if self.weights is None else self.weights[cells]
+            yield Block(self.numbers[cells], ends, self.identities[part], weights)
+
+
+class Chapter(Protocol):
+    @property
+    def names(self) -> Names:
+        """Distinct, and by number. They cover the blocks read so far, and may grow with the next."""
+
+    def blocks(self) -> Iterator[Block]: ...
+
+
+class BlockWriter:
+    """Writes a chapter to an open file: any number of `add`, then one `finish`."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._offsets: list[int] = []
+
+    def add(self, block: Block) -> None:
+        for piece in block.pieces() if len(block.numbers) > 4 * BLOCK_CELLS else [block]:
+            numbers = piece.numbers
+            narrow = numbers.astype(np.uint16) if numbers.max(initial=0) < 2**16 else numbers
+            self._offsets.append(self._file.tell())
+            has_weights = piece.weights is not None
+            self._file.write(_HEADER.pack(len(numbers), len(piece.ends), narrow.itemsize, has_weights))
+            for column in (narrow, piece.ends, piece.identities, piece.weights):
+                if column is not None:
+                    self._file.write(np.ascontiguousarray(column).data)
+
+    def finish(self, names: Names) -> None:
+        start, text = self._file.tell(), names.joined()
+        self._file.writelines([names.lengths.data, text.data, np.array(self._offsets, np.int64).data])
+        self._file.write(_TRAILER.pack(start, names.size, len(text), len(self._offsets)))
+        self._file.flush()
+
+
+class BlockFile:
+    """A written chapter, or of its blocks those that begin in a range of the file's bytes."""
+
+    def __init__(self, path: Path | str, start: int = 0, length: int = 2**62) -> None:
+        self._path = path
+        with open(path, "rb") as file:
+            file.seek(-_TRAILER.size, 2)
+            names_start, name_count, text_bytes, block_count = _TRAILER.unpack(file.read())
+            file.seek(names_start)
+            lengths = _read_array(file, name_count, np.int32)
+            self.names = Names.back_to_back(_read_array(file, text_bytes, np.uint8), lengths)
+            offsets = _read_array(file, block_count, np.int64)
+        self._offsets = offsets[(start <= offsets) & (offsets < start + length)]
+
+    def blocks(self) -> Iterator[Block]:
+        with open(self._path, "rb") as file:
+            for offset in self._offsets.tolist():
+                file.seek(offset)
+                cells, documents, width, has_weights = _HEADER.unpack(file.read(_HEADER.size))
+                if width == 2:
+                    numbers = _read_array(file, cells, np.uint16).astype(np.int32)
+                else:
+                    numbers = _read_array(file, cells, np.int32)
+                yield Block(
+                    numbers,
+                    _read_array(file, documents, np.int32),
+                    _read_array(file, documents, np.uint64),
+                    _read_array(file, cells, np.float64) if has_weights else None,
+                )
+
+
+def _read_array(file: IO[bytes], size: int, element: type[Element]) -> NDArray[Element]:
+    array = np.empty(size, element)
+    if file.readinto(array.data) < array.nbytes:  # type: ignore[attr-defined]
+        raise OSError(f"{file.name} was cut short")
+    return array

@@ -1,0 +1,56 @@
+"""The result as arrays. It becomes text only in a text writer."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
+from mr_disco.kernels.text.names import Names
+
+MILLION = 10**6
+COLUMNS = ("a", "b", "score")
+DETAIL_COLUMNS = ("low", "high", "magnitude_a", "magnitude_b", "exact")
+
+
+class Details(NamedTuple):
+    """What --details adds: each pair's interval in millionths, each name's magnitude, each pair's flag."""
+
+    low: Int64s
+    high: Int64s
+    magnitudes: Int64s
+    exact: Flags
+
+
+class Scored(NamedTuple):
+    """A batch of the result. Pair i is `first[i]` and `second[i]` of `names`, which are distinct.
+
+    Scores are in millionths, so that every format and the Python interface give the same values.
+    """
+
+    names: Names
+    first: Int32s
+    second: Int32s
+    scores: Int64s
+    details: Details | None = None
+
+    def rows(self) -> Iterator[list[str | float | int | bool]]:
+        """Each pair's columns, as Python objects."""
+        names = np.array([name.decode() for name in self.names.to_list()], object)
+        columns = [names[self.first], names[self.second], self.scores / MILLION]
+        if self.details:
+            low, high, magnitudes, exact = self.details
+            columns += [low / MILLION, high / MILLION, magnitudes[self.first], magnitudes[self.second], exact]
+        return map(list, zip(*(column.tolist() for column in columns), strict=True))
+
+
+def millionths(scores: Float64s) -> Int64s:
+    """Scores as they are written, rounded as printf's %.6f does."""
+    scaled = scores * MILLION
+    rounded = np.rint(scaled)
+    # Near a half, the product's own rounding could tip it the wrong way.
+    close = np.flatnonzero(abs(scaled - rounded) > 0.5 - 1e-6)
+    if len(close):
+        doubtful, places = np.unique(scores[close], return_inverse=True)
+        rounded[close] = np.array([round(round(score, 6) * MILLION) for score in doubtful.tolist()])[places]
+    return rounded.astype(np.int64)

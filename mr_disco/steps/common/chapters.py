@@ -1,0 +1,100 @@
+"""The one way in which steps get their documents: as numbered blocks, whatever the format and the runner."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from mr_disco.input.blocks import Block, BlockFile, Chapter
+from mr_disco.input.documents import Documents
+from mr_disco.input.shelf import Shelf
+from mr_disco.kernels.arrays import Int32s, grown
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.reading import read_documents
+
+# Gives each name its number in some numbering, or -1 to leave the item out.
+NumberOf: TypeAlias = Callable[[Names], Int32s]
+
+# The setting by which a runner offers a mapper a shelf for its split.
+SHELF = "mr_disco.shelf"
+# A chapter ends when it has this many names, which bounds a mapper's memory.
+MOST_NAMES = 2**22 - 2**18
+# Far fewer where the chapter is not kept, and the task has a numbering of its own to hold.
+_MOST_PASSING_NAMES = 2**19 - 2**17
+
+
+def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]:
+    """This task's documents, in numbers of each chapter's own. Read a chapter's blocks before the next."""
+    if task.plan.is_numbered:
+        start, length = (int(task.jobconf(f"mapreduce.map.input.{name}")) for name in ("start", "length"))
+        yield BlockFile(task.jobconf("mapreduce.map.input.file"), start, length)
+        return
+    shelf = Shelf(Path(task.jobconf(SHELF))) if task.jobconf(SHELF) else None
+    if shelf and shelf.is_complete:
+        yield from shelf.chapters()
+        return
+    documents, is_last = read_documents(task), False
+    while not is_last:
+        chapter = _ParsedChapter(documents, most_names, shelf)
+        yield chapter
+        is_last = chapter.names.size <= most_names
+    if shelf:
+        shelf.complete()
+
+
+def read_blocks(task: Task, number_of: NumberOf) -> Iterator[Block]:
+    """This task's documents, in the caller's numbers."""
+    for chapter in read_chapters(task, MOST_NAMES if task.jobconf(SHELF) else _MOST_PASSING_NAMES):
+        translation = Translation(chapter, number_of)
+        for block in chapter.blocks():
+            task.keep_alive()
+            yield block.renumbered(translation.table)
+
+
+class Translation:
+    """From a chapter's numbers into others. Each name is looked up once, however often it occurs."""
+
+    def __init__(self, chapter: Chapter, number_of: NumberOf) -> None:
+        self._chapter, self._number_of = chapter, number_of
+        self._table: Int32s = np.zeros(0, np.int32)
+        self._size = 0
+
+    @property
+    def table(self) -> Int32s:
+        """For the blocks read so far."""
+        names = self._chapter.names
+        if names.size > self._size:
+            self._table = grown(self._table, names.size)
+            self._table[self._size : names.size] = self._number_of(names.take(slice(self._size, None)))
+            self._size = names.size
+        return self._table[: self._size]
+
+
+class _ParsedChapter:
+    """Numbers documents as they are parsed, until it has more than `most_names` or they run out."""
+
+    def __init__(self, documents: Iterator[Documents], most_names: int, shelf: Shelf | None) -> None:
+        self._documents, self._most_names, self._shelf = documents, most_names, shelf
+        self._dictionary = Dictionary()
+
+    @property
+    def names(self) -> Names:
+        return self._dictionary.names
+
+    def blocks(self) -> Iterator[Block]:
+        for documents in self._documents:
+            block = _numbered(documents, self._dictionary.add)
+            if self._shelf:
+                self._shelf.add(block)
+            yield block
+            if self._dictionary.size > self._most_names:
+                break
+        if self._shelf:
+            self._shelf.end_chapter(self.names)
+
+
+def _numbered(documents: Documents, number_of: NumberOf) -> Block:
+    return Block(number_of(documents.rows.items), documents.rows.ends, documents.identities)
