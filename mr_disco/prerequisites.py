@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 import platform
 import re
 import shlex
@@ -15,10 +16,15 @@ _LEAST_PYTHON = (3, 11)
 
 
 def load() -> None:
+    is_task = any(argument.startswith("--step-num") for argument in sys.argv)
+    if is_task:
+        # No task multiplies matrices, and a thread for each of the node's cores would pass a
+        # container's limit on virtual memory. NumPy's BLAS starts them on import.
+        os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     try:
         _import_libraries()
     except (ImportError, OSError) as error:
-        if not any(argument.startswith("--step-num") for argument in sys.argv):
+        if not is_task:
             raise
         cause = str(error).strip().splitlines()[-1]
         print(

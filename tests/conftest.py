@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -20,9 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """So that no test sees the notice of the first run."""
-    from mr_disco import similar_pairs
-
-    similar_pairs([["a"]])
+    subprocess.run([sys.executable, "-m", "mr_disco.kernels.native"], check=True)
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import IO, Any, NoReturn
 
 from mr_disco.errors import PREFIX, DiscoError, OptionError, RunError, explained
-from mr_disco.kernels.native import cache
+from mr_disco.kernels.native import compiling
 from mr_disco.output.summary import summary
 
 _BAR_WIDTH = 24
@@ -29,10 +29,9 @@ class Listener:
     def progress(self, label: str, share: float) -> None:
         pass
 
-    def compile_kernels(self) -> None:
-        if not cache.is_complete():
-            self.notice("Compiling the kernels for this machine. It happens once, and takes a moment.")
-            cache.complete()
+    def announce_compiling(self) -> None:
+        """Give a notice if, from now on, the run has to wait for a kernel to be compiled."""
+        compiling.announce_with(self.notice)
 
 
 class Terminal(Listener):

@@ -111,7 +111,7 @@ class DiscoRunner(MRJobRunner):
     def _prepare(self) -> Prepared:
         request = self._job.request
         files = [file for pattern in self._input_paths for file in self.find(pattern)]
-        self.listener.compile_kernels()
+        self.listener.announce_compiling()
         prepared = prepare(request, files, self)
         self._job.plan = self._placed(prepared.plan)
         self._pipeline = self._job.planned_steps()

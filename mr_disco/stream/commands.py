@@ -66,7 +66,7 @@ def _resumed(options: argparse.Namespace) -> State:
 def stream(args: list[str]) -> None:
     options, terminal, signals = _stream_options(args), Terminal(sys.stderr.buffer, False), []
     with snapshot.sole_writer(options.state):
-        terminal.compile_kernels()
+        terminal.announce_compiling()
         state = _resumed(options)
         reading = filled(
             ReadingOptions, {**vars(options), "input_format": options.input_format or state.input_format}
@@ -122,7 +122,7 @@ def query(args: list[str]) -> None:
     parser.add_argument("b", metavar="B", nargs="?")
     options, terminal = parser.parse_intermixed_args(args), Terminal(sys.stderr.buffer, False)
     check_number("--top", options.top, 1, math.inf)
-    terminal.compile_kernels()
+    terminal.announce_compiling()
     state = snapshot.read(options.state)
     dialect = Dialect(state.input_format or "tokens")
     names = [read_item(os.fsencode(item), dialect) for item in (options.a, options.b) if item is not None]

@@ -1,96 +1,49 @@
-"""The two decorators, and how a kernel's arguments cross from Python to machine code."""
+"""The two decorators. Importing a module lists its kernels and helpers here."""
 
 import ctypes
 import functools
 import struct
 import typing
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
+from collections.abc import Callable
+from typing import TypeVar
 
 from mr_disco.kernels.native import linking
+from mr_disco.kernels.native.arguments import KernelFunction, append_words, argument_shapes, frame_codes
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+AnyHelper = TypeVar("AnyHelper", bound=Callable[..., object])
+AnyKernel = TypeVar("AnyKernel", bound=KernelFunction)
 
-KERNELS: list[Callable[..., int]] = []
-HELPERS: list[Callable[..., Any]] = []
+# By module and name.
+KERNELS: dict[tuple[str, str], KernelFunction] = {}
+HELPERS: list[Callable[..., object]] = []
 
-_SCALAR_CODES = {int: "q", bool: "q", float: "d", np.uint64: "Q"}
-
-
-class Record(NamedTuple):
-    """A NamedTuple argument."""
-
-    cls: type
-    fields: list[Any]
+_ENTRY_POINT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 
 
-def helper(function: Function) -> Function:
+def helper(function: AnyHelper) -> AnyHelper:
     """Let kernels call `function`, inlined. Called from Python, it stays plain Python."""
     HELPERS.append(function)
     return function
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: AnyKernel) -> AnyKernel:
     """Run `function` as machine code, typed by its annotations.
 
     An argument is an array from `kernels.arrays`, an int, bool, float or np.uint64, or a NamedTuple
     of those. The call releases the GIL.
     """
-    KERNELS.append(function)
+    KERNELS[function.__module__, function.__name__] = function
 
     @functools.cache
-    def bind() -> tuple[Any, list[Any], struct.Struct]:
-        address = linking.address(function.__module__, symbol(function))
-        shapes = argument_shapes(function)
-        entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(address)
-        return entry, shapes, struct.Struct("".join(map(_frame_codes, shapes)))
+    def bind() -> tuple[Callable[[bytes], int], struct.Struct]:
+        frame = struct.Struct("".join(map(frame_codes, argument_shapes(function))))
+        return _ENTRY_POINT(linking.address(function)), frame
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        entry, shapes, frame = bind()
-        words: list[Any] = []
-        _flatten(shapes, arguments, words)
+    def call(*arguments: object) -> int:
+        entry, frame = bind()
+        words: list[float] = []
+        append_words(argument_shapes(function), arguments, words)
         return entry(frame.pack(*words))
 
-    return typing.cast(Function, call)
-
-
-def symbol(function: Callable[..., Any]) -> str:
-    return f"{function.__module__}.{function.__name__}".replace(".", "_")
-
-
-def argument_shapes(annotated: Any) -> list[Any]:
-    """For each argument: a scalar type, the dtype of an array, or a `Record` of more shapes."""
-    hints = typing.get_type_hints(annotated)
-    return [_shape(hint) for name, hint in hints.items() if name != "return"]
-
-
-def _shape(hint: Any) -> Any:
-    if hint in _SCALAR_CODES:
-        return hint
-    if hasattr(hint, "_fields"):
-        return Record(hint, argument_shapes(hint))
-    while arguments := typing.get_args(hint):
-        hint = arguments[-1]
-    return np.dtype(hint)
-
-
-def _frame_codes(shape: Any) -> str:
-    """A frame holds 64-bit words: one for a scalar, an address and a length for an array."""
-    if isinstance(shape, Record):
-        return "".join(map(_frame_codes, shape.fields))
-    return "Qq" if isinstance(shape, np.dtype) else _SCALAR_CODES[shape]
-
-
-def _flatten(shapes: list[Any], values: Iterable[Any], words: list[Any]) -> None:
-    for shape, value in zip(shapes, values, strict=True):
-        if isinstance(shape, np.dtype):
-            if value.dtype != shape or value.ndim != 1 or not value.flags.c_contiguous:
-                raise TypeError(f"expected a flat, contiguous {shape} array, not {value!r}")
-            words += value.ctypes.data, len(value)
-        elif isinstance(shape, Record):
-            _flatten(shape.fields, value, words)
-        else:
-            words.append(value)
+    return typing.cast(AnyKernel, call)

@@ -1,6 +1,8 @@
-"""Compiles kernel modules with numba into the cache: `python -m …compiler MODULE...`."""
+"""The process that compiles kernels with numba, one for each request that `compiling` sends it."""
 
+import functools
 import importlib
+import select
 import sys
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -12,19 +14,29 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
-from mr_disco.kernels.native import cache, linking
-from mr_disco.kernels.native.calling import HELPERS, KERNELS, Record, argument_shapes, symbol
+from mr_disco.kernels.native.arguments import KernelFunction, Shape, TupleShape, argument_shapes
+from mr_disco.kernels.native.calling import HELPERS, KERNELS
+from mr_disco.kernels.native.compiling import REPLY
+from mr_disco.kernels.native.fingerprint import symbol_of
 from mr_disco.kernels.native.lowering import WORD, register_primitives
+from mr_disco.kernels.native.target import target_machine
 from mr_disco.measures import mean
 
 # Without numba's runtime and its division check, the code needs nothing from numba to run.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_SCALARS = {int: types.int64, bool: types.int64, float: types.float64, np.uint64: types.uint64}
-_C_LIBRARY = {"memcpy", "memmove", "memset", "sqrt", "ceil"}
+_SCALARS: dict[type, types.Type] = {
+    int: types.int64,
+    bool: types.int64,
+    float: types.float64,
+    np.uint64: types.uint64,
+}
+_C_LIBRARY = {"memcpy", "memmove", "memset", "sqrt", "ceil", "floor", "log", "log1p", "exp"}
+# Long enough for a short run's next kernel. A long run gets the memory back.
+_IDLE_SECONDS = 3
 
 
-def _numba_type(shape: Any) -> Any:
-    if isinstance(shape, Record):
+def _numba_type(shape: Shape) -> types.Type:
+    if isinstance(shape, TupleShape):
         return types.BaseTuple.from_types([_numba_type(field) for field in shape.fields], shape.cls)
     return types.Array(numba.from_dtype(shape), 1, "C") if isinstance(shape, np.dtype) else _SCALARS[shape]
 
@@ -42,13 +54,14 @@ def _read_value(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> 
     return array._getvalue()
 
 
-def _compile_kernel(function: Callable[..., int]) -> Any:
+def _llvm_module(function: KernelFunction, symbol: str) -> llvm.ModuleRef:
     """An LLVM module whose one visible function takes the frame that `calling` packs."""
     arguments = types.Tuple([_numba_type(shape) for shape in argument_shapes(function)])
 
     def read_frame(_: Any, frame: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            words = (builder.load(builder.gep(values[0], [WORD(place)]), align=1) for place in count())
+            addresses = (builder.gep(values[0], [WORD(place)], source_etype=WORD) for place in count())
+            words = (builder.load(address, align=1, typ=WORD) for address in addresses)
             return _read_value(context, builder, arguments, words)
 
         return arguments(frame), generate
@@ -60,38 +73,48 @@ def _compile_kernel(function: Callable[..., int]) -> Any:
     module = llvm.parse_assembly(entry.inspect_llvm())
     for value in (*module.functions, *module.global_variables):
         if value.name == entry.native_name:
-            value.name = symbol(function)
+            value.name = symbol
         elif not value.is_declaration:
             value.linkage = "internal"
     return module
 
 
-def compile_module(name: str) -> bytes:
-    machine = linking.target_machine()
-    linked, *others = (_compile_kernel(function) for function in KERNELS if function.__module__ == name)
-    for other in others:
-        linked.link_in(other)
+def _object_code(module: llvm.ModuleRef, name: str) -> bytes:
+    machine = target_machine()
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
-    passes.run(linked, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    needed = {function.name for function in linked.functions if function.is_declaration}
-    if foreign := {name for name in needed if not name.startswith("llvm.")} - _C_LIBRARY:
-        raise TypeError(f"a kernel of {name} allocates or raises: it calls {sorted(foreign)}")
-    return bytes(machine.emit_object(linked))
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    needed = {function.name for function in module.functions if function.is_declaration}
+    if foreign := {called for called in needed if not called.startswith("llvm.")} - _C_LIBRARY:
+        raise TypeError(f"the kernel {name} allocates or raises: it calls {sorted(foreign)}")
+    return bytes(machine.emit_object(module))
 
 
-def main(modules: list[str]) -> None:
-    for module in modules:
-        importlib.import_module(module)
+@functools.cache
+def _register(helper: Callable[..., object]) -> None:
+    register_jitable(forceinline=True, **_OPTIONS)(helper)
+
+
+def _compile(module: str, name: str, symbol: str) -> bytes:
+    importlib.import_module(module)
+    function = KERNELS.get((module, name))
+    if function is None or symbol_of(function) != symbol:
+        sys.exit("its source or a library has changed since this program started. Start it again.")
+    for helper in (mean, *HELPERS):
+        _register(helper)
+    return _object_code(_llvm_module(function, symbol), name)
+
+
+def main() -> None:
+    # numba would load SciPy's BLAS, which no kernel can call, at a cost in time and in memory.
+    sys.modules["scipy"] = None  # type: ignore[assignment]
     register_primitives()
-    for function in (mean, *HELPERS):
-        register_jitable(forceinline=True, **_OPTIONS)(function)
-    for module in modules:
-        cache.store(module, compile_module(module))
+    request = sys.stdin.readline()
+    while request:
+        print(f"\n{REPLY.decode()}{_compile(*request.split()).hex()}", flush=True)
+        request = sys.stdin.readline() if select.select([sys.stdin], [], [], _IDLE_SECONDS)[0] else ""
 
 
 if __name__ == "__main__":
-    try:
-        main(sys.argv[1:])
-    except OSError as error:
-        sys.exit(error.strerror)
+    sys.tracebacklimit = 0  # numba's many frames would bury its message, which names the kernel's line
+    main()

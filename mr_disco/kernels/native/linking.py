@@ -2,35 +2,35 @@
 
 import functools
 import threading
-from typing import Any
 
 import llvmlite.binding as llvm
 
-from mr_disco.kernels.native import cache
+from mr_disco.errors import RunError
+from mr_disco.kernels.native.arguments import KernelFunction
+from mr_disco.kernels.native.compiling import object_code
+from mr_disco.kernels.native.fingerprint import symbol_of
+from mr_disco.kernels.native.target import target_machine
 
 _lock = threading.Lock()
-_linked: set[str] = set()
-
-
-def target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = cache.processor()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=cpu, features=features, opt=3, codemodel="jitdefault", jit=True
-    )
+_addresses: dict[str, int] = {}
 
 
 @functools.cache
-def _engine() -> Any:
+def _engine() -> llvm.ExecutionEngine:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def address(module: str, symbol: str) -> int:
-    """Where the kernel `symbol` of `module` starts. Compiles the kernels if the cache lacks them."""
+def address(function: KernelFunction) -> int:
+    """Where the kernel's machine code starts. It is compiled first if the cache lacks it."""
     with _lock:
-        if module not in _linked:
-            _engine().add_object_file(llvm.ObjectFileRef.from_data(cache.object_code(module)))
-            _engine().finalize_object()
-            _linked.add(module)
-        return int(_engine().get_function_address(symbol))
+        if (symbol := symbol_of(function)) not in _addresses:
+            _addresses[symbol] = _linked(object_code(function, symbol), symbol)
+        return _addresses[symbol]
+
+
+def _linked(code: bytes, symbol: str) -> int:
+    _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+    _engine().finalize_object()
+    if not (start := _engine().get_function_address(symbol)):
+        raise RunError(f"the cached file {symbol}.o holds another kernel. Delete it.")
+    return int(start)

@@ -18,7 +18,7 @@ from mr_disco.kernels.instructions import (
     store_word,
     trailing_zeros,
 )
-from mr_disco.kernels.native import cache
+from mr_disco.kernels.native.target import checks_bounds
 
 WORD, INT, BYTE = ir.IntType(64), ir.IntType(32), ir.IntType(8)
 LANES = ir.VectorType(BYTE, 64)
@@ -37,14 +37,19 @@ class Call:
         """The address of `span` elements: of the first argument, from the index in the second."""
         builder, index = self.builder, self.argument(1)
         array = self.context.make_array(self.kinds[0])(self.context, builder, self.values[0])
-        if span and cache.checks_bounds():
+        if span and checks_bounds():
             past = builder.icmp_signed(">", builder.add(index, WORD(span)), array.nitems)
             with builder.if_then(builder.or_(past, builder.icmp_signed("<", index, WORD(0))), likely=False):
                 self.llvm("llvm.trap")
-        return builder.gep(array.data, [index], inbounds=True)
+        address = builder.gep(array.data, [index], inbounds=True, source_etype=self.stored_type)
+        # numba's pointers still name what they point to, and llvmlite skips a cast to an opaque one.
+        address.type = ir.PointerType()
+        return address
 
-    def address_of(self, kind: Any, span: int) -> Any:
-        return self.builder.bitcast(self.address(span), kind.as_pointer())
+    @property
+    def stored_type(self) -> ir.Type:
+        """That of the first argument's elements in memory, where a boolean takes a byte."""
+        return self.context.get_data_type(self.kinds[0].dtype)
 
     def llvm(self, name: str, *arguments: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
@@ -57,7 +62,7 @@ class Call:
 
 def _bytes_between(call: Call) -> Any:
     builder = call.builder
-    lanes = builder.load(call.address_of(LANES, 64), align=1)
+    lanes = builder.load(call.address(64), align=1, typ=LANES)
     low, high = call.argument(2, types.uint8), call.argument(3, types.uint8)
     above_low = builder.sub(lanes, call.in_all_lanes(low))
     inside = builder.icmp_unsigned("<=", above_low, call.in_all_lanes(builder.sub(high, low)))
@@ -65,20 +70,22 @@ def _bytes_between(call: Call) -> Any:
 
 
 def _store_word(call: Call) -> None:
-    call.builder.store(call.argument(2, types.uint64), call.address_of(WORD, 8), align=1)
+    call.builder.store(call.argument(2, types.uint64), call.address(8), align=1)
 
 
 def _prefetch(call: Call) -> None:
-    call.llvm("llvm.prefetch.p0", call.address_of(BYTE, 0), INT(0), INT(3), INT(1))
+    call.llvm("llvm.prefetch.p0", call.address(0), INT(0), INT(3), INT(1))
 
 
 def _get_item(call: Call) -> Any:
-    return call.context.unpack_value(call.builder, call.kinds[0].dtype, call.address())
+    stored = call.builder.load(call.address(), typ=call.stored_type)
+    return call.context.data_model_manager[call.kinds[0].dtype].from_data(call.builder, stored)
 
 
 def _set_item(call: Call) -> None:
     element = call.kinds[0].dtype
-    call.context.pack_value(call.builder, element, call.argument(2, element), call.address())
+    stored = call.context.data_model_manager[element].as_data(call.builder, call.argument(2, element))
+    call.builder.store(stored, call.address())
 
 
 def _lower(function: Any, kinds: tuple[Any, ...], generate: Callable[[Call], Any]) -> None:
@@ -99,7 +106,7 @@ def _define(function: Any, result: Any, generate: Callable[[Call], Any]) -> None
 
 
 def register_primitives() -> None:
-    _define(load_word, types.uint64, lambda call: call.builder.load(call.address_of(WORD, 8), align=1))
+    _define(load_word, types.uint64, lambda call: call.builder.load(call.address(8), align=1, typ=WORD))
     _define(store_word, types.none, _store_word)
     _define(bytes_between, types.uint64, _bytes_between)
     _define(trailing_zeros, types.int64, lambda call: call.builder.cttz(call.argument(0), ir.IntType(1)(0)))

@@ -1,0 +1,59 @@
+"""How a kernel's arguments cross from Python to machine code: as one *frame* of 64-bit words."""
+
+import functools
+import typing
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+KernelFunction: TypeAlias = Callable[..., int]
+
+_SCALAR_CODES: dict[type, str] = {int: "q", bool: "q", float: "d", np.uint64: "Q"}
+
+
+class TupleShape(NamedTuple):
+    """A NamedTuple argument."""
+
+    cls: type
+    fields: list["Shape"]
+
+
+# The type of a scalar, the dtype of an array, or more of those.
+Shape: TypeAlias = type | np.dtype[np.generic] | TupleShape
+
+
+@functools.cache
+def argument_shapes(annotated: Callable[..., object]) -> list[Shape]:
+    """Of a function's parameters, or of a NamedTuple's fields."""
+    hints = typing.get_type_hints(annotated)
+    return [_shape(hint) for name, hint in hints.items() if name != "return"]
+
+
+def _shape(hint: Any) -> Shape:
+    if hint in _SCALAR_CODES:
+        return typing.cast(type, hint)
+    if hasattr(hint, "_fields"):
+        return TupleShape(hint, argument_shapes(hint))
+    while arguments := typing.get_args(hint):
+        hint = arguments[-1]
+    return np.dtype(typing.cast(type[np.generic], hint))
+
+
+def frame_codes(shape: Shape) -> str:
+    """For `struct`: one word for a scalar, an address and a length for an array."""
+    if isinstance(shape, TupleShape):
+        return "".join(map(frame_codes, shape.fields))
+    return "Qq" if isinstance(shape, np.dtype) else _SCALAR_CODES[shape]
+
+
+def append_words(shapes: list[Shape], values: Iterable[Any], words: list[float]) -> None:
+    for shape, value in zip(shapes, values, strict=True):
+        if isinstance(shape, np.dtype):
+            if value.dtype != shape or value.ndim != 1 or not value.flags.c_contiguous:
+                raise TypeError(f"expected a flat, contiguous {shape} array, not {value!r}")
+            words += value.ctypes.data, len(value)
+        elif isinstance(shape, TupleShape):
+            append_words(shape.fields, value, words)
+        else:
+            words.append(value)

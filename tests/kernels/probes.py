@@ -1,0 +1,32 @@
+"""Kernels that do nothing but show the result of an instruction."""
+
+import numpy as np
+
+from mr_disco.kernels import instructions
+from mr_disco.kernels.arrays import Bytes, Int64s, UInt64s
+from mr_disco.kernels.native import kernel
+
+
+@kernel
+def swap_word(text: Bytes, start: int, word: np.uint64, loaded: UInt64s) -> int:
+    loaded[0] = instructions.load_word(text, start)
+    instructions.store_word(text, start, word)
+    return 0
+
+
+@kernel
+def mark_range(text: Bytes, start: int, low: int, high: int, mask: UInt64s) -> int:
+    mask[0] = instructions.bytes_between(text, start, low, high)
+    return 0
+
+
+@kernel
+def count_bits(word: np.uint64, counts: Int64s) -> int:
+    counts[0], counts[1] = instructions.trailing_zeros(word), instructions.count_ones(word)
+    return 0
+
+
+@kernel
+def prefetch_then_read(text: Bytes, place: int) -> int:
+    instructions.prefetch(text, place)
+    return text[0]
