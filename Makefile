@@ -5,18 +5,27 @@ BIN := $(VENV)/bin
 # Release 1.0.0. ORACLE is where it is installed, and is empty in a clone that lacks it.
 RELEASE := cbd9369
 ORACLE := $(shell git cat-file -e $(RELEASE) 2>/dev/null && echo $(VENV)/release-$(RELEASE))
+# The tests that need nothing but the `test` extra, and have no target of their own.
+PYTEST := $(BIN)/pytest --ignore=tests/cluster --ignore=tests/release --ignore=tests/oracle
 
-.PHONY: demo test test-oracle record-oracle test-hadoop test-release lint bench experiments
+.PHONY: demo test test-slow test-shipped test-oracle record-oracle test-hadoop test-release lint bench experiments
 
 demo: $(VENV)/.has-base
 	$(BIN)/mr-disco cosine inputs/new-testament.txt --min-count 10 --verify --sort
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --ignore=tests/cluster --ignore=tests/release --ignore=tests/oracle
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
+
+# The two above check the kernels' indexes. This one runs the machine code that users get.
+test-shipped: $(VENV)/.has-test
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest -m "not slow" tests/steps tests/kernels tests/input tests/stream
 
 # `make test-oracle ORACLE=` is quicker: it compares with the recorded answers alone.
 test-oracle: $(VENV)/.has-test $(ORACLE)
-	MR_DISCO_RELEASE=$(ORACLE) $(BIN)/pytest tests/oracle
+	MR_DISCO_CHECK_BOUNDS=0 MR_DISCO_RELEASE=$(ORACLE) $(BIN)/pytest tests/oracle
 
 record-oracle: $(VENV)/.has-test $(VENV)/release-$(RELEASE)
 	$(BIN)/python -m tests.oracle.recording $(VENV)/release-$(RELEASE)

@@ -18,6 +18,7 @@ from mr_disco.mr_cosine import MRCosine
 from mr_disco.mr_dice import MRDice
 from mr_disco.mr_jaccard import MRJaccard
 from mr_disco.mr_overlap import MROverlap
+from tests.skips import NO_REAL_DATA
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "inputs" / "new-testament.txt"
@@ -153,7 +154,8 @@ def planted(copies, both, only_x, only_y):
 
 def real_data(name):
     """A public data set that the project may not ship. docs/contributing.md says where each comes from."""
-    path = Path(os.environ.get("MR_DISCO_DATA", ROOT.parent / "shared" / "data"), name)
-    if not path.exists():
+    if not (folder := os.environ.get("MR_DISCO_DATA")):
+        pytest.skip(f"it needs the data set {name}, and {NO_REAL_DATA}")
+    if not (path := Path(folder, name)).exists():
         pytest.skip(f"the data set {name} is not in $MR_DISCO_DATA")
     return path

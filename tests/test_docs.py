@@ -1,6 +1,7 @@
 """The examples in the README and the docs run as written, and print what they show."""
 
 import doctest
+import importlib
 import os
 import re
 import subprocess
@@ -13,6 +14,12 @@ from mr_disco.options import SECTIONS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Only these are imported, as others need libraries that are optional.
+MODULES_WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted((ROOT / "mr_disco").rglob("*.py"))
+    if re.search(rb"^ *>>> ", path.read_bytes(), re.MULTILINE)
+]
 
 
 def blocks(page, language):
@@ -48,7 +55,14 @@ def test_shell_examples(page):
 @pages_with("pycon")
 def test_python_examples(page):
     test = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
+    results = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert results.attempted and not results.failed
+
+
+@pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
+def test_docstring_examples(module):
+    results = doctest.testmod(importlib.import_module(module))
+    assert results.attempted and not results.failed
 
 
 def test_every_option_is_in_the_reference_and_every_link_leads_somewhere():

@@ -43,6 +43,7 @@ def test_tapering_large_splits_changes_nothing(corpus, tmp_path, monkeypatch, li
     assert pieces.stats["shuffle_bytes"] > whole.stats["shuffle_bytes"], "more mappers pack less tightly"
 
 
+@pytest.mark.slow
 @each_variant
 def test_local_gives_the_inline_lines_under_any_hash_seed(corpus, options):
     expected = run(*options, corpus).lines

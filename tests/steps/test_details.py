@@ -1,13 +1,26 @@
 """--details and --dry-run: what the product says of itself must be true."""
 
+import shlex
 import statistics
+import subprocess
+import sys
 
 import pytest
 
-from tests.support import SAMPLE, magnitudes_of, read_tokens, real_data, run, true_scores, write_tokens
+from tests.support import (
+    COMMAND,
+    SAMPLE,
+    magnitudes_of,
+    read_tokens,
+    real_data,
+    run,
+    true_scores,
+    write_tokens,
+)
 from tools import corpora
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [["cosine"], ["dice"], ["overlap"], ["jaccard"], ["jaccard", "--method", "pairs"]],
@@ -28,7 +41,6 @@ def test_intervals_on_real_text_cover_the_truth_and_are_no_wider_than_the_errors
                 widths.setdefault((a, b), []).append(float(high) - float(low))
     called_for = sum(2 * 1.96 * statistics.mean(error**2 for error in own) ** 0.5 for own in errors.values())
     ratio = sum(map(statistics.mean, widths.values())) / called_for
-    print(options, len(errors), statistics.mean(covered), ratio)
     assert len(covered) > 500 and statistics.mean(covered) >= 0.95 and ratio <= 1.3
 
 
@@ -48,7 +60,7 @@ def test_an_interval_collapses_where_the_score_is_exact(corpus, measure, options
 
 def assert_forecast_holds(*options):
     forecast, real = run(*options, "--dry-run"), run(*options).stats
-    assert forecast.lines == [] and forecast.stats["task_memory_bytes"] > 0
+    assert forecast.lines == []
     assert forecast.stats["naive_pairs"] == real["naive_pairs"]
     for name in ("samples", "shuffle_bytes"):
         assert forecast.stats[name] == pytest.approx(real[name], rel=0.2)
@@ -61,6 +73,7 @@ def test_a_dry_run_predicts_the_cost(corpus, options):
     assert_forecast_holds(*options, corpus)
 
 
+@pytest.mark.slow
 def test_a_dry_run_scales_up_from_a_share_of_a_large_input(tmp_path):
     shape = corpora.SHAPES["tweets-long-names"]._replace(documents=250_000)
     assert_forecast_holds("cosine", write_tokens(tmp_path / "in", corpora.synthetic(shape)))
@@ -68,3 +81,47 @@ def test_a_dry_run_scales_up_from_a_share_of_a_large_input(tmp_path):
 
 def test_a_dry_run_predicts_the_cost_of_retail():
     assert_forecast_holds("cosine", real_data("retail.dat"))
+
+
+# A process starts with its parent's peak memory, so a small one stands between pytest and the job.
+PEAK_OF_COMMAND = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def predicted_and_real_memory(*options):
+    real = subprocess.check_output([sys.executable, "-c", PEAK_OF_COMMAND, *COMMAND, *map(str, options)])
+    return run(*options, "--dry-run").stats["task_memory_bytes"], int(real)
+
+
+@pytest.fixture(scope="module")
+def long_documents(tmp_path_factory):
+    shape = corpora.SHAPES["follows"]._replace(documents=50_000)
+    return write_tokens(tmp_path_factory.mktemp("long") / "in", corpora.synthetic(shape))
+
+
+@pytest.mark.slow
+def test_a_dry_run_predicts_the_memory_of_the_largest_task(corpus, long_documents):
+    """Without sampling and with one reducer, the sampling step takes far more than any other."""
+    options = ["--exact", "--num-cores", 1]
+    small_predicted, small_real = predicted_and_real_memory("cosine", corpus, *options)
+    predicted, real = predicted_and_real_memory("cosine", long_documents, *options)
+    assert real > 1.5 * small_real, "this input no longer shows more than the memory of start-up"
+    assert 0.7 < small_predicted / small_real < 1.6
+    assert 0.7 < predicted / real < 1.6
+
+
+def test_shuffle_bytes_are_what_the_sampling_mappers_wrote(corpus, tmp_path):
+    written, python = tmp_path / "written", shlex.quote(sys.executable)
+    (spy := tmp_path / "spy").write_text(
+        f"""#!/bin/sh
+        case "$*" in
+          *--step-num=1*--mapper*) {python} "$@" | tee -a {shlex.quote(str(written))} ;;
+          *) exec {python} "$@" ;;
+        esac"""
+    )
+    spy.chmod(0o700)
+    stats = run("cosine", corpus, "-r", "local", "--num-cores", 1, "--python-bin", spy).stats
+    assert stats["shuffle_bytes"] == pytest.approx(written.stat().st_size, rel=0.01)
