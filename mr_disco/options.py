@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mr_disco.errors import OptionError
-from mr_disco.input.dialect import FORMATS, Dialect, ReadingOptions
+from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.files import check_writable
+from mr_disco.input.formats import FORMATS
 from mr_disco.mapreduce.plan import LISTS, QUERIES
 from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings, check_number
 
@@ -47,9 +48,10 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "input": {
         "--input-format": _value("F", f"{', '.join(FORMATS)} (default: told from the file)"),
-        "--columns": _value("D,I", "pairs: the document's and the item's column; jsonl: the field"),
-        "--delimiter": _value("C", "baskets and pairs: a character, or comma, semicolon, tab, pipe, space"),
+        "--columns": _value("D,I", "a table's columns: the document's, the item's; or the one with lists"),
+        "--delimiter": _value("C", "between cells: any characters, or comma, semicolon, tab, pipe, space"),
         "--encoding": _value("NAME", "for a file in a code page, such as cp1252"),
+        "--skip-bad-rows": _flag("leave out rows that would be errors, and count them"),
         "--stop-words": _value("FILE", "items to leave out"),
     },
     "output": {

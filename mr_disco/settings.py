@@ -39,6 +39,7 @@ class Settings:
     details: bool = False
     dry_run: bool = False
     output_format: str = "tsv"
+    skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
         self._check_ranges()

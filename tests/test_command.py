@@ -85,7 +85,7 @@ def test_an_empty_input_gets_a_note(content):
         ("cosine --annotate", "--queries"),
         ("cosine --frobnicate", "--frobnicate"),
         ("cosine --encoding klingon", "klingon is unknown"),
-        ("cosine --delimiter ::", "one ASCII character"),
+        ("cosine --delimiter=", "other than quotes"),
         ("cosine nowhere.txt", "nowhere.txt: no such file"),
         ("cosine --dictionary nowhere.txt", "nowhere.txt: no such file"),
         ("cosine s3://bucket/key", "-r emr"),

@@ -48,6 +48,7 @@ def similar_pairs(
     delimiter: str | None = None,
     encoding: str | None = None,
     stop_words: Listed = None,
+    skip_bad_rows: bool = False,
     binarize: bool = False,
     sort: bool = False,
     details: bool = False,

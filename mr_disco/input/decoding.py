@@ -3,9 +3,12 @@
 import codecs
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO
 
 from mr_disco.errors import InputError
+from mr_disco.input.compression import CODECS
+from mr_disco.input.files import InputFile, open_local, saved
 from mr_disco.input.parsing import NOT_TEXT, NOT_UTF8
 
 UTF8 = "utf-8"
@@ -18,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _EXPORT = "Export the data as CSV or JSON lines."
-_UNPACK = "Unpack it; .gz and .bz2 are read as they are."
+_UNPACK = "Unpack it. Only a file that is itself compressed with gzip, bzip2, xz or zstd is read as it is."
 _BINARY = [
     (rb"PAR1[\x00-\x08\x15\x19]", "a Parquet file", _EXPORT),
     (rb"ORC[\x00-\x08\x0b-\x1f]|ORC\n[\x00-\x1f]", "an ORC file", _EXPORT),
@@ -31,9 +34,16 @@ _BINARY = [
     (rb"PK\x03\x04.*(xl/|\[Content_Types\])", "an Excel (xlsx) or other Office file", "Save it as CSV."),
     (rb"PK(\x03\x04|\x05\x06)", "a zip archive", _UNPACK),
     (rb".{257}ustar[\0 ]", "a tar archive", _UNPACK),
-    (rb"\x28\xb5\x2f\xfd", "compressed with zstd", _UNPACK),
-    (rb"\xfd7zXZ\0", "compressed with xz", _UNPACK),
-    (rb"\x1f\x8b\x08", "compressed with gzip", "Unpack it, or give it a name that ends in .gz."),
+    (rb"\x04\x22\x4d\x18", "compressed with LZ4", _UNPACK),
+    (rb"\xff\x06\0\0sNaPpY", "compressed with Snappy", _UNPACK),
+    *(
+        (
+            codec.signature,
+            f"compressed with {codec.name}",
+            f"Unpack it, or name a file that ends in {ending}.",
+        )
+        for ending, codec in CODECS.items()
+    ),
 ]
 
 
@@ -80,6 +90,11 @@ def decoded(name: str, content: IO[bytes], encoding: str, whole: bool = True) ->
         yield piece
         if not chunk:
             return
+
+
+def to_utf8(file: InputFile, encoding: str, scratch: Path) -> InputFile:
+    with open_local(file) as content:
+        return saved(file, (piece.encode() for piece in decoded(file.name, content, encoding)), scratch)
 
 
 def is_utf8_beyond_ascii(head: bytes) -> bool:

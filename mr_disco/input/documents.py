@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Int32s, Int64s, UInt64s
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.kernels.text.names import Names
+
+NO_DOCUMENT = "the row has an item but no document. Fill it in."
 
 
 class Rows(NamedTuple):
@@ -17,6 +19,12 @@ class Rows(NamedTuple):
 
     items: Names
     ends: Int32s
+    weights: Float64s | None = None  # of each item, where the data has any; all are finite
+    ids: Names | None = None  # of a table, until its rows are grouped: the document of each item
+
+    @property
+    def starts(self) -> Int32s:
+        return self.ends - self.sizes
 
     @property
     def sizes(self) -> Int32s:
@@ -29,7 +37,20 @@ class Rows(NamedTuple):
         if kept.all():
             return self
         dropped_before = np.searchsorted(np.flatnonzero(~kept), self.ends).astype(np.int32)
-        return Rows(self.items.take(kept), self.ends - dropped_before)
+        return Rows(
+            self.items.take(kept),
+            self.ends - dropped_before,
+            None if self.weights is None else self.weights[kept],
+            None if self.ids is None else self.ids.take(kept),
+        )
+
+
+class Batch(NamedTuple):
+    """Rows of one file, and where they are in it: by byte offset, or in a binary file by number."""
+
+    rows: Rows
+    offsets: Int64s
+    skipped: Int64s  # the offsets of the bad rows that were left out
 
 
 class Documents(NamedTuple):

@@ -1,26 +1,23 @@
 """Input files: finding the local ones, opening any of them, and writing a file whole or not at all."""
 
-import bz2
 import contextlib
 import glob
-import gzip
 import io
 import os
-import re
 import shutil
 import stat
 import tempfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, cast
 
 from mr_disco.errors import InputError, OptionError, RunError
+from mr_disco.input.compression import compression_of, unpacking
 
 STDIN = "-"
-_COMPRESSED = {".gz": re.compile(rb"\x1f\x8b\x08"), ".bz2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")}
-_DECOMPRESSORS: dict[str, Callable[[Any], Any]] = {".gz": gzip.open, ".bz2": bz2.open}
+# What a message counts in a file. An element is a line of the copy of a JSON array; a row is no text.
+LINE, ELEMENT, ROW = "line", "element", "row"
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,8 @@ class InputFile:
     name: str  # as the user knows it
     path: str  # absolute, or a URI
     size: int
-    compression: str = ""  # ".gz" or ".bz2"
+    compression: str = ""  # a key of `compression.CODECS`
+    unit: str = LINE
 
     @property
     def is_local(self) -> bool:
@@ -41,14 +39,6 @@ Opener = Callable[[InputFile], contextlib.AbstractContextManager[IO[bytes]]]
 def is_hidden(name: str) -> bool:
     """Hadoop passes over such files in a folder, so every runner does."""
     return name.startswith(("_", "."))
-
-
-def compression_of(head: bytes) -> str:
-    return next((ending for ending, mark in _COMPRESSED.items() if mark.match(head)), "")
-
-
-def compression_by_name(name: str) -> str:
-    return next((ending for ending in _COMPRESSED if name.endswith(ending)), "")
 
 
 def find_local(pattern: str, stdin: IO[bytes] | None, scratch: Path) -> list[InputFile]:
@@ -93,18 +83,24 @@ def _spool(name: str, stream: IO[bytes], scratch: Path) -> InputFile:
         return InputFile(name, os.path.abspath(copy.name), size, compression_of(copy.read(10)))
 
 
-@contextlib.contextmanager
-def decompressed(file: InputFile, raw: Any) -> Iterator[Any]:
-    """The content of the open stream `raw`. Damage that shows while it is read becomes an `InputError`."""
-    try:
-        yield _DECOMPRESSORS[file.compression](raw) if file.compression else raw
-    except (EOFError, zlib.error, OSError) as error:
-        if not file.compression or getattr(error, "errno", None):
-            raise
-        state = "truncated" if isinstance(error, EOFError) else f"damaged ({error})"
-        raise InputError(
-            f"{file.name}: this {file.compression} file is {state}. Copy or download it again."
-        ) from None
+def saved(file: InputFile, pieces: Iterable[bytes], scratch: Path) -> InputFile:
+    """A file in `scratch` that holds `pieces`, and stands in for `file`."""
+    with tempfile.NamedTemporaryFile(dir=scratch, prefix="converted-", delete=False) as copy:
+        copy.writelines(pieces)
+        return InputFile(file.name, os.path.abspath(copy.name), copy.tell(), unit=file.unit)
+
+
+def copied(file: InputFile, opener: Opener, scratch: Path) -> InputFile:
+    """On this machine, and unpacked."""
+    with opener(file) as content:
+        return saved(file, iter(lambda: content.read(2**20), b""), scratch)
+
+
+def decompressed(file: InputFile, raw: IO[bytes]) -> contextlib.AbstractContextManager[io.BufferedReader]:
+    """The content of the open stream `raw`."""
+    if file.compression:
+        return unpacking(file.name, file.compression, raw)
+    return contextlib.nullcontext(cast(io.BufferedReader, raw))
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mr_disco.kernels.arrays import PADDING, Bytes, Int64s, padded
+from mr_disco.kernels.arrays import PADDING, Bytes, Flags, Int64s, padded
 from mr_disco.kernels.text.scanning import find_line_starts, strip_offsets, survey
 from mr_disco.limits import MAX_LINE_BYTES
 
@@ -29,6 +29,17 @@ class BadLine(Exception):
         self.offset, self.problem = int(offset), problem
 
 
+class BadRows(BadLine):
+    """Rows that --skip-bad-rows may leave out. `problem` is the first one's.
+
+    A parser names all that one check finds, so that a block is parsed again only once for each check.
+    """
+
+    def __init__(self, offsets: Int64s, problem: str) -> None:
+        super().__init__(offsets[0], problem)
+        self.offsets = offsets
+
+
 class Lines(NamedTuple):
     """Whole lines. `text` is padded and writable, and is overwritten when the next block is read.
 
@@ -43,7 +54,9 @@ class Lines(NamedTuple):
     @staticmethod
     def of(text: Bytes, offset: int = 0) -> "Lines":
         """The lines of a padded text that starts at `offset` in its file."""
-        count, unusual = divmod(survey(text), 2)
+        findings = np.zeros(2, np.int64)
+        survey(text, findings)
+        count, unusual = findings.tolist()
         starts = np.empty(count + 2, np.int64)
         find_line_starts(text, offset, starts)
         return Lines(text, starts[:count], not unusual)
@@ -59,9 +72,16 @@ class Lines(NamedTuple):
         """Where each line starts in `text`, and last where the text ends."""
         return np.append(Lines.of(self.text).offsets, len(self.text) - PADDING)
 
-    def offset_at(self, position: int) -> int:
-        """The offset of the line that holds `text[position]`."""
-        return int(self.offsets[np.searchsorted(self.starts(), position, "right") - 1])
+    def blanked(self, chosen: Flags) -> "Lines":
+        """A copy with spaces for the text of the chosen lines."""
+        text, starts = self.text.copy(), self.starts()
+        is_blanked = np.repeat(chosen, np.diff(starts))
+        is_blanked[starts[1:] - 1] = False
+        text[:-PADDING][is_blanked] = ord(" ")
+        return self._replace(text=text)
+
+    def split(self) -> list[bytes]:
+        return self.content().replace(b"\r", b"\n").split(b"\n")[:-1]
 
 
 def read_lines(stream: Readable, offset: int = 0, keyed: bool = False) -> Iterator[Lines]:

@@ -16,11 +16,11 @@ from mr_disco.kernels.text.names import Names
 
 def read_list(file: InputFile, dialect: Dialect, encoding: str | None, many_a_line: bool = False) -> Names:
     with open_local(file) as content:
-        start = content.read(HEAD_BYTES)
-        # --encoding speaks of the input, and the list may well have been saved by another program.
-        encoding = encoding_of(file.name, start, UTF8 if is_utf8_beyond_ascii(start) else encoding)
-        content.seek(0)
-        text = "".join(decoded(file.name, content, encoding)).encode()
+        stored = content.read()
+    start = stored[:HEAD_BYTES]
+    # --encoding speaks of the input, and the list may well have been saved by another program.
+    encoding = encoding_of(file.name, start, UTF8 if is_utf8_beyond_ascii(start) else encoding)
+    text = "".join(decoded(file.name, io.BytesIO(stored), encoding)).encode()
     try:
         return Names.concatenate([*_items(read_lines(io.BytesIO(text)), dialect, many_a_line)])
     except BadLine as bad:
@@ -39,21 +39,18 @@ def read_item(typed: bytes, dialect: Dialect) -> bytes:
 def _items(blocks: Iterator[Lines], dialect: Dialect, many_a_line: bool) -> Iterator[Names]:
     for lines in blocks:
         lines = checked(lines)
-        entries = [b"" if line.startswith(b"# ") else line for line in _split(lines)]
-        if composes(dialect) or dialect.escaped:
+        entries = [b"" if line.startswith(b"# ") else line for line in lines.split()]
+        if dialect.escaped or composes(dialect):
             yield composed(Names.of(filter(None, map(_unquoted, entries))))
             continue
-        rows = parse(lines.rewritten(b"\n".join([*entries, b""])), Dialect(dialect.format))
+        words = Dialect("text" if dialect.format == "text" else "tokens")
+        rows = parse(lines.rewritten(b"\n".join([*entries, b""])), words)
         if not many_a_line and (crowded := np.flatnonzero(rows.sizes > 1)).size:
             raise BadLine(
                 lines.offsets[crowded[0]],
                 f"as {dialect.format}, this is {rows.sizes[crowded[0]]} items. Put one on each line.",
             )
         yield rows.items
-
-
-def _split(lines: Lines) -> list[bytes]:
-    return lines.content().replace(b"\r", b"\n").split(b"\n")[:-1]
 
 
 def _unquoted(line: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """The file of --save-magnitudes and --magnitudes. Every version must open in every later release."""
 
+import io
 import re
 from collections.abc import Iterable
 from typing import IO
@@ -29,9 +30,9 @@ def write_magnitudes(file: IO[bytes], batches: Iterable[tuple[Names, Int64s]]) -
 
 
 def read_magnitudes(name: str, content: IO[bytes]) -> tuple[Names, Int64s]:
-    encoding = encoding_of(name, content.read(1024), None)
-    content.seek(0)
-    first, *lines = "".join(decoded(name, content, encoding)).lstrip("\ufeff").encode().splitlines() or [b""]
+    stored = content.read()
+    text = "".join(decoded(name, io.BytesIO(stored), encoding_of(name, stored[:1024], None)))
+    first, *lines = text.lstrip("\ufeff").encode().splitlines() or [b""]
     if not (header := _HEADER.fullmatch(first)):
         raise InputError(f'{name}, line 1: this is no file of magnitudes. One starts with "{_FIRST_LINE}".')
     if int(header[1]) != VERSION:

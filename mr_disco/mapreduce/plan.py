@@ -51,7 +51,7 @@ class Plan:
 
     @property
     def groups_rows(self) -> bool:
-        return any(source.dialect.format == "pairs" for source in self.sources)
+        return any(source.dialect.groups_rows or source.dialect.format == "pairs" for source in self.sources)
 
     @property
     def input_bytes(self) -> int:

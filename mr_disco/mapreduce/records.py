@@ -24,9 +24,9 @@ class Kind(bytes, Enum):
     MAGNITUDES = b"M"  # names, magnitudes
     TOTALS = b"T"  # one column: the fields of `Totals`
     LIST = b"L"  # names
-    ROWS = b"W"  # document ids, items
+    ROWS = b"W"  # document ids, items, and any weights
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
-    DOCUMENTS = b"D"  # items, sizes, identities, and after the join magnitudes
+    DOCUMENTS = b"D"  # items, sizes, identities, weights or none, and after the join magnitudes
     RUNS = b"R"  # partners, owners, steps between begins, lengths
     MARKS = b"K"  # items, identities or minima
     PAIRS = b"P"  # the fields of `Pairs`

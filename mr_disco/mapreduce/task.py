@@ -19,7 +19,9 @@ Loaded = TypeVar("Loaded")
 
 COUNTER_GROUP = "mr_disco"
 # Notes by these names keep their highest value. All others add up.
-PEAKS = frozenset({"longest_document", "largest_key", "partitions", "catalog_bytes"})
+PEAKS = frozenset(
+    {"skipped_rows", "first_skipped", "longest_document", "largest_key", "partitions", "catalog_bytes"}
+)
 _STATUS_SECONDS = 5
 _DEFAULT_PARTITION_MB = 512
 

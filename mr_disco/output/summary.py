@@ -18,6 +18,7 @@ COUNTERS = (
     "candidates",
     "pairs",
     "exact_pairs",
+    "skipped_rows",
 )
 
 
@@ -61,8 +62,12 @@ def summary(stats: Mapping[str, Any]) -> list[str]:
             "The cluster's logs could not be read, so there are no counts.",
             accuracy_in_words(stats),
         ]
+    if stats["skipped_rows"]:
+        lines += [
+            f"Left out {counted(stats['skipped_rows'], 'bad row')}, first {stats['first_skipped_row']}."
+        ]
     if not stats["documents"]:
-        return ["The input holds no documents, so there are no pairs."]
+        return [*lines[1:], "The input holds no documents, so there are no pairs."]
     corpus = f"{counted(stats['documents'], 'document')}, {counted(stats['items'], 'item')}"
     if stats["dry_run"]:
         lines += [f"Dry run over {corpus}. The job would take:", shuffle_in_words(stats)]

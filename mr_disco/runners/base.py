@@ -32,6 +32,7 @@ from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.steps.common import forecast
 from mr_disco.steps.common.arrays_out import read_scored
 from mr_disco.steps.count import magnitudes_in
+from mr_disco.steps.reading import first_skipped_row
 
 # Many files may earn the same warning.
 _MOST_WARNINGS = 5
@@ -168,6 +169,7 @@ class DiscoRunner(MRJobRunner):
         figures = self._figures()
         self.stats = {
             **statistics(plan.settings, figures),
+            "first_skipped_row": first_skipped_row(prepared.plan, figures or {}),
             "task_memory_bytes": None,
             **(forecast.predict(plan, figures) if plan.settings.dry_run and figures else {}),
             "runner": self.alias,

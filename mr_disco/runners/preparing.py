@@ -1,5 +1,6 @@
 """Turns a request into a plan and its side files, before any task starts."""
 
+import dataclasses
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -73,7 +74,8 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
 def _sources(files: list[InputFile], request: Request, place: Place) -> tuple[list[Source], str]:
     if request.dialect:
         return [Source(file, request.dialect) for file in files], "Python objects"
-    return settle(files, request.reading, place.open, place.scratch, place.warn)
+    reading = dataclasses.replace(request.reading, skip_bad_rows=request.settings.skip_bad_rows)
+    return settle(files, reading, place.open, place.scratch, place.warn)
 
 
 def _check_distinct(files: list[InputFile], request: Request, others: list[InputFile]) -> None:

@@ -26,16 +26,19 @@ def steps(plan: Plan) -> list[Step]:
 def mapper_spread_rows(task: Task) -> None:
     with Spreader(task, Kind.ROWS) as spreader:
         for documents in read_input(task):
-            ids, items = (documents.rows.items.take(slice(column, None, 2)) for column in (0, 1))
-            spreader.add(ids.hashes(), ids, items)
+            rows = documents.rows
+            assert rows.ids
+            weights = [] if rows.weights is None else [rows.weights.view(np.uint64)]
+            spreader.add(rows.ids.hashes(), rows.ids, rows.items, *weights)
 
 
 def reducer_gather_documents(task: Task) -> None:
     for records in task.partitions():
-        ids, owners, items = Dictionary(), [], []
+        ids, owners, items, weights = Dictionary(), [], [], []
         sizes: Int64s = np.zeros(0, np.int64)
         for record in records:
-            record_ids, record_items = record.columns()
+            record_ids, record_items, *record_weights = record.columns()
+            weights += record_weights
             owners.append(ids.add(record_ids))
             items.append(record_items)
             np.add.at(sizes := grown(sizes, ids.size), owners[-1], 1)
@@ -47,4 +50,6 @@ def reducer_gather_documents(task: Task) -> None:
                 )
         bounds, order = group(np.concatenate(owners), ids.size)
         rows = Rows(Names.concatenate(items).take(order), bounds[1:].astype(np.int32))
+        if weights:
+            rows = rows._replace(weights=np.concatenate(weights).view(np.float64)[order])
         write_documents(task, Documents(rows, ids.names.hashes()))

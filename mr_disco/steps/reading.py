@@ -1,17 +1,17 @@
 """How a mapper gets its documents, whatever the format and the runner."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from urllib.parse import unquote
 
 import numpy as np
 
 from mr_disco.errors import RunError
 from mr_disco.input.dialect import Dialect, Source
-from mr_disco.input.documents import Documents, Rows
+from mr_disco.input.documents import Batch, Documents, Rows
 from mr_disco.input.files import InputFile
 from mr_disco.input.lines import BadLine, read_lines
-from mr_disco.input.parsing import located, parse
+from mr_disco.input.parsing import located, parse_batch, place_in_words
 from mr_disco.kernels.arrays import cuts
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
 from mr_disco.mapreduce.records import Kind, Record, encode
@@ -19,6 +19,7 @@ from mr_disco.mapreduce.task import Task
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
 _OFFSET_BITS = 44
+_LAST_IDENTITY = 2**63 - 1
 _RECORD_ITEMS = 2**17
 
 
@@ -35,14 +36,29 @@ def read_documents(task: Task) -> Iterator[Documents]:
 
 def read_input(task: Task) -> Iterator[Documents]:
     """The lines of this task's split, each as a document."""
+    for place, batch in _read_text(task):
+        task.keep_alive()
+        if len(batch.skipped):
+            # Each pass that parses counts them anew, and these two keep their highest value.
+            task.count("skipped_rows", len(batch.skipped))
+            task.note("first_skipped", _LAST_IDENTITY - (place << _OFFSET_BITS) - int(batch.skipped[0]))
+        yield Documents(batch.rows, (batch.offsets + (place << _OFFSET_BITS)).view(np.uint64))
+
+
+def first_skipped_row(plan: Plan, figures: Mapping[str, int]) -> str | None:
+    """Where it is, in words."""
+    if not figures.get("first_skipped"):
+        return None
+    place, offset = divmod(_LAST_IDENTITY - figures["first_skipped"], 1 << _OFFSET_BITS)
+    return place_in_words(plan.sources[place].file, offset)
+
+
+def _read_text(task: Task) -> Iterator[tuple[int, Batch]]:
     place, source = _source_of(task)
     keyed = task.jobconf("stream.map.input.ignoreKey") == "false"
     try:
         for lines in read_lines(task.stdin, int(task.jobconf("mapreduce.map.input.start", "0")), keyed):
-            task.keep_alive()
-            yield Documents(
-                parse(lines, source.dialect), (lines.offsets + (place << _OFFSET_BITS)).view(np.uint64)
-            )
+            yield place, parse_batch(lines, source.dialect, task.settings.skip_bad_rows)
     except BadLine as bad:
         raise located(source.file, bad) from None
 
@@ -77,15 +93,18 @@ def write_documents(task: Task, documents: Documents) -> None:
 
 
 def encode_documents(documents: Documents) -> Iterator[bytes]:
-    (items, ends), sizes = documents.rows, documents.rows.sizes
+    rows, sizes = documents.rows, documents.rows.sizes
+    # A record's columns are integers, so a weight travels as its bits.
+    weights = np.empty(0, np.uint64) if rows.weights is None else rows.weights.view(np.uint64)
     for part in cuts(sizes, _RECORD_ITEMS):
-        held = slice(ends[part.start] - sizes[part.start], ends[part.stop - 1])
-        magnitudes = [] if documents.magnitudes is None else [documents.magnitudes[held]]
-        yield encode(
-            0, Kind.DOCUMENTS, items.take(held), sizes[part], documents.identities[part], *magnitudes
-        )
+        held = slice(rows.ends[part.start] - sizes[part.start], rows.ends[part.stop - 1])
+        columns = [rows.items.take(held), sizes[part], documents.identities[part], weights[held]]
+        if documents.magnitudes is not None:
+            columns.append(documents.magnitudes[held])
+        yield encode(0, Kind.DOCUMENTS, *columns)
 
 
 def read_packed_documents(task: Task) -> Iterator[Documents]:
-    for items, sizes, identities, *magnitudes in map(Record.columns, task.records()):
-        yield Documents(Rows(items, np.cumsum(sizes, dtype=np.int32)), identities, *magnitudes)
+    for items, sizes, identities, bits, *magnitudes in map(Record.columns, task.records()):
+        weights = bits.view(np.float64) if len(bits) else None
+        yield Documents(Rows(items, np.cumsum(sizes, dtype=np.int32), weights), identities, *magnitudes)

@@ -37,8 +37,7 @@ def _stream_options(args: list[str]) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, metavar="S", help=f"default {_DEFAULTS.seed}")
     parser.add_argument("--save-every", type=float, default=60, metavar="SECONDS", help="default %(default)s")
     parser.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="default %(default)s")
-    for field in dataclasses.fields(ReadingOptions):
-        option = f"--{field.name.replace('_', '-')}"
+    for option in ("--input-format", "--columns", "--delimiter", "--encoding"):
         parser.add_argument(option, **SECTIONS["input"][option])
     options = parser.parse_args(args)
     check_number("--save-every", options.save_every, 0, math.inf)

@@ -39,7 +39,7 @@ CASES = {
     "rows": ("pairs", lambda: b"7,a\n" * 2 * MIB, "the document '7' has more than 1,000,000 rows"),
     "array": (
         "jsonl",
-        lambda: b'["a"]\n[' + b"-1," * 20 * MIB + b"1]",
+        lambda: b'["a"]\n[' + b"1e1," * 15 * MIB + b"1]",
         "line 2: the line has more than 1,000,000",
     ),
     "nesting": (

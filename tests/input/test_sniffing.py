@@ -107,7 +107,7 @@ LATER = "a b c\n" * 20000
         ("t.txt", "1\twhole milk\n2\ttea\n", "", "table with 2 columns"),
         ("a.csv", "a,b;c\nd;e;f,g,h\ni\n", "", "--delimiter comma or --delimiter semicolon"),
         ("j.jsonl", '{"a": [1], "b": [2]}\n', "", "--columns a"),
-        ("j.json", '[\n  ["a", "b"]\n]\n', "", "line 1: this is not one JSON value"),
+        ("j.json", '{\n  "a": ["b"]\n}\n', "", "line 1: this is not one JSON value"),
         ("j.jsonl", '["a"]\n[["b"]]\n', "", "line 2: an item is neither"),
         ("j.jsonl", '["a"]\n["b", NaN]\n', "", "line 2: an item is neither"),
         ("j.jsonl", '["a"]\n["b"] x\n', "", "line 2: this is not one JSON value"),

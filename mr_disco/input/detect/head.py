@@ -1,5 +1,6 @@
 """The first lines of a file, and what they show when read as a table."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
@@ -8,10 +9,15 @@ from functools import cached_property
 from string import digits
 from typing import NamedTuple
 
+from mr_disco.input.compression import compression_by_name
+
 HEAD_BYTES = 2**16
 HEAD_LINES = 500
 DELIMITER_MARKS = "\t,;|"
+DOUBLE_COLON = "::"  # MovieLens has made it usual
 _MAX_TITLE_ROWS = 10
+# Python's csv module takes one character, so this one takes the place of a longer delimiter.
+_STAND_IN = "\x1f"
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
@@ -63,7 +69,7 @@ class Head:
         return [line for line in self.filled if not is_comment(line)]
 
     def has_ending(self, *endings: str) -> bool:
-        return self.name.lower().removesuffix(".gz").removesuffix(".bz2").endswith(endings)
+        return self.name.lower().removesuffix(compression_by_name(self.name.lower())).endswith(endings)
 
     @property
     def declared_delimiter(self) -> str | None:
@@ -74,6 +80,12 @@ class Head:
     def lines_with(self, mark: str) -> int:
         """How many lines have `mark` outside quotes."""
         return sum(mark in _QUOTED.sub("", line) for line in self.uncommented)
+
+    @cached_property
+    def has_double_colons(self) -> bool:
+        """Whether nearly every line has the same number of them."""
+        counts = Counter(line.count(DOUBLE_COLON) for line in self.uncommented)
+        return any(count and lines >= 0.9 * counts.total() for count, lines in counts.items())
 
     def likely_delimiters(self) -> list[str]:
         """The marks that split the most lines. Where several do, those that split them evenly come first."""
@@ -99,11 +111,16 @@ class Table:
         lines = [line + "\n" for line in self.head.lines[first:]]
         if self.delimiter == " ":
             lines = [line.replace("\t", " ").strip(" \n") + "\n" for line in lines]
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        mark = self.delimiter if len(self.delimiter) == 1 else _STAND_IN
+        lines = [line.replace(self.delimiter, mark) for line in lines]
+        reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
         rows, line = [], first
-        for cells in reader:
-            rows.append(Row(line, [cell.strip(" \t\xa0") for cell in cells]))
-            line = first + reader.line_num
+        with contextlib.suppress(csv.Error):  # a cell that is too long for it; the rows so far will do
+            for cells in reader:
+                rows.append(
+                    Row(line, [cell.replace(mark, self.delimiter).strip(" \t\xa0") for cell in cells])
+                )
+                line = first + reader.line_num
         return [row for row in rows if row.filled_width]
 
     @cached_property
@@ -154,9 +171,17 @@ class Table:
         )
         return cells if len(cells) == self.width else []
 
-    @property
+    @cached_property
     def header(self) -> list[str]:
-        return self.rows[self.title_rows].cells if self.has_header else self.commented_header
+        return self.header_at(self.title_rows) if self.has_header else self.commented_header
+
+    def header_at(self, place: int) -> list[str]:
+        """The names in a row. R's write.table gives none to its first column, the names of the rows."""
+        names, below = self.rows[place].cells, [row.cells for row in self.rows[place + 1 :]]
+        is_short = all(len(cells) == len(names) + 1 and cells[-1] for cells in below)
+        if len(below) > 1 and is_short and len({cells[0] for cells in below}) == len(below):
+            return ["", *names]
+        return names
 
     @property
     def is_even(self) -> bool:
@@ -186,6 +211,14 @@ def plain_name(cell: str) -> str:
 def names_items(cell: str) -> bool:
     """Whether a column of this name usually holds the items."""
     return bool(re.fullmatch(rf"({_ITEM_WORDS})s?(id|name|code|node|nodeid)?", plain_name(cell)))
+
+
+def names_weights(cell: str) -> bool:
+    return bool(re.fullmatch("(weight|rating|count|score|quantity|value|play|star)s?", plain_name(cell)))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
 
 
 def is_column_name(cell: str) -> bool:

@@ -24,9 +24,9 @@ def doubts(head: Head, dialect: Dialect) -> Iterator[str]:
         return
     yield from misread_shapes(head, dialect)
     with contextlib.suppress(BadLine):  # a task reports it, with its place
-        items = parse(Lines.of(padded(content), dialect.data_start), dialect).items
-        for column in (slice(0, None, 2), slice(1, None, 2)) if dialect.format == "pairs" else [slice(None)]:
-            if doubt := _first_doubt(items.take(column), dialect):
+        rows = parse(Lines.of(padded(content), dialect.data_start), dialect)
+        for names in filter(None, (rows.ids, rows.items)):
+            if doubt := _first_doubt(names, dialect):
                 yield f"{head.name} has {doubt}"
 
 

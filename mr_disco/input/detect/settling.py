@@ -1,17 +1,21 @@
 """Settles, before a job starts, how each input file is read."""
 
+import dataclasses
 import io
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from mr_disco.errors import InputError
-from mr_disco.input.converting import to_utf8, with_rows_on_one_line
-from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
+from mr_disco.input.compression import CODECS
+from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii, to_utf8
 from mr_disco.input.detect.head import HEAD_BYTES, Head, plain_name
 from mr_disco.input.detect.lookalikes import doubts
-from mr_disco.input.detect.sniffing import Warn, sniff
+from mr_disco.input.detect.sniffing import recognised, sniff
 from mr_disco.input.dialect import Dialect, ReadingOptions, Source
-from mr_disco.input.files import InputFile, Opener
+from mr_disco.input.files import LINE, InputFile, Opener, open_local
+from mr_disco.input.formats import TextFormat, Warn, format_named, text_format
+from mr_disco.input.unpacking import unpacked_if_room
 
 # Each look at a remote file is a request or a process. Once this many agree, the rest follow them.
 _REMOTE_LOOKS = 16
@@ -25,43 +29,61 @@ class Settled(NamedTuple):
 class _Reading(NamedTuple):
     file: InputFile
     dialect: Dialect | None  # None for a blank file
-    encoding: str
+    encoding: str = UTF8
+
+    def describe(self) -> str:
+        assert self.dialect
+        return f"{self.dialect.describe()}, {self.encoding}"
 
 
 def settle(
     files: list[InputFile], options: ReadingOptions, opener: Opener, scratch: Path, warn: Warn
 ) -> Settled:
+    settler = _Settler(options, opener, scratch, warn)
     readings: list[_Reading] = []
     remote: list[Dialect] = []
     for file in files:
+        if not file.is_local:
+            _check_cluster_codec(file)
         if not file.is_local and len(remote) == _REMOTE_LOOKS and _needs_no_look(remote):
-            readings.append(_Reading(file, remote[0], UTF8))
+            readings.append(_Reading(file, remote[0]))
             continue
-        with opener(file) as content:
-            start = content.read(HEAD_BYTES)
-        readings.append(reading := _settle_file(file, start, options, scratch, warn))
+        readings.append(reading := settler.settle(file))
         if reading.dialect and not file.is_local:
             remote.append(reading.dialect)
-    filled = [(reading.file, reading.dialect) for reading in readings if reading.dialect]
-    usual = filled[0][1] if filled else Dialect()
-    for file, dialect in filled:
-        _check_agreement(filled[0][0], usual, file, dialect)
-    descriptions = dict.fromkeys(
-        f"{reading.dialect.describe()}, {reading.encoding}" for reading in readings if reading.dialect
-    )
+    filled = [Source(reading.file, reading.dialect) for reading in readings if reading.dialect]
+    for source in filled:
+        _check_agreement(filled[0], source)
+    usual = filled[0].dialect if filled else Dialect()
+    descriptions = dict.fromkeys(reading.describe() for reading in readings if reading.dialect)
     sources = [Source(reading.file, reading.dialect or usual) for reading in readings]
     return Settled(sources, "; ".join(list(descriptions)[:3]) or "empty")
 
 
-def _check_agreement(first: InputFile, usual: Dialect, file: InputFile, dialect: Dialect) -> None:
+def _check_cluster_codec(file: InputFile) -> None:
+    if file.compression and not (codec := CODECS[file.compression]).is_on_every_cluster:
+        raise InputError(
+            f"{file.name} is compressed with {codec.name}, which a cluster cannot be relied on to read. "
+            "Give it as a local file, which is unpacked before the upload, or store it plain or with gzip."
+        )
+
+
+def _check_agreement(first: Source, other: Source) -> None:
+    usual, dialect = first.dialect, other.dialect
     if dialect.format != usual.format:
         raise InputError(
-            f"{first.name} looks like {usual.format}, but {file.name} like {dialect.format}. "
+            f"{first.file.name} looks like {usual.format}, but {other.file.name} like {dialect.format}. "
             "Say which all of them are with --input-format."
+        )
+    if (dialect.groups_rows, dialect.has_weights) != (usual.groups_rows, usual.has_weights):
+        raise InputError(
+            f"{first.file.name} is {usual.describe()}, but {other.file.name} is {dialect.describe()}. "
+            "Give files of one layout."
         )
     if usual.item_header and plain_name(usual.item_header) == plain_name(dialect.document_header or ""):
         raise InputError(
-            f"{first.name} and {file.name} have their columns in another order. Give --columns their names."
+            f"{first.file.name} and {other.file.name} have their columns in another order. "
+            "Give --columns their names."
         )
 
 
@@ -70,30 +92,60 @@ def _needs_no_look(dialects: list[Dialect]) -> bool:
     return len(set(dialects)) == 1 and not dialects[0].data_start
 
 
-def _settle_file(
-    file: InputFile, start: bytes, options: ReadingOptions, scratch: Path, warn: Warn
-) -> _Reading:
-    encoding, is_whole = encoding_of(file.name, start, options.codec), len(start) < HEAD_BYTES
-    head = Head.of(file.name, "".join(decoded(file.name, io.BytesIO(start), encoding, is_whole)), is_whole)
-    if encoding != UTF8:
+@dataclass(frozen=True)
+class _Settler:
+    options: ReadingOptions
+    opener: Opener
+    scratch: Path
+    warn: Warn
+
+    def settle(self, file: InputFile) -> _Reading:
+        stated = format_named(self.options.input_format or "tokens")
+        head_bytes = stated.head_bytes if isinstance(stated, TextFormat) else HEAD_BYTES
+        with self.opener(file) as content:
+            start = content.read(head_bytes)
+        encoding, is_whole = encoding_of(file.name, start, self.options.codec), len(start) < head_bytes
+        head = self._head(file, start, encoding, is_whole)
+        if encoding != UTF8:
+            file = self._in_utf8(file, start, encoding)
+        options = self.options
+        if head.filled and (name := options.input_format or recognised(head)):
+            found = format_named(name)
+            if isinstance(found, TextFormat) and found.unwrap:
+                file = found.unwrap(head, file, self.scratch)
+        if file.unit != LINE:
+            options = dataclasses.replace(options, input_format=name)
+            with open_local(file) as content:
+                start = content.read(head_bytes)
+            head = self._head(file, start, UTF8, is_whole := len(start) < head_bytes)
+        if not head.filled and is_whole:
+            return _Reading(file, None, encoding)
+        if not head.filled and self.options.input_format not in ("tokens", "text"):
+            raise InputError(
+                f"{file.name} starts with {head_bytes >> 10} KiB of blank lines, which hide its format. "
+                "Remove them, or give --input-format tokens or text."
+            )
+        source = Source(file, sniff(head, options, self.warn))
+        for doubt in doubts(head, source.dialect):
+            self.warn(doubt)
+        if (scan := text_format(source.dialect.format).scan) and file.is_local:
+            # The scan and the tasks both read all of it.
+            source = scan(Source(unpacked_if_room(file, self.scratch), source.dialect), self.scratch)
+        return _Reading(source.file, source.dialect, encoding)
+
+    def _head(self, file: InputFile, start: bytes, encoding: str, is_whole: bool) -> Head:
+        if self.options.skip_bad_rows and encoding == UTF8:  # a task leaves those rows out, and counts them
+            start = start.decode(errors="surrogateescape").encode(errors="replace")
+        return Head.of(
+            file.name, "".join(decoded(file.name, io.BytesIO(start), encoding, is_whole)), is_whole
+        )
+
+    def _in_utf8(self, file: InputFile, start: bytes, encoding: str) -> InputFile:
         if not file.is_local:
             raise InputError(
                 f"{file.name} is in {encoding}, and a cluster can split only UTF-8. Give it as a local file, "
                 f"which is converted before the upload, or convert it with iconv -f {encoding} -t utf-8."
             )
         if is_utf8_beyond_ascii(start):
-            warn(f"{file.name} looks like UTF-8, but is read as {encoding}, as --encoding says.")
-        file = to_utf8(file, encoding, scratch)
-    if not head.filled and is_whole:
-        return _Reading(file, None, encoding)
-    if not head.filled and options.input_format not in ("tokens", "text"):
-        raise InputError(
-            f"{file.name} starts with {HEAD_BYTES >> 10} KiB of blank lines, which hide its format. "
-            "Remove them, or give --input-format tokens or text."
-        )
-    source = Source(file, sniff(head, options, warn))
-    for doubt in doubts(head, source.dialect):
-        warn(doubt)
-    if source.dialect.delimiter and file.is_local:
-        source = with_rows_on_one_line(source, scratch)
-    return _Reading(source.file, source.dialect, encoding)
+            self.warn(f"{file.name} looks like UTF-8, but is read as {encoding}, as --encoding says.")
+        return to_utf8(file, encoding, self.scratch)

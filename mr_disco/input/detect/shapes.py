@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from mr_disco.input.detect.flags import NO, YES, FlagTable
 from mr_disco.input.detect.head import DELIMITER_MARKS, Head, Table, counts_up, is_column_name
 from mr_disco.input.dialect import Dialect
 
@@ -17,8 +18,16 @@ def misread_shapes(head: Head, dialect: Dialect) -> Iterator[str]:
         yield from _of_tokens(head)
     elif dialect.format in ("baskets", "pairs"):
         table = Table(head, dialect.delimiter)
+        if (flags := FlagTable(table)).is_likely and flags.header and _reads_flags(flags, dialect):
+            yield f"{head.name} looks like a column of flags for each item. Try --input-format one-hot."
         rows = [row.cells for row in table.rows if row.line >= dialect.skipped_lines]
         yield from _of_baskets(table, rows) if dialect.format == "baskets" else _of_pairs(head, rows, dialect)
+
+
+def _reads_flags(flags: FlagTable, dialect: Dialect) -> bool:
+    if dialect.format == "baskets":
+        return True
+    return dialect.item_column < flags.width and set(flags.column(dialect.item_column)) <= {*NO, *YES}
 
 
 def _of_tokens(head: Head) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""One module for each format of text: lines in, rows of names out."""
+"""One module for each format in `mr_disco.input.formats`, and what several of them share."""

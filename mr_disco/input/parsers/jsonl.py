@@ -1,93 +1,188 @@
-"""The `jsonl` format: an array of items a line, or an object with one."""
+"""The `jsonl` format: a document a line, as an array or an object, or else a table's row a line."""
 
+import contextlib
+import dataclasses
 import json
-import re
-from typing import Any
+import shlex
+from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.input.dialect import Dialect
+from mr_disco.errors import InputError
+from mr_disco.input.detect.columns import comparable, likely_columns, table_places
+from mr_disco.input.detect.head import Head, is_column_name
+from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.documents import Rows
-from mr_disco.input.lines import BadLine, Lines
-from mr_disco.kernels.arrays import padded
+from mr_disco.input.formats import TextFormat, Warn
+from mr_disco.input.lines import BadRows, Lines
+from mr_disco.input.parsers.json_array import as_lines, is_one_array
+from mr_disco.input.parsers.json_values import Cells, Number, cells_of, load
+from mr_disco.input.weights import weights_in
+from mr_disco.kernels.arrays import Flags, Int32s, Int64s
 from mr_disco.kernels.text.flat_json import split_json
 from mr_disco.kernels.text.names import Names
-from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_JSON_DEPTH
 
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
-
-
-class Number(str):
-    """A JSON number as it was typed, so that 7 and 7.0 stay two items and long ids stay whole."""
+# So many arrays of one length suggest the rows of a table.
+_EVEN_ARRAYS = 20
 
 
-_decode = json.JSONDecoder(parse_int=Number, parse_float=Number).decode
+def _recognises(head: Head) -> bool:
+    first = head.filled[0]
+    if head.has_ending(".jsonl", ".ndjson", ".json") or first in ("[", "{"):
+        return True
+    if first.startswith(('["', '{"', "[[", "[{")) and first.count('"') > 1:
+        return True
+    if is_one_array(head) and not first.strip("[]0123456789, \t") and "," in first:
+        return True
+    with contextlib.suppress(ValueError):
+        return first[0] in "[{" and load(first.removesuffix(",").encode()) is not None
+    return False
 
 
-def load(line: bytes) -> Any:
-    """One line's value. Raises ValueError with the cause and the remedy."""
-    if line.count(b"[") + line.count(b"{") > MAX_JSON_DEPTH or len(line) > 2 * MAX_DOCUMENT_ITEMS:
-        _check_shape(line)
-    try:
-        return _decode(line.decode())
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"this is not one JSON value ({error.msg}, at character {error.colno}). "
-            "Put each document on one line; jq -c '.[]' does that for a JSON array."
-        ) from None
+def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
+    values = []
+    for line in head.filled[:50]:
+        with contextlib.suppress(ValueError):  # a task reports it, with its place
+            values.append(load(line.encode()))
+    objects = [value for value in values if isinstance(value, dict)]
+    fields = list(dict.fromkeys(key for value in objects for key in value))
+    widths = [len(value) for value in values if isinstance(value, list)]
+    if len(options.column_names) > 1 and options.columns not in fields and values:
+        width = len(fields) if objects else max(widths, key=widths.count, default=0)
+        return _table_dialect(head, fields, width, options.column_names)
+    if options.columns is not None:
+        alike = [field for field in fields if comparable(field) == comparable(options.columns)]
+        field = alike[0] if len(alike) == 1 else options.columns
+        has_mappings = any(isinstance(value.get(field), dict) for value in objects)
+        if has_mappings and not options.weighted:
+            raise InputError(f"{head.name} has an object in {field}. If it holds weights, add --weighted.")
+        return Dialect("jsonl", field=field, has_weights=has_mappings)
+    if objects:
+        return _objects_dialect(head, objects, fields, options.weighted)
+    if len(widths) >= _EVEN_ARRAYS and set(widths) in ({2}, {3}):
+        warn(
+            f"every array in {head.name} has {widths[0]} items, so they may be the rows of a table. "
+            "If they are, add --columns 1,2."
+        )
+    return Dialect("jsonl")
 
 
-def _check_shape(line: bytes) -> None:
-    """Before the parser builds anything."""
-    bare = np.frombuffer(
-        _STRING.sub(b"", line) if line.count(b'"') < 8 * MAX_DOCUMENT_ITEMS else line, np.uint8
+def _table_dialect(head: Head, fields: list[str], width: int, wanted: list[str]) -> Dialect:
+    """Objects are read by their fields' names, and arrays by place."""
+    document, item, *weight = table_places(head.name, fields, width, wanted)
+    dialect = Dialect(
+        "jsonl",
+        width=width,
+        groups_rows=True,
+        document_column=document,
+        item_column=item,
+        document_header=fields[document] if fields else None,
+        item_header=fields[item] if fields else None,
     )
-    brackets = bare[np.isin(bare, list(b"[]{}"), kind="table")][: 4 * MAX_DOCUMENT_ITEMS]
-    if np.cumsum((brackets & 2).astype(np.int8) - 1, dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
-        raise ValueError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep. Keep only the array of items.")
-    if np.count_nonzero(bare == ord(",")) > 2 * MAX_DOCUMENT_ITEMS:
-        raise ValueError(f"the line has more than {MAX_DOCUMENT_ITEMS:,} items. Shorten the document.")
+    if not weight:
+        return dialect
+    name = fields[weight[0]] if fields else None
+    return dataclasses.replace(dialect, has_weights=True, weight_column=weight[0], weight_header=name)
 
 
-def _items_of(line: bytes, field: str | None) -> list[bytes]:
-    value = load(line)
-    if field is not None:
-        if not isinstance(value, dict) or field not in value:
-            raise ValueError(f'this is not an object with the field "{field}". Check --columns, or mend it.')
-        value = [] if value[field] is None else value[field]
-    if not isinstance(value, list):
-        raise ValueError("the items are not a JSON array. Write one, or name its field with --columns.")
-    try:
-        return [item.encode() for item in value if item is not None and item != ""]
-    except (AttributeError, UnicodeEncodeError):
-        raise ValueError("an item is neither a number nor a string of valid Unicode. Mend it.") from None
+def _objects_dialect(
+    head: Head, objects: list[dict[str, object]], fields: list[str], weighted: bool
+) -> Dialect:
+    def holding(kind: type) -> list[str]:
+        return [field for field in fields if any(isinstance(value.get(field), kind) for value in objects)]
+
+    arrays, mappings = holding(list), holding(dict)
+    if len(arrays) == 1:
+        return Dialect("jsonl", field=arrays[0])
+    if weighted and len(mappings) == 1 and not arrays:
+        return Dialect("jsonl", field=mappings[0], has_weights=True)
+    numbers = [isinstance(cell, Number) for value in objects for cell in value.values()]
+    has_column_names = 2 * sum(map(is_column_name, fields)) > len(fields) and len(fields) < 20
+    are_weights = sum(numbers) >= 0.9 * len(numbers) and not has_column_names
+    if arrays:
+        advice = f"Name the one with the array of items: --columns {shlex.quote(arrays[0])}"
+    elif len(mappings) > 1:
+        advice = 'Write an object for each row, as pandas does with orient="records".'
+    elif mappings:
+        advice = f"If {mappings[0]} holds items and their weights, add --weighted."
+    elif are_weights and weighted:
+        return Dialect("jsonl", has_weights=True)
+    else:
+        columns = likely_columns(fields, len(fields), has_row_numbers=False, weighted=weighted)
+        advice = f"If each is a row of a table, say which hold the document and the item: --columns {columns}"
+        if are_weights:
+            advice += " (or, if each is a document's items with their weights, add --weighted)."
+    raise InputError(f"{head.name} holds JSON objects with the fields {', '.join(fields[:30])}. {advice}")
 
 
-def parse_jsonl(lines: Lines, dialect: Dialect) -> Rows:
-    line_starts = lines.starts()
-    field = b"" if dialect.field is None else json.dumps(dialect.field, ensure_ascii=False).encode()
+class _Column(NamedTuple):
+    """What the kernel finds under one field."""
+
+    rows: Rows
+    unsure: Flags
+
+
+def _split(lines: Lines, line_starts: Int64s, field: str | None, is_scalar: bool) -> _Column:
+    key = b"" if field is None else json.dumps(field, ensure_ascii=False).encode(errors="replace")
     spans = Names(lines.text, *np.empty((2, len(lines.text) // 2), np.int32))
     ends, unsure = np.empty(len(lines.offsets), np.int32), np.empty(len(lines.offsets), np.bool_)
-    count = split_json(spans, line_starts, np.frombuffer(field, np.uint8), ends, unsure)
-    rows = Rows(spans.take(slice(count)), ends)
-    if not unsure.any():
-        return rows
-    content, bounds, documents = lines.content(), line_starts.tolist(), []
-    for line in np.flatnonzero(unsure).tolist():
+    count = split_json(spans, line_starts, np.frombuffer(key, np.uint8), is_scalar, ends, unsure)
+    return _Column(Rows(spans.take(slice(count)), ends), unsure)
+
+
+def _parse(lines: Lines, dialect: Dialect) -> Rows:
+    line_starts = lines.starts()
+    fields = {"items": dialect.item_header if dialect.groups_rows else dialect.field}
+    if dialect.groups_rows:
+        fields["ids"] = dialect.document_header
+    if dialect.has_weights:
+        fields["weights"] = dialect.weight_header
+    quick = {role: _split(lines, line_starts, field, dialect.groups_rows) for role, field in fields.items()}
+    unsure = np.logical_or.reduce([column.unsure for column in quick.values()])
+    if len(fields) > 1 and None in fields.values():  # the kernel can find a column only by its name
+        unsure |= np.logical_or.reduce([column.rows.sizes > 0 for column in quick.values()])
+    slow = _parsed_slowly(lines, unsure, dialect)
+    found = {
+        role: _filled_in(column.rows, unsure, [getattr(cells, role) for cells in slow])
+        for role, column in quick.items()
+    }
+    rows = found["items"]
+    if dialect.groups_rows:
+        rows = rows._replace(ids=found["ids"].items)
+    if dialect.has_weights:
+        offsets = np.repeat(lines.offsets, rows.sizes)
+        rows = rows._replace(weights=weights_in(found["weights"].items, offsets, dialect))
+    return rows
+
+
+def _parsed_slowly(lines: Lines, chosen: Flags, dialect: Dialect) -> list[Cells]:
+    texts = lines.split() if chosen.any() else []
+    parsed, problems = [], {}
+    for line in np.flatnonzero(chosen).tolist():
         try:
-            documents.append(_items_of(content[bounds[line] : bounds[line + 1] - 1], dialect.field))
+            parsed.append(cells_of(texts[line], dialect))
         except ValueError as error:
-            raise BadLine(lines.offsets[line], str(error)) from None
-    return _filled_in(rows, content, unsure, documents)
+            problems[line] = str(error)
+    if problems:
+        raise BadRows(lines.offsets[list(problems)], next(iter(problems.values())))
+    return parsed
 
 
-def _filled_in(rows: Rows, content: bytes, gaps: np.ndarray, documents: list[list[bytes]]) -> Rows:
-    """`rows`, with `documents` in the lines that were left empty."""
-    extra = Names.of(item for document in documents for item in document)
-    sizes = np.zeros_like(rows.ends)
-    sizes[gaps] = [len(document) for document in documents]
-    places = np.repeat(rows.ends, sizes)
-    starts = np.insert(rows.items.starts, places, extra.starts + len(content))
-    ends = np.insert(rows.items.ends, places, extra.ends + len(content))
-    items = Names(padded(content + extra.text.tobytes()), starts, ends)
+def _filled_in(rows: Rows, gaps: Flags, fillings: list[list[bytes]]) -> Rows:
+    """`rows`, with `fillings` in the place of the lines under `gaps`."""
+    if not fillings:
+        return rows
+    rows = rows.keeping(np.repeat(~gaps, rows.sizes))
+    extra = Names.of(name for filling in fillings for name in filling)
+    sizes: Int32s = np.zeros_like(rows.ends)
+    sizes[gaps] = [len(filling) for filling in fillings]
+    places, shift = np.repeat(rows.ends, sizes), len(rows.items.text)
+    starts = np.insert(rows.items.starts, places, extra.starts + shift)
+    ends = np.insert(rows.items.ends, places, extra.ends + shift)
+    items = Names(np.concatenate([rows.items.text, extra.text]), starts, ends)
     return Rows(items, rows.ends + np.cumsum(sizes, dtype=np.int32))
+
+
+FORMAT = TextFormat(
+    parse=_parse, settle=_settle, recognises=_recognises, unwrap=as_lines, takes=("--columns",), composes=True
+)

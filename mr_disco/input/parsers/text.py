@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 
 from mr_disco.input.documents import Rows
+from mr_disco.input.formats import TextFormat
 from mr_disco.input.lines import Lines
 from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.words import keep_words
@@ -48,3 +49,6 @@ def parse_text(lines: Lines) -> Rows:
     words = np.empty_like(lines.text)
     keep_words(lines.text, words)
     return parse_tokens(lines._replace(text=words))
+
+
+FORMAT = TextFormat(parse=lambda lines, _: parse_text(lines))

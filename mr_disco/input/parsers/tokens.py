@@ -3,6 +3,7 @@
 import numpy as np
 
 from mr_disco.input.documents import Rows
+from mr_disco.input.formats import TextFormat
 from mr_disco.input.lines import Lines
 from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.scanning import split_tokens
@@ -13,3 +14,6 @@ def parse_tokens(lines: Lines) -> Rows:
     line_ends = np.empty(len(lines.offsets) + 1, np.int32)
     count = split_tokens(lines.text, starts, ends, line_ends)
     return Rows(Names(lines.text, starts[:count], ends[:count]), line_ends[:-1])
+
+
+FORMAT = TextFormat(parse=lambda lines, _: parse_tokens(lines))

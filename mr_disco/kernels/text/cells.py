@@ -1,9 +1,8 @@
 """Splits lines of CSV into cells. Rows may be ragged, which pyarrow's reader does not allow."""
 
-from typing import Any
-
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.scanning import CR, LF, SPACE, TAB
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
@@ -12,29 +11,29 @@ OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY_CELLS = range(1, 4)
 
 
 @helper
-def _is_break(byte: Any) -> Any:
+def _is_break(byte: int) -> bool:
     return (byte == LF) | (byte == CR)
 
 
 @helper
-def _is_blank(byte: Any) -> Any:
+def _is_blank(byte: int) -> bool:
     return (byte == SPACE) | (byte == TAB)
 
 
 @helper
-def _ends_cell(byte: Any, delimiter: Any) -> Any:
+def _ends_cell(byte: int, delimiter: int) -> bool:
     return (byte == delimiter) | _is_break(byte) | ((byte == TAB) & (delimiter == SPACE))
 
 
 @helper
-def _skip_blanks(text: Bytes, place: Any, delimiter: Any) -> Any:
+def _skip_blanks(text: Bytes, place: int, delimiter: int) -> int:
     while _is_blank(text[place]) and not (text[place] == TAB and delimiter == TAB):
         place += 1
     return place
 
 
 @helper
-def _trimmed(text: Bytes, start: Any, end: Any) -> tuple[Any, Any]:
+def _trimmed(text: Bytes, start: int, end: int) -> tuple[int, int]:
     """Without the spaces, tabs and no-break spaces (C2 A0) at either end."""
     while start < end and (_is_blank(text[start]) or (text[start] == 0xC2 and text[start + 1] == 0xA0)):
         start += 1 + int(text[start] == 0xC2)
@@ -44,7 +43,7 @@ def _trimmed(text: Bytes, start: Any, end: Any) -> tuple[Any, Any]:
 
 
 @helper
-def _unquote(text: Bytes, place: Any) -> tuple[Any, Any]:
+def _unquote(text: Bytes, place: int) -> tuple[int, int]:
     """Undouble the quotes of the cell from `place`, in place. Returns its end and the closing quote's."""
     end = place
     while not _is_break(text[place]) and (text[place] != QUOTE or text[place + 1] == QUOTE):
@@ -55,37 +54,44 @@ def _unquote(text: Bytes, place: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def split_cells(text: Bytes, delimiter: int, starts: Int32s, ends: Int32s, line_ends: Int32s) -> int:
-    """Find every cell, empty ones too, and count them up to the end of each line.
+def split_cells(cells: Names, delimiter: int, line_ends: Int32s, problems: Bytes) -> int:
+    """Fill the spans of `cells` with every cell, empty ones too, and count them up to the end of each line.
 
-    A space as the delimiter stands for any run of spaces and tabs. Returns the number of cells,
-    or -(4 * line + problem).
+    A space as the delimiter stands for any run of spaces and tabs. A line with a problem is left
+    at the cell that has it. Returns the number of cells.
     """
-    place = cells = lines = line_start = 0
+    text = cells.text
+    place = count = lines = line_start = 0
     while place < len(text) - PADDING:
+        problem = 0
         place = start = _skip_blanks(text, place, delimiter)
         if text[place] == QUOTE:
             start += 1
             end, place = _unquote(text, start)
             if text[place] != QUOTE:
-                return -(4 * lines + OPEN_QUOTE)
-            place = place + 1 if delimiter == SPACE else _skip_blanks(text, place + 1, delimiter)
-            if not _ends_cell(text[place], delimiter):
-                return -(4 * lines + TEXT_AFTER_QUOTE)
+                problem = OPEN_QUOTE
+            else:
+                place = place + 1 if delimiter == SPACE else _skip_blanks(text, place + 1, delimiter)
+                if not _ends_cell(text[place], delimiter):
+                    problem = TEXT_AFTER_QUOTE
         else:
             while not _ends_cell(text[place], delimiter):
                 place += 1
             end = place
         if delimiter == SPACE:
             place = _skip_blanks(text, place, delimiter)
-        starts[cells], ends[cells] = _trimmed(text, start, end)
-        cells += 1
-        if cells - line_start > MAX_DOCUMENT_ITEMS:
-            return -(4 * lines + TOO_MANY_CELLS)
+        cells.starts[count], cells.ends[count] = _trimmed(text, start, end)
+        count += 1
+        if count - line_start > MAX_DOCUMENT_ITEMS:
+            problem, count = TOO_MANY_CELLS, line_start + 1
+        if problem:
+            problems[lines] = problem
+            while not _is_break(text[place]):
+                place += 1
         if _is_break(text[place]):
-            line_ends[lines] = line_start = cells
+            line_ends[lines] = line_start = count
             lines += 1
             place += 1
         elif delimiter != SPACE:
             place += 1
-    return cells
+    return count

@@ -41,13 +41,14 @@ def write_places(mask: Any, chunk: Any, places: Int32s, count: Any) -> Any:
 
 
 @kernel
-def survey(text: Bytes) -> int:
-    """The number of lines, doubled, plus 1 if any byte is NUL or outside ASCII."""
+def survey(text: Bytes, findings: Int64s) -> int:
+    """Write two `findings`: the number of lines, and 1 if any byte is NUL or outside ASCII, else 0."""
     lines, unusual = 0, np.uint64(0)
     for chunk in range(0, len(text) - PADDING, 64):
         lines += count_ones(line_breaks(text, chunk))
         unusual |= ~bytes_between(text, chunk, 1, 127) & inside(text, chunk)
-    return 2 * lines + int(unusual != 0)
+    findings[0], findings[1] = lines, int(unusual != 0)
+    return 0
 
 
 @kernel

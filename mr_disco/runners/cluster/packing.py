@@ -19,7 +19,7 @@ def with_blocks_as_lines(plan: Plan, scratch: Path) -> Plan:
         for source in plan.sources:
             chapter = BlockFile(source.file.path)
             for block in chapter.blocks():
-                rows = Rows(chapter.names.take(block.numbers), block.ends)
+                rows = Rows(chapter.names.take(block.numbers), block.ends, block.weights)
                 file.writelines(encode_documents(Documents(rows, block.identities)))
     packed = InputFile(plan.sources[0].file.name, str(path), path.stat().st_size)
     return dataclasses.replace(plan, sources=[Source(packed, PACKED)])

@@ -5,9 +5,7 @@ import dataclasses
 import os
 import posixpath
 import re
-import shutil
 import signal
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import IO, Any
@@ -16,7 +14,8 @@ from mrjob.parse import is_uri
 from mrjob.step import StepFailedException
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.input.files import InputFile, compression_by_name, decompressed, is_hidden
+from mr_disco.input.compression import CODECS, compression_by_name
+from mr_disco.input.files import InputFile, copied, decompressed, is_hidden
 from mr_disco.mapreduce.plan import INPUT, THRESHOLD, Plan, side_file
 from mr_disco.runners.cluster.packing import with_blocks_as_lines
 from mr_disco.runners.failures import task_failure
@@ -61,9 +60,7 @@ class ClusterRunner(ShipsPackage):
     def fetch(self, path: str) -> InputFile:
         if (file := super().fetch(path)).is_local:
             return file
-        with self.open(file) as content, tempfile.NamedTemporaryFile(dir=self.scratch, delete=False) as copy:
-            shutil.copyfileobj(content, copy)
-            return InputFile(file.name, copy.name, copy.tell())
+        return copied(file, self.open, self.scratch)
 
     @contextlib.contextmanager
     def _saved(self, path: str) -> Iterator[IO[bytes]]:
@@ -86,6 +83,8 @@ class ClusterRunner(ShipsPackage):
         """Local files go up under plain names: theirs may clash, be hidden, or belie their compression."""
         plan, sources = with_blocks_as_lines(plan, self.scratch), []
         for place, source in enumerate(plan.sources):
+            if source.file.compression and not CODECS[source.file.compression].is_on_every_cluster:
+                source = dataclasses.replace(source, file=copied(source.file, self.open, self.scratch))
             if source.file.is_local:
                 link = self.scratch / f"{side_file(INPUT)}-{place:05}{source.file.compression}"
                 link.symlink_to(source.file.path)

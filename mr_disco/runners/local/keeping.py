@@ -19,19 +19,19 @@ class Shelves:
     """A shelf for each split of the documents, while the disk has room."""
 
     def __init__(self, folder: Path, input_bytes: int) -> None:
-        self._folder = folder
+        self.folder = folder
         if shutil.disk_usage(folder.parent).free > _ROOM_FACTOR * input_bytes:
             folder.mkdir()
 
     def path(self, split: int, is_read_again: bool) -> Path | None:
         """Where the split's blocks lie, or are to be put. None to parse it and keep nothing."""
-        path = self._folder / f"{split:05}"
-        return path if Shelf(path).is_complete or (is_read_again and self._folder.exists()) else None
+        path = self.folder / f"{split:05}"
+        return path if Shelf(path).is_complete or (is_read_again and self.folder.exists()) else None
 
     def give_up(self) -> bool:
         """Free the room for good. Returns whether there were any shelves."""
-        existed = self._folder.exists()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        existed = self.folder.exists()
+        shutil.rmtree(self.folder, ignore_errors=True)
         return existed
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
@@ -18,7 +18,7 @@ from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.executing import Assignment, Executor, Outcome
 from mr_disco.runners.local.keeping import Seal, Shelves
-from mr_disco.runners.local.splits import Split, splits_of, tapered
+from mr_disco.runners.local.splits import Split, splits_of, tapered, unpacked_splits, worth_unpacking
 from mr_disco.runners.local.workers import Workers
 from mr_disco.steps.common.chapters import SHELF
 from mr_disco.steps.reading import documents_in
@@ -106,10 +106,10 @@ class MachineRunner(DiscoRunner):
             re.sub(r"\W", "_", name): str(value) for name, value in jobconf.items()
         } | self._cmdenv()
         blank = Assignment(step, [], "", reducers, environment, self._commands(number))
-        mappers = self._mappers(blank, number, jobconf, spills if step.has("reducer") else output)
+        mappers, later = self._mappers(blank, number, jobconf, spills if step.has("reducer") else output)
         self._counters.append({})
-        mapped = self._run_phase(mappers, number, 0)
-        if step.reads == [INPUT] and any(mapper.needs_stdin for mapper in mappers):
+        mapped = self._run_phase(mappers, number, 0, later)
+        if step.reads == [INPUT] and (not mappers or any(mapper.needs_stdin for mapper in mappers)):
             for seal in self._seals:
                 seal.check()
         if step.has("reducer"):
@@ -126,15 +126,13 @@ class MachineRunner(DiscoRunner):
 
     def _mappers(
         self, blank: Assignment, number: int, jobconf: dict[str, object], folder: Path
-    ) -> list[Assignment]:
+    ) -> tuple[list[Assignment], Iterator[Assignment]]:
+        """Those that can start now, and those whose input has yet to be unpacked."""
         plan, documents = self._job.plan, [documents_in(self._job.plan)]
         reads_documents = blank.step.reads == documents
         is_read_again = any(step.reads == documents for step in self._pipeline[number + 1 :])
-        if reads_documents and self._document_splits is None:  # a shelf belongs to one split
-            self._document_splits = self._splits(blank.step, jobconf)
-        splits = self._document_splits if reads_documents else self._splits(blank.step, jobconf)
-        mappers = []
-        for index, split in enumerate(splits or []):
+
+        def mapper(index: int, split: Split) -> Assignment:
             environment = {
                 **blank.environment,
                 "mapreduce_map_input_file": split.file.path,
@@ -146,21 +144,39 @@ class MachineRunner(DiscoRunner):
                 environment[SHELF.replace(".", "_")] = str(shelf)
                 needs_stdin = not Shelf(shelf).is_complete
             output = str(folder / f"part-{index:05}")
-            mappers.append(
-                blank._replace(source=split, output=output, environment=environment, needs_stdin=needs_stdin)
+            return blank._replace(
+                source=split, output=output, environment=environment, needs_stdin=needs_stdin
             )
-        return mappers
 
-    def _run_phase(self, orders: list[Assignment], number: int, phase: int) -> list[Outcome]:
-        total, done = max(1, sum(order.size for order in orders)), 0
+        if reads_documents and self._document_splits is not None:  # a shelf belongs to one split
+            return [mapper(*numbered) for numbered in enumerate(self._document_splits)], iter(())
+        splits = self._splits(blank.step, jobconf)
+        packed = worth_unpacking(splits, self._num_cores()) if self._shelves.folder.exists() else []
+        splits = [split for split in splits if split not in packed]
+
+        def later() -> Iterator[Assignment]:
+            for place, whole in enumerate(packed):
+                copy = self._shelves.folder / f"unpacked-{place}"  # so it goes too if the disk gets full
+                for split in unpacked_splits(whole.file, copy, self._num_cores()):
+                    splits.append(split)
+                    yield mapper(len(splits) - 1, split)
+            if reads_documents:
+                self._document_splits = splits
+
+        return [mapper(*numbered) for numbered in enumerate(splits)], later()
+
+    def _run_phase(
+        self, orders: list[Assignment], number: int, phase: int, later: Iterable[Assignment] = ()
+    ) -> list[Outcome]:
+        total, done = sum(order.size for order in orders) or self._job.plan.input_bytes or 1, 0
 
         def advance(count: int) -> None:
             nonlocal done
             done += count
-            self._show_progress(number, (phase + done / total) / 2)
+            self._show_progress(number, (phase + min(done / total, 1)) / 2)
 
         advance(0)
-        outcomes = self._workers.run(orders, advance)
+        outcomes = self._workers.run(orders, advance, later)
         for outcome in outcomes:
             parse_mr_job_stderr(outcome.stderr, self._counters[number])
         return outcomes

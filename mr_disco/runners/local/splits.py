@@ -6,21 +6,34 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from mr_disco.errors import InputError
 from mr_disco.input.files import InputFile, decompressed
+from mr_disco.input.lines import Readable
+from mr_disco.input.unpacking import NoCopy, unpack
 from mr_disco.limits import MAX_LINE_BYTES
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 _LINE_BREAK = re.compile(rb"[\r\n]")
 _REPORTED_BYTES = 2**23
 _LARGEST_TAIL = 100 * 10**6
+_LEAST_SHARED_BYTES, _LARGEST_PACKED_PIECE = 2**18, 2**25
 
 
 class Split(NamedTuple):
+    """Of a compressed file, `start` counts the bytes of the content, and so does `end` if there is a `copy`.
+
+    Without one, the split is all the rest of the file, and `end` only says how much work that is.
+    """
+
     file: InputFile
     start: int
     end: int
+    copy: Path | None = None  # the content, unpacked. It may be removed, and the split is still good
 
 
 def splits_of(file: InputFile, size: float) -> list[Split]:
@@ -30,6 +43,25 @@ def splits_of(file: InputFile, size: float) -> list[Split]:
         cuts = [_next_line(raw.fileno(), file.size * part // count, file.size) for part in range(1, count)]
     bounds = sorted({0, *cuts, file.size})
     return [Split(file, start, end) for start, end in zip(bounds, bounds[1:], strict=False)]
+
+
+def worth_unpacking(splits: list[Split], cores: int) -> list[Split]:
+    """The compressed files that are so much of the input that other cores would wait for their tasks."""
+    even_share = sum(split.end - split.start for split in splits) / cores
+    least = max(_LEAST_SHARED_BYTES, 1.25 * even_share)
+    return [split for split in splits if split.file.compression and split.file.size > least]
+
+
+def unpacked_splits(file: InputFile, copy: Path, cores: int) -> Iterator[Split]:
+    """Unpack a file, and hand out each piece as soon as it is there, to be parsed meanwhile."""
+    start = 0
+    try:
+        for end in unpack(file, copy, cores * (1 + file.size // (cores * _LARGEST_PACKED_PIECE))):
+            if end > start:
+                yield Split(file, start, end, copy)
+            start = end
+    except NoCopy:
+        yield Split(file, start, start + file.size)
 
 
 def tapered(split: Split) -> list[Split]:
@@ -52,20 +84,19 @@ def _next_line(descriptor: int, position: int, size: int) -> int:
 
 
 class _Range(io.RawIOBase):
-    def __init__(self, raw: io.FileIO, split: Split, advance: Callable[[int], None]) -> None:
-        self._raw, self._split, self._advance = raw, split, advance
-        self._left, self._unreported = split.end - split.start, 0
-        raw.seek(split.start)
+    """The next `size` bytes of a stream. `advance` is told of those read, now and then."""
+
+    def __init__(self, name: str, stream: Readable, size: int, advance: Callable[[int], None]) -> None:
+        self._name, self._stream, self._advance = name, stream, advance
+        self._left, self._unreported = size, 0
 
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
-        count = self._raw.readinto(memoryview(buffer)[: self._left])
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        count = self._stream.readinto(memoryview(buffer)[: self._left])
         if self._left and not count:
-            raise InputError(
-                f"{self._split.file.name} shrank while it was read. Let its writer finish first."
-            )
+            raise InputError(f"{self._name} shrank while it was read. Let its writer finish first.")
         self._left -= count
         self._unreported += count
         if self._unreported > _REPORTED_BYTES or (count and not self._left):
@@ -75,9 +106,27 @@ class _Range(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def opened(split: Split, advance: Callable[[int], None]) -> Iterator[Any]:
+def opened(split: Split, advance: Callable[[int], None]) -> Iterator[io.BufferedReader]:
     """`advance` is told of the bytes read, now and then."""
-    with io.FileIO(split.file.path) as raw:
-        stream = io.BufferedReader(_Range(raw, split, advance), 2**16)
-        with decompressed(split.file, stream) as content:
-            yield content
+    file, size = split.file, split.end - split.start
+
+    def limited(stream: Readable, size: int, advance: Callable[[int], None]) -> io.BufferedReader:
+        return io.BufferedReader(_Range(file.name, stream, size, advance), 2**16)
+
+    if not file.compression or (split.copy and split.copy.exists()):
+        with io.FileIO(split.copy or file.path) as raw:
+            raw.seek(split.start)
+            yield limited(raw, size, advance)
+        return
+    with (
+        io.FileIO(file.path) as raw,
+        decompressed(file, limited(raw, file.size, _unheard if split.copy else advance)) as content,
+    ):
+        passed = _Range(file.name, content, split.start, _unheard)
+        while passed.read(2**20):
+            pass
+        yield limited(content, size, advance) if split.copy else content
+
+
+def _unheard(_: int) -> None:
+    pass

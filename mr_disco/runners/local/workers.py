@@ -5,6 +5,7 @@ main module again, which fails in a notebook or an unguarded script.
 """
 
 import contextlib
+import itertools
 import os
 import pickle
 import select
@@ -14,7 +15,7 @@ import sys
 import threading
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from mr_disco.errors import DiscoError, RunError
@@ -122,23 +123,33 @@ class Workers:
             worker.close_pipes()
         self._workers = []
 
-    def run(self, orders: list[Assignment], advance: Advance) -> list[Outcome]:
-        """The outcomes, in the order of `orders`."""
+    def run(
+        self, orders: list[Assignment], advance: Advance, later: Iterable[Assignment] = ()
+    ) -> list[Outcome]:
+        """The outcomes, in the order of `orders` and `later`. The latter are made while others run."""
         if not self._count:
-            return [self._execute(order, advance) for order in orders]
+            return [self._execute(order, advance) for order in itertools.chain(orders, later)]
+        orders, unmade, is_making = list(orders), iter(later), True
         # The largest first, so that no core is left alone with one at the end.
         waiting = deque(sorted(range(len(orders)), key=lambda index: -orders[index].size))
         outcomes: dict[int, Outcome] = {}
         busy: dict[int, tuple[_Worker, int]] = {}
         idle, ready = list(self._workers), select.poll()
         try:
-            while waiting or busy:
+            while waiting or busy or is_making:
                 while waiting and (idle or len(self._workers) < self._count):
                     worker = idle.pop() if idle else self._start()
                     busy[worker.replies] = worker, waiting[0]
                     ready.register(worker.replies, select.POLLIN)
                     _send(worker.orders, orders[waiting.popleft()])
-                for descriptor, _ in ready.poll():
+                events = ready.poll(0 if is_making else None)
+                if not events:
+                    made = next(unmade, None)
+                    is_making = made is not None
+                    if made:
+                        waiting.append(len(orders))
+                        orders.append(made)
+                for descriptor, _ in events:
                     worker, index = busy[descriptor]
                     if isinstance(reply := _receive(descriptor), BaseException):
                         raise reply

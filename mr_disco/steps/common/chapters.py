@@ -97,4 +97,5 @@ class _ParsedChapter:
 
 
 def _numbered(documents: Documents, number_of: NumberOf) -> Block:
-    return Block(number_of(documents.rows.items), documents.rows.ends, documents.identities)
+    rows = documents.rows
+    return Block(number_of(rows.items), rows.ends, documents.identities, rows.weights)

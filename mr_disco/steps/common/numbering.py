@@ -48,7 +48,7 @@ def read_batches(task: Task) -> Iterator[Batch]:
 
 
 def _annotated_batches(task: Task) -> Iterator[Batch]:
-    for (items, ends), identities, magnitudes in read_packed_documents(task):
+    for (items, ends, *_), identities, magnitudes in read_packed_documents(task):
         assert magnitudes is not None
         yield Batch(*Catalog.of_mentions(task, items, magnitudes), ends, identities)
 

@@ -1,0 +1,42 @@
+"""What the delimited formats share before a job starts: the delimiter, and the advice for a table."""
+
+from mr_disco.errors import InputError
+from mr_disco.input.detect.columns import likely_columns
+from mr_disco.input.detect.flags import FlagTable
+from mr_disco.input.detect.head import DOUBLE_COLON, Head, Table, counts_up
+from mr_disco.input.dialect import DELIMITERS, ReadingOptions
+
+
+def delimiter_of(head: Head, options: ReadingOptions, default: str) -> str:
+    if stated := options.delimiter_characters or head.declared_delimiter:
+        return stated
+    marks = head.likely_delimiters()
+    if head.has_double_colons and not any(Table(head, mark).is_even for mark in (*marks, " ")):
+        return DOUBLE_COLON
+    if len(marks) > 1:
+        choices = (f"--delimiter {name}" for name, mark in DELIMITERS.items() if mark in marks)
+        raise InputError(f"{head.name} could be split in several ways. Say which: {' or '.join(choices)}.")
+    if default == " " and marks and 2 * head.lines_with(marks[0]) < len(head.uncommented):
+        return default
+    return marks[0] if marks else "\t" if head.has_ending(".tsv") and default != " " else default
+
+
+def table_error(table: Table, other: str = "--input-format baskets", weighted: bool = False) -> InputError:
+    if FlagTable(table).is_likely:
+        return one_hot_error(table)
+    header = table.header
+    firsts = [row.cells[0] for row in table.rows[table.title_rows + table.has_header :]]
+    has_row_numbers = header[:1] == [""] or (len(firsts) > 2 and counts_up(firsts))
+    looks = f"the columns {', '.join(header[:12])}" if header else f"{table.width} columns"
+    return InputError(
+        f"{table.head.name} looks like a table with {looks}. Say which hold the document and the item: "
+        f"--input-format pairs --columns {likely_columns(header, table.width, has_row_numbers, weighted)} "
+        f"(or, if each row is a whole document, {other})."
+    )
+
+
+def one_hot_error(table: Table) -> InputError:
+    return InputError(
+        f"{table.head.name} looks like a table with a column of flags for each item. Add --input-format "
+        "one-hot (or, if its cells are themselves the items, name another --input-format)."
+    )

@@ -1,0 +1,74 @@
+"""The table of input formats. To add one, write a module with a `FORMAT`, and give it a line here."""
+
+import importlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:  # the formats' own modules need these, and these need the formats' names
+    from mr_disco.input.detect.head import Head
+    from mr_disco.input.dialect import Dialect, ReadingOptions, Source
+    from mr_disco.input.documents import Batch, Rows
+    from mr_disco.input.files import InputFile
+    from mr_disco.input.lines import Lines
+
+# Each value of --input-format, with its module in `mr_disco.input.parsers`.
+_MODULES = {
+    "tokens": "tokens",
+    "text": "text",
+    "baskets": "baskets",
+    "pairs": "pairs",
+    "matrix-market": "matrix_market",
+    "jsonl": "jsonl",
+    "libsvm": "libsvm",
+    "one-hot": "one_hot",
+}
+FORMATS = tuple(_MODULES)
+
+Warn: TypeAlias = Callable[[str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    takes: tuple[str, ...] = ()  # of "--columns" and "--delimiter"
+    composes: bool = False  # whether names are put into Unicode's composed form
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextFormat(Format):
+    """A format of lines, which a task can start to read at any line."""
+
+    # Runs in the tasks. It may overwrite the text, and raises `BadRows`.
+    parse: "Callable[[Lines, Dialect], Rows]"
+    # Runs before the job, and works out all that `parse` has to know. Leave it out if that is nothing.
+    settle: "Callable[[Head, ReadingOptions, Warn], Dialect] | None" = None
+    # Whether a file needs no --input-format to be read as this.
+    recognises: "Callable[[Head], bool]" = lambda _: False
+    head_bytes: int = 2**16  # how much of a file `settle` has to see
+    # Before `settle`: the file, or if it is not in lines a copy that is, with a `unit` of its own.
+    unwrap: "Callable[[Head, InputFile, Path], InputFile] | None" = None
+    # After `settle`, for a local file: goes through all of it, and may return a mended copy.
+    scan: "Callable[[Source, Path], Source] | None" = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartedFormat(Format):
+    """A binary format, whose files consist of parts that tasks read by their numbers."""
+
+    signature: bytes  # a pattern for a file's first bytes
+    # Runs before the job, on a local file. Returns its dialect and the number of its parts.
+    settle: "Callable[[InputFile, ReadingOptions, Warn], tuple[Dialect, int]]"
+    # Runs in the tasks, on a local file: these parts, or with None all. The flag is --skip-bad-rows.
+    read: "Callable[[Source, list[int] | None, bool], Iterator[Batch]]"
+
+
+def format_named(name: str) -> Format:
+    found: Format = importlib.import_module(f"mr_disco.input.parsers.{_MODULES[name]}").FORMAT
+    return found
+
+
+def text_format(name: str) -> TextFormat:
+    found = format_named(name)
+    assert isinstance(found, TextFormat)
+    return found

@@ -1,0 +1,93 @@
+"""The `one-hot` format: a row for each document, a column for each item, and 0 or 1 in each cell."""
+
+import unicodedata
+from collections import Counter
+
+import numpy as np
+
+from mr_disco.errors import InputError
+from mr_disco.input.detect.columns import place_of
+from mr_disco.input.detect.flags import NO, YES, FlagTable
+from mr_disco.input.detect.head import Head, Table
+from mr_disco.input.detect.tables import delimiter_of
+from mr_disco.input.dialect import Dialect, ReadingOptions
+from mr_disco.input.documents import Rows
+from mr_disco.input.formats import TextFormat, Warn
+from mr_disco.input.lines import BadRows, Lines
+from mr_disco.input.multiline import with_rows_on_one_line
+from mr_disco.input.parsers.cells import fitting_rows, parse_cells
+from mr_disco.input.weights import decimal_marks, first_of, weights_in
+from mr_disco.kernels.text.dictionary import Dictionary
+from mr_disco.kernels.text.names import Names
+
+
+def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
+    table = FlagTable(Table(head, delimiter_of(head, options, " ")))
+    names = table.header or [str(place + 1) for place in range(table.width)]
+    if options.columns is None:
+        left_out = [0] if table.starts_with_ids else []
+    else:
+        left_out = [place_of(head.name, table.header, table.width, name) for name in options.column_names]
+    if left_out and len(ids := table.column(left_out[0])) > len(set(ids)) and options.columns is None:
+        warn(f"{head.name} repeats an id in its first column, but each of its rows is a document of its own.")
+    items = ["" if place in left_out else name for place, name in enumerate(names)]
+    items = [unicodedata.normalize("NFC", item) for item in items]
+    for place, item in enumerate(items):
+        if not item and place not in left_out and any(table.column(place)):
+            raise InputError(
+                f"{head.name}: column {place + 1} has no name. "
+                f"Name it, or leave it out with --columns {place + 1}."
+            )
+    if twice := [item for item, columns in Counter(items).items() if item and columns > 1]:
+        raise InputError(f"{head.name} has more than one column {twice[0]}. Give each its own name.")
+    delimiter = table.table.delimiter
+    cells = (cell for cells in table.rows for cell in cells)
+    return Dialect(
+        "one-hot",
+        delimiter,
+        table.skipped_lines,
+        head.offsets[table.skipped_lines],
+        table.width,
+        column_items=tuple(items),
+        has_weights=options.weighted,
+        decimal_marks=decimal_marks(cells, delimiter) if options.weighted else ".",
+    )
+
+
+def _parse(lines: Lines, dialect: Dialect) -> Rows:
+    rows = parse_cells(lines, dialect)
+    fits = fitting_rows(lines, rows, dialect.width)
+    names = Names.of(item.encode() for item in dialect.column_items)
+    columns = np.flatnonzero(names.lengths).astype(np.int32)
+    cells = rows.items.take((rows.starts[fits, None] + columns).ravel())
+    spellings = Dictionary(Names.of(flag.encode() for flag in (*NO, *YES))).find(cells)
+    filled = np.flatnonzero((spellings < 0) | (spellings >= len(NO)))
+    row_of, column_of = np.divmod(filled, max(len(columns), 1))
+    line_of = np.flatnonzero(fits)[row_of]
+    found = Rows(
+        names.take(columns[column_of]), np.bincount(line_of, minlength=len(fits)).cumsum(dtype=np.int32)
+    )
+    is_other = spellings[filled] < 0
+    others, offsets = cells.take(filled[is_other]), lines.offsets[line_of[is_other]]
+    if dialect.has_weights:
+        weights = np.ones(len(filled))
+        weights[is_other] = weights_in(others, offsets, dialect)
+        return found._replace(weights=weights).keeping(weights != 0)
+    if others.size:
+        raise BadRows(
+            offsets,
+            f"the column {first_of(found.items, is_other)} holds {first_of(others, offsets >= 0)!r}, "
+            "which is not 0, 1, True or False. Name the columns that are no items with --columns, "
+            "or add --weighted if the cells are weights.",
+        )
+    return found
+
+
+FORMAT = TextFormat(
+    parse=_parse,
+    settle=_settle,
+    scan=with_rows_on_one_line,
+    head_bytes=2**21,  # the header names every item
+    takes=("--columns", "--delimiter"),
+    composes=True,
+)
