@@ -1,58 +1,120 @@
 """What `similar_pairs` returns."""
 
+import importlib
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS
+import numpy as np
+
+from mr_disco.api.pairs import PairArrays
+from mr_disco.errors import RunError
 from mr_disco.output.summary import counted
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+    import pyarrow
+    import scipy.sparse
+
+# So many pairs become Python objects at a time while a caller iterates.
+_ITERATED_PAIRS = 2**14
+
+
+class MissingLibraryError(RunError, ModuleNotFoundError):
+    """A conversion needs a library that is not installed."""
 
 
 class SimilarPairs:
     """The pairs of a run. It iterates as `(a, b, score)`, and only `similar_pairs` makes one.
 
+    The pairs are held as arrays, and no conversion makes a Python object for each of them.
+
     Attributes:
         stats: what --stats writes, with the run's warnings under "warnings".
-        items: the rows and columns of `to_scipy()`. For a matrix they are its column numbers;
-            otherwise they are the items that are in a pair, sorted.
     """
 
     def __init__(
-        self,
-        rows: list[list[Any]],
-        stats: dict[str, Any],
-        items: Sequence[Any] | None,
-        details: bool,
-        directed: bool,
+        self, pairs: PairArrays, stats: dict[str, Any], numbered: Sequence[int] | None, directed: bool
     ) -> None:
         self.stats = stats
-        self.items: Sequence[Any] = (
-            sorted({item for row in rows for item in row[:2]}) if items is None else items
-        )
-        self._rows, self._details, self._directed = rows, details, directed
+        self._pairs, self._numbered, self._directed = pairs, numbered, directed
+
+    # An item is a string or an integer. `Any` spares callers, who know which, a cast for each.
+    @cached_property
+    def items(self) -> Sequence[Any]:
+        """The rows and columns of `to_scipy()`.
+
+        For a matrix they are its column numbers; otherwise they are the items that are in a pair, sorted.
+        """
+        return self._pairs.items.tolist() if self._numbered is None else self._numbered
 
     def __iter__(self) -> Iterator[tuple[Any, Any, float]]:
-        return ((row[0], row[1], row[2]) for row in self._rows)
+        pairs = self._pairs
+        for start in range(0, len(self), _ITERATED_PAIRS):
+            part = slice(start, start + _ITERATED_PAIRS)
+            firsts, seconds = pairs.items[pairs.first[part]], pairs.items[pairs.second[part]]
+            yield from zip(firsts.tolist(), seconds.tolist(), pairs.scores[part].tolist(), strict=True)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._pairs.first)
 
     def __repr__(self) -> str:
-        return f"<SimilarPairs: {counted(len(self), 'pair')} by {self.stats['measure']}>"
+        warnings = len(self.stats["warnings"])
+        remark = f'; {counted(warnings, "warning")} in stats["warnings"]' if warnings else ""
+        return f"<SimilarPairs: {counted(len(self), 'pair')} by {self.stats['measure']}{remark}>"
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns a, b and score, and with `details=True` those of --details."""
-        import pandas
+        pandas, pairs = _library("pandas", "to_pandas"), self._pairs
+        if not len(self):
+            return pandas.DataFrame([], columns=["a", "b", *pairs.numbers])
+        items = pandas.Series(pairs.items.tolist() if pairs.items.dtype == object else pairs.items).array
+        return pandas.DataFrame(
+            {"a": items.take(pairs.first), "b": items.take(pairs.second), **pairs.numbers}
+        )
 
-        return pandas.DataFrame(self._rows, columns=COLUMNS + DETAIL_COLUMNS * self._details)
+    def to_arrow(self) -> "pyarrow.Table":
+        """A table with the columns of `to_pandas()`. Integers of more than 64 bits become strings."""
+        pyarrow, pairs = _library("pyarrow", "to_arrow"), self._pairs
+        if pairs.items.dtype == object:
+            items = pyarrow.array(map(str, pairs.items), pyarrow.large_string())
+        else:
+            items = pyarrow.array(pairs.items)
+        return pyarrow.table({"a": items.take(pairs.first), "b": items.take(pairs.second), **pairs.numbers})
 
-    def to_scipy(self) -> Any:
+    def to_polars(self) -> "polars.DataFrame":
+        """A frame with the columns of `to_arrow()`."""
+        polars, pairs = _library("polars", "to_polars"), self._pairs
+        if pairs.items.dtype == object:
+            items = polars.Series(list(map(str, pairs.items)), dtype=polars.String)
+        else:
+            items = polars.Series(pairs.items)
+        columns = {"a": items.gather(pairs.first), "b": items.gather(pairs.second), **pairs.numbers}
+        return polars.DataFrame(columns)
+
+    def to_scipy(self) -> "scipy.sparse.csr_array":
         """A sparse array of `items` by `items`, with an empty diagonal.
 
         It is symmetric, unless `top` or `queries` gave the pairs a direction: then a is the row.
         """
-        from scipy.sparse import csr_array
+        sparse, pairs = _library("scipy.sparse", "to_scipy"), self._pairs
+        rows, columns, scores, size = pairs.first, pairs.second, pairs.scores, len(pairs.items)
+        if self._numbered is not None:
+            size = len(self._numbered)
+            places: np.ndarray = pairs.items.astype(np.int32 if size < 2**31 else np.int64)
+            rows, columns = places[rows], places[columns]
+        try:
+            matrix = sparse.csr_array((scores, (rows, columns)), (size, size))
+            return matrix if self._directed else matrix + matrix.T
+        except MemoryError:
+            raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None
 
-        places = {item: place for place, item in enumerate(self.items)}
-        firsts, seconds = ([places[row[column]] for row in self._rows] for column in (0, 1))
-        scores = csr_array(([row[2] for row in self._rows], (firsts, seconds)), (len(places),) * 2, float)
-        return scores if self._directed else scores + scores.T
+
+def _library(name: str, method: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        package = name.partition(".")[0]
+        raise MissingLibraryError(f"{method}() needs {package}. Run: pip install {package}") from error

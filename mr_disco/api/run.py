@@ -1,32 +1,42 @@
 """Runs a job for a caller in Python."""
 
 import contextlib
+import dataclasses
+import inspect
+import json
 import logging
-import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-
-from mr_disco.api.data import is_frame, is_path, stage
+from mr_disco.api import pairs
+from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.api.result import SimilarPairs
+from mr_disco.api.staging import paths_in, write_blocks
 from mr_disco.errors import OptionError, explained
+from mr_disco.input.blocks import NUMBERED
 from mr_disco.input.dialect import ReadingOptions
-from mr_disco.input.objects import Item, ItemCodec
-from mr_disco.jobs import job_class
-from mr_disco.mapreduce.plan import LISTS
+from mr_disco.input.files import written_whole
+from mr_disco.input.memory.intake import Intake
+from mr_disco.input.memory.sources import open_corpus
+from mr_disco.input.objects import Item
+from mr_disco.input.values import PathLike, as_flag, as_number, as_text, as_words
+from mr_disco.job import DiscoJob
+from mr_disco.jobs import JOBS, job_class
+from mr_disco.mapreduce.plan import LISTS, QUERIES
 from mr_disco.options import Request, filled
 from mr_disco.output.results import read_results
-from mr_disco.settings import Settings
+from mr_disco.settings import Settings, check_choice
 
-PathLike: TypeAlias = str | os.PathLike[str]
+InputFormat: TypeAlias = Literal[
+    "tokens", "text", "baskets", "pairs", "jsonl", "parquet", "matrix-market", "libsvm", "one-hot"
+]
 Listed: TypeAlias = PathLike | Iterable[Item] | None
 
 
 def similar_pairs(
-    data: Any,
+    data: object,
     measure: Literal["cosine", "dice", "overlap", "jaccard"] = "cosine",
     epsilon: float = Settings.epsilon,
     *,
@@ -43,8 +53,8 @@ def similar_pairs(
     seed: int = Settings.seed,
     method: Literal["sampled-minhash", "minhash", "pairs"] | None = None,
     hashes: int | None = None,
-    input_format: Literal["tokens", "text", "baskets", "pairs", "jsonl"] | None = None,
-    columns: str | Sequence[str | int] | None = None,
+    input_format: InputFormat | None = None,
+    columns: object = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     stop_words: Listed = None,
@@ -74,10 +84,10 @@ def similar_pairs(
 
     Args:
         data: a path or a list of paths; an iterable of documents, each an iterable of strings or of
-            integers; a SciPy sparse matrix of documents by items; or a pandas frame with one
-            (document, item) a row.
+            integers; a SciPy sparse matrix of documents by items; or a frame of pandas, Polars or
+            Arrow, with one (document, item) a row, a column of lists, or a column for each item.
         dictionary, queries, stop_words: a path, or the items themselves.
-        columns: for a frame, the labels of the document's and the item's column.
+        columns: for a frame, the document's and the item's column, or the one column of lists.
         binarize: count every value of a matrix other than 0 as 1. Without it, such a value is refused.
         mrjob_args: more of mrjob's options, such as `["-c", "hadoop.conf"]`.
 
@@ -86,44 +96,90 @@ def similar_pairs(
     Raises:
         OptionError, InputError, RunError: all kinds of `DiscoError`.
     """
-    given = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in locals().items()
-    }
-    given["measure_name"] = measure
-    settings, codec = filled(Settings, given), ItemCodec()
+    return _run(data, dict(locals()))
+
+
+_DEFAULTS = {name: keyword.default for name, keyword in inspect.signature(similar_pairs).parameters.items()}
+
+
+def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
     with _quietly(), tempfile.TemporaryDirectory(prefix="mr_disco.") as folder:
-        staged = stage(data, columns, binarize, codec, Path(folder, "data"))
-        if staged.dialect and (input_format or delimiter or encoding or (columns and not is_frame(data))):
-            raise OptionError("input_format, delimiter, encoding and columns describe files. Leave them out.")
-        if not isinstance(columns, str | None):
-            given["columns"] = ",".join(map(str, columns))
-        cores = [] if num_cores is None else [f"--num-cores={num_cores}"]
-        paths = [os.path.join(".", path) if path.startswith("-") else path for path in staged.paths]
-        job = job_class(measure)([f"--runner={runner}", *cores, *mrjob_args, *paths]).sandbox()
-        job.request = Request(
-            settings,
-            ReadingOptions() if staged.dialect else filled(ReadingOptions, given),
-            {name: _listed(given[name]) for name in LISTS if given[name] is not None},
-            _path(magnitudes),
-            _path(save_magnitudes),
-            _path(stats),
-            _path(report),
-            dialect=staged.dialect,
-        )
-        with job.make_runner() as running:
-            running.run()
-            rows = list(read_results(running.cat_output(), settings.output_format))
-    if codec.integers:
-        rows = [[int(first), int(second), *rest] for first, second, *rest in rows]
-    return SimilarPairs(rows, running.stats, staged.items, details, directed=bool(top) or queries is not None)
+        paths, blocks = paths_in(data), Path(folder, "blocks")
+        job = _job(keywords, paths or [str(blocks)])
+        options = with_parsed(plain_options(keywords), job.options, _DEFAULTS)
+        job.request = _request(job, options, is_in_memory=paths is None)
+        intake, numbered = _intake(options, keywords), None
+        with job.make_runner() as runner:
+            if paths is None:
+                numbered = write_blocks(open_corpus(data, intake), blocks)
+                for warning in intake.noted_warnings() + intake.glimpse.warnings():
+                    runner.warn(warning)
+            runner.run()
+            result = _read_result(runner, job.request, integers=bool(intake.codec.integers))
+        if intake.skipped_rows:
+            _add_skipped_rows(runner.stats, intake, job.request.stats)
+    is_directed = bool(job.request.settings.top) or QUERIES in job.request.lists
+    return SimilarPairs(result, runner.stats, numbered, is_directed)
 
 
-def _path(path: PathLike | None) -> str | None:
-    return None if path is None else os.fspath(path)
+def _job(keywords: Mapping[str, object], paths: list[str]) -> DiscoJob:
+    check_choice("measure", measure := as_text("measure", keywords["measure"]), tuple(JOBS))
+    arguments = [f"--runner={as_text('runner', keywords['runner'])}"]
+    if keywords["num_cores"] is not None:
+        arguments.append(f"--num-cores={as_number('num_cores', keywords['num_cores'], whole=True)}")
+    check_for_a_call(mrjob_args := as_words("mrjob_args", keywords["mrjob_args"]))
+    job: DiscoJob = job_class(measure)([*arguments, *mrjob_args, *paths]).sandbox()
+    return job
 
 
-def _listed(items: Any) -> str | list[bytes]:
-    return os.fspath(items) if is_path(items) else ItemCodec().encode(list(items)).to_list()
+def _request(job: DiscoJob, options: dict[str, Any], is_in_memory: bool) -> Request:
+    # With -o among the arguments, the result is also a file that somebody reads.
+    wants_arrays = not job.options.output_dir
+    if wants_arrays and "output_format" in options:
+        raise OptionError("--output-format in mrjob_args is for the files of -o. Add -o, or leave it out.")
+    if not is_in_memory:
+        columns = {"columns": columns_text(options["columns"])} if "columns" in options else {}
+        reading = filled(ReadingOptions, options | columns)
+    elif options.get("delimiter") or options.get("encoding"):
+        raise OptionError("delimiter and encoding describe files. Leave them out.")
+    elif len(job.options.args) > 1:
+        raise OptionError(f"{job.options.args[0]} in mrjob_args is no option. Leave it out.")
+    else:
+        reading = ReadingOptions()
+    return dataclasses.replace(
+        job.request,
+        settings=filled(Settings, {**options, "measure_name": job.request.settings.measure_name}),
+        reading=reading,
+        lists={name: options[name] for name in LISTS if name in options},
+        **{name: options.get(name) for name in ("magnitudes", "save_magnitudes", "stats", "report")},
+        dialect=NUMBERED if is_in_memory else None,
+        wants_arrays=wants_arrays,
+    )
+
+
+def _intake(options: dict[str, Any], keywords: Mapping[str, object]) -> Intake:
+    return Intake(
+        options.get("input_format"),
+        options.get("columns"),
+        as_flag("binarize", keywords["binarize"]),
+        options.get("skip_bad_rows", False),
+    )
+
+
+def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -> None:
+    """The job cannot count the rows that never reached it."""
+    stats.update(skipped_rows=intake.skipped_rows, first_skipped_row=intake.first_skipped_row)
+    if path:
+        with written_whole(path) as file:
+            file.write(json.dumps(stats, indent=2).encode() + b"\n")
+
+
+def _read_result(runner: Any, request: Request, integers: bool) -> pairs.PairArrays:
+    settings = request.settings
+    if request.wants_arrays:
+        return pairs.from_batches(runner.read_scored(), integers, settings.details)
+    rows = list(read_results(runner.cat_output(), settings.output_format))
+    return pairs.from_rows(rows, integers, settings.details)
 
 
 @contextlib.contextmanager

@@ -1,21 +1,31 @@
-"""Documents given as Python objects."""
+"""Python values as items and as weights.
 
-import itertools
-from collections.abc import Iterable, Iterator
-from numbers import Integral
-from typing import Any, TypeAlias
+An item is a string or an integer. Padding, such as None, NaN or "", is no item, as an empty cell is none.
+"""
+
+import contextlib
+import math
+import reprlib
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.input.documents import Rows
-from mr_disco.kernels.arrays import padded
-from mr_disco.kernels.text.escaping import SPECIAL, escape
+from mr_disco.kernels.arrays import Float64s, padded
+from mr_disco.kernels.text.decimals import decimal_names
 from mr_disco.kernels.text.names import Names
-from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
+from mr_disco.limits import MAX_ITEM_BYTES
 
 Item: TypeAlias = str | int
-_BATCH_ITEMS = 2**16
+_INTEGER_TYPES = {int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])}
+# From this many integers on, a kernel writes them sooner than `str`.
+_MANY = 256
+# Python refuses to write an integer of more than 4,300 digits.
+TOO_LARGE = 10**4300
 
 
 class ItemCodec:
@@ -24,92 +34,167 @@ class ItemCodec:
     def __init__(self, integers: bool | None = None) -> None:
         self.integers = integers
 
-    def decode(self, name: bytes) -> Any:
+    def decode(self, name: bytes) -> Item:
         return int(name) if self.integers else name.decode()
 
-    def encode(self, items: list[Any]) -> Names:
-        if not items:
-            return Names.of([])
-        integers = _is_integer(type(items[0])) if self.integers is None else self.integers
-        try:
-            if integers and not all(map(_is_integer, set(map(type, items)))):
-                raise TypeError
-            text = "\0".join(map(str, map(int, items)) if integers else items).encode()
-        except TypeError:
-            odd = next(
-                item for item in items if not (_is_integer(type(item)) if integers else isinstance(item, str))
-            )
-            raise InputError(
-                f"the item {odd!r:.60} is of type {type(odd).__name__}. Use all strings or all integers."
-            ) from None
-        except UnicodeEncodeError:
-            raise InputError("an item is not valid Unicode. Decode the data with its own encoding.") from None
-        ends = np.flatnonzero(np.frombuffer(text + b"\0", np.uint8) == 0).astype(np.int32)
-        names = Names(padded(text), np.append(np.int32(0), ends[:-1] + 1), ends)
-        if names.size != len(items):  # an item holds the separator
-            names = Names.of(item.encode() for item in items)
-        if not 0 < names.lengths.min() <= names.lengths.max() <= MAX_ITEM_BYTES:
-            raise InputError(f"an item is empty, or longer than {MAX_ITEM_BYTES >> 20} MiB. Leave it out.")
-        self.integers = integers
+    def encode(self, values: Sequence[object]) -> Names:
+        """A name for each value. That of padding is empty."""
+        names, integers = string_names(values), False
+        if names is None:
+            names, integers = _integer_names(values), True
+        if names is None:
+            items = [as_item(value) for value in values]
+            integers = self._are_integers(items)
+            names = Names.of(map(name_of, items))
+        self.admit(names, integers)
         return names
 
-    def batches(self, documents: Iterable[Iterable[Item]]) -> Iterator[Rows]:
-        """Before a fault is raised, all the documents ahead of it have been handed out."""
-        done = 0
-        for items, ends in _gathered(documents):
-            try:
-                yield Rows(self.encode(items), np.array(ends, np.int32))
-            except InputError:
-                for place, (start, end) in enumerate(itertools.pairwise([0, *ends]), done):
-                    try:
-                        names = self.encode(items[start:end])
-                    except InputError as error:
-                        raise InputError(f"the document at index {place}: {error}") from None
-                    yield Rows(names, np.array([names.size], np.int32))
-            done += len(ends)
+    def admit(self, names: Names, integers: bool) -> None:
+        """Check names that were made from integers, or else from strings."""
+        lengths = names.lengths
+        if not (longest := lengths.max(initial=0)):
+            return
+        if longest > MAX_ITEM_BYTES:
+            raise InputError(f"an item is longer than {MAX_ITEM_BYTES >> 20} MiB. Leave it out.")
+        if self.integers not in (None, integers):
+            (name,) = names.take(np.flatnonzero(lengths)[:1]).to_list()
+            raise _mixed_kinds(ItemCodec(integers).decode(name))
+        self.integers = integers
+
+    def _are_integers(self, items: list[Item]) -> bool:
+        filled = [item for item in items if item != ""]
+        integers = bool(filled) and isinstance(filled[0], int) if self.integers is None else self.integers
+        for item in filled:
+            if isinstance(item, int) != integers:
+                raise _mixed_kinds(item)
+        return integers
 
 
-def _is_integer(kind: type) -> bool:
-    return kind is not bool and issubclass(kind, Integral)
+def _mixed_kinds(item: Item) -> InputError:
+    return InputError(
+        f"the item {shown(item)} is of type {type(item).__name__}, unlike those before it. "
+        "Use all strings or all integers; pass rows of a table as a frame."
+    )
 
 
-def _gathered(documents: Iterable[Iterable[Item]]) -> Iterator[tuple[list[Any], list[int]]]:
-    items: list[Any] = []
-    ends: list[int] = []
+def string_names(values: Sequence[object]) -> Names | None:
+    """None unless every value is a string of valid Unicode."""
     try:
-        for place, document in enumerate(documents):
-            start = len(items)
-            if type(document) is not list and (
-                isinstance(document, str | bytes) or not isinstance(document, Iterable)
-            ):
-                raise InputError(
-                    f"the document at index {place} is of type {type(document).__name__}. "
-                    "Give each document as a list of its items, such as text.split()."
-                )
-            items += (
-                document if type(document) is list else itertools.islice(document, MAX_DOCUMENT_ITEMS + 1)
-            )
-            if len(items) - start > MAX_DOCUMENT_ITEMS:
-                raise InputError(
-                    f"the document at index {place} has more than {MAX_DOCUMENT_ITEMS:,} items. Split it."
-                )
-            ends.append(len(items))
-            if len(items) + len(ends) > _BATCH_ITEMS:
-                yield items, ends
-                items, ends = [], []
-    except (Exception, KeyboardInterrupt):
-        yield items[: ends[-1] if ends else 0], ends
-        raise
-    yield items, ends
+        text = "\0".join(cast(Sequence[str], values)).encode()
+    except (TypeError, UnicodeEncodeError):
+        return None
+    ends = np.flatnonzero(np.frombuffer(text + b"\0", np.uint8) == 0).astype(np.int32)
+    if len(ends) != len(values):  # one holds the separator
+        return Names.of(map(str.encode, cast(Sequence[str], values)))
+    return Names(padded(text), np.append(np.int32(0), ends[:-1] + 1), ends)
 
 
-def as_lines(rows: Rows) -> bytes:
-    """Escaped tokens. Without special bytes, that is the file that a user would have written."""
-    items = rows.items
-    if SPECIAL.search(items.joined().data):
-        items = Names.of(map(escape, items.to_list()))
-    bounds = np.append(0, np.cumsum(items.lengths))
-    is_followed = np.ones(items.size + 1, np.bool_)
-    is_followed[0] = is_followed[rows.ends] = False
-    marks = np.repeat(np.frombuffer(b" \n", np.uint8), [int(is_followed.sum()), len(rows.ends)])
-    return np.insert(items.joined(), np.append(bounds[is_followed], bounds[rows.ends]), marks).tobytes()
+def _integer_names(values: Sequence[object]) -> Names | None:
+    """None unless every value is an integer of ordinary size."""
+    if not set(map(type, values)) <= _INTEGER_TYPES:
+        return None
+    with contextlib.suppress(OverflowError, ValueError):
+        if len(values) < _MANY:
+            return string_names(list(map(str, values)))
+        return decimal_names(np.fromiter(values, np.int64, len(values)))
+    return None
+
+
+def unwrapped(value: object) -> object:
+    """The Python value in one of Arrow's scalars, or in an array of no dimensions."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return value[()]
+    if (pyarrow := sys.modules.get("pyarrow")) and isinstance(value, pyarrow.Scalar):
+        return value.as_py()
+    return value
+
+
+def is_collection(value: object) -> TypeGuard[Iterable[object]]:
+    """Whether iterating over `value` gives values that it holds, as it does not with a string."""
+    is_scalar = isinstance(value, str | bytes | bytearray) or getattr(value, "ndim", 1) == 0
+    return isinstance(value, Iterable) and not is_scalar
+
+
+def is_padding(value: object) -> bool:
+    """Whether `value` is how some library writes that there is no value."""
+    if isinstance(value, str):
+        return not value
+    if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(value != value)
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    if (pandas := sys.modules.get("pandas")) and (value is pandas.NA or value is pandas.NaT):
+        return True
+    return value is None or value is np.ma.masked
+
+
+def whole_number(value: object) -> int | None:
+    """Also of a float such as 7.0, which is what a frame makes of integers once one is missing."""
+    if isinstance(value, bool | np.timedelta64):
+        return None
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, float | np.floating) and value.is_integer():
+        # Past this, the float may stand for several integers.
+        return int(value) if abs(value) < 2 ** (np.finfo(type(value)).nmant + 1) else None
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return int(value)
+    return None
+
+
+def as_item(value: object) -> Item:
+    """The string or the integer that `value` stands for, or "" for padding."""
+    if type(value) is str or type(value) is int:
+        return value
+    value = unwrapped(value)
+    if is_padding(value):
+        return ""
+    if isinstance(value, str):
+        return str.__str__(value)  # an enumeration's own `str` would name its class
+    if (number := whole_number(value)) is not None:
+        return number
+    remedy = "Decode it" if isinstance(value, bytes) else "Use all strings or all integers, as with str(item)"
+    raise InputError(f"the item {shown(value)} is of type {type(value).__name__}. {remedy}.")
+
+
+def name_of(item: Item) -> bytes:
+    if isinstance(item, int):
+        if abs(item) >= TOO_LARGE:
+            raise InputError("an item is an integer of more than 4,300 digits. Leave it out.")
+        return b"%d" % item
+    try:
+        return item.encode()
+    except UnicodeEncodeError:
+        raise InputError(
+            f"the item {item!a:.60} is not valid Unicode. Decode the data with its own encoding."
+        ) from None
+
+
+def as_weights(values: Sequence[object]) -> Float64s:
+    """NaN stands for each value that is no number."""
+    if set(map(type, values)) <= {int, float}:
+        with contextlib.suppress(OverflowError):
+            return np.array(values, np.float64)
+    return np.array([as_float(value) for value in values], np.float64)
+
+
+def as_float(value: object) -> float:
+    value = unwrapped(value)
+    if is_padding(value) or isinstance(value, np.timedelta64):
+        return math.nan
+    if not isinstance(value, Real | Decimal | np.bool_):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def shown(value: object) -> str:
+    """`value` for a message, however large it is."""
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
+        value = value.item()
+    try:
+        return f"{value!r:.60}" if isinstance(value, str) else reprlib.repr(value)
+    except ValueError:
+        return "a huge integer"

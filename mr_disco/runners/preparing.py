@@ -14,11 +14,13 @@ from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.files import InputFile, open_local
 from mr_disco.input.lists import read_list
 from mr_disco.input.magnitudes import read_magnitudes
+from mr_disco.input.memory.lists import as_read
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_file
 from mr_disco.mapreduce.records import Kind, encode
 from mr_disco.options import Request
+from mr_disco.settings import Settings
 from mr_disco.steps.count import encode_magnitudes
 
 
@@ -46,11 +48,17 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
     _check_distinct(files, request, [*list_files.values(), *filter(None, [magnitudes_file])])
     sources, description = _sources(files, request, place)
     dialect = sources[0].dialect if sources else Dialect()
-    lists = {name: Names.of(items) for name, items in request.lists.items() if not isinstance(items, str)}
-    for name, file in list_files.items():
-        lists[name] = read_list(file, dialect, request.reading.codec, many_a_line=name == STOP_WORDS)
+    lists = {}
+    for name, listed in request.lists.items():
+        if isinstance(listed, str):
+            lists[name] = read_list(list_files[name], dialect, request.reading.codec, name == STOP_WORDS)
+        else:
+            lists[name] = as_read(listed, dialect, many_a_line=name == STOP_WORDS)
         if not lists[name].size:
-            place.warn(f"--{name.replace('_', '-')} {file.name} lists no items.")
+            given = f" {list_files[name].name}" if name in list_files else ""
+            place.warn(f"--{name.replace('_', '-')}{given} lists no items.")
+    if request.settings.miss_rate != Settings.miss_rate and not request.settings.verify:
+        place.warn("--miss-rate is for --verify, and does nothing without it. Add --verify, or leave it out.")
     lines = {name: [encode(0, Kind.LIST, items)] for name, items in lists.items()}
     given_items = None
     if magnitudes_file:

@@ -1,10 +1,10 @@
 """Scores from a stream's state: a pair's sum of 1/q estimates the documents that its items share."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from mr_disco.kernels.arrays import Flags, Int32s
 from mr_disco.kernels.similarity.streaming import find_slot
 from mr_disco.kernels.text.names import Names
 from mr_disco.measures import TIE_SLACK
@@ -30,7 +30,7 @@ def similarity(state: State, first: bytes, second: bytes) -> float:
     return float(state.measure.score(together, state.magnitudes[one], state.magnitudes[other]))
 
 
-def _scan(state: State, is_wanted: Callable[[Any, Any], Any], least: float) -> list[Scored]:
+def _scan(state: State, is_wanted: Callable[[Int32s, Int32s], Flags | slice], least: float) -> list[Scored]:
     found: list[Scored] = []
     for keys, sums in state.entries():
         lower, higher = (keys >> 32).astype(np.int32), keys.astype(np.int32)
@@ -47,7 +47,7 @@ def _best_first(pairs: list[Scored]) -> list[Scored]:
     return sorted(pairs, key=lambda pair: (-round(pair[2], 6), pair[0], pair[1]))
 
 
-def neighbors(state: State, name: bytes, count: int) -> list[Scored]:
+def neighbors(state: State, name: bytes, count: int | None) -> list[Scored]:
     if (number := number_of(state, name)) is None:
         return []
     found = _scan(state, lambda lower, higher: (lower == number) | (higher == number), 0)

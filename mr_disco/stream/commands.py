@@ -17,6 +17,7 @@ from mr_disco.output.rendering import escape_name
 from mr_disco.output.summary import counted
 from mr_disco.settings import check_number
 from mr_disco.stream import answers, snapshot
+from mr_disco.stream.feed import Feed
 from mr_disco.stream.following import follow
 from mr_disco.stream.state import STREAM_MEASURES, Parameters, State
 
@@ -37,7 +38,7 @@ def _stream_options(args: list[str]) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, metavar="S", help=f"default {_DEFAULTS.seed}")
     parser.add_argument("--save-every", type=float, default=60, metavar="SECONDS", help="default %(default)s")
     parser.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="default %(default)s")
-    for option in ("--input-format", "--columns", "--delimiter", "--encoding"):
+    for option in ("--input-format", "--columns", "--delimiter", "--encoding", "--skip-bad-rows"):
         parser.add_argument(option, **SECTIONS["input"][option])
     options = parser.parse_args(args)
     check_number("--save-every", options.save_every, 0, math.inf)
@@ -62,19 +63,22 @@ def _resumed(options: argparse.Namespace) -> State:
     return state
 
 
+def _stated_reading(options: argparse.Namespace, state: State) -> ReadingOptions:
+    saved = state.reading.input_format
+    if saved and (saved == "text") != ((options.input_format or saved) == "text"):
+        raise OptionError(
+            f"{options.state} was read as {saved}, which spells items another way. "
+            "Leave --input-format out, or use a new file."
+        )
+    return filled(ReadingOptions, {**vars(options), "input_format": options.input_format or saved})
+
+
 def stream(args: list[str]) -> None:
     options, terminal, signals = _stream_options(args), Terminal(sys.stderr.buffer, False), []
     with snapshot.sole_writer(options.state):
         terminal.announce_compiling()
         state = _resumed(options)
-        reading = filled(
-            ReadingOptions, {**vars(options), "input_format": options.input_format or state.input_format}
-        )
-        if state.input_format and (state.input_format == "text") != (reading.input_format == "text"):
-            raise OptionError(
-                f"{options.state} was read as {state.input_format}, which spells items another way. "
-                "Leave --input-format out, or use a new file."
-            )
+        feed = Feed(_stated_reading(options, state), state.reading, terminal.warn)
         # A signal is only noted, and acted on between documents.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
@@ -91,8 +95,8 @@ def stream(args: list[str]) -> None:
 
         failure = None
         try:
-            for dialect, rows in follow(sys.stdin.fileno(), reading, between, terminal.warn):
-                state.input_format, state.integers = dialect.format, False
+            for rows in follow(sys.stdin.fileno(), feed, between):
+                state.reading, state.integers = feed.settled, False
                 state.add(rows, options.memory_limit)
         except _Stopped:
             pass
@@ -100,6 +104,9 @@ def stream(args: list[str]) -> None:
             failure = error
         if state.documents > saved or not (failure or os.path.exists(options.state)):
             snapshot.write(state, options.state)
+        if feed.skipped_rows:
+            skipped = counted(feed.skipped_rows, "bad row")
+            terminal.notice(f"Left out {skipped}, first line {feed.first_skipped_line}.")
         if state.documents or not failure:
             terminal.notice(_contents(options.state, state))
         if failure:
@@ -123,7 +130,7 @@ def query(args: list[str]) -> None:
     check_number("--top", options.top, 1, math.inf)
     terminal.announce_compiling()
     state = snapshot.read(options.state)
-    dialect = Dialect(state.input_format or "tokens")
+    dialect = Dialect(state.reading.input_format or "tokens")
     names = [read_item(os.fsencode(item), dialect) for item in (options.a, options.b) if item is not None]
     for name in names:
         if answers.number_of(state, name) is None:

@@ -1,15 +1,30 @@
 """The stream's public class."""
 
+import dataclasses
+import io
+import math
 import os
 import threading
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from mr_disco.input.objects import Item, ItemCodec
+import numpy as np
+
+from mr_disco.errors import InputError, OptionError
+from mr_disco.input.documents import Rows
+from mr_disco.input.memory.glimpse import Glimpse
+from mr_disco.input.memory.intake import Intake
+from mr_disco.input.memory.sources import open_corpus
+from mr_disco.input.objects import Item, ItemCodec, as_item, is_padding, name_of
+from mr_disco.input.values import PathLike, as_flag, as_number, as_path, as_text
 from mr_disco.settings import check_epsilon, check_number
 from mr_disco.stream import answers, snapshot
 from mr_disco.stream.state import Parameters, State
+
+_MOST_WARNINGS = 20
+# The attributes that a snapshot stands for, or that belong to one object alone.
+_OWN = ("_state", "_lock", "_glimpse", "_warnings")
 
 
 class SimilarityStream:
@@ -34,9 +49,27 @@ class SimilarityStream:
         oversampling: float = 100,
         seed: int = 0,
     ) -> None:
-        Parameters(measure, oversampling, seed)  # checked before they are converted
-        self._state = State(Parameters(measure, float(oversampling), int(seed)))
-        self._lock = threading.Lock()
+        parameters = Parameters(
+            as_text("measure", measure),
+            float(as_number("oversampling", oversampling)),
+            as_number("seed", seed, whole=True),  # type: ignore[arg-type]  # Parameters checks it
+        )
+        self._start(State(dataclasses.replace(parameters, seed=int(parameters.seed))))
+
+    def _start(self, state: State) -> None:
+        self._state, self._lock = state, threading.Lock()
+        self._glimpse, self._warnings = Glimpse(), list[str]()
+
+    def __getstate__(self) -> tuple[bytes, dict[str, object]]:
+        """A pickle or a copy holds a snapshot, so it opens in later releases and shares nothing."""
+        with self._lock:
+            snapshot.dump(self._state, content := io.BytesIO())
+        return content.getvalue(), {name: value for name, value in vars(self).items() if name not in _OWN}
+
+    def __setstate__(self, pickled: tuple[bytes, dict[str, object]]) -> None:
+        content, attributes = pickled
+        self._start(snapshot.load(io.BytesIO(content), "the pickled stream"))
+        vars(self).update(attributes)
 
     def __repr__(self) -> str:
         return f"<SimilarityStream: {self._state.parameters.measure} over {self.documents:,} documents>"
@@ -52,49 +85,116 @@ class SimilarityStream:
         with self._lock:
             return self._state.stats
 
-    def add(self, document: Iterable[Item]) -> None:
-        self.add_many([document])
+    @property
+    def warnings(self) -> list[str]:
+        """What `similar_pairs` would warn of in the documents that this object has been given."""
+        with self._lock:
+            return [*self._warnings, *self._glimpse.warnings()]
 
-    def add_many(self, documents: Iterable[Iterable[Item]]) -> None:
-        """As `add` for each, only faster. If one is refused, those before it stay added."""
-        codec = ItemCodec(self._state.integers)
-        for rows in codec.batches(documents):
-            with self._lock:
-                self._state.integers = codec.integers
-                self._state.add(rows)
+    def add(self, document: Iterable[Item]) -> None:
+        """Add one document: its items, each a string or an integer."""
+        if is_padding(document):
+            raise InputError(f"the document is {document!r}. Give it as a list of its items.")
+        self._take_in([document], Intake())
+
+    def add_many(
+        self,
+        documents: object,
+        *,
+        input_format: Literal["tokens", "pairs", "one-hot"] | None = None,
+        columns: object = None,
+        skip_bad_rows: bool = False,
+        binarize: bool = False,
+    ) -> None:
+        """Add any data in memory that `similar_pairs` takes, with the same keywords.
+
+        It is as `add` for each document, only faster. If one of an iterable is refused, those before it
+        stay added; a matrix or a frame is added whole or not at all. Ids group rows within one call only.
+        """
+        intake = Intake(
+            None if input_format is None else as_text("input_format", input_format),
+            columns,
+            as_flag("binarize", binarize),
+            as_flag("skip_bad_rows", skip_bad_rows),
+        )
+        if intake.input_format is None and _holds_rows_of_ids(documents):
+            intake.input_format = "tokens"
+            intake.warnings.append(
+                "took a dense array for rows of item ids. If it is a matrix of documents by items, pass "
+                "scipy.sparse.csr_array(data); input_format='tokens' ends this warning."
+            )
+        self._take_in(documents, intake)
+
+    def _take_in(self, documents: object, intake: Intake) -> None:
+        intake.codec, intake.glimpse = ItemCodec(self._state.integers), self._glimpse
+        try:
+            for rows in open_corpus(documents, intake).rows():
+                with self._lock:
+                    self._add(rows, intake.codec.integers)
+        finally:
+            for warning in intake.noted_warnings():
+                if warning not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+                    self._warnings.append(warning)
+
+    def _add(self, rows: Rows, integers: bool | None) -> None:
+        """Under the lock, as another thread may have added the first items since this call began."""
+        if rows.items.size:
+            if self._state.integers not in (None, integers):
+                kind = "integers" if self._state.integers else "strings"
+                raise InputError(f"the stream's items are {kind}. Use all strings or all integers.")
+            self._state.integers = integers
+            self._state.add(rows)
 
     def similarity(self, a: Item, b: Item) -> float:
         """In constant time. An unseen item scores 0."""
+        first, second = _name(a), _name(b)
         with self._lock:
-            return answers.similarity(self._state, _name(a), _name(b))
+            return answers.similarity(self._state, first, second)
 
+    # An item is a string or an integer. `Any` spares callers, who know which, a cast for each.
     def neighbors(self, item: Item, k: int = 10) -> list[tuple[Any, float]]:
         """The k best partners with their scores, ties by name. It reads the whole table of pairs."""
-        check_number("k", k, 0, float("inf"), Integral)
+        count = None if k is None else as_number("k", k, whole=True)
+        check_number("k", count, 0, math.inf, Integral)
+        name = _name(item)
         with self._lock:
-            found = answers.neighbors(self._state, _name(item), k)
+            found = answers.neighbors(self._state, name, None if count is None else int(count))
         return [(ItemCodec(self._state.integers).decode(partner), score) for _, partner, score in found]
 
     def pairs(self, epsilon: float = 0.5) -> list[tuple[Any, Any, float]]:
         """Every `(a, b, score)` at or above epsilon, best first."""
-        check_epsilon(epsilon)
+        check_epsilon(least := as_number("epsilon", epsilon))
         with self._lock:
-            found = answers.pairs(self._state, epsilon)
+            found = answers.pairs(self._state, least)
         decode = ItemCodec(self._state.integers).decode
         return [(decode(a), decode(b), score) for a, b, score in found]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Replace `path` in one move, unless `mr-disco stream` is writing it."""
-        with self._lock, snapshot.sole_writer(os.fspath(path)):
-            snapshot.write(self._state, os.fspath(path))
+        path = as_path("path", path)
+        if os.path.isdir(path):
+            raise OptionError(f"{path} is a folder. Name a file.")
+        with self._lock, snapshot.sole_writer(path):
+            snapshot.write(self._state, path)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: PathLike) -> Self:
         """A stream that goes on as the saved one would have. A damaged or newer file raises `InputError`."""
         stream = cls()
-        stream._state = snapshot.read(os.fspath(path))
+        stream._state = snapshot.read(as_path("path", path))
         return stream
 
 
-def _name(item: Item) -> bytes:
-    return str(item).encode(errors="surrogatepass")
+def _name(item: object) -> bytes:
+    """A string that is not valid Unicode cannot have been added, so it is unseen, as padding is."""
+    plain = as_item(item)
+    return plain.encode(errors="surrogatepass") if isinstance(plain, str) else name_of(plain)
+
+
+def _holds_rows_of_ids(documents: object) -> bool:
+    """Whether it is a dense array that can hardly be a matrix, in which 0 would be the commonest value."""
+    if not (isinstance(documents, np.ndarray) and documents.ndim == 2 and documents.dtype.kind in "iu"):
+        return False
+    return bool(
+        documents.size == 0 or documents.max() > 1 and 2 * np.count_nonzero(documents) > documents.size
+    )

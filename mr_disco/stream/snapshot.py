@@ -1,11 +1,14 @@
 """A stream's state on disk. Every version must open in every later release.
 
-Version 1, with all numbers little-endian:
+Version 2, with all numbers little-endian:
 
     "mr_disco stream\\n", the version (4 bytes), the header's size (4 bytes), the header (JSON)
     each item's name length (4 bytes), the names (UTF-8), each item's magnitude (8 bytes)
     each pair: the higher and the lower item's place (4 bytes each), its sum (an 8-byte float)
     the CRC-32 of all the above (4 bytes)
+
+The header holds the parameters, the counters, whether the items are integers, and under "dialect" how
+lines were read. Version 1 differs only there: it has "input_format" in its place.
 
 A resumed stream goes on with the coins of `kernels.hashing`, so those are part of the format too.
 """
@@ -22,18 +25,21 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mr_disco.errors import InputError, RunError
+from mr_disco.input.dialect import ReadingOptions
 from mr_disco.input.files import partial_name, written_whole
 from mr_disco.kernels.similarity.streaming import DOCUMENTS, INSERTIONS, PAIRS, insert
 from mr_disco.kernels.text.names import Names
 from mr_disco.stream.state import Parameters, State
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"mr_disco stream\n"
 _PREFIX = struct.Struct("<16sII")
 _PAIR = np.dtype([("key", "<u8"), ("sum", "<f8")])
 _COUNTERS = {"documents": DOCUMENTS, "pairs": PAIRS, "insertions": INSERTIONS}
+_DIALECT = ("input_format", "columns", "delimiter", "encoding")
 _CHUNK_PAIRS = 2**18
 
 
@@ -56,18 +62,23 @@ def sole_writer(path: str) -> Iterator[None]:
 
 
 def write(state: State, path: str) -> None:
-    checksum = 0
     with written_whole(path) as file:
-        for piece in _pieces(state):
-            file.write(piece)
-            checksum = zlib.crc32(piece, checksum)
-        file.write(checksum.to_bytes(4, "little"))
+        dump(state, file)
+
+
+def dump(state: State, file: IO[bytes]) -> None:
+    checksum = 0
+    for piece in _pieces(state):
+        file.write(piece)
+        checksum = zlib.crc32(piece, checksum)
+    file.write(checksum.to_bytes(4, "little"))
 
 
 def _pieces(state: State) -> Iterator[bytes]:
     names = state.dictionary.names
     fields = {name: int(state.counters[place]) for name, place in _COUNTERS.items()}
-    kinds = {"items": names.size, "integers": state.integers, "input_format": state.input_format}
+    dialect = {name: getattr(state.reading, name) for name in _DIALECT}
+    kinds = {"items": names.size, "integers": state.integers, "dialect": dialect}
     header = json.dumps({**dataclasses.asdict(state.parameters), **fields, **kinds}).encode()
     yield _PREFIX.pack(_MAGIC, VERSION, len(header)) + header
     yield names.lengths.astype("<i4").tobytes()
@@ -82,12 +93,18 @@ def _pieces(state: State) -> Iterator[bytes]:
 def read(path: str) -> State:
     try:
         with open(path, "rb") as file:
-            return _read_state(path, file, _checked_header(path, file))
+            return load(file, path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}. Check the path.") from None
+
+
+def load(file: IO[bytes], path: str) -> State:
+    """`path` names the file in errors."""
+    try:
+        return _read_state(path, file, _checked_header(path, file))
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise _damaged(path) from None
 
 
@@ -111,17 +128,21 @@ def _checked_header(path: str, file: IO[bytes]) -> dict[str, Any]:
     if checksum != 0x2144DF1C:
         raise _damaged(path)
     file.seek(_PREFIX.size)
-    return dict(json.loads(file.read(header_size)))
+    header = dict(json.loads(file.read(header_size)))
+    if version == 1:  # the next lines that come settle the rest of the dialect
+        header["dialect"] = dict.fromkeys(_DIALECT) | {"input_format": header["input_format"]}
+    return header
 
 
 def _read_state(path: str, file: IO[bytes], header: dict[str, Any]) -> State:
-    def array(dtype: Any, count: int) -> Any:
+    def array(dtype: DTypeLike, count: int) -> np.ndarray:
         return np.frombuffer(file.read(count * np.dtype(dtype).itemsize), dtype, count)
 
     items, pairs = header["items"], header["pairs"]
     lengths = array("<i4", items)
     # The kernels trust what they are given, so nothing is taken on the checksum's word alone.
-    rest = os.fstat(file.fileno()).st_size - file.tell()
+    here = file.tell()
+    rest = file.seek(0, os.SEEK_END) - file.seek(here)
     if (
         lengths.min(initial=1) < 1
         or pairs < 0
@@ -131,7 +152,8 @@ def _read_state(path: str, file: IO[bytes], header: dict[str, Any]) -> State:
     state = State(Parameters(header["measure"], header["oversampling"], header["seed"]), pairs)
     state.dictionary.add(Names.back_to_back(file.read(lengths.sum()), lengths))
     state.magnitudes = array("<i8", items).astype(np.int64)
-    state.integers, state.input_format = header["integers"], header["input_format"]
+    state.integers = header["integers"]
+    state.reading = ReadingOptions(**{name: header["dialect"][name] for name in _DIALECT})
     for start in range(0, pairs, _CHUNK_PAIRS):
         chunk = array(_PAIR, min(_CHUNK_PAIRS, pairs - start))
         lower, higher = chunk["key"] >> 32, chunk["key"] & 0xFFFFFFFF

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mr_disco.errors import RunError
+from mr_disco.input.dialect import ReadingOptions
 from mr_disco.input.documents import Rows
 from mr_disco.kernels.arrays import Float64s, Int64s, UInt64s, grown
 from mr_disco.kernels.hashing import seed_key
@@ -50,7 +51,8 @@ class State:
         self.counters = np.zeros(NEEDED + 1, np.int64)
         self.table = Sums.of(int(pairs / _MOST_LOAD) + 1024)
         self.integers: bool | None = None
-        self.input_format: str | None = None  # of `mr-disco stream`, so that a query is normalised alike
+        # How `mr-disco stream` has read its lines, so that a resumed feed and a query are read alike.
+        self.reading = ReadingOptions()
         self._stamps: Int64s = np.zeros(0, np.int64)
         self._key = seed_key(parameters.seed, "stream")
 

@@ -109,6 +109,17 @@ def test_a_bad_line_is_named_and_the_lines_before_it_are_saved(state):
     assert result.returncode == 1 and b"standard input, line 3" in result.stderr and holds(state) == 2
 
 
+def test_bad_lines_can_be_skipped(state):
+    result = command("stream", "--state", state, "--skip-bad-rows", stdin=b'["a"]\r\n["b"\r\n["c"]\r\n{\r\n')
+    assert result.returncode == 0 and b"2 bad rows, first line 2" in result.stderr and holds(state) == 2
+
+
+@pytest.mark.parametrize("input_format", ["pairs", "one-hot"])
+def test_a_format_whose_lines_do_not_stand_alone_is_refused(state, input_format):
+    result = command("stream", "--state", state, "--input-format", input_format, stdin=b"a,b\n1,1\n")
+    assert "each document whole" in refusal_of(result) and not state.exists()
+
+
 def test_a_file_that_is_no_snapshot_is_left_untouched(state):
     state.write_text("my notes")
     assert "not a snapshot" in refusal_of(command("stream", "--state", state, stdin=b"a b c\n"))

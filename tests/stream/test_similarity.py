@@ -1,7 +1,10 @@
+import copy
 import itertools
 import math
+import pickle
 import random
 import statistics
+import threading
 import zlib
 from collections import Counter, defaultdict
 
@@ -10,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mr_disco import InputError, OptionError, SimilarityStream
+from mr_disco.stream import snapshot
 from tests.support import FIXTURES, SCORES, as_lines, brute_force, bundled, magnitudes_of
 
 each_measure = pytest.mark.parametrize("measure", ["cosine", "dice", "overlap"])
@@ -107,16 +111,44 @@ def test_insertions_grow_with_the_logarithm_of_the_documents():
     assert insertions[2] <= 5 * 9 * stream.stats["items"] * math.log2(100_000)
 
 
-def test_version_1_still_opens_and_goes_on_as_it_would_have():
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_gives_the_same_answers_and_goes_on_alone(copied):
+    documents = bundled(800)
+    stream = filled(documents[:500], "dice", 10, 5)
+    stream.label, before = "mine", stream.pairs(0)
+    twin = copied(stream)
+    assert (twin.pairs(0), twin.label) == (before, "mine")
+    twin.add_many(documents[500:])
+    assert twin.pairs(0) == filled(documents, "dice", 10, 5).pairs(0) and stream.pairs(0) == before
+
+
+@pytest.mark.parametrize("late", [[[1, 2]], [[]]])
+def test_of_two_threads_with_two_kinds_of_item_one_is_refused(late):
+    stream = SimilarityStream()
+
+    def overtaken():
+        other = threading.Thread(target=stream.add, args=[["a", "b"]])
+        other.start()
+        other.join()
+        yield from late
+
+    with pytest.raises(InputError, match="all strings or all integers"):
+        stream.add_many(overtaken())
+        stream.add([1, 2])
+    assert stream.pairs() == [("a", "b", 1.0)]
+
+
+@pytest.mark.parametrize("version", range(1, snapshot.VERSION + 1))
+def test_every_version_still_opens_and_goes_on_as_it_would_have(version):
     documents = [[f"é{n % 3}", f"b{n % 2}", "all"] for n in range(400)]
-    stream = SimilarityStream.load(FIXTURES / "stream-v1.snapshot")
+    stream = SimilarityStream.load(FIXTURES / f"stream-v{version}.snapshot")
     assert stream.documents == 300 and stream.pairs(0) == filled(documents[:300], "dice", 20, 7).pairs(0)
     stream.add_many(documents[300:])
     assert stream.pairs(0) == filled(documents, "dice", 20, 7).pairs(0)
 
 
 def test_a_damaged_or_newer_snapshot_is_refused(tmp_path):
-    good = (FIXTURES / "stream-v1.snapshot").read_bytes()
+    good = (FIXTURES / "stream-v2.snapshot").read_bytes()
     flipped = [good[:place] + bytes([good[place] ^ 4]) + good[place + 1 :] for place in range(len(good))]
     forged = good[:-20] + b"\xff" * 16
     for content in [

@@ -1,0 +1,77 @@
+"""The keywords of `similar_pairs`, checked, and joined with the options among `mrjob_args`."""
+
+import argparse
+from collections.abc import Iterable, Mapping
+
+from mr_disco.errors import OptionError
+from mr_disco.input.memory.lists import listed_names
+from mr_disco.input.objects import shown
+from mr_disco.input.values import as_flag, as_number, as_path, as_text, is_path
+from mr_disco.mapreduce.plan import LISTS
+from mr_disco.options import SECTIONS
+
+_OPTIONS = {
+    option.removeprefix("--").replace("-", "_"): declared
+    for section in SECTIONS.values()
+    for option, declared in section.items()
+}
+# These would print, exit or run a single task, where the caller expects pairs.
+_NOT_FOR_A_CALL = ("--help", "--version", "--mapper", "--combiner", "--reducer", "--step-num", "--spark")
+
+
+def plain_options(keywords: Mapping[str, object]) -> dict[str, object]:
+    """Each option's value in the type that the command line gives it. One that is None is left out."""
+    return {name: _plain(name, keywords[name]) for name in _OPTIONS if keywords.get(name) is not None}
+
+
+def _plain(name: str, value: object) -> object:
+    declared = _OPTIONS[name]
+    if name == "columns":  # what can name a column depends on the data
+        return value
+    if name in LISTS and not is_path(value):
+        return listed_names(name, value)
+    if declared.get("action") == "store_true":
+        return as_flag(name, value)
+    if declared.get("type") in (int, float):
+        return as_number(name, value, whole=declared["type"] is int)
+    if declared.get("metavar") in ("FILE", "PATH"):
+        return as_path(name, value)
+    return as_text(name, value)
+
+
+def check_for_a_call(mrjob_args: list[str]) -> None:
+    for word in mrjob_args:
+        option = word.partition("=")[0]
+        # argparse takes any unambiguous start of an option.
+        if option.startswith("-h") or (
+            len(option) > 2 and any(o.startswith(option) for o in _NOT_FOR_A_CALL)
+        ):
+            raise OptionError(f"{word} in mrjob_args is for the command line. Leave it out.")
+
+
+def with_parsed(
+    options: dict[str, object], parsed: argparse.Namespace, defaults: Mapping[str, object]
+) -> dict[str, object]:
+    """An option among `mrjob_args` counts as its keyword does, unless the two disagree."""
+    joined = dict(options)
+    for name in _OPTIONS:
+        if (value := getattr(parsed, name)) is None:
+            continue
+        given = columns_text(options[name]) if name == "columns" and name in options else options.get(name)
+        if given not in (None, value, defaults.get(name)):
+            option = f"--{name.replace('_', '-')}"
+            raise OptionError(f"{name}={shown(given)} and {option} in mrjob_args disagree. Give one of them.")
+        joined[name] = value
+    return joined
+
+
+def columns_text(columns: object) -> str:
+    """As --columns takes them, for a file."""
+    is_several = isinstance(columns, Iterable) and not is_path(columns) and getattr(columns, "ndim", 1) == 1
+    if isinstance(columns, set | frozenset) and len(columns) > 1:
+        raise OptionError("columns= needs an order: the document's column, then the item's. Pass a tuple.")
+    wanted = list(columns) if isinstance(columns, Iterable) and is_several else [columns]
+    return ",".join(
+        as_text("columns", one) if isinstance(one, str) else str(as_number("columns", one, whole=True))
+        for one in wanted
+    )

@@ -1,0 +1,29 @@
+"""Puts the caller's data where a job can read it: files stay, and data in memory becomes a file of blocks."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from mr_disco.input.blocks import BlockWriter
+from mr_disco.input.memory.corpus import Corpus
+from mr_disco.input.values import as_path, is_path
+
+
+def paths_in(data: object) -> list[str] | None:
+    """As a job's arguments, or None for data in memory."""
+    if is_path(data):
+        data = [data]
+    if not (isinstance(data, list | tuple) and data and all(map(is_path, data))):
+        return None
+    paths = [as_path("data", path) for path in data]
+    return [os.path.join(".", path) if path.startswith("-") else path for path in paths]
+
+
+def write_blocks(corpus: Corpus, path: Path) -> Sequence[int] | None:
+    """Returns the corpus's `items`, so that the caller need not hold on to its arrays."""
+    with open(path, "wb") as file:
+        writer = BlockWriter(file)
+        for block in corpus.blocks():
+            writer.add(block)
+        writer.finish(corpus.names)
+    return corpus.items

@@ -1,0 +1,84 @@
+"""Numbered documents, and the identities that decide their coins."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mr_disco.input.blocks import BLOCK_CELLS, Block, Chapter
+from mr_disco.input.documents import Rows
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, UInt64s
+from mr_disco.kernels.tabular import add_up_widths
+from mr_disco.kernels.text.escaping import SPECIAL
+from mr_disco.kernels.text.names import Names
+
+# A name with one of these bytes takes a byte more for each in a file of tokens, where it is escaped.
+_IS_SPECIAL = np.array([bool(SPECIAL.match(bytes([byte]))) for byte in range(256)])
+
+
+class Corpus(Chapter, Protocol):
+    """Documents in memory. They can be read once, as `blocks` for a run or as `rows` for a stream."""
+
+    @property
+    def items(self) -> Sequence[int] | None:
+        """Every item, where the data itself numbers them."""
+
+    def rows(self) -> Iterator[Rows]: ...
+
+
+class Cells(NamedTuple):
+    """A corpus that is numbered as a whole: document i holds `numbers[bounds[i]:bounds[i + 1]]`."""
+
+    names: Names
+    numbers: Int32s
+    bounds: Int64s
+    weights: Float64s | None
+    identities: UInt64s | None = None  # None for documents that have no ids
+    items: Sequence[int] | None = None
+
+    def blocks(self) -> Iterator[Block]:
+        identities = self.identities
+        if identities is None:
+            identities = line_offsets(self.numbers, self.bounds, token_widths(self.names))[:-1]
+        for documents, cells, ends in self._parts():
+            weights = None if self.weights is None else self.weights[cells]
+            yield Block(self.numbers[cells], ends, identities[documents], weights)
+
+    def rows(self) -> Iterator[Rows]:
+        for _, cells, ends in self._parts():
+            yield Rows(self.names.take(self.numbers[cells]), ends)
+
+    def _parts(self) -> Iterator[tuple[slice, slice, Int32s]]:
+        """The documents of each block, their cells, and their ends among those."""
+        first, count = 0, len(self.bounds) - 1
+        while first < count:
+            start = self.bounds[first]
+            stop = int(self.bounds.searchsorted(start + BLOCK_CELLS, "right")) - 1
+            stop = min(max(stop, first + 1), first + BLOCK_CELLS)
+            ends = (self.bounds[first + 1 : stop + 1] - start).astype(np.int32)
+            yield slice(first, stop), slice(start, self.bounds[stop]), ends
+            first = stop
+
+
+def bounds_of(sizes: Int64s) -> Int64s:
+    bounds = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=bounds[1:])
+    return bounds
+
+
+def token_widths(names: Names) -> Int32s:
+    """The bytes that each name takes in a file of tokens, with the space or line break after it."""
+    widths = names.lengths + np.int32(1)
+    if len(special := np.flatnonzero(_IS_SPECIAL[names.joined()])):
+        np.add.at(widths, np.cumsum(names.lengths).searchsorted(special, "right"), 1)
+    return widths
+
+
+def line_offsets(numbers: Int32s, bounds: Int64s, widths: Int32s) -> UInt64s:
+    """Where each document would start in a file of tokens, and last where that file would end.
+
+    That is the identity of a document without an id, so that a seed gives it the coin it has in the file.
+    """
+    line_sizes = np.empty(len(bounds) - 1, np.int64)
+    add_up_widths(numbers, bounds, widths, line_sizes)
+    return bounds_of(np.maximum(line_sizes, 1)).view(np.uint64)

@@ -1,0 +1,104 @@
+"""Gathers a frame's entries into documents, and deals with the rows that cannot be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mr_disco.errors import InputError
+from mr_disco.input.memory.columns import MISSING, Column
+from mr_disco.input.memory.corpus import Cells, bounds_of
+from mr_disco.input.memory.frames import Frame
+from mr_disco.input.memory.intake import Intake
+from mr_disco.input.memory.naming import Named
+from mr_disco.input.objects import shown
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
+from mr_disco.kernels.tabular import count_rows, gather_rows
+from mr_disco.limits import MAX_DOCUMENT_ITEMS
+
+
+class Entries(NamedTuple):
+    """An entry is an item, perhaps with a weight, in some row of a frame.
+
+    Row i has the entries from `row_bounds[i]` up to `row_bounds[i + 1]`; without bounds, it has entry i.
+    Rows with the same id are one document. Without ids, each row is one.
+    """
+
+    items: Named
+    ids: Named | None = None
+    weights: Column | None = None
+    row_bounds: Int64s | None = None
+
+    def of_each_entry(self, of_each_row: np.ndarray) -> np.ndarray:
+        return of_each_row if self.row_bounds is None else np.repeat(of_each_row, np.diff(self.row_bounds))
+
+    def rows_of(self, entries: Int64s) -> Int64s:
+        return entries if self.row_bounds is None else self.row_bounds.searchsorted(entries, "right") - 1
+
+
+def gather(entries: Entries, frame: Frame, intake: Intake) -> Cells:
+    numbers, names = entries.items
+    weights = None if entries.weights is None else entries.weights.numbers()
+    is_kept = _usable(entries, weights, frame, intake)
+    if is_kept is not None:
+        numbers, weights = numbers[is_kept], None if weights is None else weights[is_kept]
+    if entries.ids is None:
+        assert entries.row_bounds is not None
+        bounds = entries.row_bounds
+        if is_kept is not None:
+            bounds = bounds - np.flatnonzero(~is_kept).searchsorted(bounds)
+        cells = Cells(names, numbers, bounds, weights)
+    else:
+        owners = entries.of_each_entry(entries.ids.codes)
+        owners = owners if is_kept is None else owners[is_kept]
+        by_owner = _by_owner(owners, entries.ids.names.size, numbers, weights)
+        cells = Cells(names, *by_owner, identities=entries.ids.names.hashes())
+    for longest in np.flatnonzero(np.diff(cells.bounds) > MAX_DOCUMENT_ITEMS)[:1]:
+        row = longest if entries.ids is None else (entries.ids.codes == longest).argmax()
+        raise InputError(
+            f"the document of {frame.row_name(int(row))} has more than {MAX_DOCUMENT_ITEMS:,} items. "
+            "Split it, or check the order of columns=."
+        )
+    return cells
+
+
+def _usable(entries: Entries, weights: Float64s | None, frame: Frame, intake: Intake) -> Flags | None:
+    """The entries that hold an item and are in no bad row, or None for all of them."""
+    lacks_item = entries.items.missing()
+    lacks_id = entries.ids.missing() if entries.ids else None
+    has_bad_weight = None if weights is None else intake.bad_weights(weights)
+    if lacks_item is None and lacks_id is None and (has_bad_weight is None or not has_bad_weight.any()):
+        return None
+    has_item = np.ones(len(entries.items.codes), np.bool_) if lacks_item is None else ~lacks_item
+    is_bad = np.zeros_like(has_item) if has_bad_weight is None else has_bad_weight
+    if lacks_id is not None:
+        is_bad = is_bad | entries.of_each_entry(lacks_id)
+    if not len(bad := np.flatnonzero(is_bad & has_item)):
+        return has_item
+    bad_rows = entries.rows_of(bad)
+    row, entry = int(bad_rows[0]), int(bad[0])
+    if entries.ids and entries.ids.codes[row] == MISSING:
+        (item,) = entries.items.names.take(entries.items.codes[entry : entry + 1]).to_list()
+        problem = f"it has the item {shown(intake.codec.decode(item))} but no document. Fill it in."
+    else:
+        assert entries.weights is not None and weights is not None
+        problem = intake.weight_problem(entries.weights.value_at(entry), weights[entry])
+    is_bad_row = np.zeros(len(has_item) if entries.row_bounds is None else len(entries.row_bounds) - 1, bool)
+    is_bad_row[bad_rows] = True
+    intake.refuse_or_skip(frame.row_name(row), problem, int(is_bad_row.sum()))
+    has_item[entries.of_each_entry(is_bad_row)] = False
+    return has_item
+
+
+def _by_owner(
+    owners: Int32s, documents: int, numbers: Int32s, weights: Float64s | None
+) -> tuple[Int32s, Int64s, Float64s | None]:
+    """A counting sort, which keeps the order within a document. Returns numbers, bounds and weights."""
+    sizes = np.zeros(documents, np.int64)
+    is_in_order = count_rows(owners, sizes) == 0
+    bounds = bounds_of(sizes)
+    if is_in_order:
+        return numbers, bounds, weights
+    given_weights = np.empty(0) if weights is None else weights
+    gathered_numbers, gathered_weights = np.empty_like(numbers), np.empty_like(given_weights)
+    gather_rows(owners, bounds[:-1].copy(), numbers, given_weights, gathered_numbers, gathered_weights)
+    return gathered_numbers, bounds, None if weights is None else gathered_weights

@@ -1,0 +1,42 @@
+"""Integers as names, with no Python object for each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mr_disco.kernels.arrays import PADDING, Flags, UInt64s
+from mr_disco.kernels.native import kernel
+from mr_disco.kernels.text.names import Names, check_text_size
+
+
+def decimal_names(integers: NDArray[np.integer]) -> Names:
+    """Each integer as `str` writes it.
+
+    >>> decimal_names(np.array([0, -12, 2**63 - 1])).to_list()
+    [b'0', b'-12', b'9223372036854775807']
+    """
+    is_negative = integers < 0
+    sizes = integers.astype(np.uint64)
+    np.negative(sizes, out=sizes, where=is_negative)
+    room = len(integers) * (len(str(sizes.max(initial=0))) + int(is_negative.any()))
+    check_text_size(room)
+    starts, ends = np.empty((2, len(integers)), np.int32)
+    names = Names(np.zeros(room + PADDING, np.uint8), starts, ends)
+    _write_decimals(sizes, is_negative, names)
+    return names
+
+
+@kernel
+def _write_decimals(sizes: UInt64s, is_negative: Flags, names: Names) -> int:
+    """The text is filled from its end, as a number's digits come last first."""
+    place, ten = len(names.text) - PADDING, np.uint64(10)
+    for index in range(len(sizes) - 1, -1, -1):
+        names.ends[index], rest = place, sizes[index]
+        while rest or place == names.ends[index]:
+            place -= 1
+            names.text[place] = np.uint64(48) + rest % ten
+            rest //= ten
+        if is_negative[index]:
+            place -= 1
+            names.text[place] = 45
+        names.starts[index] = place
+    return 0

@@ -1,0 +1,128 @@
+"""Settles how a feed's lines are read, as they come.
+
+A line of one plain item shows neither a format nor a delimiter, and every format reads it alike. So
+the decision waits for the first line that shows one, and no document has to wait for the decision.
+"""
+
+import dataclasses
+import re
+
+from mr_disco.errors import OptionError
+from mr_disco.input import decoding
+from mr_disco.input.detect.head import DELIMITER_MARKS, HEAD_BYTES, HEAD_LINES, Head
+from mr_disco.input.detect.lookalikes import doubts
+from mr_disco.input.detect.sniffing import Warn, sniff
+from mr_disco.input.dialect import Dialect, ReadingOptions
+from mr_disco.input.lines import Lines
+
+NAME = "standard input"
+_LINE_WITH_A_MARK = re.compile(rf"(?m)^[^\n{DELIMITER_MARKS}]*+[{DELIMITER_MARKS}]".encode())
+
+
+class Feed:
+    """`stated` is what the user said this time. `saved`, from the snapshot, fills in the rest."""
+
+    def __init__(self, stated: ReadingOptions, saved: ReadingOptions, warn: Warn) -> None:
+        self._stated, self._warn = stated, warn
+        self._saved = saved if saved.input_format in (None, stated.input_format) else ReadingOptions()
+        self._encoding = stated.encoding or saved.encoding
+        self._dialect: Dialect | None = None
+        self._is_final = False
+        self._start, self._offset = b"", 0  # the lines so far, while they are few, and where they began
+        self._warned: set[str] = set()
+        self.skips_bad_rows = stated.skip_bad_rows
+        self.skipped_rows, self.first_skipped_line = 0, 0
+
+    @property
+    def settled(self) -> ReadingOptions:
+        """What a snapshot keeps: all that is known by now, and nothing that was only assumed."""
+        dialect = self._dialect
+        if dialect is None or not self._is_final:
+            return ReadingOptions(self._stated.input_format, encoding=self._encoding)
+        return ReadingOptions(dialect.format, dialect.field, dialect.delimiter or None, self._encoding)
+
+    def encoding_of(self, start: bytes) -> str:
+        codec = ReadingOptions(encoding=self._encoding).codec
+        encoding = decoding.encoding_of(NAME, start[:512], codec)
+        if encoding != decoding.UTF8 and decoding.is_utf8_beyond_ascii(start):
+            self._warn(f"{NAME} looks like UTF-8, but is read as {encoding}. If it is, add --encoding utf-8.")
+        return encoding
+
+    def dialect_of(self, lines: Lines, content: bytes) -> Dialect | None:
+        """For the next block of lines. None as long as all have been blank."""
+        if self._is_final or not (self._start or content.strip()):
+            return self._dialect
+        if self._is_early():
+            self._remember(lines, content)
+            self._settle(self._head(self._start, self._offset))
+        if self._dialect and not self._is_final and not self._is_early():
+            self._settle_late(self._dialect, content)
+        return self._dialect
+
+    def _remember(self, lines: Lines, content: bytes) -> None:
+        """Blank lines at the start are left out, as enough of them would hide all the others."""
+        if not self._start:
+            blanks = len(content) - len(content.lstrip(b"\r\n \t"))
+            first = content.rfind(b"\n", 0, blanks) + 1
+            self._offset = int(lines.offsets[-1] - lines.starts()[-2]) + first
+            content = content[first:]
+        self._start += content
+
+    def _is_early(self) -> bool:
+        """Whether the lines so far are fewer than a look at a file takes in."""
+        return len(self._start) < HEAD_BYTES and self._start.count(b"\n") < HEAD_LINES
+
+    @staticmethod
+    def _head(content: bytes, offset: int = 0) -> Head:
+        text = content[:HEAD_BYTES].decode(errors="ignore")
+        return Head.of(NAME, text, len(content) <= HEAD_BYTES, offset)
+
+    def _settle(self, head: Head) -> None:
+        if not head.filled:  # only white space beyond ASCII
+            self._start = b""
+            return
+        options = self._options_for(head)
+        self._dialect = dialect = sniff(head, options, self._warn_once)
+        if dialect.groups_rows or dialect.column_items:
+            raise OptionError(
+                f"a stream needs each document whole on a line of its own, which {dialect.format} does not "
+                "give. Use --input-format tokens, text, baskets, jsonl or libsvm."
+            )
+        for doubt in doubts(head, dialect):
+            self._warn_once(doubt)
+        if dialect.format == "baskets":
+            self._is_final = dialect.delimiter != "," or bool(
+                options.delimiter or head.declared_delimiter or head.likely_delimiters()
+            )
+        elif dialect.format == "tokens" and options.input_format is None:
+            self._is_final = any(len(line.split()) > 1 for line in head.filled)
+        else:
+            self._is_final = True
+
+    def _options_for(self, head: Head) -> ReadingOptions:
+        stated, saved = self._stated, self._saved
+        if saved.delimiter and not stated.delimiter and not head.declared_delimiter:
+            if (marks := head.likely_delimiters()) and not head.lines_with(saved.delimiter):
+                self._warn_once(
+                    f"{NAME} has {marks[0]!r} and no {saved.delimiter!r}, at which this stream splits its "
+                    "lines. If the feed has changed, name its --delimiter."
+                )
+            return dataclasses.replace(stated, delimiter=saved.delimiter)
+        if saved.columns and not stated.columns and head.filled[0].startswith("{"):
+            return dataclasses.replace(stated, columns=saved.columns)
+        return stated
+
+    def _settle_late(self, assumed: Dialect, content: bytes) -> None:
+        """After many lines of one item, the format is what a file's would be. Only a delimiter is open."""
+        if assumed.format != "baskets":
+            self._is_final = True
+        elif found := _LINE_WITH_A_MARK.search(content):
+            head = self._head(content[found.start() :])
+            if head.likely_delimiters():
+                delimiter = sniff(head, self._stated, lambda _: None).delimiter
+                self._dialect, self._is_final = dataclasses.replace(assumed, delimiter=delimiter), True
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._warn(message)

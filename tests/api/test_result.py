@@ -1,0 +1,65 @@
+import pickle
+import sys
+
+import pyarrow as pa
+import pytest
+
+from mr_disco import DiscoError, similar_pairs
+from tests.api.support import matrix_of, numbered
+
+
+def test_every_frame_has_the_same_columns():
+    pairs = similar_pairs(matrix_of([[0, 3], [0, 3, 1], [1], [1]]), epsilon=0.9, details=True)
+    row = {"a": 0, "b": 3, "score": 1, "low": 1, "high": 1, "magnitude_a": 2, "magnitude_b": 2, "exact": True}
+    assert pairs.to_pandas().to_dict("records") == pairs.to_arrow().to_pylist() == [row]
+    assert pairs.to_polars().to_dicts() == [row]
+    kinds = ["int64", "int64", "double", "double", "double", "int64", "int64", "bool"]
+    assert list(map(str, pairs.to_arrow().schema.types)) == kinds
+
+
+@pytest.mark.parametrize("spell", [int, str, lambda item: 2**63 + item, lambda item: -item])
+def test_every_view_holds_the_same_pairs_in_the_same_order(spell):
+    pairs = similar_pairs([list(map(spell, one)) for one in numbered(500)], epsilon=0.1, sort=True)
+    rows = list(pairs)
+    assert len(rows) == len(pairs) > 100 and rows == list(pickle.loads(pickle.dumps(pairs)))
+    assert list(pairs.to_pandas().itertuples(index=False, name=None)) == rows == pairs.to_polars().rows()
+    assert [tuple(row.values()) for row in pairs.to_arrow().to_pylist()] == rows
+    assert pairs.items == sorted({item for row in rows for item in row[:2]})
+    matrix = pairs.to_scipy().todok()
+    both_ways = {pair: score for a, b, score in rows for pair in ((a, b), (b, a))}
+    assert {(pairs.items[a], pairs.items[b]): score for (a, b), score in matrix.items()} == both_ways
+
+
+def test_a_matrix_comes_back_with_its_own_columns_and_queries_have_a_direction():
+    pairs = similar_pairs(matrix_of([[0, 3], [0, 3, 1], [1], [1]]), epsilon=0.9)
+    assert pairs.to_scipy().toarray().tolist() == [[0, 0, 0, 1], [0] * 4, [0] * 4, [1, 0, 0, 0]]
+    directed = similar_pairs([["b", "a"]], queries=["b"])
+    assert (directed.items, directed.to_scipy().toarray().tolist()) == (["a", "b"], [[0, 0], [1, 0]])
+
+
+def test_no_pairs_give_empty_views():
+    empty = similar_pairs([])
+    assert (len(empty), empty.to_pandas().shape, empty.to_scipy().shape) == (0, (0, 3), (0, 0))
+    assert empty.to_arrow().shape == empty.to_polars().shape == (0, 3)
+    assert similar_pairs([[1], [2]]).to_arrow().schema.types == [pa.int64(), pa.int64(), pa.float64()]
+
+
+def test_integers_of_more_than_64_bits_lose_no_digit():
+    pairs = similar_pairs([[2**70 + 1, 5]])
+    assert list(pairs) == list(pairs.to_pandas().itertuples(index=False, name=None)) == [(2**70 + 1, 5, 1.0)]
+    assert pairs.to_arrow()["a"].to_pylist() == pairs.to_polars()["a"].to_list() == [str(2**70 + 1)]
+
+
+def test_changing_a_view_leaves_the_result_as_it_was():
+    pairs = similar_pairs([[1, 2]], top=1)
+    frame, matrix = pairs.to_pandas(), pairs.to_scipy()
+    frame.loc[0, "score"] = matrix.data[0] = 0.0
+    assert sorted(pairs) == [(1, 2, 1.0), (2, 1, 1.0)]
+
+
+def test_a_missing_library_is_named(monkeypatch):
+    pairs = similar_pairs([[1, 2]])
+    monkeypatch.setitem(sys.modules, "polars", None)
+    with pytest.raises(DiscoError, match="pip install polars") as raised:
+        pairs.to_polars()
+    assert isinstance(raised.value, ImportError)
