@@ -3,14 +3,22 @@
 import math
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+# From the samples expected of a pair and a share of error, to at most the chance of an error that large.
+Tails: TypeAlias = Callable[[float, float], float]
 
 # The paper's p: the samples to expect of a pair at exactly epsilon.
 DEFAULT_EXPECTED = 50
 # With --verify, the bar for candidates should lie at least this far up towards that expectation.
-_LEAST_BAR_SHARE = 1 / 3
+LEAST_BAR_SHARE = 1 / 3
+# The share estimator rounds a coin's reach down to one of so many steps an octave, which loses some samples.
+STEPS_AN_OCTAVE = 16
+LEAST_STEP_SHARE = STEPS_AN_OCTAVE / (STEPS_AN_OCTAVE + 1)
 
 
 def chernoff_tails(expected: float, error: float) -> float:
@@ -20,10 +28,20 @@ def chernoff_tails(expected: float, error: float) -> float:
     return above + below
 
 
+def share_tails(expected: float, error: float) -> float:
+    """The same for the share estimator. docs/method.md derives it."""
+    rates = [(1 + error) * math.log1p(error) - error]
+    if error < 1:
+        rates.append((1 - error) * math.log1p(-error) + error)
+    return sum(math.exp(LEAST_STEP_SHARE * expected * math.expm1(-rate)) for rate in rates)
+
+
 def _least(holds: Callable[[float], bool]) -> float:
     """The least positive number at which `holds` turns true for good."""
     low, high = 0.0, 1.0
     while not holds(high):
+        if high > 1e300:
+            return math.inf
         low, high = high, 2 * high
     for _ in range(40):
         middle = (low + high) / 2
@@ -31,18 +49,18 @@ def _least(holds: Callable[[float], bool]) -> float:
     return high
 
 
-def expected_for(error: float, confidence: float) -> int:
+def expected_for(error: float, confidence: float, tails: Tails = chernoff_tails) -> int:
     """The expected count that keeps a count within `error` with probability `confidence`.
 
     >>> expected_for(0.1, 0.95)
     751
     """
-    return math.ceil(_least(lambda expected: chernoff_tails(expected, error) <= 1 - confidence))
+    return math.ceil(_least(lambda expected: tails(expected, error) <= 1 - confidence))
 
 
-def error_at(expected: float, confidence: float) -> float:
+def error_at(expected: float, confidence: float, tails: Tails = chernoff_tails) -> float:
     """The reverse of `expected_for`."""
-    return _least(lambda error: chernoff_tails(expected, error) <= 1 - confidence)
+    return _least(lambda error: tails(expected, error) <= 1 - confidence)
 
 
 def candidate_bar(expected: float, miss_rate: float, trials: int | None = None) -> int:
@@ -72,37 +90,72 @@ def candidate_bar(expected: float, miss_rate: float, trials: int | None = None) 
     return bar
 
 
-def expected_for_verifying(miss_rate: float) -> int:
+def chernoff_bar(expected: float, miss_rate: float) -> float:
+    """As `candidate_bar`, for a sum of independent terms between 0 and 1, such as weights give."""
+
+    def is_missed_too_often(bar: float) -> bool:
+        return bar >= expected or bar * (1 + math.log(expected / bar)) - expected > math.log(miss_rate)
+
+    return _least(is_missed_too_often) * (1 - 1e-9)
+
+
+def signed_oversampling(error: float, chance: float) -> float:
+    """With weights of both signs, what keeps an estimate from falling `error` short except by `chance`.
+
+    This is Bernstein's inequality, which holds for the other side too.
+    """
+    return -math.log(chance) * (2 + 2 * error / 3) / error**2
+
+
+def signed_error(oversampling: float, chance: float) -> float:
+    """The reverse of `signed_oversampling`."""
+    return _least(lambda error: signed_oversampling(error, chance) <= oversampling)
+
+
+def expected_for_verifying(miss_rate: float, bar: Callable[[float, float], float] = candidate_bar) -> int:
     """The least expected count whose bar is still high enough to keep the candidates few.
 
     >>> expected_for_verifying(0.0001)
     23
     """
     expected = 3
-    while candidate_bar(expected, miss_rate) < _LEAST_BAR_SHARE * expected:
+    while bar(expected, miss_rate) < LEAST_BAR_SHARE * expected:
         expected += 1
     return expected
 
 
-def _deviations(confidence: float) -> float:
+def deviations(confidence: float) -> float:
+    """How many standard errors an interval reaches to each side."""
     return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
-def trials_interval(samples: Any, probability: Any, confidence: float) -> tuple[Any, Any]:
-    """How many co-occurrences gave these samples: the score interval, with a continuity correction."""
-    spread = _deviations(confidence) ** 2 * (1 - probability)
-    fewest, most = samples - 0.5, samples + 0.5
-    low = (fewest + spread / 2 - np.sqrt(spread * fewest + spread**2 / 4)) / probability
-    high = (most + spread / 2 + np.sqrt(spread * most + spread**2 / 4)) / probability
-    return np.maximum(np.ceil(low), samples), np.floor(high)
+def poisson_interval(samples: Floats, spread: Floats | float) -> tuple[Floats, Floats]:
+    """The score interval of an expected count, with a continuity correction.
+
+    `spread` is the squared `deviations` times the count's variance over its mean.
+    """
+    fewest, most = np.maximum(samples - 0.5, 0), samples + 0.5
+    low = fewest + spread / 2 - np.sqrt(spread * fewest + spread**2 / 4)
+    return low, most + spread / 2 + np.sqrt(spread * most + spread**2 / 4)
 
 
-def share_interval(successes: Any, trials: int, confidence: float) -> tuple[Any, Any]:
-    """Wilson's interval for a share, with a continuity correction."""
-    spread = _deviations(confidence) ** 2
+def trials_interval(samples: Floats, probability: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """How many co-occurrences gave these samples."""
+    low, high = poisson_interval(samples, deviations(confidence) ** 2 * (1 - probability))
+    return np.maximum(np.ceil(low / probability), samples), np.floor(high / probability)
 
-    def bound(count: Any, side: int) -> Any:
-        width = np.sqrt(spread * count * (1 - count / trials) + spread**2 / 4)
+
+def share_interval(
+    successes: Floats, trials: Floats | int, confidence: float, unseen: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """Wilson's interval for a share, with a continuity correction.
+
+    Where the trials are drawn from a finite whole, `unseen` is the part of it that they leave out.
+    """
+    spread = deviations(confidence) ** 2 * unseen
+
+    def bound(count: Floats, side: int) -> Floats:
+        width: Floats = np.sqrt(spread * count * (1 - count / trials) + spread**2 / 4)
         return (count + spread / 2 + side * width) / (trials + spread)
 
-    return bound(successes - 0.5, -1), bound(np.minimum(successes + 0.5, trials), 1)
+    return bound(successes - 0.5 * unseen, -1), bound(np.minimum(successes + 0.5 * unseen, trials), 1)

@@ -26,6 +26,8 @@ example:
 commands:
   cosine, dice, overlap, jaccard
                     find the pairs, on this machine, on Hadoop or on EMR
+  count, lift, npmi, llr
+                    the same, by how much more often two items meet than chance has it
   stream            follow standard input, and keep its similarities in a file
   query             ask that file for a score or for an item's neighbours
   conf              print hadoop.conf or emr.conf
@@ -59,7 +61,7 @@ def _dispatch(command: str, *args: str) -> None:
         from mr_disco.options import help_text
 
         print(_HELP)
-        print(help_text("mr-disco cosine", "The four measures take the same options."))
+        print(help_text("mr-disco cosine", "All the measures take the same options."))
         print("mr-disco cosine --help also lists mrjob's options, such as -r, -c and -o.")
     else:
         print(

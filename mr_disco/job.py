@@ -1,4 +1,4 @@
-"""What the four jobs share: their options, and how they are run."""
+"""What the jobs share: their options, and how they are run."""
 
 import sys
 from collections.abc import Iterable, Iterator

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mr_disco.job import DiscoJob
 
-JOBS = {"cosine": "MRCosine", "dice": "MRDice", "overlap": "MROverlap", "jaccard": "MRJaccard"}
+JOBS = {
+    "cosine": "MRCosine",
+    "dice": "MRDice",
+    "overlap": "MROverlap",
+    "jaccard": "MRJaccard",
+    "count": "MRCount",
+    "lift": "MRLift",
+    "npmi": "MRNPMI",
+    "llr": "MRLLR",
+}
 
 
 def job_class(measure: str) -> "type[DiscoJob]":

@@ -1,60 +1,124 @@
 """The table of measures: every formula that tells one measure from another.
 
-Each measure divides a pair's co-occurrences by a mean of its two magnitudes, and a co-occurrence
-is sampled with probability oversampling / mean. The functions take numbers or NumPy arrays alike,
-and the kernels compile `mean` from this very source.
+A *ratio* divides a pair's co-occurrences by a mean of its two magnitudes, and a co-occurrence is
+sampled with probability oversampling / mean. A measure of *association* may also depend on the number
+of documents, and is counted exactly. The kernels compile the functions in `COMPILED` from this source.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
+
+Numbers = TypeVar("Numbers", float, NDArray[np.float64])
 
 GEOMETRIC, ARITHMETIC, MINIMUM = range(3)
+_OVER_MEAN, _OVER_UNION, _COUNT, _LIFT, _NPMI, _LLR = range(6)
 
 # Rounding must never drop a pair whose score ties with epsilon.
 TIE_SLACK = 1 - 1e-12
+# The score of a pair that is never written, whatever epsilon.
+NO_SCORE = -math.inf
 
 
-def mean(kind: int, first: Any, second: Any) -> Any:
-    """The mean of two magnitudes, given as floats. It never falls when either of them rises."""
+def mean(kind: int, first: Numbers, second: Numbers) -> Numbers:
+    """The mean of two magnitudes. It never falls when either of them rises."""
     if kind == GEOMETRIC:
-        return np.sqrt(first * second)
-    if kind == ARITHMETIC:
-        return (first + second) / 2
-    return np.minimum(first, second)
+        middle: Numbers = np.sqrt(first * second)
+    elif kind == ARITHMETIC:
+        middle = (first + second) / 2
+    else:
+        middle = np.minimum(first, second)
+    return middle
+
+
+def ratio(formula: int, together: Numbers, first: Numbers, second: Numbers, middle: Numbers) -> Numbers:
+    """The score of items that share `together` documents, and whose mean magnitude is `middle`."""
+    if formula == _OVER_UNION:
+        return together / (first + second - together)
+    return together / middle
+
+
+def association(formula: int, together: float, first: float, second: float, documents: float) -> float:
+    """As every score, it must not fall when `together` rises, nor rise with a magnitude.
+
+    The reducer relies on that to rule out most pairs without working out their scores.
+    """
+    if formula == _COUNT:
+        return together
+    lift = documents * together / (first * second)
+    if formula == _LIFT:
+        return lift
+    if formula == _NPMI:
+        return math.log(lift) / math.log1p((documents - together) / together) if together < documents else 1.0
+    if lift <= 1:
+        return NO_SCORE
+    # Every cell of the 2 x 2 table is off its expectation by this much, up or down.
+    excess = together - first * second / documents
+    return 2 * (
+        _deviance(together, excess)
+        + _deviance(first - together, -excess)
+        + _deviance(second - together, -excess)
+        + _deviance(documents - first - second + together, excess)
+    )
+
+
+def _deviance(observed: float, excess: float) -> float:
+    """O ln(O / E), in a form that stays precise where O is nearly all of very many documents."""
+    return -observed * math.log1p(-excess / observed) if observed else 0.0
+
+
+COMPILED = (mean, ratio, association, _deviance)
 
 
 @dataclass(frozen=True)
 class Measure:
     name: str
-    mean_kind: int
+    formula: int
+    mean_kind: int = MINIMUM
     # The least ratio of the smaller to the larger magnitude at which a pair can still reach epsilon.
-    least_ratio: Callable[[float], float]
-    # Jaccard's denominator is the union, which shrinks as co-occurrences grow. It is sampled as Dice.
-    over_union: bool = False
+    least_ratio: Callable[[float], float] = lambda epsilon: 0.0
+    lowest: float = 0
+    highest: float = 1
+    needs_documents: bool = False
 
-    def mean(self, first: Any, second: Any) -> Any:
+    @property
+    def is_ratio(self) -> bool:
+        return self.formula in (_OVER_MEAN, _OVER_UNION)
+
+    @property
+    def over_union(self) -> bool:
+        """Jaccard's denominator is the union, which shrinks as co-occurrences grow. It is sampled as Dice."""
+        return self.formula == _OVER_UNION
+
+    def mean(self, first: Numbers, second: Numbers) -> Numbers:
         return mean(self.mean_kind, first * 1.0, second * 1.0)
 
-    def probability(self, oversampling: float, first: Any, second: Any) -> Any:
+    def probability(self, oversampling: float, first: Numbers, second: Numbers) -> Numbers:
         """The chance that one co-occurrence of items with these magnitudes is sampled."""
-        return np.minimum(1.0, oversampling / self.mean(first, second))
+        chance: Numbers = np.minimum(1.0, oversampling / self.mean(first, second))
+        return chance
 
-    def score(self, together: Any, first: Any, second: Any) -> Any:
-        """The score of items that share `together` documents. An estimate is capped, so none exceeds 1."""
+    def score(self, together: Numbers, first: Numbers, second: Numbers) -> Numbers:
+        """A ratio's score. An estimate of `together` is capped, so that none exceeds 1."""
         together = np.minimum(together, np.minimum(first, second))
-        return together / (first + second - together if self.over_union else self.mean(first, second))
+        return ratio(self.formula, together, first, second, self.mean(first, second))
 
     def least_share(self, epsilon: float) -> float:
-        """Co-occurrences over the mean magnitude, for a pair that scores exactly epsilon."""
+        """Co-occurrences over the mean magnitude, for a pair whose ratio is exactly epsilon."""
         return 2 * epsilon / (1 + epsilon) if self.over_union else epsilon
 
 
-COSINE = Measure("cosine", GEOMETRIC, lambda epsilon: epsilon**2)
-DICE = Measure("dice", ARITHMETIC, lambda epsilon: epsilon / (2 - epsilon))
-OVERLAP = Measure("overlap", MINIMUM, lambda epsilon: 0.0)
-JACCARD = Measure("jaccard", ARITHMETIC, lambda epsilon: epsilon, over_union=True)
+COSINE = Measure("cosine", _OVER_MEAN, GEOMETRIC, lambda epsilon: epsilon**2)
+DICE = Measure("dice", _OVER_MEAN, ARITHMETIC, lambda epsilon: epsilon / (2 - epsilon))
+OVERLAP = Measure("overlap", _OVER_MEAN, MINIMUM)
+JACCARD = Measure("jaccard", _OVER_UNION, ARITHMETIC, lambda epsilon: epsilon)
+COUNT = Measure("count", _COUNT, highest=math.inf)
+LIFT = Measure("lift", _LIFT, highest=math.inf, needs_documents=True)
+NPMI = Measure("npmi", _NPMI, lowest=-1, needs_documents=True)
+LLR = Measure("llr", _LLR, highest=math.inf, needs_documents=True)
 
-MEASURES = {measure.name: measure for measure in (COSINE, DICE, OVERLAP, JACCARD)}
+MEASURES = {measure.name: measure for measure in (COSINE, DICE, OVERLAP, JACCARD, COUNT, LIFT, NPMI, LLR)}

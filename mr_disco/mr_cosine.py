@@ -9,7 +9,7 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
 from mr_disco.job import DiscoJob
 from mr_disco.mapreduce.step import Step
 from mr_disco.measures import COSINE
-from mr_disco.steps import count, sample, threshold, verify
+from mr_disco.steps import count, estimate, threshold, verify
 
 
 class MRCosine(DiscoJob):
@@ -25,7 +25,7 @@ class MRCosine(DiscoJob):
     def steps(self) -> list[Step]:
         return [
             *count.steps(self.plan),  # documents -> each item's magnitude, #x
-            *sample.steps(self.plan),  # map: one coin a document; reduce: each pair's samples
+            *estimate.steps(self.plan),  # map: one coin a document; reduce: each pair's samples
             *verify.steps(self.plan),  # with --verify: documents -> the candidates' exact #xy
             *threshold.steps(self.plan),  # the pairs that reach epsilon, named and scored
         ]

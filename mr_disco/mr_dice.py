@@ -9,7 +9,7 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
 from mr_disco.job import DiscoJob
 from mr_disco.mapreduce.step import Step
 from mr_disco.measures import DICE
-from mr_disco.steps import count, sample, threshold, verify
+from mr_disco.steps import count, estimate, threshold, verify
 
 
 class MRDice(DiscoJob):
@@ -22,7 +22,7 @@ class MRDice(DiscoJob):
     MEASURE = DICE
 
     def steps(self) -> list[Step]:
-        return [step for stage in (count, sample, verify, threshold) for step in stage.steps(self.plan)]
+        return [step for stage in (count, estimate, verify, threshold) for step in stage.steps(self.plan)]
 
 
 if __name__ == "__main__":

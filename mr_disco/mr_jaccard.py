@@ -9,7 +9,7 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
 from mr_disco.job import DiscoJob
 from mr_disco.mapreduce.step import Step
 from mr_disco.measures import JACCARD
-from mr_disco.steps import count, minhash, sample, threshold, verify
+from mr_disco.steps import count, estimate, threshold, verify
 
 
 class MRJaccard(DiscoJob):
@@ -22,8 +22,7 @@ class MRJaccard(DiscoJob):
     MEASURE = JACCARD
 
     def steps(self) -> list[Step]:
-        method = minhash if self.plan.settings.uses_minhash else sample
-        return [step for stage in (count, method, verify, threshold) for step in stage.steps(self.plan)]
+        return [step for stage in (count, estimate, verify, threshold) for step in stage.steps(self.plan)]
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from mr_disco.input.files import check_writable
 from mr_disco.input.formats import FORMATS
 from mr_disco.mapreduce.plan import LISTS, QUERIES
 from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings, check_number
+from mr_disco.weightings import WEIGHTINGS
 
 Filled = TypeVar("Filled", Settings, ReadingOptions)
 
@@ -25,8 +26,13 @@ def _flag(help_: str) -> dict[str, Any]:
 
 SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
     "which pairs": {
-        "--epsilon": _value("E", f"the least score written, from 0 to 1 (default {Settings.epsilon})", float),
+        "--epsilon": _value(
+            "E", f"the least score written (default {Settings.epsilon} for a ratio from 0 to 1)", float
+        ),
         "--min-count": _value("N", "only items that are in at least N documents", int),
+        "--max-count": _value("N", "only items that are in at most N documents", int),
+        "--min-together": _value("N", "only pairs that share at least N documents", int),
+        "--shrink": _value("S", "trust few documents less: multiply a score by shared / (shared + S)", float),
         "--dictionary": _value("FILE", "only the items listed, one a line"),
         "--queries": _value("FILE", "the items listed against all the others"),
         "--top": _value("K", "each item's K best partners", int),
@@ -43,8 +49,14 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--seed": _value(
             "S", f"the same seed gives the same answer everywhere (default {Settings.seed})", int
         ),
+        "--estimator": _value("E", "paper (default), or share, which errs far less at the same cost"),
         "--method": _value("M", f"jaccard: {', '.join(METHODS)} (default {METHODS[0]})"),
         "--hashes": _value("K", "jaccard: the number of MinHash functions (default 50 / epsilon)", int),
+    },
+    "weights (cosine)": {
+        "--weighted": _flag("use the data's values, or how often an item is repeated in a document"),
+        "--weighting": _value("W", f"{', '.join(WEIGHTINGS)} (default raw)"),
+        "--center": _value("C", "item or document: subtract the mean of its weights"),
     },
     "input": {
         "--input-format": _value("F", f"{', '.join(FORMATS)} (default: told from the file)"),
@@ -126,6 +138,13 @@ class Request:
             raise OptionError(
                 f"{other} counts the magnitudes anew, and --magnitudes does not. Give one of them."
             )
+        if self.settings.weighted and (self.magnitudes or self.save_magnitudes):
+            raise OptionError("saved magnitudes hold no weights. Leave out the magnitudes or the weights.")
+        if self.magnitudes and self.settings.measure.needs_documents:
+            raise OptionError(
+                f"{self.settings.measure_name} needs the number of documents, which --magnitudes lacks. "
+                "Leave --magnitudes out."
+            )
         if self.report and self.settings.dry_run:
             raise OptionError("--dry-run finds no pairs to --report. Give one of them.")
         for option, path in self.outputs.items():
@@ -140,5 +159,7 @@ class Request:
 
 def filled(kind: type[Filled], given: dict[str, Any]) -> Filled:
     """From the options of its fields' names. One that is None keeps its default."""
+    if kind is Settings:
+        given = {**given, **Settings.defaults_for(given)}
     names = (field.name for field in dataclasses.fields(kind))
     return kind(**{name: given[name] for name in names if given.get(name) is not None})

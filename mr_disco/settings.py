@@ -1,17 +1,29 @@
 """What a run is to compute, checked before any work starts."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mr_disco import accuracy
 from mr_disco.errors import OptionError
-from mr_disco.measures import JACCARD, MEASURES, Measure
+from mr_disco.measures import COSINE, JACCARD, MEASURES, Measure
+from mr_disco.weightings import WEIGHTINGS
 
 METHODS = ("sampled-minhash", "minhash", "pairs")
 OUTPUT_FORMATS = ("tsv", "csv", "jsonl")
+ESTIMATORS = ("paper", "share")
+CENTERS = ("item", "document")
 MAX_HASHES = 1_000_000
+# What a measure of association writes when it is given neither --epsilon nor --top.
+DEFAULT_TOP = 10
+# The counters by which tasks tell the user's process what only the data could decide.
+COUNTS_EXACTLY, MIXED_SIGNS = "counts_exactly", "mixed_signs"
 # No item is in this many documents, so from here on nothing is left to chance.
 _ALL = 1e12
 
@@ -40,10 +52,65 @@ class Settings:
     dry_run: bool = False
     output_format: str = "tsv"
     skip_bad_rows: bool = False
+    min_together: int = 0
+    max_count: int | None = None
+    shrink: float = 0.0
+    estimator: str = ESTIMATORS[0]
+    weighted: bool = False
+    weighting: str | None = None
+    center: str | None = None
+    has_mixed_signs: bool = False  # no option: it is known once the weights have been read
 
     def __post_init__(self) -> None:
+        if self.weighting or self.center:
+            object.__setattr__(self, "weighted", True)
         self._check_ranges()
+        self._check_association()
+        self._check_weights()
         self._check_combinations()
+
+    @staticmethod
+    def defaults_for(given: Mapping[str, object]) -> dict[str, float]:
+        """A measure of association has no threshold of its own."""
+        measure = MEASURES.get(str(given.get("measure_name")))
+        if not measure or measure.is_ratio or given.get("epsilon") is not None:
+            return {}
+        if given.get("top") is None:
+            return {"epsilon": measure.lowest, "top": DEFAULT_TOP}
+        return {"epsilon": measure.lowest}
+
+    def as_decided(self, counters: Mapping[str, int]) -> "Settings":
+        """With what the data decided: the signs of its weights, and whether --verify samples at all."""
+        return dataclasses.replace(
+            self,
+            exact=self.exact or bool(counters.get(COUNTS_EXACTLY)),
+            has_mixed_signs=self.has_mixed_signs or bool(counters.get(MIXED_SIGNS)),
+        )
+
+    def admits(self, magnitudes: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which items pass --min-count and --max-count."""
+        return (magnitudes >= min(self.min_count, _ALL)) & (magnitudes <= min(self.max_count or _ALL, _ALL))
+
+    @property
+    def estimator_name(self) -> str:
+        """The row of `steps.estimate.ESTIMATORS` that finds the pairs."""
+        if self.weighted:
+            return "weighted"
+        if self.uses_share:
+            return "share"
+        family = "minhash" if self.uses_minhash else "pairs"
+        return f"textbook-{family}" if self.textbook else family
+
+    @property
+    def uses_share(self) -> bool:
+        """Exact scores leave nothing to estimate."""
+        return self.estimator == "share" and not self.verify and not self.samples_nothing
+
+    @property
+    def may_count_instead(self) -> bool:
+        """Whether --verify is free to count exactly. It is not if the user said how to sample."""
+        is_told = self.oversampling or self.error or self.hashes or self.method in METHODS[:2]
+        return self.recounts and not (is_told or self.textbook or self.annotate)
 
     @property
     def measure(self) -> Measure:
@@ -51,14 +118,18 @@ class Settings:
 
     @property
     def uses_minhash(self) -> bool:
-        wanted = self.measure is JACCARD and self.method != "pairs" and not self.exact
+        wanted = self.measure is JACCARD and not self._is_by_pairs and not self.exact
         # No number of hashes finds every pair that meets, so epsilon 0 counts exactly, as elsewhere.
         return wanted and (self.epsilon > 0 or self.hashes is not None)
+
+    @property
+    def _is_by_pairs(self) -> bool:
+        return self.method == "pairs" or self.estimator == "share"
 
     @cached_property
     def gamma(self) -> float:
         """The oversampling in force for pair sampling: infinite where nothing is sampled."""
-        if self.exact or (self.oversampling is None and self.epsilon == 0):
+        if self.exact or not self.measure.is_ratio or (self.oversampling is None and self.epsilon == 0):
             return math.inf
         gamma = self.oversampling or self._wanted_samples / (
             self.measure.least_share(self.epsilon) if self.error or self.verify else self.epsilon
@@ -90,6 +161,10 @@ class Settings:
         """The count at which a sampled pair is written, or with --verify becomes a candidate."""
         if not self.recounts:
             return self.expected_samples
+        if self.has_mixed_signs:
+            return self.gamma * (self.epsilon - accuracy.signed_error(self.gamma, self.miss_rate))
+        if self.weighted:
+            return accuracy.chernoff_bar(self.expected_samples, self.miss_rate)
         trials = self.hash_count if self.uses_minhash else None
         return accuracy.candidate_bar(self.expected_samples, self.miss_rate, trials)
 
@@ -98,7 +173,11 @@ class Settings:
         """The share of its score by which a pair at or above epsilon is off at most, at the confidence."""
         if self.samples_nothing or self.recounts:
             return 0.0
-        error = accuracy.error_at(self.expected_samples, self.confidence) if self.epsilon else math.inf
+        if not self.epsilon:
+            return math.inf
+        if self.has_mixed_signs:
+            return accuracy.signed_error(self.gamma, (1 - self.confidence) / 2) / self.epsilon
+        error = accuracy.error_at(self.expected_samples, self.confidence, self._tails)
         if self._magnifies_errors:
             return 2 * error / (1 - error) if error < 1 else math.inf
         return error
@@ -110,24 +189,65 @@ class Settings:
 
     @property
     def _wanted_samples(self) -> float:
+        if self.has_mixed_signs and (self.error or self.verify):
+            share = self.error or 1 - accuracy.LEAST_BAR_SHARE
+            chance = (1 - self.confidence) / 2 if self.error else self.miss_rate
+            return self.epsilon * accuracy.signed_oversampling(share * self.epsilon, chance)
         if self.error:
             error = self.error / (2 + self.error) if self._magnifies_errors else self.error
-            return accuracy.expected_for(error, self.confidence)
-        return accuracy.expected_for_verifying(self.miss_rate) if self.verify else accuracy.DEFAULT_EXPECTED
+            return accuracy.expected_for(error, self.confidence, self._tails)
+        if self.verify:
+            bar = accuracy.chernoff_bar if self.weighted else accuracy.candidate_bar
+            return accuracy.expected_for_verifying(self.miss_rate, bar)
+        return accuracy.DEFAULT_EXPECTED
+
+    @property
+    def _tails(self) -> accuracy.Tails:
+        return accuracy.share_tails if self.estimator == "share" else accuracy.chernoff_tails
 
     def _check_ranges(self) -> None:
         check_choice("measure", self.measure_name, tuple(MEASURES))
         check_choice("--output-format", self.output_format, OUTPUT_FORMATS)
         check_choice("--method", self.method or METHODS[0], METHODS)
-        check_epsilon(self.epsilon)
+        check_choice("--estimator", self.estimator, ESTIMATORS)
+        check_choice("--weighting", self.weighting or "raw", tuple(WEIGHTINGS))
+        check_choice("--center", self.center or CENTERS[0], CENTERS)
+        check_number("--epsilon", self.epsilon, self.measure.lowest, self.measure.highest)
+        check_number("--min-together", self.min_together, 0, math.inf, Integral)
+        check_number("--shrink", self.shrink, 0, _ALL)
         check_oversampling(self.oversampling)
         check_number("--error", self.error, 0.0001, 1)
         check_number("--confidence", self.confidence, 0.01, 0.999999999)
         check_number("--miss-rate", self.miss_rate, 1e-15, 0.5)
         check_seed(self.seed)
         check_number("--min-count", self.min_count, 0, math.inf, Integral)
+        check_number("--max-count", self.max_count, max(1, self.min_count), math.inf, Integral)
         check_number("--hashes", self.hashes, 1, MAX_HASHES, Integral)
         check_number("--top", self.top, 1, math.inf, Integral)
+
+    def _check_association(self) -> None:
+        if self.measure.is_ratio:
+            return
+        sampling = ("oversampling", "error", "verify", "method", "hashes", "estimator", "textbook")
+        if option := self._first_given(*sampling):
+            raise OptionError(
+                f"{option} is for sampling, and {self.measure_name} is counted exactly. Leave it out."
+            )
+
+    def _check_weights(self) -> None:
+        if not self.weighted:
+            return
+        if self.measure is not COSINE:
+            raise OptionError(
+                f"weights are for cosine, and {self.measure_name} takes none. Use cosine, or leave them out."
+            )
+        if option := self._first_given("textbook", "annotate", "estimator"):
+            raise OptionError(f"{option} does not go with weights. Leave one of them out.")
+        check_number("with weights, --oversampling", self.oversampling, 1, math.inf)
+
+    def _first_given(self, *names: str) -> str | None:
+        given = (name for name in names if getattr(self, name) != getattr(Settings, name))
+        return next((f"--{name}" for name in given), None)
 
     def _check_combinations(self) -> None:
         knobs = [f"--{name}" for name in ("exact", "oversampling", "error", "hashes") if getattr(self, name)]
@@ -137,8 +257,11 @@ class Settings:
             raise OptionError("--method and --hashes are for jaccard only. Leave them out.")
         if self.hashes and self.method == "pairs":
             raise OptionError("--hashes is for MinHash. With --method pairs, give --oversampling.")
-        if self.oversampling and self.measure is JACCARD and self.method != "pairs":
+        if self.oversampling and self.measure is JACCARD and not self._is_by_pairs:
             raise OptionError("--oversampling is for pair sampling. Give --hashes, or add --method pairs.")
+        if self.estimator == "share" and (self.hashes or self.textbook or self.method in METHODS[:2]):
+            other = self._first_given("hashes", "textbook", "method")
+            raise OptionError(f"--estimator share does not go with this {other}. Leave one of them out.")
         if self.annotate and self.textbook:
             raise OptionError("--annotate has no --textbook form. Leave one of them out.")
         if self.uses_minhash and self.hash_count > MAX_HASHES:

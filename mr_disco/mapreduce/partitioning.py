@@ -10,13 +10,11 @@ from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
 
-# --annotate takes smaller records, as its point is a task's memory.
-_ROWS_A_RECORD, _ROWS_A_RECORD_ANNOTATED = 2**12, 2**9
+ROWS_A_RECORD = 2**12
 
 
-def batch_rows(task: Task, partitions: int) -> int:
+def batch_rows(partitions: int, rows_a_record: int) -> int:
     """How many rows to gather before they are dealt out: enough to fill records, few enough to hold."""
-    rows_a_record = _ROWS_A_RECORD_ANNOTATED if task.settings.annotate else _ROWS_A_RECORD
     return min(max(2**17, partitions * rows_a_record), 2**20)
 
 
@@ -30,8 +28,9 @@ def concatenated(parts: Any) -> Any:
 
 
 class Spreader:
-    def __init__(self, task: Task, kind: Kind) -> None:
+    def __init__(self, task: Task, kind: Kind, rows_a_record: int = ROWS_A_RECORD) -> None:
         self._task, self._kind, self._partitions = task, kind, task.partitions_by_input()
+        self._most_rows = batch_rows(self._partitions, rows_a_record)
         self._held: list[list[Any]] = []
         self._rows = self._bytes = 0
 
@@ -48,7 +47,7 @@ class Spreader:
         self._held.append([partition_of(hashes, self._partitions), *copies])
         self._rows += len(hashes)
         self._bytes += sum(len(column.text) for column in copies if isinstance(column, Names))
-        if self._rows >= batch_rows(self._task, self._partitions) or self._bytes >= 2**26:
+        if self._rows >= self._most_rows or self._bytes >= 2**26:
             self._flush()
 
     def _flush(self) -> None:

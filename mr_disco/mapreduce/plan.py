@@ -17,6 +17,7 @@ GROUP = "group"
 COUNT = "count"  # --magnitudes stands in for its output
 EXPORT = "export"  # the user's own process reads its output
 JOIN, REGROUP = "join", "regroup"
+TOTAL, MEAN, NORM = "total", "mean", "norm"  # of each item's weights
 SAMPLE = "sample"  # the paper bounds its shuffle
 COLLIDE, COMPARE = "collide", "compare"
 VERIFY, TOP, THRESHOLD = "verify", "top", "threshold"

@@ -28,10 +28,14 @@ class Kind(bytes, Enum):
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
     DOCUMENTS = b"D"  # items, sizes, identities, weights or none, and after the join magnitudes
     RUNS = b"R"  # partners, owners, steps between begins, lengths
-    MARKS = b"K"  # items, identities or minima
+    TICKETS = b"K"  # items, identities or minima
+    COINS = b"U"  # items, steps, counts
+    SUMS = b"X"  # items, then the fields of `ItemSums`
     PAIRS = b"P"  # the fields of `Pairs`
-    CANDIDATES = b"C"  # as PAIRS, waiting for a recount
-    RECOUNTS = b"V"  # steps between candidates, counts
+    PARTNERS = b"A"  # as PAIRS, each a partner for its first item alone
+    BEST = b"B"  # as PARTNERS, and all of an item's best, in order
+    CANDIDATES = b"C"  # two columns of items, waiting for a recount
+    RECOUNTS = b"V"  # steps between candidates, then what was counted of them
     SCORED = b"S"  # the fields of `Scored`
     NOTE = b"N"  # JSON, not columns
 
@@ -51,6 +55,9 @@ class Record(NamedTuple):
     @property
     def body(self) -> bytes:
         return self.line[_DIGITS + 2 :]
+
+    def moved(self, partition: int) -> bytes:
+        return key_of(partition) + self.line[_DIGITS:]
 
     def columns(self) -> list[Any]:
         start = self.line.index(b"|") + 1

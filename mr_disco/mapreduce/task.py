@@ -20,7 +20,15 @@ Loaded = TypeVar("Loaded")
 COUNTER_GROUP = "mr_disco"
 # Notes by these names keep their highest value. All others add up.
 PEAKS = frozenset(
-    {"skipped_rows", "first_skipped", "longest_document", "largest_key", "partitions", "catalog_bytes"}
+    {
+        "skipped_rows",
+        "first_skipped",
+        "longest_document",
+        "largest_key",
+        "partitions",
+        "catalog_bytes",
+        "best_score",
+    }
 )
 _STATUS_SECONDS = 5
 _DEFAULT_PARTITION_MB = 512
@@ -69,6 +77,10 @@ class Task:
         return float(text)
 
     @property
+    def folder(self) -> Path:
+        return self._context.folder
+
+    @property
     def reducers(self) -> int:
         return max(1, int(self.jobconf("mapreduce.job.reduces", "1")))
 
@@ -107,6 +119,11 @@ class Task:
                 merge_figures(self.received, json.loads(Record(line).body))
             else:
                 yield line
+
+    def skip_input(self) -> None:
+        """Hadoop takes a task that leaves its input unread for one that has failed."""
+        while self.stdin.read(2**20):
+            self.keep_alive()
 
     def records(self) -> Iterator[Record]:
         return map(Record, self.lines())

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
+from mr_disco.kernels.arrays import Flags, Int32s, Int64s
+from mr_disco.kernels.similarity.scoring import MILLION as MILLION
 from mr_disco.kernels.text.names import Names
 
-MILLION = 10**6
 COLUMNS = ("a", "b", "score")
 DETAIL_COLUMNS = ("low", "high", "magnitude_a", "magnitude_b", "exact")
 
@@ -42,15 +42,3 @@ class Scored(NamedTuple):
             low, high, magnitudes, exact = self.details
             columns += [low / MILLION, high / MILLION, magnitudes[self.first], magnitudes[self.second], exact]
         return map(list, zip(*(column.tolist() for column in columns), strict=True))
-
-
-def millionths(scores: Float64s) -> Int64s:
-    """Scores as they are written, rounded as printf's %.6f does."""
-    scaled = scores * MILLION
-    rounded = np.rint(scaled)
-    # Near a half, the product's own rounding could tip it the wrong way.
-    close = np.flatnonzero(abs(scaled - rounded) > 0.5 - 1e-6)
-    if len(close):
-        doubtful, places = np.unique(scores[close], return_inverse=True)
-        rounded[close] = np.array([round(round(score, 6) * MILLION) for score in doubtful.tolist()])[places]
-    return rounded.astype(np.int64)

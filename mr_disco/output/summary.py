@@ -12,6 +12,7 @@ COUNTERS = (
     "items",
     "longest_document",
     "naive_pairs",
+    "admitted_pairs",
     "samples",
     "shuffle_bytes",
     "largest_key",
@@ -19,12 +20,15 @@ COUNTERS = (
     "pairs",
     "exact_pairs",
     "skipped_rows",
+    "repeated_cells",
 )
 
 
 def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[str, Any]:
     """Without `counters`, as when EMR has no logs to read them from, each is None."""
     is_minhash = settings.uses_minhash
+    if counters is not None and settings.min_count <= 1 and not settings.max_count:
+        counters = {**counters, "admitted_pairs": counters.get("naive_pairs", 0)}
     return {
         "version": __version__,
         "measure": settings.measure_name,
@@ -36,6 +40,9 @@ def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[s
         "miss_rate": settings.miss_rate if settings.recounts else None,
         "error": _finite(settings.error_bound),
         "confidence": settings.confidence,
+        "estimator": "share" if settings.uses_share else "paper",
+        "weighting": (settings.weighting or "raw") if settings.weighted else None,
+        "top": settings.top,
         "dry_run": settings.dry_run,
         **{name: counters.get(name, 0) if counters is not None else None for name in COUNTERS},
     }
@@ -73,13 +80,25 @@ def summary(stats: Mapping[str, Any]) -> list[str]:
         lines += [f"Dry run over {corpus}. The job would take:", shuffle_in_words(stats)]
         lines += [f"Its largest task would need about {in_bytes(stats['task_memory_bytes'])} of memory."]
     else:
-        found = f"{counted(stats['pairs'], 'pair')} with {stats['measure']} >= {stats['epsilon']:g}"
+        found = f"{counted(stats['pairs'], 'pair')} {pairs_in_words(stats, '>=')}"
         lines += [f"{corpus}: {found}, in {stats['total_seconds']:.1f} s.", shuffle_in_words(stats)]
-    return [*lines, accuracy_in_words(stats)]
+    if stats["repeated_cells"]:
+        lines.insert(
+            1, f"Added up: {counted(stats['repeated_cells'], 'repeat')} of an item within a document."
+        )
+    return [*lines, accuracy_in_words(stats), *filter(None, [stats["advice"]])]
+
+
+def pairs_in_words(stats: Mapping[str, Any], at_least: str) -> str:
+    """Which pairs were asked for."""
+    measure = f"weighted {stats['measure']}" if stats["weighting"] else stats["measure"]
+    if stats["top"] and stats["epsilon"] <= 0:
+        return f"among each item's best {stats['top']:,} by {measure}"
+    return f"with {measure} {at_least} {stats['epsilon']:g}"
 
 
 def shuffle_in_words(stats: Mapping[str, Any]) -> str:
-    samples, naive, size = stats["samples"], stats["naive_pairs"], in_bytes(stats["shuffle_bytes"])
+    samples, naive, size = stats["samples"], stats["admitted_pairs"], in_bytes(stats["shuffle_bytes"])
     saved = f" ({math.floor(1000 * (1 - samples / naive)) / 10}% saved)" if samples < naive else ""
     unit = "hash emission" if stats["hashes"] else "sample"
     return f"{counted(samples, unit)} against {counted(naive, 'naive pair')}{saved}, shuffled as {size}."

@@ -20,10 +20,11 @@ from mr_disco.input.magnitudes import write_magnitudes
 from mr_disco.job import DiscoJob
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
-from mr_disco.mapreduce.plan import EXPORT, PLAN, QUERIES, Plan, side_file
+from mr_disco.mapreduce.plan import EXPORT, PLAN, QUERIES, SAMPLE, Plan, side_file
 from mr_disco.mapreduce.records import Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import COUNTER_GROUP, merge_figures
+from mr_disco.output.advice import advice, warning_of_size
 from mr_disco.output.console import Listener
 from mr_disco.output.results import read_results
 from mr_disco.output.scored import Scored
@@ -31,7 +32,7 @@ from mr_disco.output.summary import counted, statistics
 from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.steps.common import forecast
 from mr_disco.steps.common.arrays_out import read_scored
-from mr_disco.steps.count import magnitudes_in
+from mr_disco.steps.common.magnitudes import magnitudes_in
 from mr_disco.steps.reading import first_skipped_row
 
 # Many files may earn the same warning.
@@ -47,6 +48,7 @@ class DiscoRunner(MRJobRunner):
         self._warnings: list[str] = []
         self._seconds: dict[str, float] = {}
         self._pipeline: list[Step] = []
+        self._has_judged_size = False
         try:
             super().__init__(**kwargs)
         except (yaml.YAMLError, ValueError, TypeError, OSError) as error:
@@ -133,6 +135,10 @@ class DiscoRunner(MRJobRunner):
         return next((number for number, step in enumerate(self._pipeline) if step.name == name), None)
 
     def _show_progress(self, number: int, share: float) -> None:
+        if self._pipeline[number].name == SAMPLE and not self._has_judged_size:
+            self._has_judged_size, plan = True, self._job.plan
+            if warning := warning_of_size(plan.settings, self._figures() or {}, QUERIES in plan.lists):
+                self.listener.warn(warning)
         steps = len(self._pipeline)
         self.listener.progress(
             f"step {number + 1} of {steps}: {self._pipeline[number].name}", (number + share) / steps
@@ -166,12 +172,17 @@ class DiscoRunner(MRJobRunner):
     def _finish(self, prepared: Prepared) -> None:
         request, plan = self._job.request, self._job.plan
         self._use_magnitudes(prepared)
-        figures = self._figures()
+        figures, settings = self._figures(), plan.settings.as_decided(self._figures() or {})
+        if figures and settings.dry_run:
+            figures |= forecast.predict(plan, figures)
+        owners = (
+            prepared.lists[QUERIES].size if QUERIES in prepared.lists else (figures or {}).get("items", 0)
+        )
         self.stats = {
-            **statistics(plan.settings, figures),
+            **statistics(settings, figures),
             "first_skipped_row": first_skipped_row(prepared.plan, figures or {}),
-            "task_memory_bytes": None,
-            **(forecast.predict(plan, figures) if plan.settings.dry_run and figures else {}),
+            "task_memory_bytes": (figures or {}).get("task_memory_bytes"),
+            "advice": advice(settings, figures, owners) if figures else None,
             "runner": self.alias,
             "input": prepared.description,
             "warnings": self._warnings,

@@ -21,7 +21,8 @@ from mr_disco.mapreduce.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_fi
 from mr_disco.mapreduce.records import Kind, encode
 from mr_disco.options import Request
 from mr_disco.settings import Settings
-from mr_disco.steps.count import encode_magnitudes
+from mr_disco.steps.common.magnitudes import encode_magnitudes
+from mr_disco.weightings import WEIGHTINGS
 
 
 class Place(Protocol):
@@ -47,6 +48,7 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
     magnitudes_file = place.fetch(request.magnitudes) if request.magnitudes else None
     _check_distinct(files, request, [*list_files.values(), *filter(None, [magnitudes_file])])
     sources, description = _sources(files, request, place)
+    request, sources = _with_weights(request, sources)
     dialect = sources[0].dialect if sources else Dialect()
     lists = {}
     for name, listed in request.lists.items():
@@ -82,8 +84,25 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
 def _sources(files: list[InputFile], request: Request, place: Place) -> tuple[list[Source], str]:
     if request.dialect:
         return [Source(file, request.dialect) for file in files], "Python objects"
-    reading = dataclasses.replace(request.reading, skip_bad_rows=request.settings.skip_bad_rows)
+    settings = request.settings
+    reading = dataclasses.replace(
+        request.reading, skip_bad_rows=settings.skip_bad_rows, weighted=settings.weighted
+    )
     return settle(files, reading, place.open, place.scratch, place.warn)
+
+
+def _with_weights(request: Request, sources: list[Source]) -> tuple[Request, list[Source]]:
+    """A column of weights asks for them as --weighted does, and the parsers know which row is negative."""
+    if not any(source.dialect.has_weights for source in sources):
+        return request, sources
+    request = dataclasses.replace(request, settings=dataclasses.replace(request.settings, weighted=True))
+    request.check()
+    weighting = request.settings.weighting or "raw"
+    option = None if WEIGHTINGS[weighting].takes_negative else f"--weighting {weighting}"
+    return request, [
+        Source(source.file, dataclasses.replace(source.dialect, refusing_negatives=option))
+        for source in sources
+    ]
 
 
 def _check_distinct(files: list[InputFile], request: Request, others: list[InputFile]) -> None:

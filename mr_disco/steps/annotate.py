@@ -18,10 +18,11 @@ from mr_disco.steps.common.chapters import read_chapters
 from mr_disco.steps.common.tallying import wanted_blocks
 from mr_disco.steps.reading import documents_in, write_documents
 
+# Small records and small chapters, as the point of --annotate is a task's memory.
+ROWS_A_RECORD, MOST_NAMES = 2**9, 2**17
+
 
 def steps(plan: Plan) -> list[Step]:
-    if not plan.settings.annotate:
-        return []
     return [
         Step(
             JOIN,
@@ -34,8 +35,9 @@ def steps(plan: Plan) -> list[Step]:
 
 
 def mapper_spread_occurrences(task: Task) -> None:
-    with Spreader(task, Kind.OCCURRENCES) as spreader:
-        for chapter in read_chapters(task, 2**17):
+    """Documents -> (item, identity) for each distinct cell, sent by the item. A row a cell."""
+    with Spreader(task, Kind.OCCURRENCES, ROWS_A_RECORD) as spreader:
+        for chapter in read_chapters(task, MOST_NAMES):
             for block, _ in wanted_blocks(task, chapter):
                 members = np.sort(np.repeat(np.arange(len(block.ends)), block.sizes) << 32 | block.numbers)
                 members = members[np.diff(members, prepend=-1) > 0]
@@ -44,7 +46,8 @@ def mapper_spread_occurrences(task: Task) -> None:
 
 
 def reducer_join_magnitudes(task: Task) -> None:
-    with Spreader(task, Kind.OCCURRENCES) as spreader:
+    """Cells by item -> the same with the item's magnitude, sent by the document. A row a cell."""
+    with Spreader(task, Kind.OCCURRENCES, ROWS_A_RECORD) as spreader:
         for records in task.partitions():
             _join(task, records, spreader)
 
@@ -62,11 +65,12 @@ def _join(task: Task, records: Iterator[Record], spreader: Spreader) -> None:
         for line in spool:
             items, identities = Record(line).columns()
             own = magnitudes[dictionary.find(items)]
-            kept = own >= task.settings.min_count
+            kept = task.settings.admits(own)
             spreader.add(mix(identities[kept]), items.take(kept), identities[kept], own[kept])
 
 
 def reducer_regroup_documents(task: Task) -> None:
+    """Cells by document -> documents that carry their magnitudes. Sorts one partition in memory."""
     for records in task.partitions():
         items, identities, magnitudes = map(concatenated, zip(*map(Record.columns, records), strict=True))
         order = np.argsort(identities)

@@ -1,26 +1,22 @@
 """Counts the magnitudes: how many documents hold each item."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mr_disco.kernels import grouping
-from mr_disco.kernels.arrays import Int64s, cuts, grown
+from mr_disco.kernels.arrays import Int64s, grown
 from mr_disco.kernels.text.dictionary import Dictionary
-from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.mapreduce.plan import COUNT, EXPORT, QUERIES, Plan
-from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps import group
-from mr_disco.steps.common.chapters import MOST_NAMES, read_chapters
+from mr_disco.steps.common.chapters import read_chapters
 from mr_disco.steps.common.lists import listed
+from mr_disco.steps.common.magnitudes import encode_magnitudes, magnitudes_in, totals_in
+from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.tallying import Tally, Totals
 from mr_disco.steps.reading import documents_in
-
-_MOST_NAMES_ANNOTATED = 2**17
-_RECORD_BYTES = 2**20
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -35,8 +31,9 @@ def steps(plan: Plan) -> list[Step]:
 
 def mapper_count_items(task: Task) -> None:
     """Documents -> each item's count in each chapter, sent by its name's hash. One look-up a cell."""
-    partitions = task.partitions_by_input() if task.settings.annotate else task.reducers
-    for chapter in read_chapters(task, _MOST_NAMES_ANNOTATED if task.settings.annotate else MOST_NAMES):
+    numbering = numbering_of(task.plan)
+    partitions = numbering.partitions_for_names(task)
+    for chapter in read_chapters(task, numbering.most_names):
         tally = Tally(task, chapter)
         for _ in tally.blocks():
             pass
@@ -46,14 +43,10 @@ def mapper_count_items(task: Task) -> None:
         task.write(0, Kind.TOTALS, np.array(tally.totals))
 
 
-def encode_magnitudes(names: Names, magnitudes: Int64s, partition: int = 0) -> Iterator[bytes]:
-    for part in cuts(names.lengths, _RECORD_BYTES):
-        yield encode(partition, Kind.MAGNITUDES, names.take(part), magnitudes[part])
-
-
 def reducer_sum_counts(task: Task) -> None:
-    """Counts -> the magnitudes that reach --min-count, and the totals. Holds one partition's names."""
-    least = task.settings.min_count
+    """Counts -> the admitted items' magnitudes, and the totals. Holds one partition's names."""
+    # A weighting needs the lengths of whole documents.
+    keeps_all = task.plan.exports_magnitudes or task.settings.weighted
     for records in task.partitions():
         dictionary, totals = Dictionary(), Totals()
         magnitudes: Int64s = np.zeros(0, np.int64)
@@ -66,8 +59,10 @@ def reducer_sum_counts(task: Task) -> None:
             magnitudes = grown(magnitudes, dictionary.size)
             magnitudes[numbers] += counts
         magnitudes = magnitudes[: dictionary.size]
-        task.count("items", np.count_nonzero(magnitudes >= least))
-        kept = magnitudes >= (0 if task.plan.exports_magnitudes else least)
+        admitted = task.settings.admits(magnitudes)
+        task.count("items", np.count_nonzero(admitted))
+        task.count("single_items", np.count_nonzero(admitted & (magnitudes == 1)))
+        kept = admitted | keeps_all
         task.write_lines([*encode_magnitudes(dictionary.names.take(kept), magnitudes[kept])])
         task.write(0, Kind.TOTALS, np.array(totals))
 
@@ -78,14 +73,3 @@ def mapper_export_magnitudes(task: Task) -> None:
     for names, magnitudes in magnitudes_in(task.records()):
         kept = queries.find(names) >= 0 if queries else slice(None)
         task.write_lines([*encode_magnitudes(names.take(kept), magnitudes[kept])])
-
-
-def magnitudes_in(records: Iterator[Record]) -> Iterator[tuple[Names, Int64s]]:
-    for record in records:
-        if record.kind == Kind.MAGNITUDES:
-            names, magnitudes = record.columns()
-            yield names, magnitudes
-
-
-def totals_in(record: Record) -> Totals:
-    return Totals(*record.columns()[0].tolist())

@@ -1,79 +1,101 @@
-"""The last step: writes the pairs at or above epsilon, with their names and scores."""
+"""The last step: writes the pairs that passed, with their names and scores."""
 
-import zlib
+from collections.abc import Iterator
 
 import numpy as np
 
+from mr_disco.kernels.arrays import Int64s
 from mr_disco.kernels.grouping import group
-from mr_disco.mapreduce.plan import QUERIES, THRESHOLD, TOP, VERIFY, Plan
+from mr_disco.mapreduce.plan import THRESHOLD, TOP, VERIFY, Plan
+from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
 from mr_disco.output import rendering
-from mr_disco.output.scored import MILLION, Details, Scored, millionths
 from mr_disco.steps import top
 from mr_disco.steps.common.arrays_out import encode_scored
-from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
-from mr_disco.steps.verify import counted_in
+from mr_disco.steps.common.numbering import numbering_of
+from mr_disco.steps.common.pairs import Pairs, decode_pairs, encode_pairs, pass_on, write_pairs
+from mr_disco.steps.estimate import estimator_of
 
-# --sort orders bands of scores by their keys, and each band in memory.
-_BANDS = 32
+# --sort orders bands of scores by their keys, and each band in memory. There are 2**5 bands an octave.
+_BAND_BITS = 5
+_MIDDLE_BAND = 64 << _BAND_BITS
 
 
 def steps(plan: Plan) -> list[Step]:
-    settings = plan.settings
-    reads = [counted_in(plan), *[VERIFY] * settings.recounts]
-    best = Step(TOP, reads=reads, mapper=top.mapper_spread_partners, reducer=top.reducer_keep_best)
+    settings, side = plan.settings, numbering_of(plan).side
+    planned, reads = [], [estimator_of(plan).counted_in]
+    if settings.recounts:
+        reads.append(VERIFY)
+    if settings.top:
+        planned.append(
+            Step(
+                TOP, reads=reads, side=side, mapper=top.mapper_spread_partners, reducer=top.reducer_keep_best
+            )
+        )
     last = Step(
         THRESHOLD,
         reads=[TOP] if settings.top else reads,
+        side=side,
         mapper=mapper_orient_pairs,
         reducer=reducer_write_pairs,
         one_reducer=settings.sort or settings.output_format == "csv",
     )
-    return [best, last] if settings.top else [last]
+    return [*planned, last]
 
 
 def mapper_orient_pairs(task: Task) -> None:
-    settings = task.settings
-    for pairs in read_pairs(task.records()):
-        if not settings.top and QUERIES not in task.plan.lists:
-            pairs = pairs.swapped(pairs.names.take(pairs.second).precede(pairs.names.take(pairs.first)))
-        if not settings.sort:
-            write_pairs(task, pairs, zlib.crc32(pairs.names.joined().data) % task.reducers)
-            continue
-        shortfalls = MILLION - millionths(pairs.scores(settings))
-        bands = np.minimum(shortfalls * _BANDS // (round((1 - settings.epsilon) * MILLION) + 1), _BANDS - 1)
-        for band, chosen in group(bands, _BANDS).each():
-            write_pairs(task, pairs.take(chosen), band)
+    """Pairs -> the same with their names in byte order, unless they have a direction; for --sort, by band."""
+    for record in task.records():
+        if record.kind == Kind.BEST and not task.settings.sort:
+            pass_on(task, record)
+        elif record.kind in (Kind.BEST, Kind.PAIRS):
+            pairs = decode_pairs(task, [record])
+            if record.kind == Kind.PAIRS and not pairs.catalog.has_queries:
+                names = pairs.catalog.names
+                pairs = pairs.swapped(names.take(pairs.second).precede(names.take(pairs.first)))
+            if task.settings.sort:
+                for band, chosen in group(_bands(pairs.scores), 2 * _MIDDLE_BAND).each():
+                    write_pairs(task, pairs.take(chosen), partition=band)
+            else:
+                for line in encode_pairs(task, pairs, Kind.PAIRS):
+                    pass_on(task, Record(line))
     # Hadoop drops the output of a reducer that has no input, and a CSV has a header even so.
     task.note("pairs", 0)
 
 
+def _bands(scores: Int64s) -> Int64s:
+    """The higher the score, the lower its band. A float's leading bits are a logarithm that never errs."""
+    bits = (abs(scores) + 1.0).view(np.int64) - np.float64(1).view(np.int64)
+    bands: Int64s = _MIDDLE_BAND - np.sign(scores) * (bits >> 52 - _BAND_BITS)
+    return bands
+
+
 def reducer_write_pairs(task: Task) -> None:
+    """Pairs -> the output. It holds one record at a time, or for --sort one band."""
     settings = task.settings
     header = b"" if task.plan.returns_arrays else rendering.header(settings.output_format, settings.details)
-    for records in task.partitions():
-        for pairs in (
-            _sorted(task, list(read_pairs(records))).batches() if settings.sort else read_pairs(records)
-        ):
-            details = None
-            if settings.details:
-                low, high = map(millionths, pairs.intervals(settings))
-                details = Details(low, high, pairs.magnitudes, pairs.exact)
-            scored = Scored(
-                pairs.names, pairs.first, pairs.second, millionths(pairs.scores(settings)), details
-            )
-            if task.plan.returns_arrays:
-                task.write_lines([encode_scored(scored)])
-            else:
-                task.write_lines([header, rendering.render(settings.output_format, scored)])
-            task.count("pairs", pairs.size)
-            task.count("exact_pairs", np.count_nonzero(pairs.exact))
-            header = b""
+    for pairs in _batches(task):
+        scored = pairs.named(settings.details)
+        if task.plan.returns_arrays:
+            task.write_lines([encode_scored(scored)])
+        else:
+            task.write_lines([header, rendering.render(settings.output_format, scored)])
+        task.count("pairs", pairs.size)
+        task.count("exact_pairs", np.count_nonzero(pairs.is_exact))
+        task.count("thin_pairs", np.count_nonzero(pairs.is_thin))
+        header = b""
     task.write_lines([header])
 
 
-def _sorted(task: Task, parts: list[Pairs]) -> Pairs:
-    pairs = Pairs.concatenate(parts)
-    ranks, scores = pairs.names.ranks(), millionths(pairs.scores(task.settings))
-    return pairs.take(np.lexsort((ranks[pairs.second], ranks[pairs.first], -scores)))
+def _batches(task: Task) -> Iterator[Pairs]:
+    for records in task.partitions():
+        if task.settings.sort:
+            pairs = decode_pairs(task, records)
+            named = pairs.named(has_details=False)
+            ranks = named.names.ranks()
+            yield from pairs.take(
+                np.lexsort((ranks[named.second], ranks[named.first], -pairs.scores))
+            ).batches()
+        else:
+            yield from (decode_pairs(task, [record]) for record in records)

@@ -1,88 +1,130 @@
 """--verify: one more pass over the documents counts each candidate exactly."""
 
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from mr_disco.errors import OptionError
-from mr_disco.kernels.similarity.recounting import Recount
-from mr_disco.kernels.text.dictionary import Dictionary
-from mr_disco.mapreduce.plan import COMPARE, SAMPLE, VERIFY, Plan
-from mr_disco.mapreduce.records import Kind
+from mr_disco.input.blocks import Chapter
+from mr_disco.kernels.arrays import Int64s
+from mr_disco.mapreduce.plan import VERIFY, Plan
+from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
-from mr_disco.steps.common.chapters import read_blocks
-from mr_disco.steps.common.pairs import Pairs, read_pairs, write_pairs
+from mr_disco.steps.common.chapters import repeatable_chapters
+from mr_disco.steps.common.numbering import numbering_of
+from mr_disco.steps.common.pairs import write_pairs
+from mr_disco.steps.common.recounters import Candidates
+from mr_disco.steps.estimate import estimator_of
 from mr_disco.steps.reading import documents_in
 
 _MOST_CANDIDATES = 20_000_000
 _PARTITION_CANDIDATES = 2**14
 
 
-def counted_in(plan: Plan) -> str:
-    """The step that counts the pairs."""
-    return COMPARE if plan.settings.uses_minhash else SAMPLE
+class _Round(NamedTuple):
+    """As many candidates as a task may hold. Their partitions run from `first_partition`."""
+
+    candidates: Candidates
+    first_partition: int
+    is_last: bool
+
+    @property
+    def end_partition(self) -> int:
+        return self.first_partition + math.ceil(len(self.candidates.first) / _PARTITION_CANDIDATES)
 
 
 def steps(plan: Plan) -> list[Step]:
     if not plan.settings.recounts:
         return []
-    reads, side = [documents_in(plan)], [counted_in(plan)]
+    estimator = estimator_of(plan)
+    reads, side = [documents_in(plan)], [*estimator.recounter.side(plan), estimator.counted_in]
     return [
         Step(VERIFY, reads=reads, side=side, mapper=mapper_recount_candidates, reducer=reducer_sum_recounts)
     ]
 
 
-def _load_candidates(task: Task) -> Pairs:
-    """In one order for all tasks, the popular items first, each pair under its rarer item."""
-    most, parts, size = task.tuning("mr_disco.max.candidates", _MOST_CANDIDATES), [], 0
-    for part in read_pairs(task.side_records(counted_in(task.plan), Kind.CANDIDATES), Kind.CANDIDATES):
-        parts.append(part)
-        if (size := size + part.size) > most:
-            raise OptionError(
-                f"--verify has more than {most:,.0f} candidates, too many for a task. Raise --epsilon, "
-                "--min-count or --oversampling, use --exact, or give tasks 100 bytes of memory for each "
-                "candidate and raise -D mr_disco.max.candidates."
-            )
-    pairs = Pairs.concatenate(parts)
-    parts.clear()
-    order = np.argsort(-pairs.magnitudes, kind="stable")
-    numbers = np.empty(len(order), np.int32)
-    numbers[order] = np.arange(len(order))
-    pairs = Pairs(
-        pairs.names.take(order),
-        pairs.magnitudes[order],
-        numbers[pairs.first],
-        numbers[pairs.second],
-        *pairs[4:],
-    )
-    rarer, other = np.maximum(pairs.first, pairs.second), np.minimum(pairs.first, pairs.second)
-    return pairs.take(np.argsort(rarer.astype(np.int64) << 32 | other))
-
-
-def _number_candidates(task: Task) -> Dictionary:
-    return Dictionary(task.loaded(_load_candidates).names)
-
-
 def mapper_recount_candidates(task: Task) -> None:
-    pairs, dictionary = task.loaded(_load_candidates), task.loaded(_number_candidates)
-    recount = Recount(
-        np.maximum(pairs.first, pairs.second), np.minimum(pairs.first, pairs.second), dictionary.size
-    )
-    for block in read_blocks(task, dictionary.find):
-        recount.add(block.numbers, block.ends)
-    counts = recount.counts
-    for partition, first in enumerate(range(0, len(counts), _PARTITION_CANDIDATES)):
-        own = counts[first : first + _PARTITION_CANDIDATES]
-        if len(seen := np.flatnonzero(own)):
-            task.write(partition, Kind.RECOUNTS, np.diff(seen, prepend=0), own[seen])
+    """Documents -> each candidate's count among them. One pass for each round of candidates."""
+    rounds = _rounds(task)
+    current = next(rounds, None)
+    if not current:
+        task.skip_input()
+    elif current.is_last:
+        _recount(task, current, None)
+    else:
+        with repeatable_chapters(task) as chapters:
+            while current:
+                _recount(task, current, chapters())
+                del current  # before the next is loaded
+                current = next(rounds, None)
+
+
+def _recount(task: Task, current: _Round, chapters: Iterable[Chapter] | None) -> None:
+    columns = estimator_of(task.plan).recounter(task).recount(current.candidates, chapters)
+    for partition in range(current.first_partition, current.end_partition):
+        start = (partition - current.first_partition) * _PARTITION_CANDIDATES
+        if len(seen := np.flatnonzero(columns[0][start : start + _PARTITION_CANDIDATES])):
+            counts = (column[start + seen].view(np.uint64) for column in columns)
+            task.write(partition, Kind.RECOUNTS, np.diff(seen, prepend=0), *counts)
 
 
 def reducer_sum_recounts(task: Task) -> None:
+    """Counts -> the candidates that pass, with exact scores. Holds one round of candidates."""
+    rounds, current = _rounds(task), None
     for records in task.partitions():
-        counts = np.zeros(_PARTITION_CANDIDATES, np.int64)
+        sums: list[Int64s] = []
         for record in records:
-            strides, recounts = record.columns()
-            counts[np.cumsum(strides)] += recounts
-        first = record.partition * _PARTITION_CANDIDATES
-        pairs = task.loaded(_load_candidates).take(slice(first, first + _PARTITION_CANDIDATES))
-        exact = pairs._replace(counts=counts[: pairs.size], exact=np.ones(pairs.size, np.bool_))
-        write_pairs(task, exact.passing(task.settings))
+            strides, *columns = record.columns()
+            sums = sums or [np.zeros(_PARTITION_CANDIDATES, np.int64) for _ in columns]
+            for total, column in zip(sums, columns, strict=True):
+                total[np.cumsum(strides)] += column.view(np.int64)
+        while not current or record.partition >= current.end_partition:
+            del current  # before the next is loaded
+            current = next(rounds)
+        seen = np.flatnonzero(sums[0])
+        chosen = (record.partition - current.first_partition) * _PARTITION_CANDIDATES + seen
+        first, second = current.candidates.first[chosen], current.candidates.second[chosen]
+        recounter = estimator_of(task.plan).recounter(task)
+        write_pairs(
+            task,
+            recounter.passing(current.candidates.catalog, first, second, [total[seen] for total in sums]),
+        )
+
+
+def _rounds(task: Task) -> Iterator[_Round]:
+    """The same for every task, as they all read the same side files."""
+    most = max(1, int(task.tuning("mr_disco.max.candidates", _MOST_CANDIDATES)))
+    held: list[Record] = []
+    size = partition = 0
+    for record, count in _pieces(task, most):
+        if size + count > most:
+            yield _round_of(task, held, partition, is_last=False)
+            partition, size = partition + math.ceil(size / _PARTITION_CANDIDATES), 0
+        held.append(record)
+        size += count
+    if held:
+        yield _round_of(task, held, partition, is_last=True)
+
+
+def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
+    """The candidates' records, cut to hold `most` at most, each with its number of them."""
+    numbering = numbering_of(task.plan)
+    for record in task.side_records(estimator_of(task.plan).counted_in, Kind.CANDIDATES):
+        catalog, ((first, second),) = numbering.decode(task, [record], item_columns=2)
+        if len(first) <= most:
+            yield record, len(first)
+            continue
+        for start in range(0, len(first), most):
+            items = [first[start : start + most], second[start : start + most]]
+            yield Record(numbering.encode(0, Kind.CANDIDATES, catalog, items, [])), len(items[0])
+
+
+def _round_of(task: Task, held: list[Record], partition: int, is_last: bool) -> _Round:
+    """Empties `held`."""
+    catalog, parts = numbering_of(task.plan).decode(task, held, item_columns=2)
+    first, second = map(np.concatenate, zip(*parts, strict=True))
+    held.clear()
+    parts.clear()
+    return _Round(Candidates.of(catalog, first, second), partition, is_last)

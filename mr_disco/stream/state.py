@@ -25,7 +25,9 @@ from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.measures import MEASURES
 from mr_disco.settings import check_choice, check_oversampling, check_seed
 
-STREAM_MEASURES = tuple(name for name, measure in MEASURES.items() if not measure.over_union)
+STREAM_MEASURES = tuple(
+    name for name, measure in MEASURES.items() if measure.is_ratio and not measure.over_union
+)
 # Growing by half, not twice, keeps the peak low while the old table and the new stand side by side.
 _MOST_LOAD, _GROWTH = 0.8, 1.5
 _SLOT_BYTES, _CHUNK_SLOTS = 16, 2**18

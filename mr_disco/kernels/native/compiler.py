@@ -20,7 +20,7 @@ from mr_disco.kernels.native.compiling import REPLY
 from mr_disco.kernels.native.fingerprint import symbol_of
 from mr_disco.kernels.native.lowering import WORD, register_primitives
 from mr_disco.kernels.native.target import target_machine
-from mr_disco.measures import mean
+from mr_disco.measures import COMPILED
 
 # Without numba's runtime and its division check, the code needs nothing from numba to run.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -100,7 +100,7 @@ def _compile(module: str, name: str, symbol: str) -> bytes:
     function = KERNELS.get((module, name))
     if function is None or symbol_of(function) != symbol:
         sys.exit("its source or a library has changed since this program started. Start it again.")
-    for helper in (mean, *HELPERS):
+    for helper in (*COMPILED, *HELPERS):
         _register(helper)
     return _object_code(_llvm_module(function, symbol), name)
 

@@ -1,6 +1,6 @@
 """MinHash. A document's identity stands for all its hashes, which are worked out where they are needed."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,25 +20,25 @@ class Hashing(NamedTuple):
     hashes: UInt64s
 
 
-class Marks(NamedTuple):
-    """Items, each with a document's identity or with a minimum."""
+class Tickets(NamedTuple):
+    """What MinHash shuffles: items, each with a document's identity or with a minimum."""
 
     items: Int32s
     values: UInt64s
 
     @staticmethod
-    def empty(size: int) -> "Marks":
-        return Marks(np.empty(size, np.int32), np.empty(size, np.uint64))
+    def empty(size: int) -> "Tickets":
+        return Tickets(np.empty(size, np.int32), np.empty(size, np.uint64))
 
-    def take(self, chosen: Any) -> "Marks":
-        return Marks(self.items[chosen], self.values[chosen])
+    def take(self, chosen: Int64s | slice) -> "Tickets":
+        return Tickets(self.items[chosen], self.values[chosen])
 
 
 @kernel
 def emit(
-    numbers: Int32s, ends: Int32s, identities: UInt64s, hashing: Hashing, seen: Int64s, emitted: Marks
+    numbers: Int32s, ends: Int32s, identities: UInt64s, hashing: Hashing, seen: Int64s, emitted: Tickets
 ) -> int:
-    """Mark each item with the documents that emit a hash for it. Returns how many marks it made.
+    """A ticket for each item and document that emits a hash for it. Returns how many.
 
     `seen` holds, for each item, the stamp of its last document; then the last stamp, and the emissions.
     """
@@ -58,8 +58,8 @@ def emit(
             emitted.items[size], emitted.values[size] = item, identities[document]
             size += int((least < hashing.cutoffs[item]) & (seen[item] != stamp))
             seen[item] = stamp
-        for mark in range(first, size):
-            cutoff = hashing.cutoffs[emitted.items[mark]]
+        for ticket in range(first, size):
+            cutoff = hashing.cutoffs[emitted.items[ticket]]
             for position in range(len(hashes)):
                 emissions += int(hashes[position] < cutoff)
         start = ends[document]
@@ -80,7 +80,7 @@ def _find_minima(identities: Int64s, hashing: Hashing) -> None:
 
 
 @helper
-def _holds_a_minimum(identity: Any, hashing: Hashing) -> Any:
+def _holds_a_minimum(identity: int, hashing: Hashing) -> bool:
     key, wins = document_key(np.uint64(identity), hashing.key), 0
     for position in range(len(hashing.hashes)):
         wins += int(nth_hash(key, position) == hashing.hashes[position])
@@ -88,7 +88,7 @@ def _holds_a_minimum(identity: Any, hashing: Hashing) -> Any:
 
 
 @kernel
-def combine(documents: Groups, hashing: Hashing, kept: Marks) -> int:
+def combine(documents: Groups, hashing: Hashing, kept: Tickets) -> int:
     """The min combiner: of an item's many documents, keep those that hold a minimum. Returns how many."""
     size = 0
     for item in range(len(documents.bounds) - 1):
@@ -104,8 +104,8 @@ def combine(documents: Groups, hashing: Hashing, kept: Marks) -> int:
 
 
 @kernel
-def sign(documents: Groups, items: Int64s, hashing: Hashing, signatures: Marks) -> int:
-    """The min reducer: mark each of `items` with its minimum under every function. Returns how many."""
+def sign(documents: Groups, items: Int64s, hashing: Hashing, signatures: Tickets) -> int:
+    """The min reducer: a ticket for each of `items` and its minimum under each function. Returns how many."""
     size = 0
     for item in items:
         _find_minima(documents.values[documents.bounds[item] : documents.bounds[item + 1]], hashing)

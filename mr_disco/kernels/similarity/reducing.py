@@ -1,106 +1,232 @@
-"""The dense reducer: expands the runs of one item at a time into an array of counters."""
+"""The dense reducer: expands the runs of one item at a time into an array of counters.
+
+Most pairs are then ruled out by their counts alone. No score rises with a magnitude, and items are
+numbered by magnitude. So once a pair has fallen short of a floor, so does any with a count no higher
+and an item no rarer. Remembering the pairs that fell short takes the place of a formula for each measure.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int32s, Int64s
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import Groups, group
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Heaps, Reaped, empty_heap, offer
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
-from mr_disco.measures import mean
+from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge
 
-_BATCH_PAIRS = 2**16
 # A call returns at least this often, so that the task can report progress and be interrupted.
-_BATCH_SAMPLES = 2**28
-_LENGTH = 2**32 - 1
-_AHEAD = 8
+BATCH_SAMPLES = 2**28
+# A span is a run's begin << 32 | its length.
+LENGTH = 2**32 - 1
+AHEAD = 8
+# Where an owner has a sample for every so many counters, sweeping them all beats revisiting its runs.
+_SWEEP_FACTOR = 12
+_CHUNK = 32
+# Pairs with higher counts are few, and are all scored.
+_REMEMBERED_COUNTS = 4096
+_NO_LIMIT = 2**31 - 1
+# The most popular partners are scored first: among popular items they are the best, and raise the floor.
+_LEADING_PARTNERS = 64
+_BAND_RATIO = 4
+_SIZE, _HIGHEST = range(2)
 
 
 class Bar(NamedTuple):
-    """A pair leaves the reducer if its count reaches `share` of its mean magnitude, or else `samples`."""
+    """A pair with `samples` leaves the reducer whatever its score, as a candidate.
+
+    Any other needs `share` of its mean magnitude, or of the oversampling if that is less. This is only
+    a quick first test, and `share` may be 0.
+    """
 
     share: float
     samples: float
 
 
-class Counted(NamedTuple):
-    """Pairs with their counts. `tally` holds how many, and the highest count of any pair, kept or not."""
+class _Workspace(NamedTuple):
+    """Items are the indexes of `counters` and `needs`; `met` and `met_counts` list one owner's partners.
 
-    owners: Int32s
-    partners: Int32s
-    counts: Int32s
-    tally: Int64s
+    A pair is too weak for its owner if its partner's number is `limits[count]` or more, and too weak for
+    its partner if its count is below `needs[partner]`.
+    """
+
+    counters: Int32s
+    met: Int32s
+    met_counts: Int32s
+    limits: Int32s
+    needs: Int32s
+    figures: Int64s
+    best_score: Float64s
 
 
-def count_pairs(runs: Runs, pairing: Pairing, bar: Bar) -> Iterator[Counted]:
-    """The pairs that reach the bar, in batches that are overwritten. Costs one increment a sample."""
-    items = len(pairing.magnitudes)
+class Reducer:
+    """Counts the runs of any number of partitions, at one increment a sample."""
+
+    def __init__(self, pairing: Pairing, scoring: Scoring, bar: Bar, heaps: Heaps) -> None:
+        self._pairing, self._scoring, self._bar, self._heaps = pairing, scoring, bar, heaps
+        items = len(pairing.magnitudes)
+        counters, needs = np.zeros(items + _CHUNK, np.int32), np.zeros(items, np.int32)
+        met, met_counts = np.empty((2, items + _CHUNK + 1), np.int32)
+        limits = np.full(_REMEMBERED_COUNTS + 1, _NO_LIMIT, np.int32)
+        self._work = _Workspace(counters, met, met_counts, limits, needs, np.zeros(2, np.int64), np.zeros(1))
+        self._reaped = Reaped.empty(BATCH_PAIRS + items)
+
+    @property
+    def highest_count(self) -> int:
+        return int(self._work.figures[_HIGHEST])
+
+    @property
+    def best_score(self) -> float:
+        """Of the pairs that fell short, as long as none has passed."""
+        return float(self._work.best_score[0])
+
+    def count(self, runs: Runs) -> Iterator[Reaped]:
+        """The pairs that pass, in batches that are overwritten. Heaps for each item keep theirs."""
+        by_owner = spans_by_owner(runs, self._pairing.owners)
+        for owner, last in bands(self._pairing, self._heaps):
+            self._work.needs[:] = 0
+            while owner < last:
+                owner = _count_owners(
+                    by_owner, runs.partners, owner, last,
+                    self._pairing, self._scoring, self._bar, self._heaps, self._work, self._reaped,
+                )  # fmt: skip
+                yield self._reaped.first(int(self._work.figures[_SIZE]))
+
+
+def spans_by_owner(runs: Runs, owners: int) -> Groups:
     spans = runs.begins.astype(np.int64)
     spans <<= 32
     spans |= runs.lengths
-    by_owner = group(runs.owners, pairing.owners, spans)
-    del spans
-    counters = np.zeros(items, np.int32)
-    found = Counted(*np.empty((3, _BATCH_PAIRS + items), np.int32), np.zeros(2, np.int64))  # type: ignore[call-arg]
-    owner = 0
-    while owner < pairing.owners:
-        owner = _count_owners(by_owner, runs.partners, pairing, bar, owner, counters, found)
-        size = found.tally[0]
-        yield Counted(found.owners[:size], found.partners[:size], found.counts[:size], found.tally)
+    return group(runs.owners, owners, spans)
+
+
+def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
+    """Ranges of owners. Where pairs are offered to both items, the popular come first.
+
+    An item then meets its own partners, which raise its floor, before the far more numerous rarer
+    items offer themselves. Within a band the magnitudes rise, which keeps `needs` true.
+    """
+    if len(heaps.sizes) <= 1:
+        return [(0, pairing.owners)]
+    starts = np.unique(np.searchsorted(pairing.magnitudes, float(_BAND_RATIO) ** np.arange(32))).tolist()
+    return list(zip(starts, starts[1:], strict=False))[::-1]
 
 
 @helper
-def _clear(spans: Int64s, partners: Int32s, samples: Any, window: Int32s, counters: Int32s) -> None:
-    """Zero the counters the cheaper way: the whole window at memory speed, or sample by sample."""
-    if window[1] - window[0] < 24 * samples:
-        for partner in range(window[0], window[1]):
-            counters[partner] = 0
-    else:
-        for span in spans:
-            for place in range(span >> 32, (span >> 32) + (span & _LENGTH)):
-                counters[partners[place]] = 0
+def _expand(spans: Int64s, first: int, last: int, partners: Int32s, counters: Int32s) -> int:
+    """Returns the number of samples."""
+    samples = 0
+    for run in range(first, last):
+        ahead = spans[min(run + AHEAD, len(spans) - 1)] >> 32
+        prefetch(partners, ahead)
+        prefetch(partners, ahead + 16)
+        begin, length = spans[run] >> 32, spans[run] & LENGTH
+        samples += length
+        for place in range(begin, begin + length):
+            counters[partners[place]] += 1
+    return samples
+
+
+@helper
+def _sweep(window: Int32s, least: int, work: _Workspace) -> tuple[int, int]:
+    """List the partners with `least` samples, and zero the counters. Returns how many, and the most."""
+    counters, listed, highest = work.counters, 0, np.int32(0)
+    for chunk in range(window[0], window[1], _CHUNK):
+        most = np.int32(0)
+        for lane in range(_CHUNK):
+            most = max(most, counters[chunk + lane])
+        highest = max(highest, most)
+        if most >= least:
+            for partner in range(chunk, chunk + _CHUNK):
+                work.met[listed], work.met_counts[listed] = partner, counters[partner]
+                listed += int(counters[partner] >= least)
+        for lane in range(_CHUNK):
+            counters[chunk + lane] = 0
+    return listed, int(highest)
+
+
+@helper
+def _revisit(spans: Int64s, partners: Int32s, least: int, work: _Workspace) -> tuple[int, int]:
+    """As `_sweep`, by way of the runs."""
+    listed, highest = 0, np.int32(0)
+    for span in spans:
+        for place in range(span >> 32, (span >> 32) + (span & LENGTH)):
+            partner = partners[place]
+            count, work.counters[partner] = work.counters[partner], 0
+            work.met[listed], work.met_counts[listed] = partner, count
+            listed += int(count >= least)
+            highest = max(highest, count)
+    return listed, int(highest)
+
+
+@helper
+def _rule_out(limits: Int32s, count: int, partner: int) -> None:
+    count = min(count, _REMEMBERED_COUNTS - 1)
+    while count and limits[count] > partner:
+        limits[count] = partner
+        count -= 1
 
 
 @kernel
 def _count_owners(
     by_owner: Groups,
     partners: Int32s,
-    pairing: Pairing,
-    bar: Bar,
     owner: int,
-    counters: Int32s,
-    found: Counted,
+    last_owner: int,
+    pairing: Pairing,
+    scoring: Scoring,
+    bar: Bar,
+    heaps: Heaps,
+    work: _Workspace,
+    reaped: Reaped,
 ) -> int:
-    """Go on from `owner` until `found` holds a batch. Returns the next owner."""
-    spans, size, work, highest = by_owner.values, 0, 0, found.tally[1]
-    while owner < pairing.owners and size < _BATCH_PAIRS and work < _BATCH_SAMPLES:
+    """Go on from `owner` until `reaped` holds a batch. Returns the next owner."""
+    spans, magnitudes, limits, floors = by_owner.values, pairing.magnitudes, work.limits, heaps.floors
+    is_mutual, size, done = len(heaps.sizes) > 1, 0, 0
+    while owner < last_owner and size < BATCH_PAIRS and done < BATCH_SAMPLES:
         first, last = by_owner.bounds[owner], by_owner.bounds[owner + 1]
-        if first < last:
-            # A partner is noted only when it reaches the lowest bar that any partner could have.
-            floor = max(1, int(np.ceil(min(bar.share * pairing.least_means[owner], bar.samples))))
-            noted, samples = size, 0
-            for run in range(first, last):
-                prefetch(partners, spans[min(run + _AHEAD, len(spans) - 1)] >> 32)
-                begin, length = spans[run] >> 32, spans[run] & _LENGTH
-                samples += length
-                for place in range(begin, begin + length):
-                    count = counters[partners[place]] + 1
-                    counters[partners[place]] = count
-                    highest = max(highest, count)
-                    if count == floor:
-                        found.partners[noted] = partners[place]
-                        noted += 1
-            for index in range(size, noted):
-                partner = found.partners[index]
-                middle = mean(pairing.mean_kind, pairing.magnitudes[owner], pairing.magnitudes[partner])
-                found.owners[size], found.partners[size] = owner, partner
-                found.counts[size] = counters[partner]
-                size += int(counters[partner] >= min(bar.share * middle, bar.samples))
-            work += samples
-            _clear(spans[first:last], partners, samples, pairing.windows[2 * owner :], counters)
+        samples = _expand(spans, first, last, partners, work.counters)
+        done += samples
+        work.counters[owner] = 0  # a two-sided run may hold its own owner
+        least = 1
+        if work.best_score[0] >= scoring.threshold:  # until then, the near misses are of interest
+            needed = bar.share * min(pairing.least_means[owner], scoring.oversampling, _NO_LIMIT)
+            least = max(1, int(np.ceil(min(needed, bar.samples))))
+        window = pairing.windows[2 * owner :]
+        if window[1] - window[0] < _SWEEP_FACTOR * samples:
+            listed, highest = _sweep(window, least, work)
+        else:
+            listed, highest = _revisit(spans[first:last], partners, least, work)
+        index = max(0, listed - _LEADING_PARTNERS - 2 * heaps.capacity)
+        for _ in range(listed):
+            partner, count = work.met[index], work.met_counts[index]
+            index = index + 1 if index + 1 < listed else 0
+            if partner >= limits[min(count, _REMEMBERED_COUNTS)] and (
+                not is_mutual or count < work.needs[partner]
+            ):
+                continue
+            score, ceiling = judge(scoring, float(count), magnitudes[owner], magnitudes[partner])
+            work.best_score[0] = max(work.best_score[0], ceiling)
+            if ceiling < floors[owner] and count < bar.samples:
+                _rule_out(limits, count, partner)
+            elif not heaps.capacity:
+                reaped.owners[size], reaped.partners[size] = owner, partner
+                reaped.counts[size], reaped.scores[size] = count, score
+                size += 1
+            elif score != REJECTED:
+                offer(heaps, owner if is_mutual else 0, owner, partner, score, count)
+            if is_mutual and ceiling < floors[partner]:
+                work.needs[partner] = max(work.needs[partner], count + 1)
+            elif is_mutual and score != REJECTED:
+                offer(heaps, partner, partner, owner, score, count)
+        for count in range(min(highest + 1, _REMEMBERED_COUNTS)):
+            limits[count] = _NO_LIMIT
+        if len(heaps.sizes) == 1:
+            size = empty_heap(heaps, 0, owner, reaped, size)
+        work.figures[_HIGHEST] = max(work.figures[_HIGHEST], highest)
         owner += 1
-    found.tally[0], found.tally[1] = size, highest
+    work.figures[_SIZE] = size
     return owner

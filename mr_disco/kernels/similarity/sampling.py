@@ -23,11 +23,13 @@ class Pairing(NamedTuple):
     """Who may pair with whom. A pair has one owner, and x's partners are `range(*windows[2x : 2x + 2])`.
 
     `least_means[x]` is at most the mean magnitude of any pair that x is in, and is infinite if
-    there is none. It has a last entry for unknown items. Only items below `owners` own pairs.
+    there is none. Only items below `owners` own pairs. If it `is_two_sided`, both items own a pair,
+    and an item's window and runs may hold the item itself.
     """
 
     mean_kind: int
     owners: int
+    is_two_sided: bool
     magnitudes: Float64s
     windows: Int32s
     least_means: Float32s
@@ -55,48 +57,56 @@ class Runs(NamedTuple):
             runs += len(part.owners)
         return whole
 
-    def cut(self, sizes: int) -> "Runs":
-        """The part that a kernel filled, which returned partners << 32 | runs."""
-        runs = sizes & _NUMBER
-        return Runs(self.partners[: sizes >> 32], self.owners[:runs], self.begins[:runs], self.lengths[:runs])
+    def first(self, partners: int, runs: int) -> "Runs":
+        return Runs(self.partners[:partners], self.owners[:runs], self.begins[:runs], self.lengths[:runs])
 
     def take(self, chosen: Int64s) -> "Runs":
         """These runs, in ascending order, with only the partners that they need."""
         taken = Runs.empty(len(self.partners), len(chosen))
-        return taken.cut(_take(self, chosen, taken))
+        return taken.first(_take(self, chosen, taken), len(chosen))
 
 
-def sample_documents(
-    numbers: Int32s, ends: Int32s, identities: UInt64s, key: np.uint64, oversampling: float, pairing: Pairing
-) -> Runs:
-    """Toss each document's coin u, and sample its pairs whose mean magnitude is at most oversampling / u."""
-    reaches, members = np.empty(len(ends)), np.empty(len(numbers), np.int64)
-    kept = _thin(numbers, ends, identities, key, oversampling, pairing.least_means, reaches, members)
-    return runs_of(members[:kept], reaches, pairing)
+class Sampled(NamedTuple):
+    runs: Runs
+    samples: int
 
 
-def runs_of(members: Int64s, reaches: Float64s, pairing: Pairing) -> Runs:
+def reaches_of(identities: UInt64s, key: np.uint64, oversampling: float, most: float = 1e30) -> Float64s:
+    """Toss each document's coin u. Its pairs are sampled up to a mean magnitude of oversampling / u.
+
+    That is kept finite by `most`, so that an item without partners drops out even when nothing else does.
+    """
+    reaches = np.empty(len(identities))
+    _toss(identities, key, oversampling, most, reaches)
+    return reaches
+
+
+def survivors_of(numbers: Int32s, ends: Int32s, reaches: Float64s, pairing: Pairing, fewest: int) -> Int64s:
+    """The cells, as document << 32 | item, that could pair, of documents that have `fewest` of them."""
+    members = np.empty(len(numbers), np.int64)
+    return members[: _thin(numbers, ends, reaches, pairing.least_means, fewest, members)]
+
+
+def runs_of(members: Int64s, reaches: Float64s, pairing: Pairing) -> Sampled:
     """The runs of documents given as document << 32 | item, in any order. Sorts `members` in place."""
     members.sort()
-    runs = Runs.empty(len(members), len(members))
-    return runs.cut(_find_runs(members, reaches, pairing, runs))
+    runs, sizes = Runs.empty(len(members), len(members)), np.zeros(2, np.int64)
+    samples = _find_runs(members, reaches, pairing, runs, sizes)
+    return Sampled(runs.first(*sizes.tolist()), samples)
+
+
+@kernel
+def _toss(identities: UInt64s, key: np.uint64, oversampling: float, most: float, reaches: Float64s) -> int:
+    for document in range(len(identities)):
+        reaches[document] = min(oversampling / coin(identities[document], key), most)
+    return 0
 
 
 @kernel
 def _thin(
-    numbers: Int32s,
-    ends: Int32s,
-    identities: UInt64s,
-    key: np.uint64,
-    oversampling: float,
-    least_means: Float32s,
-    reaches: Float64s,
-    members: Int64s,
+    numbers: Int32s, ends: Int32s, reaches: Float64s, least_means: Float32s, fewest: int, members: Int64s
 ) -> int:
     """Drop the items that are too popular to pair at their document's coin. Returns how many are left."""
-    for document in range(len(ends)):
-        # Finite, so that an item without partners drops out even when nothing else does.
-        reaches[document] = min(oversampling / coin(identities[document], key), 1e30)
     start = kept = 0
     for document in range(len(ends)):
         reach, first = reaches[document], kept
@@ -104,16 +114,19 @@ def _thin(
             prefetch(least_means, upcoming(numbers, place))
             members[kept] = document << 32 | numbers[place]
             kept += int(least_means[numbers[place]] <= reach)
-        kept -= int(kept == first + 1)
+        kept = kept if kept - first >= fewest else first
         start = ends[document]
     return kept
 
 
 @kernel
-def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs) -> int:
-    """Linear in the members: as the owner's magnitude rises, each bound of its run moves one way only."""
+def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs, sizes: Int64s) -> int:
+    """Linear in the members: as the owner's magnitude rises, each bound of its run moves one way only.
+
+    Leaves the numbers of partners and of runs in `sizes`, and returns that of the samples.
+    """
     items, magnitudes = runs.partners, pairing.magnitudes
-    place = size = count = 0
+    place = size = count = samples = 0
     while place < len(members):
         document, first, previous = members[place] >> 32, size, -1
         while place < len(members) and members[place] >> 32 == document:
@@ -122,11 +135,12 @@ def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs)
             previous = members[place]
             place += 1
         begin, end, coin_end = first, first, size
-        for position in range(first, size - 1):
+        for position in range(first, size):
             owner = items[position]
             if owner >= pairing.owners:
                 break
-            begin = max(begin, position + 1)
+            if not pairing.is_two_sided:
+                begin = max(begin, position + 1)
             while begin < size and items[begin] < pairing.windows[2 * owner]:
                 begin += 1
             while coin_end > begin and (
@@ -138,13 +152,16 @@ def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs)
                 end += 1
             runs.owners[count], runs.begins[count] = owner, begin
             runs.lengths[count] = min(end, coin_end) - begin
-            count += int(runs.lengths[count] > 0)
-    return size << 32 | count
+            others = max(0, runs.lengths[count] - int(begin <= position < min(end, coin_end)))
+            count += int(others > 0)
+            samples += others
+    sizes[0], sizes[1] = size, count
+    return samples // 2 if pairing.is_two_sided else samples
 
 
 @kernel
 def _take(runs: Runs, chosen: Int64s, taken: Runs) -> int:
-    """Runs overlap, and a partner is copied only once."""
+    """Runs overlap, and a partner is copied only once. Returns how many there are."""
     size = copied_until = 0
     for index in range(len(chosen)):
         run = chosen[index]
@@ -156,4 +173,4 @@ def _take(runs: Runs, chosen: Int64s, taken: Runs) -> int:
             taken.partners[size] = runs.partners[copied_until]
             size += 1
             copied_until += 1
-    return size << 32 | len(chosen)
+    return size

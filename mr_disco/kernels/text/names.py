@@ -1,5 +1,6 @@
 """Many names as spans of one text, so that no Python object is made for each."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -74,8 +75,20 @@ class Names(NamedTuple):
 
     def ranks(self) -> Int32s:
         """Each name's place in byte order."""
-        names, ranks = self.to_list(), np.empty(self.size, np.int32)
-        ranks[sorted(range(self.size), key=names.__getitem__)] = np.arange(self.size)
+        order, tied, groups = np.arange(self.size), np.arange(self.size), np.zeros(self.size, np.int64)
+        for depth in itertools.count(0, 7):
+            if not len(tied):
+                break
+            keys = np.empty(len(tied), np.uint64)
+            _sort_keys(self.take(order[tied]), depth, keys)
+            by_key = np.lexsort((keys, groups)) if depth else np.argsort(keys)
+            order[tied], keys = order[tied[by_key]], keys[by_key]
+            # Neighbours stay tied if they agree so far, and go on.
+            ties = (keys[1:] == keys[:-1]) & (groups[1:] == groups[:-1]) & (keys[1:] & 255 == 8)
+            follows, leads = np.append(False, ties), np.append(ties, False)
+            tied, groups = tied[follows | leads], np.cumsum(~follows)[follows | leads]
+        ranks = np.empty(self.size, np.int32)
+        ranks[order] = np.arange(self.size)
         return ranks
 
 
@@ -120,6 +133,19 @@ def _hash_all(names: Names, hashes: UInt64s) -> int:
             state = mix(state ^ load_word(names.text, start))
             start += 8
         hashes[index] = mix(state ^ load_short(names.text, start, end - start))
+    return 0
+
+
+@kernel
+def _sort_keys(names: Names, depth: int, keys: UInt64s) -> int:
+    """Seven bytes from `depth`, the first as the highest, and then how many are left, up to eight."""
+    for index in range(len(keys)):
+        start = names.starts[index] + depth
+        left = min(names.ends[index] - start, 8)
+        word, key = load_short(names.text, start, min(left, 7)), np.uint64(0)
+        for _ in range(7):
+            key, word = (key | word & np.uint64(255)) << np.uint64(8), word >> np.uint64(8)
+        keys[index] = key | np.uint64(left)
     return 0
 
 

@@ -1,10 +1,12 @@
 """Fills the page's template. Whatever comes from the user passes through `_text`."""
 
 import base64
+import bisect
 import dataclasses
 import hashlib
 import heapq
 import html
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from string import Template
@@ -13,7 +15,7 @@ from typing import Any
 from mr_disco.input.files import written_whole
 from mr_disco.mapreduce.plan import Plan
 from mr_disco.output import summary
-from mr_disco.output.scored import MILLION
+from mr_disco.settings import Settings
 
 _BEST_PAIRS = 1000
 _LONGEST_NAME, _LONGEST_TEXT = 80, 600
@@ -31,33 +33,32 @@ def _asset(name: str) -> str:
 
 
 def write_report(path: str, plan: Plan, stats: Mapping[str, Any], result: Iterator[list[Any]]) -> None:
-    settings, counts = plan.settings, [0] * _BINS
-    lowest = min(round(settings.epsilon * MILLION), MILLION - 10_000)
+    settings, tally = plan.settings, Counter[float]()
 
     def tallied(rows: Iterator[list[Any]]) -> Iterator[list[Any]]:
         for row in rows:
-            place = (round(row[2] * MILLION) - lowest) * _BINS // (MILLION - lowest)
-            counts[min(max(place, 0), _BINS - 1)] += 1
+            # A measure without a highest score keeps four digits, which bounds the number of keys.
+            tally[row[2] if row[2] <= 1 else float(f"{row[2]:.4g}")] += 1
             yield row
 
-    rows = tallied(result)
-    best = heapq.nsmallest(_BEST_PAIRS, rows, key=lambda row: (-row[2], row[0], row[1]))
-    edges = [(lowest + (MILLION - lowest) * place / _BINS) / MILLION for place in range(_BINS + 1)]
+    best = heapq.nsmallest(_BEST_PAIRS, tallied(result), key=lambda row: (-row[2], row[0], row[1]))
+    edges = _edges(settings, min(tally, default=0), max(tally, default=0))
+    counts = [0] * _BINS
+    for score, count in tally.items():
+        counts[min(max(bisect.bisect_right(edges, score) - 1, 0), _BINS - 1)] += count
     spread = [
         (f"{edges[at]:.3g} to {edges[at + 1]:.3g}", counts[at], f"{counts[at]:,}") for at in range(_BINS)
     ]
     script, figures = _asset("search.js"), {name: stats[name] or 0 for name in summary.COUNTERS}
     shuffle = {
-        "naive pairs": figures["naive_pairs"],
+        "naive pairs": figures["admitted_pairs"],
         "emissions" if stats["hashes"] else "samples": figures["samples"],
     }
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        title=_text(
-            f"{summary.counted(sum(counts), 'pair')} with {settings.measure_name} ≥ {settings.epsilon:g}"
-        ),
+        title=_text(f"{summary.counted(sum(counts), 'pair')} {summary.pairs_in_words(stats, '≥')}"),
         corpus=_text(
             "{documents:,} documents and {items:,} items, in {0:.1f} s".format(
                 stats["total_seconds"], **figures
@@ -81,6 +82,15 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], result: Iterat
     )
     with written_whole(path) as file:
         file.write(page.encode(errors="replace"))
+
+
+def _edges(settings: Settings, least: float, most: float) -> list[float]:
+    """Of the histogram's bins: even for scores up to 1, and growing by a factor for unbounded ones."""
+    if settings.measure.highest == 1:
+        lowest = min(settings.epsilon, 0.99)
+        return [round(lowest + (1 - lowest) * place / _BINS, 7) for place in range(_BINS + 1)]
+    factor = (max(most, least + 1) + 1) / (least + 1)
+    return [(least + 1) * factor ** (place / _BINS) - 1 for place in range(_BINS + 1)]
 
 
 def _meaning(stats: Mapping[str, Any]) -> str:
@@ -116,7 +126,7 @@ def _settings(plan: Plan, stats: Mapping[str, Any]) -> Iterator[tuple[str, objec
     more = f" and {len(names) - _SHOWN_INPUTS:,} more" * (len(names) > _SHOWN_INPUTS)
     yield "input", ", ".join(names[:_SHOWN_INPUTS]) + more
     yield "read as", stats["input"]
-    shown = ("measure", "method", "epsilon", "oversampling", "hashes", "seed", "runner", "version")
+    shown = ("measure", "method", "epsilon", "oversampling", "hashes", "seed", "runner", "version", "top")
     for name in shown:
         if (value := stats[name]) is not None:
             yield name, f"{value:g}" if isinstance(value, float) else value

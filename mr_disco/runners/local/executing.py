@@ -56,12 +56,9 @@ class _Collected(list[bytes]):
 class Executor:
     plan: Plan
     folder: Path
-    _side: list[str] = field(default_factory=list)
     _loaded: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, order: Assignment, advance: Advance) -> Outcome:
-        if order.step.side != self._side:
-            self._side, self._loaded = order.step.side, {}
         stderr, segments = io.BytesIO(), {}
         with open(order.output, "wb") as output:
             if not isinstance(order.source, Split):

@@ -1,11 +1,12 @@
 """The items with their magnitudes, numbered for the kernels."""
 
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Int32s, Int64s
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
 from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
@@ -14,28 +15,40 @@ from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
 from mr_disco.measures import TIE_SLACK
 from mr_disco.steps.common.lists import listed
-from mr_disco.steps.count import magnitudes_in
+from mr_disco.steps.common.magnitudes import magnitudes_in
+
+
+class _Windows(NamedTuple):
+    """Each item's partners are `range(starts[x], ends[x])`."""
+
+    starts: Int64s
+    ends: Int64s
 
 
 class Catalog:
     """Distinct items by ascending magnitude; with --queries, the listed ones and then the others.
 
-    Tasks that are given the same items in the same order number them alike.
+    Tasks that are given the same items in the same order number them alike. `owners` is the number of
+    items that may come first in a pair, and `is_whole` says that these are all the items of the run.
     """
 
-    def __init__(self, task: Task, names: Names, magnitudes: Int64s) -> None:
-        self._settings, self.size = task.settings, names.size
+    def __init__(self, task: Task, names: Names, magnitudes: Int64s, is_whole: bool) -> None:
+        self._settings, self.size, self.is_whole = task.plan.settings, names.size, is_whole
         queries = listed(task, QUERIES)
         is_other = queries.find(names) < 0 if queries else np.zeros(names.size, np.bool_)
-        self.order = _stable_order(magnitudes + is_other * (magnitudes.max(initial=0) + 1))
+        keys = magnitudes + is_other * (magnitudes.max(initial=0) + 1)
+        if self._settings.uses_share:  # its estimate depends on which item of a pair is the owner
+            self.order = np.lexsort((names.ranks(), keys))
+        else:
+            self.order = _stable_order(keys)
         self.names, self.magnitudes = names.take(self.order), magnitudes[self.order]
-        self._queries = self.size - int(is_other.sum()) if queries else None
+        self.has_queries, self.owners = queries is not None, self.size - int(is_other.sum())
 
     @staticmethod
     def load(task: Task) -> "Catalog":
         parts = list(magnitudes_in(task.side_records(COUNT, Kind.MAGNITUDES)))
         magnitudes = np.concatenate([np.zeros(0, np.int64), *(counts for _, counts in parts)])
-        return Catalog(task, Names.concatenate([names for names, _ in parts]), magnitudes)
+        return Catalog(task, Names.concatenate([names for names, _ in parts]), magnitudes, is_whole=True)
 
     @staticmethod
     def of_mentions(task: Task, names: Names, magnitudes: Int64s) -> tuple["Catalog", Int32s]:
@@ -44,7 +57,7 @@ class Catalog:
         mentions = dictionary.add(names)
         distinct = np.empty(dictionary.size, np.int64)
         distinct[mentions] = magnitudes
-        catalog = Catalog(task, dictionary.names, distinct)
+        catalog = Catalog(task, dictionary.names, distinct, is_whole=False)
         numbers = np.empty(catalog.size, np.int32)
         numbers[catalog.order] = np.arange(catalog.size)
         return catalog, numbers[mentions]
@@ -57,39 +70,82 @@ class Catalog:
         """Each name's number, or -1."""
         return self._dictionary.find(names)
 
-    @property
-    def nbytes(self) -> int:
-        arrays: list[Any] = [*self.names, self.magnitudes, self.order, *self.pairing[2:], self._dictionary]
-        return sum(array.nbytes for array in arrays)
-
-    @property
-    def frequent(self) -> int:
-        """How many items reach --min-count."""
-        return int(np.count_nonzero(self.magnitudes >= self._settings.min_count))
+    @cached_property
+    def floats(self) -> Float64s:
+        """The magnitudes, as the formulas take them."""
+        return self.magnitudes.astype(np.float64)
 
     @cached_property
-    def pairing(self) -> Pairing:
-        measure, size, magnitudes = self._settings.measure, self.size, self.magnitudes.astype(np.float64)
-        split = size if self._queries is None else self._queries
-        owners, others = slice(0, split), slice(0 if self._queries is None else split, size)
-        windows, least_means = np.empty((size, 2), np.int32), np.full(size + 1, np.inf)
-        for side, partners in ((owners, others), (others, owners))[: 1 if self._queries is None else 2]:
-            first, last = self._window(magnitudes[side], magnitudes[partners])
-            windows[side, 0], windows[side, 1] = partners.start + first, partners.start + last
-            rarest = np.append(magnitudes[partners], 1)[first]
-            least_means[side] = np.where(first < last, measure.mean(magnitudes[side], rarest), np.inf)
-        if self._queries is None:  # the rarer item of a pair owns it
-            windows[:, 0] = np.arange(1, size + 1)
+    def ranks(self) -> Int32s:
+        """Each item's place in the byte order of the names."""
+        return self.names.ranks()
+
+    @property
+    def nbytes(self) -> int:
+        pairing = self._one_sided
+        arrays: list[NDArray[np.generic]] = [
+            *self.names,
+            self.magnitudes,
+            self.order,
+            pairing.magnitudes,
+            pairing.windows,
+            pairing.least_means,
+        ]
+        return sum(array.nbytes for array in arrays) + self._dictionary.nbytes
+
+    @cached_property
+    def frequent(self) -> int:
+        """How many items pass --min-count and --max-count."""
+        return int(np.count_nonzero(self._settings.admits(self.magnitudes)))
+
+    def pairing(self, is_two_sided: bool = False) -> Pairing:
+        """A pair is its listed item's, or else its rarer item's, or if `is_two_sided` both items'."""
+        return self._two_sided if is_two_sided else self._one_sided
+
+    @cached_property
+    def _one_sided(self) -> Pairing:
+        if self.has_queries:
+            return self._two_sided._replace(is_two_sided=False)
+        windows = self._two_sided.windows.copy()
+        windows[::2] = np.arange(1, self.size + 1)
+        return self._two_sided._replace(is_two_sided=False, windows=windows)
+
+    @cached_property
+    def _two_sided(self) -> Pairing:
+        magnitudes, owners = self.floats, slice(0, self.owners)
+        others = slice(self.owners, self.size)
+        sides = [(owners, others), (others, owners)] if self.has_queries else [(owners, owners)]
+        windows, least_means = np.empty((self.size, 2), np.int32), np.empty(self.size)
+        for side, partners in sides:
+            starts, ends = self._windows(self.magnitudes[side], self.magnitudes[partners])
+            windows[side, 0], windows[side, 1] = partners.start + starts, partners.start + ends
+            rarest: Float64s = np.append(magnitudes[partners], 1)[starts]
+            least_means[side] = np.where(
+                starts < ends, self._settings.measure.mean(magnitudes[side], rarest), np.inf
+            )
         # Half the width to fetch, and rounded down so that no item is dropped that could pair.
         narrow = (least_means * (1 - 1e-6)).astype(np.float32)
-        return Pairing(measure.mean_kind, split, magnitudes, windows.ravel(), narrow)
+        return Pairing(
+            self._settings.measure.mean_kind, self.owners, True, magnitudes, windows.ravel(), narrow
+        )
 
-    def _window(self, own: Any, partners: Any) -> tuple[Any, Any]:
-        """The magnitude filter: the range of `partners` with which each of `own` could reach epsilon."""
-        least = self._settings.min_count
-        ratio = max(self._settings.measure.least_ratio(self._settings.epsilon) * TIE_SLACK, 1e-30)
-        first = np.searchsorted(partners, np.maximum(own * ratio, least))
-        return first, np.where(own >= least, np.searchsorted(partners, own / ratio, "right"), first)
+    def _windows(self, own: Int64s, partners: Int64s) -> _Windows:
+        """The magnitude filter: the range of `partners` with which each of `own` could reach epsilon.
+
+        Both ascend. The filter does not hold for weights, so there it is open.
+        """
+        settings = self._settings
+        least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
+        least_ratio = max(least_ratio * TIE_SLACK, 1e-30)
+        # Items of one magnitude have one window, and most magnitudes are those of very many items.
+        firsts = np.flatnonzero(np.diff(own, prepend=-1))
+        distinct, repeats = own[firsts], np.diff(firsts, append=len(own))
+        admitted = np.flatnonzero(settings.admits(partners))
+        lowest, highest = (admitted[0], admitted[-1] + 1) if len(admitted) else (0, 0)
+        starts = np.maximum(np.searchsorted(partners, distinct * least_ratio), lowest)
+        ends = np.minimum(np.searchsorted(partners, distinct / least_ratio, "right"), highest)
+        ends = np.where(settings.admits(distinct), ends, starts)
+        return _Windows(np.repeat(starts, repeats), np.repeat(ends, repeats))
 
 
 def _stable_order(keys: Int64s) -> Int64s:
@@ -98,3 +154,13 @@ def _stable_order(keys: Int64s) -> Int64s:
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
     return np.sort(keys << bits | np.arange(len(keys))) & (1 << bits) - 1
+
+
+def compacted(items: Int32s, size: int) -> tuple[Int64s, Int32s]:
+    """The distinct ones among numbers below `size`, and each number's place among them."""
+    if size > 16 * len(items):
+        used, places = np.unique(items, return_inverse=True)
+        return used.astype(np.int64), places.astype(np.int32)
+    is_used = np.zeros(size, np.bool_)
+    is_used[items] = True
+    return np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32)[items] - 1

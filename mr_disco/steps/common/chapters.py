@@ -1,6 +1,10 @@
 """The one way in which steps get their documents: as numbered blocks, whatever the format and the runner."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+import errno
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
@@ -35,7 +39,40 @@ def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]
     shelf = Shelf(Path(task.jobconf(SHELF))) if task.jobconf(SHELF) else None
     if shelf and shelf.is_complete:
         yield from shelf.chapters()
+    else:
+        yield from _parsed_chapters(task, most_names, shelf)
+
+
+def read_blocks(
+    task: Task, number_of: NumberOf, chapters: Iterable[Chapter] | None = None
+) -> Iterator[Block]:
+    """This task's documents, or those of `chapters`, in the caller's numbers."""
+    for chapter in chapters or read_chapters(
+        task, MOST_NAMES if task.jobconf(SHELF) else _MOST_PASSING_NAMES
+    ):
+        translation = Translation(chapter, number_of)
+        for block in chapter.blocks():
+            task.keep_alive()
+            yield block.renumbered(translation.table)
+
+
+@contextlib.contextmanager
+def repeatable_chapters(task: Task) -> Iterator[Callable[[], Iterator[Chapter]]]:
+    """For a task that reads its documents many times. Standard input is put on a shelf of its own."""
+    if task.plan.is_numbered or (task.jobconf(SHELF) and Shelf(Path(task.jobconf(SHELF))).is_complete):
+        yield lambda: read_chapters(task)
         return
+    with tempfile.TemporaryDirectory(dir=task.folder) as folder:
+        shelf = Shelf(Path(folder, "blocks"))
+        for chapter in _parsed_chapters(task, _MOST_PASSING_NAMES, shelf):
+            for _ in chapter.blocks():
+                pass
+        if not shelf.is_complete:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        yield shelf.chapters
+
+
+def _parsed_chapters(task: Task, most_names: int, shelf: Shelf | None) -> Iterator[Chapter]:
     documents, is_last = read_documents(task), False
     while not is_last:
         chapter = _ParsedChapter(documents, most_names, shelf)
@@ -43,15 +80,6 @@ def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]
         is_last = chapter.names.size <= most_names
     if shelf:
         shelf.complete()
-
-
-def read_blocks(task: Task, number_of: NumberOf) -> Iterator[Block]:
-    """This task's documents, in the caller's numbers."""
-    for chapter in read_chapters(task, MOST_NAMES if task.jobconf(SHELF) else _MOST_PASSING_NAMES):
-        translation = Translation(chapter, number_of)
-        for block in chapter.blocks():
-            task.keep_alive()
-            yield block.renumbered(translation.table)
 
 
 class Translation:

@@ -14,13 +14,13 @@ _LEAST_POSITIONS = 1000
 
 
 def hashing_of(task: Task, catalog: Catalog) -> Hashing:
-    """An item emits the hashes below 3 ln(Dk) / #x. With --annotate no task knows D, so it emits all."""
+    """An item emits the hashes below 3 ln(Dk) / #x. With only a part of the catalog D is unknown, so all."""
     settings = task.settings
     positions = catalog.frequent * settings.hash_count
-    is_sampled = settings.method != "minhash" and not settings.annotate
+    is_sampled = settings.method != "minhash" and catalog.is_whole
     cutoffs = np.full(catalog.size + 1, HIGHEST)
     if is_sampled:
         shares = 3 * math.log(max(positions, _LEAST_POSITIONS)) / catalog.magnitudes
         cutoffs[:-1][shares < 1] = shares[shares < 1] * 2.0**64
-    cutoffs[:-1][catalog.magnitudes < settings.min_count] = cutoffs[-1] = 0
+    cutoffs[:-1][~settings.admits(catalog.magnitudes)] = cutoffs[-1] = 0
     return Hashing(seed_key(settings.seed, "minhash"), cutoffs, np.empty(settings.hash_count, np.uint64))

@@ -1,98 +1,190 @@
-"""How the steps between the documents and the pairs speak of items.
+"""How the steps between the documents and the output speak of items: the two numberings."""
 
-Every task loads the same catalog, so an item's number is enough. With --annotate no task may hold
-all the items: each batch gets a small catalog of its own, and each record brings its items along.
-"""
-
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Int32s, UInt64s
+from mr_disco.input.blocks import Block
+from mr_disco.kernels.arrays import Int32s
 from mr_disco.kernels.text.names import Names
-from mr_disco.mapreduce.partitioning import partition_of
+from mr_disco.mapreduce import partitioning
 from mr_disco.mapreduce.plan import COUNT, REGROUP, Plan
-from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps import annotate
+from mr_disco.steps.common import chapters
 from mr_disco.steps.common.audit import audited_blocks
-from mr_disco.steps.common.catalog import Catalog
-from mr_disco.steps.common.chapters import read_blocks
+from mr_disco.steps.common.catalog import Catalog, compacted
 from mr_disco.steps.common.forecast import in_sample
 from mr_disco.steps.reading import documents_in, read_packed_documents
 
+# The columns of one record. Their types are those that were written.
+Columns: TypeAlias = list[NDArray[Any]]
+
 
 class Batch(NamedTuple):
-    """`Documents`, with numbers for names."""
+    """Documents in the numbers of a catalog."""
 
     catalog: Catalog
-    numbers: Int32s
-    ends: Int32s
-    identities: UInt64s
+    block: Block
 
 
-def numbered_documents_in(plan: Plan) -> str:
-    return REGROUP if plan.settings.annotate else documents_in(plan)
+class Numbering(ABC):
+    side: list[str]  # the side files that a task needs to know its items
+    has_one_catalog: bool
+    most_names: int  # in a chapter of the count step
+
+    @abstractmethod
+    def steps(self, plan: Plan) -> list[Step]:
+        """Those that must run before `batches` can be read."""
+
+    @abstractmethod
+    def documents_in(self, plan: Plan) -> str:
+        """What a step reads to get the `batches`."""
+
+    def batches(self, task: Task) -> Iterator[Batch]:
+        """A mapper's documents; in a dry run, a share of them."""
+        for catalog, block in self._all_batches(task):
+            if task.settings.dry_run:
+                task.note("catalog_bytes", catalog.nbytes)
+                block = in_sample(task.plan, block)
+            yield Batch(catalog, block)
+
+    @abstractmethod
+    def _all_batches(self, task: Task) -> Iterator[Batch]: ...
+
+    @abstractmethod
+    def batch_rows(self, partitions: int) -> int:
+        """How many rows a task should gather before it deals them out."""
+
+    @abstractmethod
+    def partitions_for_names(self, task: Task) -> int:
+        """For the count step."""
+
+    @abstractmethod
+    def partition_count(self, task: Task, by_catalog: Callable[[Catalog], float], input_share: float) -> int:
+        """From the catalog if every task has it, or else for a shuffle of so many times the input."""
+
+    @abstractmethod
+    def partitions_of(self, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:
+        """An item's partition is the same in every task."""
+
+    @abstractmethod
+    def encode(
+        self, partition: int, kind: Kind, catalog: Catalog, items: Sequence[Int32s], others: Columns
+    ) -> bytes:
+        """A record with columns of item numbers, and then other columns."""
+
+    @abstractmethod
+    def decode(
+        self, task: Task, records: Iterable[Record], item_columns: int
+    ) -> tuple[Catalog, list[Columns]]:
+        """The columns of each record, all in the numbers of one catalog."""
 
 
-def side_of(plan: Plan) -> list[str]:
-    return [] if plan.settings.annotate else [COUNT]
+class SharedNumbering(Numbering):
+    """Every task loads the same catalog, so an item's number is enough."""
+
+    side = [COUNT]
+    has_one_catalog = True
+    most_names = chapters.MOST_NAMES
+
+    def steps(self, plan: Plan) -> list[Step]:
+        return []
+
+    def documents_in(self, plan: Plan) -> str:
+        return documents_in(plan)
+
+    def _all_batches(self, task: Task) -> Iterator[Batch]:
+        catalog = task.loaded(Catalog.load)
+        if task.plan.has_magnitudes:
+            blocks = audited_blocks(task, catalog)
+        else:
+            blocks = chapters.read_blocks(task, catalog.number)
+        return (Batch(catalog, block) for block in blocks)
+
+    def batch_rows(self, partitions: int) -> int:
+        return partitioning.batch_rows(partitions, partitioning.ROWS_A_RECORD)
+
+    def partitions_for_names(self, task: Task) -> int:
+        return task.reducers
+
+    def partition_count(self, task: Task, by_catalog: Callable[[Catalog], float], input_share: float) -> int:
+        return task.partitions_for(math.ceil(by_catalog(task.loaded(Catalog.load))))
+
+    def partitions_of(self, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:
+        """Neighbouring numbers cost about the same to reduce, so dealing them out in turn evens the load."""
+        return items - items // np.int32(partitions) * np.int32(partitions)  # NumPy's % is far slower
+
+    def encode(
+        self, partition: int, kind: Kind, catalog: Catalog, items: Sequence[Int32s], others: Columns
+    ) -> bytes:
+        return encode(partition, kind, *items, *others)
+
+    def decode(
+        self, task: Task, records: Iterable[Record], item_columns: int
+    ) -> tuple[Catalog, list[Columns]]:
+        return task.loaded(Catalog.load), [record.columns() for record in records]
 
 
-def read_batches(task: Task) -> Iterator[Batch]:
-    for batch in _annotated_batches(task) if task.settings.annotate else _catalogued_batches(task):
-        if task.settings.dry_run:
-            task.note("catalog_bytes", batch.catalog.nbytes)
-            batch = Batch(batch.catalog, *in_sample(task.plan, *batch[1:]))
-        yield batch
+class AnnotatedNumbering(Numbering):
+    """--annotate: no task holds all the items. A batch has its own catalog, and a record brings its items."""
+
+    side: list[str] = []
+    has_one_catalog = False
+    most_names = annotate.MOST_NAMES
+
+    def steps(self, plan: Plan) -> list[Step]:
+        return annotate.steps(plan)
+
+    def documents_in(self, plan: Plan) -> str:
+        return REGROUP
+
+    def _all_batches(self, task: Task) -> Iterator[Batch]:
+        for documents in read_packed_documents(task):
+            assert documents.magnitudes is not None
+            catalog, numbers = Catalog.of_mentions(task, documents.rows.items, documents.magnitudes)
+            yield Batch(catalog, Block(numbers, documents.rows.ends, documents.identities))
+
+    def batch_rows(self, partitions: int) -> int:
+        return partitioning.batch_rows(partitions, annotate.ROWS_A_RECORD)
+
+    def partitions_for_names(self, task: Task) -> int:
+        return task.partitions_by_input()
+
+    def partition_count(self, task: Task, by_catalog: Callable[[Catalog], float], input_share: float) -> int:
+        return task.partitions_by_input(input_share)
+
+    def partitions_of(self, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:
+        targets: Int32s = partitioning.partition_of(catalog.names.hashes(), partitions)
+        return targets[items]
+
+    def encode(
+        self, partition: int, kind: Kind, catalog: Catalog, items: Sequence[Int32s], others: Columns
+    ) -> bytes:
+        used, places = compacted(np.concatenate(items), catalog.size)
+        columns = np.split(places, np.cumsum([len(column) for column in items[:-1]], dtype=int))
+        return encode(partition, kind, catalog.names.take(used), catalog.magnitudes[used], *columns, *others)
+
+    def decode(
+        self, task: Task, records: Iterable[Record], item_columns: int
+    ) -> tuple[Catalog, list[Columns]]:
+        names, magnitudes, parts = [], [np.zeros(0, np.int64)], []
+        for own_names, own_magnitudes, *columns in map(Record.columns, records):
+            names.append(own_names)
+            magnitudes.append(own_magnitudes)
+            parts.append(columns)
+        catalog, numbers = Catalog.of_mentions(task, Names.concatenate(names), np.concatenate(magnitudes))
+        for own_names, columns in zip(names, parts, strict=True):
+            own, numbers = np.split(numbers, [own_names.size])
+            columns[:item_columns] = [own[column] for column in columns[:item_columns]]
+        return catalog, parts
 
 
-def _annotated_batches(task: Task) -> Iterator[Batch]:
-    for (items, ends, *_), identities, magnitudes in read_packed_documents(task):
-        assert magnitudes is not None
-        yield Batch(*Catalog.of_mentions(task, items, magnitudes), ends, identities)
-
-
-def _catalogued_batches(task: Task) -> Iterator[Batch]:
-    catalog = task.loaded(Catalog.load)
-    blocks = audited_blocks(task, catalog) if task.plan.has_magnitudes else read_blocks(task, catalog.number)
-    for block in blocks:
-        yield Batch(catalog, block.numbers, block.ends, block.identities)
-
-
-def partitions_of(task: Task, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:
-    """Neighbouring numbers cost about the same to reduce, so dealing them out in turn evens the load."""
-    if task.settings.annotate:
-        return partition_of(catalog.names.hashes(), partitions)[items]  # type: ignore[no-any-return]
-    return items - items // np.int32(partitions) * np.int32(partitions)  # NumPy's % is far slower
-
-
-def write_numbered(
-    task: Task, partition: int, kind: Kind, catalog: Catalog, items: Sequence[Int32s], *others: Any
-) -> None:
-    """A record with columns of item numbers, and then other columns."""
-    if not task.settings.annotate:
-        return task.write(partition, kind, *items, *others)
-    used, renumbered = np.unique(np.concatenate(items), return_inverse=True)
-    columns = np.split(
-        renumbered.astype(np.int32), np.cumsum([len(column) for column in items[:-1]], dtype=int)
-    )
-    return task.write(partition, kind, *columns, *others, catalog.names.take(used), catalog.magnitudes[used])
-
-
-def read_numbered(
-    task: Task, records: Iterable[Record], item_columns: int
-) -> tuple[Catalog, list[list[Any]]]:
-    """The columns of each record from `write_numbered`, all in the numbers of one catalog."""
-    parts = [record.columns() for record in records]
-    if not task.settings.annotate:
-        return task.loaded(Catalog.load), parts
-    names, magnitudes = (
-        Names.concatenate([part[-2] for part in parts]),
-        np.concatenate([part[-1] for part in parts]),
-    )
-    catalog, numbers = Catalog.of_mentions(task, names, magnitudes)
-    for part in parts:
-        own, numbers = np.split(numbers, [len(part[-1])])
-        part[:] = [*(own[column] for column in part[:item_columns]), *part[item_columns:-2]]
-    return catalog, parts
+def numbering_of(plan: Plan) -> Numbering:
+    return AnnotatedNumbering() if plan.settings.annotate else SharedNumbering()

@@ -7,6 +7,7 @@ from typing import Any
 
 from mr_disco.mapreduce.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
+from mr_disco.steps.common.judging import MinHashJudge, SampleJudge
 from mr_disco.steps.reading import documents_in
 from mr_disco.steps.textbook.running import (
     Background,
@@ -28,7 +29,7 @@ def pair_steps(plan: Plan) -> list[Step]:
             side=[COUNT],
             mapper=partial(mapper, mapper_sample_pairs),
             combiner=partial(combiner, reducer_sum),
-            reducer=partial(pair_reducer, reducer_sum),
+            reducer=partial(pair_reducer, SampleJudge, reducer_sum),
         )
     ]
 
@@ -42,7 +43,7 @@ def mapper_sample_pairs(background: Background, document: Document) -> Emitted:
 
 
 def reducer_sum(_: Background, pair: Any, counts: Iterator[int]) -> Emitted:
-    """The sum. It is scaled to a score in `Pairs.scores`, which knows the case of probability 1."""
+    """The sum. It is scaled to a score by the `Judge`, which knows the case of probability 1."""
     yield pair, sum(counts)
 
 
@@ -57,7 +58,9 @@ def minhash_steps(plan: Plan) -> list[Step]:
             reducer=partial(reducer, reducer_min),
         ),
         Step(COLLIDE, reads=[SAMPLE], side=[COUNT], reducer=partial(reducer, reducer_pair_equal_minima)),
-        Step(COMPARE, reads=[COLLIDE], side=[COUNT], reducer=partial(pair_reducer, reducer_sum)),
+        Step(
+            COMPARE, reads=[COLLIDE], side=[COUNT], reducer=partial(pair_reducer, MinHashJudge, reducer_sum)
+        ),
     ]
 
 
@@ -72,6 +75,7 @@ def mapper_emit_hashes(background: Background, document: Document) -> Emitted:
 
 
 def combiner_min(_: Background, key: Any, values: Iterator[int]) -> Emitted:
+    """A mapper's hashes of one item and function -> the least."""
     yield key, min(values)
 
 
@@ -82,6 +86,7 @@ def reducer_min(_: Background, key: Any, values: Iterator[int]) -> Emitted:
 
 
 def reducer_pair_equal_minima(background: Background, _: Any, items: Iterator[str]) -> Emitted:
+    """The items that share a minimum -> a 1 for each of their pairs."""
     for first, second in itertools.combinations(background.in_order(items), 2):
         if background.is_wanted(first, second):
             yield (first, second), 1

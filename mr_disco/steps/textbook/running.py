@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mr_disco.kernels.hashing import hash_document
+from mr_disco.kernels.similarity.minhash import Hashing
 from mr_disco.mapreduce.plan import QUERIES
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.cutoffs import hashing_of
-from mr_disco.steps.common.numbering import read_batches
-from mr_disco.steps.common.pairs import Pairs, write_counted
+from mr_disco.steps.common.judging import Judge
+from mr_disco.steps.common.runs import counted_batches
 
 Emitted: TypeAlias = Iterator[tuple[Any, Any]]
 Reduce: TypeAlias = Callable[["Background", Any, Iterator[Any]], Emitted]
@@ -39,14 +40,17 @@ class Background:
         self.names = [name.decode() for name in self.catalog.names.to_list()]
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.magnitudes = dict(zip(self.names, self.catalog.magnitudes.tolist(), strict=True))
-        self._queries = set(self.names[: self.catalog.pairing.owners] if self._is_cross else ())
+        self._queries = set(self.names[: self.catalog.owners] if self._is_cross else ())
         self._probability = functools.lru_cache(2**18)(
             lambda first, second: float(
                 self._settings.measure.probability(self._settings.gamma, first, second)
             )
         )
-        if self._settings.uses_minhash:
-            self._hashing = hashing_of(task, self.catalog)
+        self._task = task
+
+    @functools.cached_property
+    def _hashing(self) -> Hashing:
+        return hashing_of(self._task, self.catalog)
 
     def in_order(self, items: Iterable[str]) -> list[str]:
         """Queries first, then by name, so that a pair has one key and its coin does not depend on the run."""
@@ -70,11 +74,12 @@ class Background:
 
 
 def _documents(task: Task, background: Background) -> Iterator[Document]:
-    least = task.settings.min_count
-    for catalog, numbers, ends, identities in read_batches(task):
-        for identity, own in zip(identities.tolist(), np.split(numbers, ends[:-1]), strict=False):
-            items = {background.names[number] for number in own.tolist() if number < catalog.size}
-            if items := {item for item in items if background.magnitudes[item] >= least}:
+    admitted = task.settings.admits(background.catalog.magnitudes).tolist()
+    for _, block in counted_batches(task):
+        for identity, own in zip(
+            block.identities.tolist(), np.split(block.numbers, block.ends[:-1]), strict=False
+        ):
+            if items := {background.names[number] for number in own.tolist() if admitted[number]}:
                 task.keep_alive()
                 yield Document(identity, background.in_order(items))
 
@@ -115,13 +120,13 @@ def reducer(reduce: Reduce, task: Task) -> None:
     check_magnitudes(task)
 
 
-def pair_reducer(reduce: Reduce, task: Task) -> None:
+def pair_reducer(judging: type[Judge], reduce: Reduce, task: Task) -> None:
     """For a reducer that yields pairs with their counts, which the shared steps take from here."""
     background = task.loaded(Background)
-    names, magnitudes, numbers = background.catalog.names, background.catalog.magnitudes, background.numbers
+    catalog, numbers, judge = background.catalog, background.numbers, judging(task)
     for batch in _batches(_reduced(task, reduce, background)):
         first, second = np.array([(numbers[a], numbers[b]) for (a, b), _ in batch], np.int32).T
         counts = np.array([count for _, count in batch])
         task.note("largest_key", counts.max())
-        write_counted(task, Pairs.counted(task.settings, names, magnitudes, first, second, counts))
+        judge.write(catalog, judge.scored(catalog, first, second, counts))
     check_magnitudes(task)

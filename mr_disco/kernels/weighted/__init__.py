@@ -1,0 +1,1 @@
+"""Kernels for documents whose items have weights."""

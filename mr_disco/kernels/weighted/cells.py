@@ -1,0 +1,51 @@
+"""What is done to the weights within one document."""
+
+import numpy as np
+
+from mr_disco.kernels.arrays import Float64s, Int32s
+from mr_disco.kernels.native import kernel
+
+# A document has at most 2**20 items, so its sum in these units fits 64 bits.
+_UNITS = 2.0**42
+# A weight this close to the mean, as a share of the largest, equals it but for rounding.
+CENTERED_NOISE = 1e-11
+
+
+@kernel
+def merge_repeats(numbers: Int32s, ends: Int32s, weights: Float64s, places: Int32s) -> int:
+    """Add up the weights of an item that a document repeats, in place. Returns how many cells are left.
+
+    `places` has an entry for each item. It may hold anything, as an entry is checked before it is trusted.
+    """
+    start = kept = 0
+    for document in range(len(ends)):
+        first = kept
+        for cell in range(start, ends[document]):
+            item = numbers[cell]
+            place = places[item]
+            if np.uint64(place - first) < np.uint64(kept - first) and numbers[place] == item:
+                weights[place] += weights[cell]
+            else:
+                numbers[kept], weights[kept], places[item] = item, weights[cell], kept
+                kept += 1
+        start, ends[document] = ends[document], kept
+    return kept
+
+
+@kernel
+def center_documents(ends: Int32s, weights: Float64s) -> int:
+    """Subtract each document's mean, in place. It is summed in fixed point, so the order does not matter."""
+    start = 0
+    for end in ends:
+        largest, units = 0.0, 0
+        for cell in range(start, end):
+            largest = max(largest, abs(weights[cell]))
+        if largest:
+            for cell in range(start, end):
+                units += int(weights[cell] / largest * _UNITS)
+            middle = units / (end - start) / _UNITS * largest
+            for cell in range(start, end):
+                centered = weights[cell] - middle
+                weights[cell] = centered if abs(centered) > CENTERED_NOISE * largest else 0.0
+        start = end
+    return 0

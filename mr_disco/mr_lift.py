@@ -1,0 +1,23 @@
+"""Lift."""
+
+import sys
+from pathlib import Path
+
+if not __package__:  # run as a script, perhaps from a checkout that is not installed
+    sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from mr_disco.association_job import AssociationJob
+from mr_disco.measures import LIFT
+
+
+class MRLift(AssociationJob):
+    """Find the items that meet the most times as often as chance would have it: N #xy / (#x #y).
+
+    N is the number of documents. Rare items lead, so it wants --min-together.
+    """
+
+    MEASURE = LIFT
+
+
+if __name__ == "__main__":
+    MRLift.run()

@@ -1,0 +1,66 @@
+"""What to try next, for a run whose result is probably not what its user hoped for."""
+
+from collections.abc import Mapping
+
+from mr_disco.output.scored import MILLION
+from mr_disco.settings import DEFAULT_TOP, Settings
+
+_USUAL_MIN_COUNT, _USUAL_MIN_TOGETHER = 10, 5
+# With fewer pairs than this, a reader sees for themselves what they rest on.
+_FEW_PAIRS = 100
+_HUGE_RESULT = 50_000_000
+
+
+def advice(settings: Settings, figures: Mapping[str, int], owners: int) -> str | None:
+    """One line at most, with the options to type. `owners` is the number of items that may have partners."""
+    pairs = figures.get("pairs", 0)
+    if settings.dry_run or not figures.get("samples") and not figures.get("naive_pairs"):
+        return None
+    if not pairs:
+        return _for_no_pairs(settings, figures)
+    if pairs >= _FEW_PAIRS and 2 * figures.get("thin_pairs", 0) > pairs:
+        if settings.min_count < _USUAL_MIN_COUNT:
+            return f"Most pairs rest on one or two documents. Add --min-count {_USUAL_MIN_COUNT}."
+        return f"Most pairs rest on one or two documents. Add --min-together {_USUAL_MIN_TOGETHER}."
+    has_threshold = settings.epsilon > max(0, settings.measure.lowest)
+    if settings.top and has_threshold and 2 * figures.get("items_with_all_partners", 0) < owners:
+        return (
+            f"Most items have fewer than {settings.top:,} partners that reach {settings.epsilon:g}. "
+            "Add --epsilon 0 to get the best, whatever their scores."
+        )
+    if settings.estimator_name == "pairs" and figures.get("exact_pairs", 0) < pairs:
+        return "Add --estimator share for closer estimates at the same cost."
+    return None
+
+
+def _for_no_pairs(settings: Settings, figures: Mapping[str, int]) -> str | None:
+    if not figures.get("items"):
+        return "No item is left to pair. Lower --min-count, or check the lists and --max-count."
+    if settings.epsilon <= 0:
+        return "No pair shares enough documents. Lower --min-together." if settings.min_together else None
+    best = figures.get("best_score", 0) / MILLION
+    seen = f"The best score seen was {best:.3g}. " if 0 < best < settings.epsilon else ""
+    top = "" if settings.top else f"--top {DEFAULT_TOP} "
+    return f"{seen}For each item's best partners, whatever their scores, add {top}--epsilon 0."
+
+
+def warning_of_size(settings: Settings, figures: Mapping[str, int], has_queries: bool) -> str | None:
+    """From the count step's figures alone, for a result that will be huge."""
+    if has_queries or settings.min_together > 1:
+        return None
+    items, singles = figures.get("items", 0), figures.get("single_items", 0)
+    most = min(figures.get("naive_pairs", 0), items * (items - 1) // 2)
+    if settings.top:
+        most = min(2 * most, items * settings.top)
+    if settings.epsilon <= 0 and most >= _HUGE_RESULT:
+        remedy = "Lower --top" if settings.top else f"Add --top {DEFAULT_TOP}, raise --epsilon"
+        return f"the result may run to {most:,} lines. {remedy}, or raise --min-count."
+    # Items that occur once score 1 with each other, and make the fewest pairs if they are evenly spread.
+    fewest = int(singles * (singles / max(1, figures.get("documents", 0)) - 1) / 2)
+    if (
+        settings.measure.is_ratio
+        and not (settings.top or settings.shrink or settings.weighted)
+        and fewest >= _HUGE_RESULT // 10
+    ):
+        return f"items that occur only once will give at least {fewest:,} lines. Add --min-count 2 or more."
+    return None

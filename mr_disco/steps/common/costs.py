@@ -1,0 +1,133 @@
+"""What a run will cost, predicted from the magnitudes alone, and so alike on every runner.
+
+The model puts items of about equal magnitude in one bin, and lets items meet by chance: as often as
+the product of their magnitudes has it, scaled to the number of co-occurrences that the count step saw.
+"""
+
+import math
+
+import numpy as np
+
+from mr_disco.kernels.arrays import Float64s, Int64s
+from mr_disco.mapreduce.task import Task
+from mr_disco.settings import Settings
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.forecast import PARTNER_BYTES, RUN_BYTES
+from mr_disco.steps.common.magnitudes import load_totals
+
+_BINS_AN_OCTAVE = 4
+# The items in a document, where --magnitudes leaves their number unknown.
+_USUAL_LENGTH = 100
+# Real items keep more company than chance gives them.
+_MARGIN = 1.25
+
+# Nanoseconds on one core. Only their ratios matter.
+_SAMPLE_NS, _CELL_NS, _RUN_NS = 1.0, 25, 25
+_RECOUNTED_CELL_NS, _CHECK_NS, _CANDIDATE_NS = 7, 1.5, 400
+_HASH_NS, _MINIMUM_NS = 0.6, 120
+_WEIGHTED_FACTOR = 2
+# A smaller saving is not worth a change of method.
+_LEAST_SAVING_NS = 3e7
+
+
+class Model:
+    """Rows are bins of owners and columns bins of partners, both by ascending magnitude."""
+
+    def __init__(self, task: Task, catalog: Catalog, is_two_sided: bool) -> None:
+        settings, self._is_two_sided = task.settings, is_two_sided
+        others = catalog.magnitudes[catalog.owners :] if catalog.has_queries else catalog.magnitudes
+        owners = catalog.magnitudes[: catalog.owners]
+        self._owners, self._own = _binned(owners[settings.admits(owners)])
+        self._partners, self._other = _binned(others[settings.admits(others)])
+        own, other = self._own[:, None], self._other[None, :]
+        self._rarer, self._means = np.minimum(own, other), settings.measure.mean(own, other)
+        least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
+        # Of the pairs of two bins, the share that the row's items own.
+        self._owned: Float64s = (
+            self._rarer >= least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
+        ).astype(np.float64)
+        if not (is_two_sided or catalog.has_queries):
+            self._owned *= (own < other) + (own == other) / 2
+        totals = task.loaded(load_totals)
+        self._documents = totals.documents or catalog.magnitudes.sum() / _USUAL_LENGTH
+        cells = float(totals.cells or catalog.magnitudes.sum())
+        co_occurrences = 2.0 * totals.naive_pairs if totals.cells else cells * _USUAL_LENGTH
+        self._together = np.minimum(co_occurrences / max(1, cells) ** 2 * own * other, self._rarer)
+        self._pairs = self._owners[:, None] * self._partners[None, :] * self._owned
+
+    def partitions(self, gamma: float, room: float, cell_bytes: int = 0) -> int:
+        """The fewest whose runs fit `room` bytes: every further one is sent the partners once more."""
+        run_bytes = (RUN_BYTES + cell_bytes) * self._runs(gamma)
+        low, high = 0, 1
+        while high < 2**20 and not self._fits(gamma, room, run_bytes, cell_bytes, high):
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (
+                (low, middle) if self._fits(gamma, room, run_bytes, cell_bytes, middle) else (middle, high)
+            )
+        return high
+
+    def _fits(self, gamma: float, room: float, run_bytes: float, cell_bytes: int, partitions: int) -> bool:
+        partner_bytes = (PARTNER_BYTES + cell_bytes) * self._partner_cells(gamma, partitions)
+        return run_bytes / partitions + partner_bytes <= room
+
+    def _chances(self, gamma: float) -> Float64s:
+        return np.minimum(1, min(gamma, 1e30) / self._means) * (self._owned > 0)
+
+    def _runs(self, gamma: float) -> float:
+        """At most the cells whose coin admits their owner's likeliest pair."""
+        return float((self._owners * self._own * self._chances(gamma).max(axis=1, initial=0)).sum())
+
+    def _partner_cells(self, gamma: float, partitions: int) -> float:
+        """In one partition. A cell is sent if its coin admits the rarest owner that its document holds."""
+        company = _MARGIN * self._owners[:, None] * self._owned * self._together / self._other / partitions
+        is_rarest = np.diff(np.minimum(1, np.cumsum(company, axis=0)), axis=0, prepend=0)
+        return float((self._partners * self._other * (is_rarest * self._chances(gamma)).sum(axis=0)).sum())
+
+    def counting_is_cheaper(self, settings: Settings) -> bool:
+        """Than sampling and then recounting the candidates."""
+        exact = self._counting_ns(math.inf) * (_WEIGHTED_FACTOR if settings.weighted else 1)
+        if settings.uses_minhash:
+            union = self._own[:, None] + self._other[None, :] - self._together
+            expected, unsure = settings.hash_count * self._together / union, np.ones_like(union)
+            first_pass = self._minhash_ns(settings.hash_count, expected)
+        else:
+            expected = self._together * self._chances(settings.gamma)
+            unsure = (self._means > settings.gamma).astype(np.float64)
+            first_pass = self._counting_ns(settings.gamma) * (
+                2 * _WEIGHTED_FACTOR if settings.weighted else 1
+            )
+        candidates = self._pairs * unsure * _reaching(_MARGIN * expected, settings.least_samples)
+        recount = (candidates * (_CANDIDATE_NS + _CHECK_NS * self._rarer)).sum()
+        recount += _RECOUNTED_CELL_NS * (self._partners * self._other).sum()
+        return bool(exact + _LEAST_SAVING_NS < first_pass + recount)
+
+    def _counting_ns(self, gamma: float) -> float:
+        samples = (self._pairs * self._together * self._chances(gamma)).sum()
+        return float(
+            _SAMPLE_NS * samples + _CELL_NS * self._partner_cells(gamma, 1) + _RUN_NS * self._runs(gamma)
+        )
+
+    def _minhash_ns(self, hashes: int, expected: Float64s) -> float:
+        # An item's marks are hashed when they are emitted, combined and reduced.
+        marks = self._partners * np.minimum(self._other, 40 * hashes)
+        hashing = _HASH_NS * hashes * (self._documents + 3 * marks.sum()) + _CELL_NS * marks.sum()
+        return float(
+            hashing
+            + _MINIMUM_NS * hashes * self._partners.sum()
+            + _SAMPLE_NS * (self._pairs * expected).sum()
+        )
+
+
+def _binned(magnitudes: Int64s) -> tuple[Float64s, Float64s]:
+    """The number of items in each bin that has any, and their mean magnitude."""
+    bins = (np.log2(np.maximum(magnitudes, 1)) * _BINS_AN_OCTAVE).astype(np.int64)
+    items, sums = np.bincount(bins).astype(np.float64), np.bincount(bins, magnitudes)
+    return items[items > 0], np.maximum(sums[items > 0] / items[items > 0], 1)
+
+
+def _reaching(expected: Float64s, bar: float) -> Float64s:
+    """About the chance that a Poisson count reaches the bar: a logistic curve in its square root."""
+    deviations = 2 * (np.sqrt(expected) - math.sqrt(max(bar - 0.25, 0)))
+    return np.exp(-np.logaddexp(0, -1.6 * deviations - 0.07 * deviations**3))

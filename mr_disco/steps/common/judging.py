@@ -1,0 +1,150 @@
+"""From counts to scored pairs, and to the candidates of --verify."""
+
+import math
+
+import numpy as np
+
+from mr_disco import accuracy
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
+from mr_disco.kernels.similarity.heaps import Reaped
+from mr_disco.kernels.similarity.reducing import Bar
+from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge_all, millionths
+from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.task import Task
+from mr_disco.measures import TIE_SLACK
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.magnitudes import load_totals
+from mr_disco.steps.common.numbering import numbering_of
+from mr_disco.steps.common.pairs import THIN, Pairs, write_pairs
+
+_MOST_DOCUMENTS = 2**62
+
+
+class Judge:
+    """For counts of documents. Each estimator's subclass says what its own counts mean."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._settings = task, task.settings
+        measure, epsilon = task.settings.measure, task.settings.epsilon
+        self.scoring = Scoring(
+            measure.is_ratio,
+            measure.formula,
+            measure.mean_kind,
+            documents=task.loaded(load_totals).documents if measure.needs_documents else 0,
+            oversampling=math.inf,
+            hashes=0,
+            threshold=min(epsilon * TIE_SLACK, epsilon / TIE_SLACK),
+            min_together=min(task.settings.min_together, _MOST_DOCUMENTS),
+            shrink=task.settings.shrink,
+        )
+        share = measure.least_share(epsilon) * TIE_SLACK**2 if measure.is_ratio else 0
+        self.bar = Bar(share, task.settings.least_samples if task.settings.recounts else math.inf)
+
+    def scored(self, catalog: Catalog, first: Int32s, second: Int32s, counts: Int64s) -> Reaped:
+        """Pairs that no kernel has scored yet."""
+        scores = judge_all(
+            self.scoring, counts.astype(np.float64), catalog.floats[first], catalog.floats[second]
+        )
+        return Reaped(first, second, np.minimum(counts, 2**31 - 1).astype(np.int32), scores)
+
+    def passing(self, catalog: Catalog, reaped: Reaped) -> Pairs:
+        """Those that are to be written. With --verify, that is only the exact ones."""
+        is_exact = self._is_exact(catalog, reaped)
+        kept = reaped.scores != REJECTED
+        if self._settings.recounts:
+            kept &= is_exact
+        if not kept.all():
+            reaped, is_exact = reaped.take(kept), is_exact[kept]
+        below, above = np.zeros((2, len(is_exact)), np.int32)
+        if self._settings.details and not is_exact.all():
+            estimated = reaped.take(~is_exact)
+            low, high = map(millionths, self._interval(catalog, estimated))
+            below[~is_exact] = np.maximum(estimated.scores - low, 0)
+            above[~is_exact] = np.maximum(high - estimated.scores, 0)
+        is_thin = self._is_thin(catalog, reaped, is_exact)
+        return Pairs(catalog, reaped.owners, reaped.partners, reaped.scores, below, above, is_exact, is_thin)
+
+    def write(self, catalog: Catalog, reaped: Reaped) -> None:
+        """Send on the pairs that pass, and those that must be recounted first."""
+        if self._settings.recounts:
+            candidates = reaped.take(~self._is_exact(catalog, reaped) & self._are_candidates(catalog, reaped))
+            self._task.count("candidates", len(candidates.owners))
+            if len(candidates.owners):
+                items = [candidates.owners, candidates.partners]
+                line = numbering_of(self._task.plan).encode(0, Kind.CANDIDATES, catalog, items, [])
+                self._task.write_lines([line])
+        write_pairs(self._task, self.passing(catalog, reaped))
+
+    def _is_exact(self, catalog: Catalog, reaped: Reaped) -> Flags:
+        return np.ones(len(reaped.owners), np.bool_)
+
+    def _is_thin(self, catalog: Catalog, reaped: Reaped, is_exact: Flags) -> Flags:
+        return is_exact & (reaped.counts <= THIN)
+
+    def _are_candidates(self, catalog: Catalog, reaped: Reaped) -> Flags:
+        """Enough samples, and magnitudes that let the pair reach epsilon and --min-together."""
+        own, other = magnitudes_of(catalog, reaped)
+        rarer = np.minimum(own, other)
+        within_reach = self._settings.measure.score(rarer, own, other) >= self.scoring.threshold
+        return (reaped.counts >= self.bar.samples) & within_reach & (rarer >= self.scoring.min_together)
+
+    def _interval(self, catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
+        """Of estimated scores, at --confidence."""
+        raise NotImplementedError
+
+    def _score(self, together: Float64s, own: Float64s, other: Float64s) -> Float64s:
+        together = np.minimum(together, np.minimum(own, other))
+        scores = self._settings.measure.score(together, own, other)
+        return scores * together / (together + self._settings.shrink) if self._settings.shrink else scores
+
+
+class SampleJudge(Judge):
+    """For counts of co-occurrences that were sampled with the measure's probability."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.scoring = self.scoring._replace(oversampling=task.settings.gamma)
+
+    def _is_exact(self, catalog: Catalog, reaped: Reaped) -> Flags:
+        if self._settings.samples_nothing:
+            return super()._is_exact(catalog, reaped)
+        return self._settings.measure.mean(*magnitudes_of(catalog, reaped)) <= self._settings.gamma
+
+    def _interval(self, catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
+        own, other = magnitudes_of(catalog, reaped)
+        probability = self._settings.measure.probability(self._settings.gamma, own, other)
+        low, high = accuracy.trials_interval(
+            reaped.counts.astype(np.float64), probability, self._settings.confidence
+        )
+        return self._score(low, own, other), self._score(high, own, other)
+
+
+class MinHashJudge(Judge):
+    """For counts of equal positions in two signatures."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.scoring = self.scoring._replace(hashes=task.settings.hash_count)
+        self.bar = self.bar._replace(share=0)
+
+    def _is_exact(self, catalog: Catalog, reaped: Reaped) -> Flags:
+        return np.zeros(len(reaped.owners), np.bool_)
+
+    def _is_thin(self, catalog: Catalog, reaped: Reaped, is_exact: Flags) -> Flags:
+        return np.minimum(*magnitudes_of(catalog, reaped)) <= THIN
+
+    def _interval(self, catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
+        own, other = magnitudes_of(catalog, reaped)
+        low, high = accuracy.share_interval(
+            reaped.counts.astype(np.float64), self.scoring.hashes, self._settings.confidence
+        )
+        high = np.minimum(high, self._settings.measure.score(np.minimum(own, other), own, other))
+        if self._settings.shrink:
+            low, high = (
+                self._score(share * (own + other) / (1 + share), own, other) for share in (low, high)
+            )
+        return low, high
+
+
+def magnitudes_of(catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
+    return catalog.floats[reaped.owners], catalog.floats[reaped.partners]

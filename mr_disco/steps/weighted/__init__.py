@@ -1,0 +1,1 @@
+"""Weighted cosine: the weights of the cells, the sampling, and the recount."""

@@ -1,0 +1,174 @@
+"""From a document's values to its weights: merged, weighted, centred, and scaled to columns of unit length.
+
+Each stage may need a sum over all the documents, which a step of its own works out beforehand.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mr_disco.errors import InputError
+from mr_disco.input.blocks import Block
+from mr_disco.kernels.arrays import Float32s, Float64s, Int32s
+from mr_disco.kernels.weighted.cells import CENTERED_NOISE, center_documents, merge_repeats
+from mr_disco.kernels.weighted.sampling import Cells
+from mr_disco.kernels.weighted.summing import ROW, ItemSums
+from mr_disco.mapreduce.plan import MEAN, NORM, TOTAL, Plan
+from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.weightings import WEIGHTINGS
+
+
+def summing_steps_of(plan: Plan) -> list[str]:
+    """In the order in which they run."""
+    needs = {
+        TOTAL: WEIGHTINGS[plan.settings.weighting or "raw"].needs_totals,
+        MEAN: plan.settings.center == "item",
+    }
+    return [*(step for step, is_needed in needs.items() if is_needed), NORM]
+
+
+def power_of(step: str) -> int:
+    return 2 if step == NORM else 1
+
+
+def merge_record(sums: ItemSums, record: Record, first_item: int = 0) -> None:
+    items, rows = record.columns()
+    sums.merge(items - first_item, rows.view(np.int64).reshape(-1, ROW))
+
+
+class Columns(NamedTuple):
+    """Of each item. A weight times `scales` and then times `shrinkers` is one of a column of unit length.
+
+    Two factors, as their product may be more than a float holds. An item without any weight has 0 and 0.
+    """
+
+    scales: Float64s
+    shrinkers: Float64s
+    lightest: Float32s
+    heaviest: Float32s
+    has_mixed_signs: bool
+
+
+class Weigher:
+    """One for a process. It loads each step's sums when they are first needed."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._settings, self.catalog = task, task.plan.settings, task.loaded(Catalog.load)
+        self._weighting = WEIGHTINGS[self._settings.weighting or "raw"]
+        self._places = np.zeros(self.catalog.size, np.int32)
+
+    def as_summed_by(self, step: str, block: Block) -> Block:
+        """The block with the weights that this summing step adds up."""
+        block, values = self._merged(block)
+        if step == TOTAL:
+            return block._replace(weights=values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            weights = self._weighting.weigh(values, _Context(self, block))
+            if step == NORM and self._settings.center == "document":
+                self._check_finite(block, weights)
+                center_documents(block.ends, weights)
+            elif step == NORM and self._settings.center == "item":
+                means, noise = self._means
+                weights -= means[block.numbers]
+                weights[abs(weights) <= noise[block.numbers]] = 0
+        self._check_finite(block, weights)
+        return block._replace(weights=weights)
+
+    def unit_cells(self, block: Block, numbers: Int32s) -> Cells:
+        """Ready for sampling, in other `numbers`. Items numbered -1 and weights of 0 are left out."""
+        block = self.as_summed_by(NORM, block)
+        assert block.weights is not None
+        weights = _unit(
+            block.weights, self.columns.scales[block.numbers], self.columns.shrinkers[block.numbers]
+        )
+        renumbered = numbers[block.numbers]
+        if (kept := (weights != 0) & (renumbered >= 0)).all():
+            return Cells(renumbered, block.ends, weights)
+        places = np.flatnonzero(kept)
+        return Cells(
+            renumbered[places], np.searchsorted(places, block.ends).astype(np.int32), weights[places]
+        )
+
+    @cached_property
+    def columns(self) -> Columns:
+        sums = self._sums(NORM)
+        lengths = np.sqrt(sums.scaled_sums)
+        shrinkers = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+        lightest = _unit(np.where(lengths > 0, sums.lightest, 0), sums.scales, shrinkers)
+        has_negative = sums.has_negative & self._settings.admits(self.catalog.magnitudes)
+        heaviest = _unit(sums.heaviest, sums.scales, shrinkers)
+        return Columns(sums.scales, shrinkers, lightest, heaviest, bool(has_negative.any()))
+
+    @cached_property
+    def relative_totals(self) -> Float64s:
+        sums = self._sums(TOTAL)
+        totals = sums.scaled_sums / sums.scales
+        return totals / (math.fsum(totals / len(totals)) or 1)
+
+    @cached_property
+    def _means(self) -> tuple[Float64s, Float64s]:
+        """Each item's, and how far from it a weight may be by rounding alone."""
+        sums = self._sums(MEAN)
+        return sums.scaled_sums / self.catalog.magnitudes / sums.scales, CENTERED_NOISE * sums.heaviest
+
+    def _sums(self, step: str) -> ItemSums:
+        sums = ItemSums(self.catalog.size, power_of(step))
+        for record in self._task.side_records(step, Kind.SUMS):
+            merge_record(sums, record)
+        return sums
+
+    def _merged(self, block: Block) -> tuple[Block, Float64s]:
+        """With each item once in a document, and the sums of its values."""
+        merged, values = self._merged_in_order(block)
+        if block.weights is not None and len(values) + 1 < len(block.numbers):
+            # Three floats may add up differently in another order, and the rows of a table have none.
+            documents = np.repeat(np.arange(len(block.ends)), block.sizes)
+            order = np.lexsort((block.weights, documents))
+            merged, values = self._merged_in_order(
+                block._replace(numbers=block.numbers[order], weights=block.weights[order])
+            )
+        self._check_finite(merged, values)
+        if not self._weighting.takes_negative and values.min(initial=0) < 0:
+            raise InputError(
+                f"the item {self._name(merged, values.argmin())!r} has the weight {values.min():g}, "
+                f"and --weighting {self._settings.weighting} takes none below 0. "
+                "Use --weighting raw, or leave those rows out."
+            )
+        return merged, values
+
+    def _merged_in_order(self, block: Block) -> tuple[Block, Float64s]:
+        numbers, ends = block.numbers.copy(), block.ends.copy()
+        values = np.ones(len(numbers)) if block.weights is None else block.weights.copy()
+        kept = merge_repeats(numbers, ends, values, self._places)
+        return Block(numbers[:kept], ends, block.identities), values[:kept]
+
+    def _check_finite(self, block: Block, weights: Float64s) -> None:
+        if not (is_finite := np.isfinite(weights)).all():
+            raise InputError(
+                f"the weights of the item {self._name(block, is_finite.argmin())!r} come to more than a "
+                "number can hold. Divide all the weights by a constant."
+            )
+
+    def _name(self, block: Block, cell: np.intp) -> str:
+        return self.catalog.names.take(block.numbers[cell : cell + 1]).to_list()[0].decode()
+
+
+class _Context(NamedTuple):
+    weigher: Weigher
+    block: Block
+
+    def idf(self) -> Float64s:
+        sizes = self.block.sizes
+        return np.repeat(np.log(max(1, self.weigher.catalog.size) / (1.0 + sizes)), sizes)
+
+    def relative_totals(self) -> Float64s:
+        return self.weigher.relative_totals[self.block.numbers]
+
+
+def _unit(weights: Float64s, scales: Float64s, shrinkers: Float64s) -> Float32s:
+    """Single precision halves the shuffle, and costs a score about a ten-millionth."""
+    return (weights * scales * shrinkers).astype(np.float32)
