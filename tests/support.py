@@ -15,8 +15,12 @@ from typing import NamedTuple
 import pytest
 
 from mr_disco.mr_cosine import MRCosine
+from mr_disco.mr_count import MRCount
 from mr_disco.mr_dice import MRDice
 from mr_disco.mr_jaccard import MRJaccard
+from mr_disco.mr_lift import MRLift
+from mr_disco.mr_llr import MRLLR
+from mr_disco.mr_npmi import MRNPMI
 from mr_disco.mr_overlap import MROverlap
 from tests.skips import NO_REAL_DATA
 
@@ -25,6 +29,7 @@ SAMPLE = ROOT / "inputs" / "new-testament.txt"
 FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = [sys.executable, "-m", "mr_disco"]
 JOBS = {"cosine": MRCosine, "dice": MRDice, "overlap": MROverlap, "jaccard": MRJaccard}
+ALL_JOBS = {**JOBS, "count": MRCount, "lift": MRLift, "npmi": MRNPMI, "llr": MRLLR}
 SCORES = {
     "cosine": lambda both, x, y: both / math.sqrt(x * y),
     "dice": lambda both, x, y: 2 * both / (x + y),
@@ -50,7 +55,7 @@ class Run(NamedTuple):
 
 def run(measure, *args, ordered=False):
     """A job through mrjob's `make_runner`. Its lines come sorted, unless their order is under test."""
-    with JOBS[measure](["--no-conf", *map(str, args)]).sandbox().make_runner() as runner:
+    with ALL_JOBS[measure](["--no-conf", *map(str, args)]).sandbox().make_runner() as runner:
         runner.run()
         lines = b"".join(runner.cat_output()).decode().split("\n")
     assert lines.pop() == ""
