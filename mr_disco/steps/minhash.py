@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -53,12 +54,12 @@ def steps(plan: Plan) -> list[Step]:
 
 def _unless_counting(work: Work, instead: Work) -> Work:
     """The steps are fixed before --verify can know that counting every co-occurrence is cheaper."""
+    return partial(_do_one, work, instead)
 
-    def chosen(task: Task) -> None:
-        take_the_cheaper_way(task)
-        (instead if task.settings.exact else work)(task)
 
-    return chosen
+def _do_one(work: Work, instead: Work, task: Task) -> None:
+    take_the_cheaper_way(task)
+    (instead if task.settings.exact else work)(task)
 
 
 def _copy(task: Task) -> None:

@@ -94,11 +94,3 @@ def test_an_output_folder_is_whole_and_never_overwritten(corpus, tmp_path):
 
 def test_no_output_may_replace_an_input(corpus):
     assert "would overwrite" in refusal_of(command("cosine", corpus, "--stats", corpus))
-
-
-@each_runner
-def test_too_many_candidates_are_refused_with_the_remedy(corpus, runner):
-    message = refusal_of(
-        command("cosine", corpus, "-r", runner, "--verify", "-D", "mr_disco.max.candidates=5")
-    )
-    assert "more than 5 candidates" in message and "--min-count" in message

@@ -1,0 +1,105 @@
+"""Kept blocks: the input is parsed once, and neither a short disk nor a changed file gives a wrong answer."""
+
+import errno
+import os
+import resource
+
+import pytest
+
+from mr_disco import InputError
+from mr_disco.output.console import Listener
+from mr_disco.steps import reading, verify
+from tests.support import JOBS, brute_force, bundled, command, output_of, read_tokens, run, write_tokens
+
+
+@pytest.fixture
+def parses(monkeypatch):
+    """The steps of a run that parsed the input. It must be small, and so run in this process."""
+    found, read_input = [], reading.read_input
+    monkeypatch.setattr(reading, "read_input", lambda task: found.append(task) or read_input(task))
+    return found
+
+
+@pytest.fixture
+def short_disk(monkeypatch):
+    monkeypatch.setattr("mr_disco.runners.local.keeping._ROOM_FACTOR", 2**60)
+
+
+@pytest.mark.parametrize("options", [[], ["--weighting", "bm25"]], ids=["binary", "weighted"])
+def test_every_pass_after_the_first_reads_blocks(corpus, parses, options):
+    assert run("cosine", corpus, "--verify", "--num-cores", 1, *options).stats["candidates"] > 0
+    assert len(parses) == 1
+
+
+def test_on_a_short_disk_every_pass_parses(corpus, parses, short_disk):
+    assert run("cosine", corpus, "--verify", "--num-cores", 1).lines == brute_force(read_tokens(corpus))
+    assert len(parses) == 3
+
+
+def test_blocks_that_fill_the_disk_make_way_for_the_step(corpus, parses, monkeypatch):
+    recount, failures = verify._recount, [OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))]
+
+    def failing_once(*arguments):
+        if failures:
+            raise failures.pop()
+        recount(*arguments)
+
+    monkeypatch.setattr(verify, "_recount", failing_once)
+    result = run("cosine", corpus, "--verify", "--num-cores", 1)
+    assert result.lines == brute_force(read_tokens(corpus)) and result.stats["documents"] == 6000
+    assert len(parses) == 2
+
+
+def test_blocks_that_cannot_be_written_cost_only_time(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2**19, 2**19))
+
+    documents = bundled(60_000)
+    (scratch := tmp_path / "scratch").mkdir()
+    result = command(
+        "cosine",
+        write_tokens(tmp_path / "in", documents),
+        "--verify",
+        env={"TMPDIR": str(scratch)},
+        preexec_fn=limit,
+    )
+    assert output_of(result) == brute_force(documents) and not list(scratch.iterdir())
+
+
+def run_changing(path, step, change):
+    """Changes the input as the step begins."""
+
+    class Changing(Listener):
+        def progress(self, label, share):
+            if label.endswith(step) and pending:
+                pending.pop()(path)
+
+    pending = [change]
+    with JOBS["cosine"](["--no-conf", str(path), "--verify"]).sandbox().make_runner() as runner:
+        runner.listener = Changing()
+        runner.run()
+        assert not pending
+        return sorted(b"".join(runner.cat_output()).decode().splitlines())
+
+
+def rewrite(path):
+    path.write_bytes(path.read_bytes().replace(b"x0", b"x1"))
+
+
+def append(path):
+    with open(path, "a") as file:
+        file.write("i0x0 late\n" * 9000)
+
+
+@pytest.mark.parametrize("change", [rewrite, append, os.remove])
+def test_a_change_after_the_first_pass_is_not_seen(tmp_path, change):
+    documents = bundled(3000)
+    assert run_changing(write_tokens(tmp_path / "in", documents), "sample", change) == brute_force(documents)
+
+
+@pytest.mark.parametrize("step", ["count", "sample", "verify"])
+def test_a_file_that_is_parsed_again_may_grow_but_not_change(tmp_path, short_disk, step):
+    documents = bundled(3000)
+    assert run_changing(write_tokens(tmp_path / "in", documents), step, append) == brute_force(documents)
+    with pytest.raises(InputError, match="in changed while it was read"):
+        run_changing(write_tokens(tmp_path / "in", documents), step, rewrite)
