@@ -36,7 +36,8 @@ def _scan(state: State, is_wanted: Callable[[Int32s, Int32s], Flags | slice], le
         lower, higher = (keys >> 32).astype(np.int32), keys.astype(np.int32)
         wanted = is_wanted(lower, higher)
         lower, higher = lower[wanted], higher[wanted]
-        scores = state.measure.score(sums[wanted], state.magnitudes[lower], state.magnitudes[higher])
+        own, other = (state.magnitudes[items].astype(np.float64) for items in (lower, higher))
+        scores = state.measure.score(sums[wanted], own, other)
         kept = scores >= least * TIE_SLACK
         firsts, seconds = (state.dictionary.names.take(items[kept]).to_list() for items in (lower, higher))
         found += zip(firsts, seconds, scores[kept].tolist(), strict=True)

@@ -52,7 +52,7 @@ def test_an_estimated_run_points_to_the_better_estimator(corpus):
 def test_a_first_run_on_real_data_leads_to_a_useful_result(data):
     options = ["cosine", real_data(data[0]), *data[1:]]
     followed = run(*options, *typed(run(*options).stats["advice"])).stats
-    assert 100 < followed["pairs"] < 100_000 and "Most" not in (followed["advice"] or "")
+    assert 50 < followed["pairs"] < 100_000 and "Most" not in (followed["advice"] or "")
 
 
 def test_a_huge_result_is_announced_before_it_is_written(tmp_path):

@@ -20,6 +20,8 @@ _BINS_AN_OCTAVE = 4
 _USUAL_LENGTH = 100
 # Real items keep more company than chance gives them.
 _MARGIN = 1.25
+# A count with a bar this high is close enough to its expectation.
+_SHARP_BAR = 200
 
 # Nanoseconds on one core. Only their ratios matter.
 _SAMPLE_NS, _CELL_NS, _RUN_NS = 1.0, 25, 25
@@ -128,6 +130,11 @@ def _binned(magnitudes: Int64s) -> tuple[Float64s, Float64s]:
 
 
 def _reaching(expected: Float64s, bar: float) -> Float64s:
-    """About the chance that a Poisson count reaches the bar: a logistic curve in its square root."""
-    deviations = 2 * (np.sqrt(expected) - math.sqrt(max(bar - 0.25, 0)))
-    return np.exp(-np.logaddexp(0, -1.6 * deviations - 0.07 * deviations**3))
+    """The chance that a Poisson count reaches the bar."""
+    if bar > _SHARP_BAR:
+        return (expected >= bar).astype(np.float64)
+    chance, below = np.exp(-expected), np.zeros_like(expected)
+    for count in range(math.ceil(bar)):
+        below += chance
+        chance = chance * expected / (count + 1)
+    return np.maximum(1 - below, 0)
