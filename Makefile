@@ -43,7 +43,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs Java for Spark, and Debian's dict-gcide. SUITES="peers formats" runs only those.
+# Needs Java for Spark, Debian with dict-gcide, and $MR_DISCO_DATA. SUITES="top --rounds 1" runs less.
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m tools.bench $(SUITES)
 

@@ -3,21 +3,20 @@
 `tweets` and `follows` are synthetic and seeded, shaped after the DISCO paper's experiments: short
 documents over a large dictionary, and long ones over popular accounts. Items are drawn in bundles
 of Zipf popularity, and each joins its bundle with a probability of its own, so true scores cover the
-range from 0 to 1. The dictionary does not depend on the number of documents.
+range from 0 to 1. The dictionary does not depend on the number of documents. `dense` is shaped like
+a wholesaler's customers: few documents, each of several hundred items.
 """
 
 import argparse
-import gzip
-import re
-import sys
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-FOLDER = Path(__file__).parent.parent / "build" / "corpora"
-_GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
+from tools.real_corpora import REAL_CORPORA
+
 _BUNDLE, _BATCH = 4, 20_000
 
 
@@ -41,8 +40,9 @@ SHAPES = {
     "follows-3m": _FOLLOWS._replace(documents=3_000_000),
     "tweets-long-names": _TWEETS._replace(name_bytes=20),
     "follows-long-names": _FOLLOWS._replace(name_bytes=20),
+    "dense": Shape(4_000, 17_500, 330.0, 0.5, 3000, 0.6, "p"),
 }
-NAMES = (*SHAPES, "gcide")
+NAMES = (*SHAPES, *REAL_CORPORA)
 
 
 def synthetic(shape: Shape, seed: int = 1) -> Iterator[list[str]]:
@@ -66,17 +66,8 @@ def synthetic(shape: Shape, seed: int = 1) -> Iterator[list[str]]:
             yield list(dict.fromkeys(items[first:last]))[: shape.longest]
 
 
-def gcide() -> Iterator[list[str]]:
-    """Real text: the paragraphs of the GNU Collaborative International Dictionary of English."""
-    if not _GCIDE.exists():
-        sys.exit(f"{_GCIDE} is missing. Install Debian's package dict-gcide.")
-    for paragraph in re.split(r"\n\s*\n", gzip.decompress(_GCIDE.read_bytes()).decode("latin-1").lower()):
-        if words := list(dict.fromkeys(re.findall(r"[a-z]+", paragraph))):
-            yield words
-
-
 def documents_of(name: str) -> Iterator[list[str]]:
-    return gcide() if name == "gcide" else synthetic(SHAPES[name])
+    return REAL_CORPORA[name]() if name in REAL_CORPORA else synthetic(SHAPES[name])
 
 
 def write(path: Path, lines: Iterable[str]) -> Path:
@@ -87,13 +78,21 @@ def write(path: Path, lines: Iterable[str]) -> Path:
     return partial.replace(path)
 
 
+def folder() -> Path:
+    return Path(
+        os.environ.get("MR_DISCO_CORPORA") or Path(__file__).parents[1] / "build" / "corpora"
+    ).resolve()
+
+
 def kept(name: str, lines: Iterable[str]) -> Path:
-    """A file of `FOLDER`, written only the first time."""
-    return path if (path := FOLDER / name).exists() else write(path, lines)
+    """A file of `folder()`, written only the first time."""
+    return path if (path := folder() / name).exists() else write(path, lines)
 
 
 def corpus(name: str) -> Path:
-    return kept(f"{name}.txt", map(" ".join, documents_of(name)))
+    """One of `NAMES`, or any other that lies in the folder as NAME.txt."""
+    path = folder() / f"{name}.txt"
+    return path if path.exists() else write(path, map(" ".join, documents_of(name)))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from mr_disco.input.lines import read_lines
 from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.runners.local.splits import Split, opened, splits_of
-from tools.bench.peers import THREADS
+from tools.bench.question import THREADS
 
 
 def number_items(split: Split) -> None:

@@ -1,56 +1,50 @@
-"""The suites that hold this product against itself, as its input changes shape or grows."""
+"""The suites that hold this product against itself, as its settings change or its input grows."""
 
 import itertools
-import json
-import random
 from collections.abc import Iterator
 from pathlib import Path
 
 from tools import corpora
-from tools.bench.measuring import Contender, product, race, table
+from tools.bench import forms
+from tools.bench.choices import Choices
+from tools.bench.measuring import Contender, product, ratio, table
+from tools.bench.question import Question
+from tools.bench.standings import checked_pairs
 
 
-def _tweets() -> Iterator[list[str]]:
-    with open(corpora.corpus("tweets")) as file:
-        yield from map(str.split, file)
-
-
-def _shuffled_rows() -> Iterator[str]:
-    rows = [f"{user},{item}" for user, document in enumerate(_tweets()) for item in document]
-    random.Random(0).shuffle(rows)
-    yield from itertools.chain(["user,item"], rows)
-
-
-def formats() -> Iterator[str]:
-    inputs: dict[str, list[object]] = {
-        "tokens": [corpora.corpus("tweets")],
-        "tokens, names of 20 bytes": [corpora.corpus("tweets-long-names")],
-        "text": [corpora.corpus("tweets"), "--input-format", "text"],
-        "baskets": [corpora.kept("tweets.csv", map(",".join, _tweets()))],
-        "jsonl": [corpora.kept("tweets.jsonl", map(json.dumps, _tweets()))],
-        "pairs, shuffled": [corpora.kept("tweets-pairs.csv", _shuffled_rows()), "--columns", "user,item"],
-        "follows": [corpora.corpus("follows")],
-        "follows, names of 20 bytes": [corpora.corpus("follows-long-names")],
-    }
-    race(runs := [product(name, "cosine", *args, "--verify") for name, args in inputs.items()])
+def cores(choices: Choices) -> Iterator[str]:
     rows = []
-    for one in runs:
-        base = runs[-2 if one.name.startswith("follows") else 0]
-        figures = [f"{one.seconds:.2f}", f"{one.seconds / base.seconds:.2f}", f"{one.megabytes:.0f}"]
-        rows.append([one.name, *figures, f"{one.stats['pairs']:,}"])
-    yield table("input | seconds | against plain tokens | MB | pairs", rows)
+    for path in choices.corpora:
+        runs = [product(str(count), "cosine", path, "--verify", "--num-cores", count) for count in (1, 2)]
+        choices.race(runs)
+        for one in runs:
+            spread = f"{min(one.times):.2f} to {max(one.times):.2f}"
+            rows.append([path.stem, one.name, f"{one.seconds:.2f}", spread, ratio(runs[0], one)])
+    yield table("corpus | cores | seconds | range | speed against one core", rows)
 
 
-def cores() -> Iterator[str]:
-    path = corpora.corpus("tweets-10m")
-    runs = [product(str(count), "cosine", path, "--verify", "--num-cores", count) for count in (1, 2)]
-    # A shared machine's noise is near the size of the effect, so this takes more rounds.
-    race(runs, rounds=9)
+def verify(choices: Choices) -> Iterator[str]:
     rows = []
-    for one in runs:
-        spread = f"{min(one.times):.2f} to {max(one.times):.2f}"
-        rows.append([one.name, f"{one.seconds:.2f}", spread, f"{runs[0].seconds / one.seconds:.2f}"])
-    yield table("cores | seconds | range | speed against one core", rows)
+    for path, epsilon in itertools.product(choices.corpora, (0.05, 0.2, 0.5)):
+        options = [*Question(epsilon=epsilon).about(path).arguments(), path]
+        verified, exact = (
+            product(f"{path.stem} {epsilon} {way}", *options, way) for way in ("--verify", "--exact")
+        )
+        choices.race([verified, exact])
+        figures = [verified.cost, exact.cost, ratio(verified, exact), checked_pairs(verified, exact)]
+        rows.append([path.stem, epsilon, *figures])
+    yield table("corpus | epsilon | --verify | --exact | time against --exact | found", rows)
+
+
+def memory(choices: Choices) -> Iterator[str]:
+    rows = []
+    for path in choices.corpora:
+        options = [*Question().about(path).arguments(), "--verify"]
+        tenth, whole = (product(part.stem, *options, part) for part in (forms.first_tenth(path), path))
+        choices.race([tenth, whole])
+        factor = f"{whole.megabytes / tenth.megabytes:.2f}" if tenth.times and whole.times else ""
+        rows.append([path.stem, tenth.cost, whole.cost, factor])
+    yield table("corpus | its first tenth | all of it | memory against the tenth", rows)
 
 
 def _cost(one: Contender, path: Path) -> list[str]:
@@ -73,13 +67,13 @@ def _awkward(shape: str, documents: int) -> Path:
     return corpora.kept(f"one-long-{documents}.txt", itertools.chain(map(" ".join, tweets), [longest]))
 
 
-def growth() -> Iterator[str]:
+def growth(choices: Choices) -> Iterator[str]:
     paths = {name: corpora.corpus(name) for name in ("tweets", "tweets-10m", "follows", "follows-3m")}
     shapes = ("one item in every document", "one very long document")
     paths |= {f"{shape}, N = {n:,}": _awkward(shape, n) for shape in shapes for n in (300_000, 3_000_000)}
     runs = [(product(name, "cosine", path, "--verify"), path) for name, path in paths.items()]
     runs += [(product(f"{name}, estimate", "cosine", paths[name]), paths[name]) for name in list(paths)[:4]]
-    race([one for one, _ in runs], limit=300)
+    choices.race([one for one, _ in runs])
     header = "corpus | input MB | samples, millions | shuffle MB | memory MB | seconds"
     yield table(header, itertools.starmap(_cost, runs))
 
@@ -95,7 +89,7 @@ def _many_items(items: int) -> Path:
     return corpora.kept(f"items-{items}.txt", lines())
 
 
-def dictionary() -> Iterator[str]:
+def dictionary(choices: Choices) -> Iterator[str]:
     queries, rows = corpora.kept("queries.txt", (f"user{twin}a" for twin in range(100))), []
     modes: dict[str, list[object]] = {
         "all pairs": [],
@@ -104,19 +98,21 @@ def dictionary() -> Iterator[str]:
     }
     modes["--queries --annotate"] = [*modes["--queries"], "--annotate"]
     for items, (mode, options) in itertools.product((10**6, 10**7), modes.items()):
-        one = product(mode, "cosine", _many_items(items), "--input-format", "tokens", *options).run(600)
+        one = product(mode, "cosine", _many_items(items), "--input-format", "tokens", *options).run(
+            choices.limit
+        )
         steps = ", ".join(f"{step} {seconds:.1f}" for step, seconds in one.stats["seconds"].items())
         rows.append([f"{items:,}", mode, f"{one.megabytes:,.0f}", f"{one.stats['pairs']:,}", steps])
     yield table("items | run | MB | pairs | seconds by step", rows)
 
 
-def forecast() -> Iterator[str]:
+def forecast(choices: Choices) -> Iterator[str]:
     rows = []
-    for name, measure in itertools.product(("tweets", "follows"), ("cosine", "jaccard")):
+    for path, measure in itertools.product(choices.corpora, ("cosine", "jaccard")):
         guess, real = (
-            product(name, measure, corpora.corpus(name), *mode).run(600) for mode in (["--dry-run"], [])
+            product(path.stem, measure, path, *mode).run(choices.limit) for mode in (["--dry-run"], [])
         )
-        ratios = [guess.stats[figure] / real.stats[figure] for figure in ("samples", "shuffle_bytes")]
-        ratios.append(guess.stats["task_memory_bytes"] / 1e6 / real.megabytes)
-        rows.append([name, measure, *(f"{ratio:.2f}" for ratio in ratios)])
+        shares = [guess.stats[figure] / real.stats[figure] for figure in ("samples", "shuffle_bytes")]
+        shares.append(guess.stats["task_memory_bytes"] / 1e6 / real.megabytes)
+        rows.append([path.stem, measure, *(f"{share:.2f}" for share in shares)])
     yield table("corpus | measure | samples | shuffle bytes | memory", rows)

@@ -1,4 +1,4 @@
-"""Times a command, takes its peak memory, and checks its answer."""
+"""Times a command, and takes its peak memory and its answer."""
 
 import contextlib
 import json
@@ -14,7 +14,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-ROUNDS = 3
+from tools.bench.question import Question
+
+# The failure of a run of the product. It makes the benchmark fail, once the tables are printed.
+FAILED = "FAILED"
 _ROOT = Path(__file__).parents[2]
 # A process starts with its parent's peak memory, so a small one stands in between. It also caps the
 # memory at what the machine has, so that a peer fails before the machine does.
@@ -26,8 +29,6 @@ start = time.perf_counter()
 status = subprocess.call(sys.argv[1:], stdout=open("output", "wb"), stderr=open("log", "wb"))
 print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-
-Scores = dict[tuple[bytes, bytes], float]
 
 
 @dataclass
@@ -46,9 +47,11 @@ class Contender:
         return statistics.median(self.times)
 
     @property
-    def scores(self) -> Scores:
-        rows = (line.split(b"\t") for line in self.output.splitlines())
-        return {(min(a, b), max(a, b)): float(score) for a, b, score in rows}
+    def cost(self) -> str:
+        return self.failure or f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
+
+    def millions(self, figure: str) -> str:
+        return f"{self.stats[figure] / 1e6:,.1f}" if self.stats else ""
 
     def run(self, limit: float) -> "Contender":
         command = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, self.command)]
@@ -77,13 +80,13 @@ class Contender:
         if status:
             log = (folder / "log").read_text(errors="replace")
             starved = any(sign in log for sign in ("MemoryError", "bad_alloc", "Out of Memory"))
-            self.failure = "out of memory" if starved else "failed"
+            self.failure = "out of memory" if starved else "failed" if self.is_peer else FAILED
             print(f"{self.name}: {log[-500:]}", file=sys.stderr)
             return
-        self.times.append(seconds)
         self.megabytes, self.output = max(self.megabytes, peak_bytes / 1e6), (folder / "output").read_bytes()
         if (folder / "stats").exists():
             self.stats = json.loads((folder / "stats").read_text())
+        self.times.append(self.stats.get("call_seconds", seconds))
 
 
 def _wait_for_group(launcher: "subprocess.Popen[bytes]") -> None:
@@ -102,14 +105,23 @@ def module(name: str, *args: object, is_peer: bool = False) -> Contender:
     return Contender(name, [sys.executable, "-m", *args], is_peer)
 
 
-def race(contenders: Sequence[Contender], limit: float = 90, rounds: int = ROUNDS) -> None:
-    """Interleaved rounds. What failed, or took over 10 s and was far behind the fastest peer, runs once."""
-    for round_ in range(rounds):
-        best = min((one.seconds for one in contenders if one.is_peer and one.times), default=limit)
-        for one in contenders:
-            if not round_ or not one.failure and one.seconds <= max(1.2 * best, 10):
-                one.run(limit)
-                print(f"  {one.name}: {one.failure or f'{one.times[-1]:.2f} s'}", file=sys.stderr)
+def peer(name: str, question: Question, corpus: Path) -> Contender:
+    return module(name, "tools.bench.peers", name, question.dumps(), corpus, is_peer=True)
+
+
+def in_memory(who: str, question: Question, file: Path, is_peer: bool = False) -> Contender:
+    return module(who, "tools.bench.in_memory", who, question.dumps(), file, is_peer=is_peer)
+
+
+def fastest_peer(contenders: Sequence[Contender]) -> Contender | None:
+    return min(
+        (one for one in contenders if one.is_peer and one.times), key=lambda one: one.seconds, default=None
+    )
+
+
+def ratio(one: Contender, other: Contender) -> str:
+    """Of their times, if both finished."""
+    return f"{one.seconds / other.seconds:.2f}" if one.times and other.times else ""
 
 
 def table(header: str, rows: Iterable[Sequence[object]]) -> str:

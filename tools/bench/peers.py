@@ -1,82 +1,19 @@
-"""Runs one peer, file to file, on two threads: `python -m tools.bench.peers PEER MEASURE EPSILON CORPUS`.
+"""Runs one peer, file to file, on two threads: `python -m tools.bench.peers PEER QUESTION CORPUS`.
 
-The corpus has items split by single spaces, none twice in a line. The matrix peers all get one fast
-loader, so that none loses on parsing. Each imports its library only when it runs.
+The peers here answer only a threshold, for all the items. Each imports its library only when it runs.
 """
 
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from pathlib import Path
 
-import numpy as np
-
-THREADS = 2
-# similaripy and sparse_dot_topn keep a fixed number of partners for each item.
-PARTNERS = 100
-_SLACK = 1e-6
+from tools.bench.question import THREADS, Question
 
 Found = Iterable[tuple[str, str, float]]
 
 
-def _load(path: str) -> tuple[Any, Any]:
-    import pyarrow.compute as pc
-    import scipy.sparse as sp
-    from pyarrow import csv
-
-    lines = csv.read_csv(
-        path,
-        csv.ReadOptions(column_names=["line"]),
-        csv.ParseOptions(delimiter="\x01", quote_char=False),
-        csv.ConvertOptions(column_types={"line": "string"}),
-    )["line"]
-    lists = pc.split_pattern(lines, " ")
-    coded = pc.dictionary_encode(pc.list_flatten(lists)).combine_chunks()
-    bounds = np.concatenate([[0], np.cumsum(pc.list_value_length(lists).to_numpy())])
-    items, names = coded.indices.to_numpy(), np.array(coded.dictionary.to_pylist(), dtype=object)
-    return sp.csr_matrix(
-        (np.ones(items.size, np.float32), items, bounds), (len(bounds) - 1, len(names))
-    ), names
-
-
-def _load_normalised(path: str) -> tuple[Any, Any]:
-    matrix, names = _load(path)
-    magnitudes = np.bincount(matrix.indices, minlength=matrix.shape[1])
-    matrix.data *= (1 / np.sqrt(magnitudes)).astype(np.float32)[matrix.indices]
-    return matrix, names
-
-
-def _named(names: Any, scores: Any, epsilon: float) -> Found:
-    scores = scores.tocoo()
-    kept = (scores.row < scores.col) & (scores.data >= epsilon - _SLACK)
-    return zip(names[scores.row[kept]], names[scores.col[kept]], scores.data[kept].tolist(), strict=True)
-
-
-def run_scipy(path: str, _: str, epsilon: float) -> Found:
-    matrix, names = _load_normalised(path)
-    product = matrix.T.tocsr() @ matrix
-    product.data[product.data < epsilon - _SLACK] = 0
-    product.eliminate_zeros()
-    return _named(names, product, epsilon)
-
-
-def run_sparse_dot_topn(path: str, _: str, epsilon: float) -> Found:
-    from sparse_dot_topn import sp_matmul_topn
-
-    matrix, names = _load_normalised(path)
-    scores = sp_matmul_topn(matrix.T.tocsr(), matrix, PARTNERS, threshold=epsilon - _SLACK, n_threads=THREADS)
-    return _named(names, scores, epsilon)
-
-
-def run_similaripy(path: str, measure: str, epsilon: float) -> Found:
-    import similaripy
-
-    matrix, names = _load(path)
-    options = {"k": PARTNERS, "threshold": epsilon - _SLACK, "verbose": False, "num_threads": THREADS}
-    return _named(names, getattr(similaripy, measure)(matrix.T.tocsr(), **options), epsilon)
-
-
-def run_duckdb(path: str, _: str, epsilon: float) -> Found:
+def run_duckdb(path: str, epsilon: float) -> Found:
     import duckdb
 
     settings = {"threads": THREADS, "memory_limit": "16GB", "preserve_insertion_order": False}
@@ -101,7 +38,7 @@ def run_duckdb(path: str, _: str, epsilon: float) -> Found:
     return found
 
 
-def run_spark(path: str, _: str, epsilon: float) -> Iterator[tuple[str, str, float]]:
+def run_spark(path: str, epsilon: float) -> Iterator[tuple[str, str, float]]:
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
     from pyspark.ml.feature import CountVectorizer
     from pyspark.mllib.linalg.distributed import RowMatrix
@@ -127,11 +64,14 @@ def run_spark(path: str, _: str, epsilon: float) -> Iterator[tuple[str, str, flo
     spark.sparkContext._gateway.proc.communicate()
 
 
-def run_datasketch(path: str, _: str, epsilon: float) -> Iterator[tuple[str, str, float]]:
+def run_datasketch(path: str, epsilon: float) -> Iterator[tuple[str, str, float]]:
     """It has only one thread."""
     from datasketch import MinHash, MinHashLSH
 
-    matrix, names = _load(path)
+    from tools.bench.matrices import load
+
+    matrix, dictionary = load(Path(path))
+    names = dictionary.to_pylist()
     columns = matrix.tocsc()
     holders = (
         columns.indices[a:b].tolist() for a, b in zip(columns.indptr, columns.indptr[1:], strict=False)
@@ -145,16 +85,25 @@ def run_datasketch(path: str, _: str, epsilon: float) -> Iterator[tuple[str, str
         index.insert(item, sketch)
 
 
-PEERS: dict[str, Callable[[str, str, float], Found]] = {
-    "similaripy": run_similaripy,
-    "sparse_dot_topn": run_sparse_dot_topn,
-    "SciPy": run_scipy,
+_OTHER_PEERS: dict[str, Callable[[str, float], Found]] = {
     "DuckDB": run_duckdb,
     "Spark DIMSUM": run_spark,
     "datasketch": run_datasketch,
 }
 
+
+def main(peer: str, question: Question, corpus: str) -> None:
+    if peer in _OTHER_PEERS:
+        if question.top or question.min_count > 1:
+            sys.exit(f"{peer} cannot answer {question}.")
+        pairs = _OTHER_PEERS[peer](corpus, question.epsilon)
+        sys.stdout.writelines(f"{first}\t{second}\t{score:.6f}\n" for first, second, score in pairs)
+        return
+    from tools.bench import matrices
+
+    matrix, names = matrices.without_rare_items(*matrices.load(Path(corpus)), question.min_count)
+    matrices.write(matrices.MATRIX_PEERS[peer](matrix, question), names, question)
+
+
 if __name__ == "__main__":
-    peer, measure_name, least, corpus = sys.argv[1:]
-    pairs = PEERS[peer](corpus, measure_name, float(least))
-    sys.stdout.writelines(f"{first}\t{second}\t{score:.6f}\n" for first, second, score in pairs)
+    main(sys.argv[1], Question.loads(sys.argv[2]), sys.argv[3])

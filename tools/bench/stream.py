@@ -6,10 +6,14 @@ import sys
 import timeit
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from tools import corpora
-from tools.bench.measuring import module, race, table
+from tools.bench.measuring import module, table
+
+if TYPE_CHECKING:  # these bring libraries that neither contender's process should carry
+    from mr_disco import SimilarityStream
+    from tools.bench.choices import Choices
 
 
 def count_exactly(documents: Iterable[list[str]]) -> object:
@@ -21,19 +25,17 @@ def count_exactly(documents: Iterable[list[str]]) -> object:
     return together
 
 
-def new_stream() -> Any:
-    from mr_disco import SimilarityStream  # the Counter's process should not carry it
+def new_stream() -> "SimilarityStream":
+    from mr_disco import SimilarityStream
 
     return SimilarityStream()
 
 
-def stream() -> Iterator[str]:
-    path = corpora.corpus("tweets")
-    ways = [module(way, __name__, way, path, is_peer=way == "Counter") for way in ("add_many", "Counter")]
-    race(ways, limit=300)
-    yield table(
-        "way | seconds | MB", ([one.name, f"{one.seconds:.2f}", f"{one.megabytes:,.0f}"] for one in ways)
-    )
+def stream(choices: "Choices") -> Iterator[str]:
+    for path in choices.corpora:
+        ways = [module(way, __name__, way, path, is_peer=way == "Counter") for way in ("add_many", "Counter")]
+        choices.race(ways)
+        yield table(f"way | {path.stem}", ([one.name, one.cost] for one in ways))
     documents = corpora.synthetic(corpora.SHAPES["tweets"]._replace(bundles=250))
     growing, rows = new_stream(), []
     for count in (20_000, 180_000, 1_800_000):
@@ -49,5 +51,8 @@ def stream() -> Iterator[str]:
 if __name__ == "__main__":
     with open(sys.argv[2]) as file:
         first = map(str.split, itertools.islice(file, 500_000))
-        kept = count_exactly(first) if sys.argv[1] == "Counter" else new_stream().add_many(first)
+        if sys.argv[1] == "Counter":
+            counts = count_exactly(first)
+        else:
+            (filled := new_stream()).add_many(first)
     os._exit(0)  # freeing millions of tuples is no part of counting

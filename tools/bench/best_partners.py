@@ -1,0 +1,46 @@
+"""The suites of --top, file to file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from tools.bench.checking import kept_of_best
+from tools.bench.choices import Choices
+from tools.bench.measuring import Contender, peer, product, table
+from tools.bench.question import best
+from tools.bench.standings import Standings, checked_partners
+
+TOP_PEERS = ("similaripy", "implicit", "sparse_dot_topn")
+_OVERSAMPLING = 300
+
+
+def exact(partners: int, choices: Choices) -> Iterator[str]:
+    names = choices.among(TOP_PEERS)
+    standings = Standings(names, "largest difference in a score")
+    for path in choices.corpora:
+        question = best(partners).about(path)
+        own = product(f"mr_disco on {path.stem}", *question.arguments(), path)
+        peers = [peer(name, question, path) for name in names]
+        choices.race([own, *peers])
+        standings.add(path, own, peers, checked_partners(own, peers, partners))
+    yield str(standings)
+
+
+def _sampled(path: Path) -> Contender:
+    return product(path.stem, *best(10).about(path).arguments(), path, "--oversampling", _OVERSAMPLING)
+
+
+def sampled(choices: Choices) -> Iterator[str]:
+    rows = []
+    for path in choices.corpora:
+        own, truth = _sampled(path), product("exact", *best(10).about(path).arguments(), path)
+        choices.race([own, truth])
+        kept = kept_of_best(own.output, truth.output, path) if own.times and truth.times else None
+        shares = [f"{kept.partners:.1%}", f"{kept.total_score:.2%}"] if kept else ["", ""]
+        rows.append([path.stem, own.cost, truth.cost, *shares])
+    yield table(f"corpus | --oversampling {_OVERSAMPLING} | exact | true partners | their total score", rows)
+
+
+def shuffle(choices: Choices) -> Iterator[str]:
+    choices.race(runs := list(map(_sampled, choices.corpora)))
+    rows = ([one.name, one.cost, one.millions("samples"), one.millions("shuffle_bytes")] for one in runs)
+    yield table(f"corpus | --oversampling {_OVERSAMPLING} | samples, millions | shuffle MB", rows)

@@ -1,0 +1,38 @@
+"""What a race asks of every contender."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+THREADS = 2
+# Most of its items occur once or twice, and pairs of those would be nearly all of any answer.
+_MIN_COUNTS = {"linux": 10}
+
+
+class Question(NamedTuple):
+    """Every pair at or above `epsilon`, or with `top` each item's best partners."""
+
+    measure: str = "cosine"
+    epsilon: float = 0.5
+    top: int | None = None
+    min_count: int = 1
+    weighted: bool = False
+
+    def about(self, corpus: Path) -> "Question":
+        return self._replace(min_count=_MIN_COUNTS.get(corpus.stem, 1))
+
+    def arguments(self) -> list[object]:
+        """For the command, which gets no weights from a file of tokens."""
+        arguments = [self.measure, "--epsilon", self.epsilon, "--min-count", self.min_count]
+        return [*arguments, "--top", self.top] if self.top else arguments
+
+    def dumps(self) -> str:
+        return json.dumps(self)
+
+    @staticmethod
+    def loads(text: str) -> "Question":
+        return Question(*json.loads(text))
+
+
+def best(partners: int) -> Question:
+    return Question(epsilon=0, top=partners)
