@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.kernels.arrays import Float64s, Int32s
+from mr_disco.kernels.text.decimals import small_integers
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS, MILLION, Scored
@@ -75,11 +76,12 @@ def _by_sorted_items(
 ) -> PairArrays:
     is_used = np.zeros(names.size, np.bool_)
     is_used[first] = is_used[second] = True
-    texts = names.take(is_used).to_list()
+    used = names.take(is_used)
     if integers:
-        items = _integer_array(list(map(int, texts)))
+        items = _integer_array(used)
         order = items.argsort()
     else:
+        texts = used.to_list()
         items = np.array([text.decode() for text in texts], object)
         order = np.array(sorted(range(len(texts)), key=texts.__getitem__), np.intp)
     places = np.empty(names.size, np.int32)
@@ -87,7 +89,10 @@ def _by_sorted_items(
     return PairArrays(items[order], places[first], places[second], numbers)
 
 
-def _integer_array(integers: list[int]) -> NDArray[Any]:
+def _integer_array(names: Names) -> NDArray[Any]:
+    if (small := small_integers(names)) is not None:
+        return small
+    integers = list(map(int, names.to_list()))
     for kind in (np.int64, np.uint64):
         with contextlib.suppress(OverflowError):
             return np.array(integers, kind)

@@ -11,29 +11,22 @@ _AHEAD = 24
 
 
 @kernel
-def add_up_widths(numbers: Int32s, bounds: Int64s, widths: Int32s, totals: Int64s) -> int:
-    """Give document i, which is `numbers[bounds[i]:bounds[i + 1]]`, the sum of its items' `widths`."""
+def measure_documents(
+    numbers: Int32s, bounds: Int64s, widths: Int32s, last_seen: Int32s, totals: Int64s
+) -> int:
+    """Give document i, which is `numbers[bounds[i]:bounds[i + 1]]`, the sum of its items' `widths`.
+
+    Returns how many cells repeat an item of their document. `last_seen` starts as a zero for each item.
+    """
+    repeats = 0
     for document in range(len(totals)):
-        total = 0
+        total, stamp = 0, np.int32(document + 1)
         for number in numbers[bounds[document] : bounds[document + 1]]:
             total += widths[number]
+            repeats += int(last_seen[number] == stamp)
+            last_seen[number] = stamp
         totals[document] = total
-    return 0
-
-
-@kernel
-def has_repeats(numbers: Int32s, bounds: Int64s, last_seen: Int64s) -> int:
-    """Whether a document holds an item twice. `last_seen` starts as a zero for each item."""
-    for document in range(1, len(bounds)):
-        items, descents = numbers[bounds[document - 1] : bounds[document]], 0
-        for place in range(1, len(items)):
-            descents += int(items[place] <= items[place - 1])
-        if descents:
-            for number in items:
-                if last_seen[number] == document:
-                    return 1
-                last_seen[number] = document
-    return 0
+    return repeats
 
 
 @kernel
@@ -54,7 +47,7 @@ def number_in_range(values: Int64s, least: int, table: Int32s, size: int, codes:
 
 
 @kernel
-def count_rows(owners: Int32s, sizes: Int64s) -> int:
+def count_rows(owners: Int32s, sizes: Int32s) -> int:
     """Add each row to the size of the document that owns it. Returns how often the owners descend."""
     last, descents = len(owners) - 1, 0
     for row in range(len(owners)):
@@ -67,7 +60,7 @@ def count_rows(owners: Int32s, sizes: Int64s) -> int:
 @kernel
 def gather_rows(
     owners: Int32s,
-    cursors: Int64s,
+    cursors: Int32s,
     numbers: Int32s,
     weights: Float64s,
     gathered_numbers: Int32s,
@@ -81,7 +74,7 @@ def gather_rows(
         coming = cursors[owners[min(row + _AHEAD, last)]]
         prefetch(gathered_numbers, coming)
         place = cursors[owners[row]]
-        cursors[owners[row]] = place + np.int64(1)
+        cursors[owners[row]] = place + 1
         gathered_numbers[place] = numbers[row]
         if len(weights):
             prefetch(gathered_weights, coming)

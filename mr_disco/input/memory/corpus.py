@@ -7,8 +7,9 @@ import numpy as np
 
 from mr_disco.input.blocks import BLOCK_CELLS, Block, Chapter
 from mr_disco.input.documents import Rows
-from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, UInt64s
-from mr_disco.kernels.tabular import add_up_widths
+from mr_disco.input.memory.threads import shares, side_by_side
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
+from mr_disco.kernels.tabular import measure_documents
 from mr_disco.kernels.text.escaping import SPECIAL
 from mr_disco.kernels.text.names import Names
 
@@ -33,16 +34,22 @@ class Cells(NamedTuple):
     numbers: Int32s
     bounds: Int64s
     weights: Float64s | None
-    identities: UInt64s | None = None  # None for documents that have no ids
+    identities: UInt64s | None = None  # None stands for their offsets in a file of tokens
     items: Sequence[int] | None = None
 
     def blocks(self) -> Iterator[Block]:
         identities = self.identities
         if identities is None:
-            identities = line_offsets(self.numbers, self.bounds, token_widths(self.names))[:-1]
+            identities = token_lines(self.numbers, self.bounds, token_widths(self.names)).offsets
         for documents, cells, ends in self._parts():
             weights = None if self.weights is None else self.weights[cells]
             yield Block(self.numbers[cells], ends, identities[documents], weights)
+
+    def keeping(self, is_kept: Flags) -> "Cells":
+        """Of documents without ids: as if they had held only the cells under this mask."""
+        bounds = self.bounds - np.flatnonzero(~is_kept).searchsorted(self.bounds)
+        weights = None if self.weights is None else self.weights[is_kept]
+        return Cells(self.names, self.numbers[is_kept], bounds, weights, None, self.items)
 
     def rows(self) -> Iterator[Rows]:
         for _, cells, ends in self._parts():
@@ -60,7 +67,7 @@ class Cells(NamedTuple):
             first = stop
 
 
-def bounds_of(sizes: Int64s) -> Int64s:
+def bounds_of(sizes: Int32s | Int64s) -> Int64s:
     bounds = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=bounds[1:])
     return bounds
@@ -74,11 +81,26 @@ def token_widths(names: Names) -> Int32s:
     return widths
 
 
-def line_offsets(numbers: Int32s, bounds: Int64s, widths: Int32s) -> UInt64s:
+def line_offsets(line_sizes: Int64s) -> UInt64s:
     """Where each document would start in a file of tokens, and last where that file would end.
 
     That is the identity of a document without an id, so that a seed gives it the coin it has in the file.
+    A line's size is the sum of its items' `token_widths`; an empty line still has its line break.
     """
-    line_sizes = np.empty(len(bounds) - 1, np.int64)
-    add_up_widths(numbers, bounds, widths, line_sizes)
     return bounds_of(np.maximum(line_sizes, 1)).view(np.uint64)
+
+
+class TokenLines(NamedTuple):
+    offsets: UInt64s
+    repeats: int  # the cells that repeat an item of their document
+
+
+def token_lines(numbers: Int32s, bounds: Int64s, widths: Int32s) -> TokenLines:
+    line_sizes = np.empty(len(bounds) - 1, np.int64)
+
+    def measure(part: slice) -> int:
+        last_seen = np.zeros(len(widths), np.int32)
+        return measure_documents(numbers, bounds[part.start :], widths, last_seen, line_sizes[part])
+
+    repeats = sum(side_by_side(measure, shares(len(line_sizes), cells=len(numbers))))
+    return TokenLines(line_offsets(line_sizes), repeats)

@@ -10,6 +10,7 @@ from mr_disco.input.memory.corpus import Cells, bounds_of
 from mr_disco.input.memory.frames import Frame
 from mr_disco.input.memory.intake import Intake
 from mr_disco.input.memory.naming import Named
+from mr_disco.input.memory.threads import shares, side_by_side
 from mr_disco.input.objects import shown
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.tabular import count_rows, gather_rows
@@ -39,17 +40,15 @@ def gather(entries: Entries, frame: Frame, intake: Intake) -> Cells:
     numbers, names = entries.items
     weights = None if entries.weights is None else entries.weights.numbers()
     is_kept = _usable(entries, weights, frame, intake)
-    if is_kept is not None:
-        numbers, weights = numbers[is_kept], None if weights is None else weights[is_kept]
     if entries.ids is None:
         assert entries.row_bounds is not None
-        bounds = entries.row_bounds
-        if is_kept is not None:
-            bounds = bounds - np.flatnonzero(~is_kept).searchsorted(bounds)
-        cells = Cells(names, numbers, bounds, weights)
+        cells = Cells(names, numbers, entries.row_bounds, weights)
+        cells = cells if is_kept is None else cells.keeping(is_kept)
     else:
         owners = entries.of_each_entry(entries.ids.codes)
-        owners = owners if is_kept is None else owners[is_kept]
+        if is_kept is not None:
+            owners, numbers = owners[is_kept], numbers[is_kept]
+            weights = None if weights is None else weights[is_kept]
         by_owner = _by_owner(owners, entries.ids.names.size, numbers, weights)
         cells = Cells(names, *by_owner, identities=entries.ids.names.hashes())
     for longest in np.flatnonzero(np.diff(cells.bounds) > MAX_DOCUMENT_ITEMS)[:1]:
@@ -93,12 +92,22 @@ def _by_owner(
     owners: Int32s, documents: int, numbers: Int32s, weights: Float64s | None
 ) -> tuple[Int32s, Int64s, Float64s | None]:
     """A counting sort, which keeps the order within a document. Returns numbers, bounds and weights."""
-    sizes = np.zeros(documents, np.int64)
-    is_in_order = count_rows(owners, sizes) == 0
-    bounds = bounds_of(sizes)
-    if is_in_order:
+    if len(owners) >= 2**31:
+        raise InputError("the frame has more than two billion rows. Write it as Parquet, and pass the path.")
+    parts = shares(len(owners))
+    sizes = np.zeros((len(parts), documents), np.int32)
+    descents = side_by_side(lambda at: count_rows(owners[parts[at]], sizes[at]), range(len(parts)))
+    bounds = bounds_of(sizes.sum(axis=0, dtype=np.int64))
+    if not any(descents) and all(owners[part.start - 1] <= owners[part.start] for part in parts[1:]):
         return numbers, bounds, weights
+    # Within a document, the rows of each part follow those of the parts before it.
+    cursors = (bounds[:-1] + sizes.cumsum(axis=0, dtype=np.int32) - sizes).astype(np.int32)
     given_weights = np.empty(0) if weights is None else weights
-    gathered_numbers, gathered_weights = np.empty_like(numbers), np.empty_like(given_weights)
-    gather_rows(owners, bounds[:-1].copy(), numbers, given_weights, gathered_numbers, gathered_weights)
-    return gathered_numbers, bounds, None if weights is None else gathered_weights
+    gathered = np.empty_like(numbers), np.empty_like(given_weights)
+
+    def move(at: int) -> int:
+        part = parts[at]
+        return gather_rows(owners[part], cursors[at], numbers[part], given_weights[part], *gathered)
+
+    side_by_side(move, range(len(parts)))
+    return gathered[0], bounds, None if weights is None else gathered[1]

@@ -9,10 +9,10 @@ import numpy as np
 from mr_disco.errors import InputError
 from mr_disco.input.blocks import Block
 from mr_disco.input.documents import Rows
-from mr_disco.input.memory.corpus import line_offsets, token_widths
+from mr_disco.input.memory.corpus import bounds_of, line_offsets, token_widths
 from mr_disco.input.memory.intake import Intake
 from mr_disco.input.objects import as_weights, is_collection, is_padding, unwrapped
-from mr_disco.kernels.arrays import Float64s, Int32s, grown
+from mr_disco.kernels.arrays import Float64s
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
@@ -45,13 +45,11 @@ class IterableCorpus:
 
     def blocks(self) -> Iterator[Block]:
         dictionary, start = Dictionary(), np.uint64(0)
-        widths: Int32s = np.zeros(0, np.int32)
         for rows, weights in self._weighted_rows():
-            known = dictionary.size
             numbers = dictionary.add(rows.items)
-            self.names, widths = dictionary.names, grown(widths, dictionary.size)
-            widths[known : dictionary.size] = token_widths(self.names.take(slice(known, None)))
-            offsets = start + line_offsets(numbers, np.append(np.int64(0), rows.ends), widths)
+            self.names = dictionary.names
+            line_ends = bounds_of(token_widths(rows.items))[rows.ends]
+            offsets = start + line_offsets(np.diff(line_ends, prepend=0))
             start = offsets[-1]
             yield Block(numbers, rows.ends, offsets[:-1], weights)
 

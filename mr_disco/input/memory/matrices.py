@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.input.memory.columns import number_integers
-from mr_disco.input.memory.corpus import Cells, bounds_of
+from mr_disco.input.memory.columns import CHUNK_ROWS, number_integers
+from mr_disco.input.memory.corpus import Cells, bounds_of, token_lines, token_widths
 from mr_disco.input.memory.intake import Intake
+from mr_disco.input.memory.threads import shares, side_by_side
 from mr_disco.input.objects import shown
 from mr_disco.kernels.arrays import Flags, Int32s
-from mr_disco.kernels.tabular import has_repeats
 from mr_disco.kernels.text.decimals import decimal_names
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
@@ -30,30 +30,44 @@ def read_matrix(data: SparseMatrix, intake: Intake) -> Cells:
     if data.ndim != 2:
         raise InputError("the matrix is not two-dimensional. Pass one of documents by items.")
     matrix = _by_rows(data)
-    names, numbers = _numbered_columns(matrix)
-    if has_repeats(numbers, matrix.indptr.astype(np.int64), np.zeros(names.size, np.int64)):
+    cells, repeats = _cells_of(matrix)
+    if repeats:
         matrix = _widened(matrix)
         matrix.sum_duplicates()
-        names, numbers = _numbered_columns(matrix)
-    intake.codec.admit(names, integers=True)
-    bounds, values, weights = matrix.indptr.astype(np.int64), matrix.data[: len(numbers)], None
+        cells, _ = _cells_of(matrix)
+    intake.codec.admit(cells.names, integers=True)
+    values, weights = matrix.data[: len(cells.numbers)], None
     if intake.weighted and not intake.binarize:
-        weights = np.ascontiguousarray(np.where(values.imag, np.nan, values.real), np.float64)
+        is_complex = values.dtype.kind == "c"
+        weights = np.where(values.imag, np.nan, values.real) if is_complex else values
+        weights = np.ascontiguousarray(weights, np.float64)
         is_kept = _without_bad_rows(matrix, intake.bad_weights(weights), intake)
-    elif (values == 1).all():
+    elif all(side_by_side(lambda part: _are_ones(values[part]), shares(len(values)))):
         is_kept = None
     else:
         is_bad = np.isnan(values) if intake.binarize else (values != 0) & (values != 1)
         is_kept = _without_bad_rows(matrix, is_bad, intake) & (values != 0)
+    cells = cells._replace(weights=weights)
     if is_kept is not None and not is_kept.all():
-        bounds = bounds - np.flatnonzero(~is_kept).searchsorted(bounds)
-        numbers, weights = numbers[is_kept], None if weights is None else weights[is_kept]
-    if (sizes := np.diff(bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
+        cells = cells.keeping(is_kept)
+    if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
         raise InputError(
             f"row {sizes.argmax()} of the matrix has more than {MAX_DOCUMENT_ITEMS:,} items. "
             "If the documents are the columns, pass matrix.T."
         )
-    return Cells(names, numbers, bounds, weights, items=range(matrix.shape[1]))
+    return cells
+
+
+def _cells_of(matrix: SparseMatrix) -> tuple[Cells, int]:
+    """Every stored cell, and how many of them repeat another."""
+    names, numbers = _numbered_columns(matrix)
+    bounds = matrix.indptr.astype(np.int64)
+    offsets, repeats = token_lines(numbers, bounds, token_widths(names))
+    return Cells(names, numbers, bounds, None, offsets, range(matrix.shape[1])), repeats
+
+
+def _are_ones(values: np.ndarray) -> bool:
+    return all((values[start : start + CHUNK_ROWS] == 1).all() for start in range(0, len(values), CHUNK_ROWS))
 
 
 def _by_rows(data: SparseMatrix) -> SparseMatrix:

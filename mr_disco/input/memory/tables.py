@@ -1,7 +1,6 @@
 """A frame's rows as documents. It has one (document, item) a row, a column of lists, or is one-hot."""
 
 from collections.abc import Iterator, Mapping, Set
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mr_disco.input.memory.one_hot import (
     one_hot_entries,
     other_than_flags,
 )
+from mr_disco.input.memory.threads import meanwhile
 from mr_disco.input.objects import is_collection, shown
 
 
@@ -113,9 +113,7 @@ def _read_columns(frame: Frame, places: list[int], columns: list[Column], intake
             f"the column {labels[0]} holds lists, and is taken for the document. "
             f"If each row is a document, pass columns={labels[0]}."
         )
-    # The kernels that number a column let other threads run.
-    with ThreadPoolExecutor(1) as pool:
-        naming_ids = pool.submit(lambda: name_ids(id_column.coded()))
+    with meanwhile(lambda: name_ids(id_column.coded())) as naming_ids:
         try:
             entries = _entries(item_column, weight_columns[0] if weight_columns else None, intake)
         except InputError as error:

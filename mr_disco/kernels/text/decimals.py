@@ -1,11 +1,14 @@
-"""Integers as names, with no Python object for each."""
+"""Integers as names and back, with no Python object for each."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import PADDING, Flags, UInt64s
+from mr_disco.kernels.arrays import PADDING, Flags, Int64s, UInt64s
 from mr_disco.kernels.native import kernel
 from mr_disco.kernels.text.names import Names, check_text_size
+
+_MINUS, _ZERO = ord("-"), ord("0")
+_SAFE_DIGITS = 18
 
 
 def decimal_names(integers: NDArray[np.integer]) -> Names:
@@ -25,6 +28,25 @@ def decimal_names(integers: NDArray[np.integer]) -> Names:
     return names
 
 
+def small_integers(names: Names) -> Int64s | None:
+    """The reverse of `decimal_names`, or None if a name is too long to be sure that it fits."""
+    if names.lengths.max(initial=0) > _SAFE_DIGITS:
+        return None
+    integers = np.empty(names.size, np.int64)
+    _read_decimals(names, integers)
+    return integers
+
+
+@kernel
+def _read_decimals(names: Names, integers: Int64s) -> int:
+    for index in range(len(integers)):
+        is_negative, size = names.text[names.starts[index]] == _MINUS, 0
+        for digit in names.text[names.starts[index] + int(is_negative) : names.ends[index]]:
+            size = 10 * size + np.int64(digit) - _ZERO
+        integers[index] = -size if is_negative else size
+    return 0
+
+
 @kernel
 def _write_decimals(sizes: UInt64s, is_negative: Flags, names: Names) -> int:
     """The text is filled from its end, as a number's digits come last first."""
@@ -33,10 +55,10 @@ def _write_decimals(sizes: UInt64s, is_negative: Flags, names: Names) -> int:
         names.ends[index], rest = place, sizes[index]
         while rest or place == names.ends[index]:
             place -= 1
-            names.text[place] = np.uint64(48) + rest % ten
+            names.text[place] = np.uint64(_ZERO) + rest % ten
             rest //= ten
         if is_negative[index]:
             place -= 1
-            names.text[place] = 45
+            names.text[place] = _MINUS
         names.starts[index] = place
     return 0
