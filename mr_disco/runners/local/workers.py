@@ -12,7 +12,6 @@ import select
 import signal
 import subprocess
 import sys
-import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -21,6 +20,7 @@ from typing import Any, NoReturn
 from mr_disco.errors import DiscoError, RunError
 from mr_disco.runners.failures import lost_worker
 from mr_disco.runners.local.executing import Advance, Assignment, Executor, Outcome
+from mr_disco.runners.local.forking import can_fork, fork
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
@@ -70,9 +70,8 @@ class _Worker:
     def __init__(self, others: list["_Worker"]) -> None:
         (orders, self.orders), (self.replies, replies) = os.pipe(), os.pipe()
         self.wait: Callable[[], int]
-        # Forking saves a worker's start-up, but is safe only on Linux and without other threads.
-        if sys.platform == "linux" and threading.active_count() == 1:
-            self.pid = os.fork()
+        if can_fork():
+            self.pid = fork()
             if not self.pid:
                 for worker in (self, *others):
                     worker.close_pipes()

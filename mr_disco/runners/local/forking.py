@@ -1,0 +1,56 @@
+"""Whether a worker may be forked, which saves its start-up.
+
+A fork copies every lock as it is, but none of the other threads. So a lock that one of them holds is
+never released in the child. The pools of Arrow, Polars, DuckDB and BLAS hold none while they sleep.
+"""
+
+import gc
+import os
+import sys
+import threading
+import time
+import warnings
+from pathlib import Path
+
+# A pool spins for a moment after its last task. Waiting this long costs less than a fresh start.
+_PATIENCE_SECONDS, _PAUSE_SECONDS = 0.05, 0.002
+
+
+def can_fork() -> bool:
+    """Only on Linux, whose own libraries allow it. A thread of Python's may sleep with a lock in hand."""
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not _others_sleep():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(_PAUSE_SECONDS)
+    return True
+
+
+def _others_sleep() -> bool:
+    try:
+        others = set(os.listdir("/proc/self/task")) - {str(threading.get_native_id())}
+        # The state follows the thread's name, which is in parentheses and may hold anything.
+        states = [
+            Path("/proc/self/task", other, "stat").read_bytes().rpartition(b") ")[2] for other in others
+        ]
+    except OSError:  # a thread has just ended, or there is no /proc to ask
+        return False
+    return all(state.startswith(b"S") for state in states)
+
+
+def fork() -> int:
+    """The child never collects its parent's garbage, whose destructors may wait for threads that it lacks."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # Python 3.12 warns of sleeping threads too
+            process = os.fork()
+        if not process:
+            gc.freeze()
+        return process
+    finally:
+        if was_collecting:
+            gc.enable()

@@ -1,0 +1,77 @@
+"""A call in a process whose other libraries run threads of their own."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+START = """
+import gc, os, sys
+import duckdb, mr_disco, numpy, polars, pyarrow.compute
+from tests.support import SAMPLE
+
+forks = []
+os.register_at_fork(before=lambda: forks.append(1))
+
+def count_pairs():
+    return len(mr_disco.similar_pairs(SAMPLE, min_count=10, verify=True, num_cores=2))
+"""
+
+
+def printed_by(code):
+    result = subprocess.run(
+        [sys.executable, "-W", "error:This process", "-c", START + code],
+        capture_output=True,
+        cwd=ROOT,
+        timeout=300,
+    )
+    assert (result.returncode, result.stderr) == (0, b""), result.stderr.decode()
+    return result.stdout.decode().split()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_workers_are_forked_beside_sleeping_pools_and_started_afresh_beside_busy_ones():
+    code = """
+import time
+numbers = numpy.arange(10**6)
+numpy.ones((300, 300)) @ numpy.ones((300, 300))
+pyarrow.table({"n": numbers % 9}).group_by("n").aggregate([])
+polars.DataFrame({"n": numbers}).sort("n", descending=True)
+duckdb.sql("select sum(range) from range(1000000)").fetchall()
+time.sleep(1)
+print(count_pairs(), bool(forks))
+forks.clear()
+side = polars.LazyFrame({"n": numbers})
+endless = side.join(side, how="cross").select((polars.col("n") ^ polars.col("n_right")).sum())
+query = endless.collect(background=True, engine="streaming")
+time.sleep(0.2)
+print(count_pairs(), bool(forks), query.fetch() is None, flush=True)
+os._exit(0)
+"""
+    idle, forked_when_idle, busy, forked_when_busy, was_busy = printed_by(code)
+    assert int(idle) == int(busy) > 0
+    assert (forked_when_idle, forked_when_busy, was_busy) == ("True", "False", "True")
+
+
+def test_a_worker_never_runs_the_destructors_of_its_parents_garbage():
+    code = """
+class Connection:
+    def __del__(self, parent=os.getpid()):
+        if os.getpid() != parent:
+            os.write(1, b"closed")
+
+gc.disable()
+os.register_at_fork(after_in_child=lambda: sys.setprofile(collect_once_serving))
+def collect_once_serving(frame, *_):
+    if frame.f_code.co_name == "serve":
+        sys.setprofile(None)
+        gc.collect()
+
+garbage = Connection()
+garbage.cycle = garbage
+del garbage
+print(count_pairs() > 0)
+"""
+    assert printed_by(code) == ["True"]
