@@ -37,10 +37,13 @@ Listed: TypeAlias = PathLike | Iterable[Item] | None
 
 def similar_pairs(
     data: object,
-    measure: Literal["cosine", "dice", "overlap", "jaccard"] = "cosine",
-    epsilon: float = Settings.epsilon,
+    measure: Literal["cosine", "dice", "overlap", "jaccard", "count", "lift", "npmi", "llr"] = "cosine",
+    epsilon: float | None = None,
     *,
     min_count: int = Settings.min_count,
+    max_count: int | None = None,
+    min_together: int = Settings.min_together,
+    shrink: float = Settings.shrink,
     dictionary: Listed = None,
     queries: Listed = None,
     top: int | None = None,
@@ -51,8 +54,12 @@ def similar_pairs(
     error: float | None = None,
     confidence: float = Settings.confidence,
     seed: int = Settings.seed,
+    estimator: Literal["paper", "share"] = "paper",
     method: Literal["sampled-minhash", "minhash", "pairs"] | None = None,
     hashes: int | None = None,
+    weighted: bool = False,
+    weighting: Literal["raw", "log", "tfidf", "bm25"] | None = None,
+    center: Literal["item", "document"] | None = None,
     input_format: InputFormat | None = None,
     columns: object = None,
     delimiter: str | None = None,
@@ -86,9 +93,12 @@ def similar_pairs(
         data: a path or a list of paths; an iterable of documents, each an iterable of strings or of
             integers; a SciPy sparse matrix of documents by items; or a frame of pandas, Polars or
             Arrow, with one (document, item) a row, a column of lists, or a column for each item.
+        epsilon: by default 0.5. The measures of association have none, and without `top` mean `top=10`.
         dictionary, queries, stop_words: a path, or the items themselves.
-        columns: for a frame, the document's and the item's column, or the one column of lists.
-        binarize: count every value of a matrix other than 0 as 1. Without it, such a value is refused.
+        columns: for a frame, the document's, the item's and perhaps the weight's column; or one of lists.
+        weighted: use a matrix's values, the numbers of documents that map items to numbers, or else how
+            often an item is repeated in a document.
+        binarize: count every value of a matrix other than 0 as 1. Such a value needs this or weights.
         mrjob_args: more of mrjob's options, such as `["-c", "hadoop.conf"]`.
 
     Every other keyword is the command line's option of that name.
@@ -108,10 +118,10 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
         job = _job(keywords, paths or [str(blocks)])
         options = with_parsed(plain_options(keywords), job.options, _DEFAULTS)
         job.request = _request(job, options, is_in_memory=paths is None)
-        intake, numbered = _intake(options, keywords), None
+        intake, numbered = _intake(options, job.request.settings, keywords["binarize"]), None
         with job.make_runner() as runner:
             if paths is None:
-                numbered = write_blocks(open_corpus(data, intake), blocks)
+                numbered = _stage(data, intake, job, blocks)
                 for warning in intake.noted_warnings() + intake.glimpse.warnings():
                     runner.warn(warning)
             runner.run()
@@ -157,13 +167,26 @@ def _request(job: DiscoJob, options: dict[str, Any], is_in_memory: bool) -> Requ
     )
 
 
-def _intake(options: dict[str, Any], keywords: Mapping[str, object]) -> Intake:
+def _intake(options: dict[str, Any], settings: Settings, binarize: object) -> Intake:
     return Intake(
         options.get("input_format"),
         options.get("columns"),
-        as_flag("binarize", keywords["binarize"]),
-        options.get("skip_bad_rows", False),
+        as_flag("binarize", binarize),
+        settings.skip_bad_rows,
+        settings.weighted,
+        settings.weighting or "raw",
     )
+
+
+def _stage(data: object, intake: Intake, job: DiscoJob, path: Path) -> Sequence[int] | None:
+    """Returns the items that the data numbers itself. Its other arrays are let go before the job starts."""
+    corpus = open_corpus(data, intake)
+    if intake.weighted:  # a column of weights asks for them too
+        settings = dataclasses.replace(job.request.settings, weighted=True)
+        job.request = dataclasses.replace(job.request, settings=settings)
+        job.request.check()
+    write_blocks(corpus, path)
+    return corpus.items
 
 
 def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -> None:

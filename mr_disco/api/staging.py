@@ -1,7 +1,6 @@
 """Puts the caller's data where a job can read it: files stay, and data in memory becomes a file of blocks."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 from mr_disco.input.blocks import BlockWriter
@@ -19,11 +18,9 @@ def paths_in(data: object) -> list[str] | None:
     return [os.path.join(".", path) if path.startswith("-") else path for path in paths]
 
 
-def write_blocks(corpus: Corpus, path: Path) -> Sequence[int] | None:
-    """Returns the corpus's `items`, so that the caller need not hold on to its arrays."""
+def write_blocks(corpus: Corpus, path: Path) -> None:
     with open(path, "wb") as file:
         writer = BlockWriter(file)
         for block in corpus.blocks():
             writer.add(block)
         writer.finish(corpus.names)
-    return corpus.items

@@ -128,7 +128,10 @@ class SimilarityStream:
     def _take_in(self, documents: object, intake: Intake) -> None:
         intake.codec, intake.glimpse = ItemCodec(self._state.integers), self._glimpse
         try:
-            for rows in open_corpus(documents, intake).rows():
+            corpus = open_corpus(documents, intake)
+            if intake.weighted:
+                raise OptionError("a stream takes no weights. Leave the third of columns= out.")
+            for rows in corpus.rows():
                 with self._lock:
                     self._add(rows, intake.codec.integers)
         finally:

@@ -101,6 +101,9 @@ def plain_items(document):
 def test_any_value_of_a_keyword(keyword):
     for value in ARGUMENTS:
         pairs = outcome(similar_pairs, TEA, **{keyword: value})
+        if keyword == "shrink" and pairs:
+            assert all(0 <= score <= 1 for _, _, score in pairs)
+            continue
         if pairs is None or pairs.stats["dry_run"] or pairs.stats["error"] > 0.5:
             continue
         found = {(min(a, b), max(a, b)): score for a, b, score in pairs}

@@ -34,7 +34,7 @@ def printed_by(code):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_workers_are_forked_beside_sleeping_pools_and_started_afresh_beside_busy_ones():
     code = """
-import time
+import ctypes, time
 numbers = numpy.arange(10**6)
 numpy.ones((300, 300)) @ numpy.ones((300, 300))
 pyarrow.table({"n": numbers % 9}).group_by("n").aggregate([])
@@ -43,16 +43,17 @@ duckdb.sql("select sum(range) from range(1000000)").fetchall()
 time.sleep(1)
 print(count_pairs(), bool(forks))
 forks.clear()
-side = polars.LazyFrame({"n": numbers})
-endless = side.join(side, how="cross").select((polars.col("n") ^ polars.col("n_right")).sum())
-query = endless.collect(background=True, engine="streaming")
-time.sleep(0.2)
-print(count_pairs(), bool(forks), query.fetch() is None, flush=True)
-os._exit(0)
+# A thread that Python knows nothing of, and that spins until the lock is released.
+libc, lock, thread = ctypes.CDLL(None), ctypes.c_int(), ctypes.c_ulong()
+libc.pthread_spin_init(ctypes.byref(lock), 0)
+libc.pthread_spin_lock(ctypes.byref(lock))
+libc.pthread_create(ctypes.byref(thread), None, libc.pthread_spin_lock, ctypes.byref(lock))
+print(count_pairs(), bool(forks))
+libc.pthread_spin_unlock(ctypes.byref(lock))
+libc.pthread_join(thread, None)
 """
-    idle, forked_when_idle, busy, forked_when_busy, was_busy = printed_by(code)
-    assert int(idle) == int(busy) > 0
-    assert (forked_when_idle, forked_when_busy, was_busy) == ("True", "False", "True")
+    idle, forked_when_idle, busy, forked_when_busy = printed_by(code)
+    assert int(idle) == int(busy) > 0 and (forked_when_idle, forked_when_busy) == ("True", "False")
 
 
 def test_a_worker_never_runs_the_destructors_of_its_parents_garbage():

@@ -62,6 +62,21 @@ def test_a_mistake_raises_the_packages_own_exception(keywords, kind, message):
         similar_pairs(**{"data": TEA, **keywords})
 
 
+@pytest.mark.parametrize(
+    ("measure", "keywords", "expected"),
+    [
+        ("count", {}, [("a", "b", 2), ("b", "a", 2)]),
+        ("llr", {"epsilon": 5}, [("a", "b", 5.545177)]),
+        ("cosine", {"shrink": 2, "estimator": "share"}, [("a", "b", 0.5)]),
+        ("cosine", {"min_together": 3}, []),
+        ("cosine", {"max_count": 1}, []),
+    ],
+)
+def test_the_measures_of_association_and_their_filters_are_keywords(measure, keywords, expected):
+    pairs = similar_pairs([["a", "b"], ["a", "b"], ["c"], ["c"]], measure, **keywords)
+    assert sorted(pairs) == expected and pairs.to_scipy().nnz == (2 if expected else 0)
+
+
 def test_the_products_own_options_among_mrjob_args_are_honoured():
     assert list(similar_pairs(TEA, mrjob_args=["--epsilon", 0.9])) == [("bun", "jam", 1.0)]
     best = similar_pairs(TEA, top=1, mrjob_args=["--top=1", "--details"])

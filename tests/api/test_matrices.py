@@ -94,7 +94,11 @@ def test_exact_agrees_with_scikit_learn_on_movielens():
 @pytest.mark.parametrize(
     ("matrix", "keywords", "message"),
     [
-        (scipy.sparse.csr_array([[1, 0], [0, 4.5]]), {}, "4.5 at row 1, column 1.*binarize"),
+        (
+            scipy.sparse.csr_array([[1, 0], [0, 4.5]]),
+            {},
+            "4.5 at row 1, column 1.*binarize=True.*weighted=True",
+        ),
         (scipy.sparse.csr_array([[1, 0], [0, 4.5]]), {"skip_bad_rows": True}, "binarize"),
         (scipy.sparse.csr_array([[1], [np.nan]]), {"binarize": True}, "row 1, column 0.*nan"),
         (scipy.sparse.csr_array(([1], [9], [0, 1]), shape=(1, 2)), {}, "do not fit"),

@@ -8,18 +8,22 @@ from mr_disco.errors import InputError
 from mr_disco.input.memory.glimpse import Glimpse
 from mr_disco.input.objects import ItemCodec, shown
 from mr_disco.kernels.arrays import Flags, Float64s
+from mr_disco.weightings import WEIGHTINGS
 
 
 @dataclass
 class Intake:
-    """The first fields are the keywords of those names. Reading fills in the others."""
+    """The first fields are the keywords of those names. Reading fills in the others.
+
+    It also sets `weighted` where `columns` names a column of weights.
+    """
 
     input_format: str | None = None
     columns: object = None
     binarize: bool = False
     skip_bad_rows: bool = False
     weighted: bool = False
-    weighting: str | None = None
+    weighting: str = "raw"
 
     codec: ItemCodec = field(default_factory=ItemCodec)
     glimpse: Glimpse = field(default_factory=Glimpse)
@@ -40,13 +44,13 @@ class Intake:
 
     def bad_weights(self, weights: Float64s) -> Flags:
         bad = ~np.isfinite(weights)
-        if self.weighting not in (None, "raw"):
+        if not WEIGHTINGS[self.weighting].takes_negative:
             bad |= weights < 0
         return bad
 
     def weight_problem(self, given: object, weight: float) -> str:
         if np.isfinite(weight):
-            return f"the weight {shown(given)} is negative, which {self.weighting} cannot take. Use raw."
+            return f"the weight {shown(given)} is negative, which {self.weighting} cannot take. Mend it."
         return f"the weight {shown(given)} is not a finite number. Mend it."
 
     def noted_warnings(self) -> list[str]:

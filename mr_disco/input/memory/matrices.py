@@ -126,8 +126,8 @@ def _without_bad_rows(matrix: SparseMatrix, is_bad: Flags, intake: Intake) -> Fl
         problem = "the value is nan. Fill it in."
     else:
         raise InputError(
-            f"the matrix holds {shown(value)} at {place}, and the measures know only 0 and 1. "
-            "Pass binarize=True to count it as 1."
+            f"the matrix holds {shown(value)} at {place}, where 0 or 1 is expected. "
+            "Pass binarize=True to count it as 1, or weighted=True to similar_pairs to use it as a weight."
         )
     intake.refuse_or_skip(f"{place} of the matrix", problem, int(is_bad_row.sum()))
     return np.repeat(~is_bad_row, np.diff(matrix.indptr))

@@ -88,5 +88,6 @@ def _are_distinct(column: Column) -> bool:
 def _not_a_flag(row: str, label: object, value: object) -> InputError:
     return InputError(
         f"{row} holds {shown(value)} in the column {shown(label)}, and a one-hot frame holds only 0 and 1. "
-        f"If that column holds ids, pass columns={label!r}. To count other numbers as 1, pass binarize=True."
+        f"If that column holds ids, pass columns={label!r}. To count other numbers as 1, pass "
+        "binarize=True; to use them, pass weighted=True to similar_pairs."
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.input.detect.columns import has_items_first
-from mr_disco.input.detect.head import names_items
+from mr_disco.input.detect.head import names_items, names_weights
 from mr_disco.input.memory.columns import CategoryColumn, Column, Lists, ObjectColumn
 from mr_disco.input.memory.corpus import Cells, bounds_of
 from mr_disco.input.memory.frames import Frame
@@ -73,6 +73,8 @@ def _which_columns(frame: Frame, columns: list[Column], remark: str = "") -> Opt
     likely = [label for label in labels if label != item][:1] + [item] if item else labels[:2]
     example = tuple(likely) if len(likely) == 2 else ("user", "item")
     advice = f"Say which hold the document and the item, as in columns={example}."
+    for weight in [label for label in labels if names_weights(str(label)) and label not in example][:1]:
+        advice += f" To use weights too, pass columns={(*example, weight)}."
     lists = [label for label, column in zip(labels, columns, strict=False) if column.holds_lists]
     if lists:
         advice = f"If each row is a document, name the column of its items: columns={lists[0]!r}."
@@ -100,6 +102,7 @@ def _read_columns(frame: Frame, places: list[int], columns: list[Column], intake
             raise _which_columns(frame, [], f", and {labels[0]} holds no lists")
         return read_lists(columns[0], frame, intake)
     id_column, item_column, *weight_columns = columns
+    intake.weighted |= bool(weight_columns)
     if item_column.holds_flags:
         raise OptionError(
             f"the column {labels[1]} holds flags. If each is an item, pass input_format='{ONE_HOT}'."

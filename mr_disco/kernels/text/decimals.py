@@ -40,7 +40,7 @@ def small_integers(names: Names) -> Int64s | None:
 @kernel
 def _read_decimals(names: Names, integers: Int64s) -> int:
     for index in range(len(integers)):
-        is_negative, size = names.text[names.starts[index]] == _MINUS, 0
+        is_negative, size = names.text[names.starts[index]] == _MINUS, np.int64(0)
         for digit in names.text[names.starts[index] + int(is_negative) : names.ends[index]]:
             size = 10 * size + np.int64(digit) - _ZERO
         integers[index] = -size if is_negative else size

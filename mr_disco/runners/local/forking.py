@@ -21,7 +21,8 @@ def can_fork() -> bool:
     if sys.platform != "linux" or threading.active_count() > 1:
         return False
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not _others_sleep():
+    # One look could miss work that is just being handed from one thread to another.
+    while not (_others_sleep() and _others_sleep()):
         if time.monotonic() > deadline:
             return False
         time.sleep(_PAUSE_SECONDS)
