@@ -24,7 +24,7 @@ class Kind(bytes, Enum):
     MAGNITUDES = b"M"  # names, magnitudes
     TOTALS = b"T"  # one column: the fields of `Totals`
     LIST = b"L"  # names
-    ROWS = b"W"  # document ids, items, and any weights
+    ROWS = b"W"  # a parcel of `kernels.text.parcels`, not columns
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
     DOCUMENTS = b"D"  # items, sizes, identities, weights or none, and after the join magnitudes
     RUNS = b"R"  # partners, owners, steps between begins, lengths
@@ -51,6 +51,11 @@ class Record(NamedTuple):
     def kind(self) -> bytes:
         """A `Kind`. For a line of the textbook path it is some other byte."""
         return self.line[_DIGITS + 1 : _DIGITS + 2] if is_record(self.line) else b""
+
+    @property
+    def body_view(self) -> memoryview:
+        """Without the line break, and without a copy."""
+        return memoryview(self.line)[_DIGITS + 2 : -1]
 
     @property
     def body(self) -> bytes:

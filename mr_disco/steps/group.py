@@ -1,4 +1,4 @@
-"""Gathers the rows of the `pairs` format into documents. A document's id is its identity."""
+"""Gathers the rows of a table into documents. The hash of a document's id is its identity."""
 
 import numpy as np
 
@@ -9,11 +9,10 @@ from mr_disco.kernels.grouping import group
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
-from mr_disco.mapreduce.partitioning import Spreader
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
-from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.parcelling import Parceller, unparcelled
 from mr_disco.steps.reading import read_input, write_documents
 
 
@@ -24,32 +23,41 @@ def steps(plan: Plan) -> list[Step]:
 
 
 def mapper_spread_rows(task: Task) -> None:
-    with Spreader(task, Kind.ROWS) as spreader:
-        for documents in read_input(task):
-            rows = documents.rows
-            assert rows.ids
-            weights = [] if rows.weights is None else [rows.weights.view(np.uint64)]
-            spreader.add(rows.ids.hashes(), rows.ids, rows.items, *weights)
+    """A split of the table -> its rows, sent by the hash of their id. The shuffle is as large as they are."""
+    parceller = Parceller(task)
+    for documents in read_input(task):
+        parceller.add(documents.rows)
+    parceller.flush()
 
 
 def reducer_gather_documents(task: Task) -> None:
+    """Rows -> whole documents. Holds one partition's rows."""
+    has_weights = task.plan.sources[0].dialect.has_weights
     for records in task.partitions():
-        ids, owners, items, weights = Dictionary(), [], [], []
+        ids, owners, parts = Dictionary(), [], []
         sizes: Int64s = np.zeros(0, np.int64)
-        for record in records:
-            record_ids, record_items, *record_weights = record.columns()
-            weights += record_weights
-            owners.append(ids.add(record_ids))
-            items.append(record_items)
-            np.add.at(sizes := grown(sizes, ids.size), owners[-1], 1)
-            if len(full := owners[-1][sizes[owners[-1]] > MAX_DOCUMENT_ITEMS]):
-                (name,) = ids.names.take(full[:1]).to_list()
-                raise InputError(
-                    f"{task.plan.sources[0].file.name}: the document {name.decode()!r} "
-                    f"has more than {MAX_DOCUMENT_ITEMS:,} rows. Split it, or check the order of --columns."
-                )
+        for rows in unparcelled(records, has_weights):
+            assert rows.ids
+            owners.append(ids.add(rows.ids))
+            parts.append(rows._replace(ids=None))
+            sizes = grown(sizes, ids.size)
+            sizes[: ids.size] += np.bincount(owners[-1], minlength=ids.size)
+            _check_sizes(task, ids.names, sizes)
         bounds, order = group(np.concatenate(owners), ids.size)
-        rows = Rows(Names.concatenate(items).take(order), bounds[1:].astype(np.int32))
-        if weights:
-            rows = rows._replace(weights=np.concatenate(weights).view(np.float64)[order])
-        write_documents(task, Documents(rows, ids.names.hashes()))
+        items = parts[0].items if len(parts) == 1 else Names.concatenate([part.items for part in parts])
+        weights = [part.weights for part in parts if part.weights is not None]
+        gathered = Rows(
+            items.take(order),
+            bounds[1:].astype(np.int32),
+            np.concatenate(weights)[order] if weights else None,
+        )
+        write_documents(task, Documents(gathered, ids.names.hashes()))
+
+
+def _check_sizes(task: Task, ids: Names, sizes: Int64s) -> None:
+    if sizes.max(initial=0) > MAX_DOCUMENT_ITEMS:
+        (name,) = ids.take([sizes.argmax()]).to_list()
+        raise InputError(
+            f"{task.plan.sources[0].file.name}: the document {name.decode()!r} "
+            f"has more than {MAX_DOCUMENT_ITEMS:,} rows. Split it, or check the order of --columns."
+        )

@@ -5,8 +5,14 @@ import numpy as np
 from mr_disco.input.dialect import Dialect
 from mr_disco.input.documents import Rows
 from mr_disco.input.lines import BadRows, Lines
-from mr_disco.kernels.arrays import Bytes, Flags, padded
-from mr_disco.kernels.text.cells import OPEN_QUOTE, TEXT_AFTER_QUOTE, TOO_MANY_CELLS, split_cells
+from mr_disco.kernels.arrays import PADDING, Bytes, Flags, padded
+from mr_disco.kernels.text.cells import (
+    OPEN_QUOTE,
+    TEXT_AFTER_QUOTE,
+    TOO_MANY_CELLS,
+    split_cells,
+    split_plain_cells,
+)
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.escaping import unescape
 from mr_disco.kernels.text.names import Names
@@ -31,7 +37,10 @@ def cells_and_problems(lines: Lines, delimiter: str) -> tuple[Rows, Bytes]:
     capacity = min(len(text), len(lines.offsets) * (MAX_DOCUMENT_ITEMS + 1))
     spans = Names(text, *np.empty((2, capacity), np.int32))
     line_ends, problems = np.empty(len(lines.offsets), np.int32), np.zeros(len(lines.offsets), np.uint8)
-    cells = spans.take(slice(split_cells(spans, ord(STAND_IN if is_long else mark), line_ends, problems)))
+    byte, count = ord(STAND_IN if is_long else mark), -1
+    if delimiter != " " and len(text) - PADDING <= MAX_DOCUMENT_ITEMS:  # so no row can have too many cells
+        count = split_plain_cells(spans, byte, line_ends)
+    cells = spans.take(slice(count if count >= 0 else split_cells(spans, byte, line_ends, problems)))
     if is_long and not cells.joined().all():  # it stood inside quotes
         cells = Names.of(cell.replace(STAND_IN, mark) for cell in cells.to_list())
     return Rows(cells, line_ends), problems

@@ -1,9 +1,12 @@
 """Splits lines of CSV into cells. Rows may be ragged, which pyarrow's reader does not allow."""
 
+import numpy as np
+
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s
+from mr_disco.kernels.instructions import bytes_between, count_ones
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.text.names import Names
-from mr_disco.kernels.text.scanning import CR, LF, SPACE, TAB
+from mr_disco.kernels.text.scanning import CR, LF, SPACE, TAB, inside, line_breaks, write_places
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 QUOTE = ord('"')
@@ -42,6 +45,16 @@ def _trimmed(text: Bytes, start: int, end: int) -> tuple[int, int]:
     return start, end
 
 
+@kernel
+def trim_names(names: Names) -> int:
+    """In place, as cells are trimmed."""
+    for index in range(len(names.starts)):
+        names.starts[index], names.ends[index] = _trimmed(
+            names.text, int(names.starts[index]), int(names.ends[index])
+        )
+    return 0
+
+
 @helper
 def _unquote(text: Bytes, place: int) -> tuple[int, int]:
     """Undouble the quotes of the cell from `place`, in place. Returns its end and the closing quote's."""
@@ -51,6 +64,34 @@ def _unquote(text: Bytes, place: int) -> tuple[int, int]:
         end += 1
         place += 1 + int(text[place] == QUOTE)
     return end, place
+
+
+@kernel
+def split_plain_cells(cells: Names, delimiter: int, line_ends: Int32s) -> int:
+    """As `split_cells`, 64 bytes at a time, for a delimiter other than the space. Returns -1 at a quote.
+
+    The spans have 64 places to spare.
+    """
+    text, one = cells.text, np.uint64(1)
+    count = lines = 0
+    needs_trimming = np.uint64(0)
+    for chunk in range(0, len(text) - PADDING, 64):
+        held, breaks = inside(text, chunk), line_breaks(text, chunk)
+        if bytes_between(text, chunk, QUOTE, QUOTE) & held:
+            return -1
+        marks = bytes_between(text, chunk, delimiter, delimiter) & held | breaks
+        needs_trimming |= ~bytes_between(text, chunk, SPACE + 1, 127) & ~marks & held
+        while breaks:
+            line_ends[lines] = count + count_ones(marks & (breaks ^ (breaks - one)))
+            lines += 1
+            breaks &= breaks - one
+        count = write_places(marks, chunk, cells.ends, count)
+    cells.starts[0] = 0
+    for cell in range(1, count):
+        cells.starts[cell] = cells.ends[cell - 1] + 1
+    for cell in range(count if needs_trimming else 0):
+        cells.starts[cell], cells.ends[cell] = _trimmed(text, int(cells.starts[cell]), int(cells.ends[cell]))
+    return count
 
 
 @kernel

@@ -4,8 +4,6 @@ Every CR and every LF ends a line, so a CRLF leaves an empty line behind. Empty 
 documents, which makes this agree with Hadoop without ever looking across the edge of a block.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Int64s
@@ -17,18 +15,18 @@ _ONE = np.uint64(1)
 
 
 @helper
-def inside(text: Bytes, chunk: Any) -> Any:
+def inside(text: Bytes, chunk: int) -> np.uint64:
     """A mask of the bytes from `chunk` that are not padding."""
     return ~np.uint64(0) >> np.uint64(max(0, chunk + 64 + PADDING - len(text)))
 
 
 @helper
-def line_breaks(text: Bytes, chunk: Any) -> Any:
+def line_breaks(text: Bytes, chunk: int) -> np.uint64:
     return (bytes_between(text, chunk, LF, LF) | bytes_between(text, chunk, CR, CR)) & inside(text, chunk)
 
 
 @helper
-def write_places(mask: Any, chunk: Any, places: Int32s, count: Any) -> Any:
+def write_places(mask: np.uint64, chunk: int, places: Int32s, count: int) -> int:
     """Append chunk + i for each set bit i. Writes up to 64 places ahead, to need few branches."""
     total = count + count_ones(mask)
     while True:

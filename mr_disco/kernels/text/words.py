@@ -1,7 +1,5 @@
 """Blanks out of a text all that is not a word."""
 
-from typing import Any
-
 from mr_disco.kernels.arrays import PADDING, Bytes
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.text.scanning import CR, LF, SPACE
@@ -10,7 +8,7 @@ _HASH, _AT, _APOSTROPHE, _UNDERSCORE = b"#@'_"
 
 
 @helper
-def _is_letter(byte: Any) -> Any:
+def _is_letter(byte: int) -> bool:
     """Any byte outside ASCII counts: the caller has blanked those that belong to no word."""
     lower = byte | 32
     return (
@@ -19,8 +17,8 @@ def _is_letter(byte: Any) -> Any:
 
 
 @helper
-def _kept(before: Any, byte: Any, after: Any) -> Any:
-    opens_tag = ((byte == _HASH) | (byte == _AT)) & ~_is_letter(before)
+def _kept(before: int, byte: int, after: int) -> int:
+    opens_tag = ((byte == _HASH) | (byte == _AT)) & (not _is_letter(before))
     joins = (byte == _APOSTROPHE) & _is_letter(before)
     stays = _is_letter(byte) | (opens_tag | joins) & _is_letter(after) | (byte == LF) | (byte == CR)
     return byte + 32 * ((byte >= 65) & (byte <= 90)) if stays else SPACE
