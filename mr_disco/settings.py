@@ -16,7 +16,7 @@ from mr_disco.measures import COSINE, JACCARD, MEASURES, Measure
 from mr_disco.weightings import WEIGHTINGS
 
 METHODS = ("sampled-minhash", "minhash", "pairs")
-OUTPUT_FORMATS = ("tsv", "csv", "jsonl")
+OUTPUT_FORMATS = ("tsv", "csv", "jsonl", "parquet")
 ESTIMATORS = ("paper", "share")
 CENTERS = ("item", "document")
 MAX_HASHES = 1_000_000

@@ -27,6 +27,7 @@ class InputFile:
     size: int
     compression: str = ""  # a key of `compression.CODECS`
     unit: str = LINE
+    text_bytes: int = 0  # of a binary file: about how long it would be as text
 
     @property
     def is_local(self) -> bool:

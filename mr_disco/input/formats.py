@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:  # the formats' own modules need these, and these need the formats' names
     from mr_disco.input.detect.head import Head
@@ -23,6 +23,7 @@ _MODULES = {
     "jsonl": "jsonl",
     "libsvm": "libsvm",
     "one-hot": "one_hot",
+    "parquet": "parquet",
 }
 FORMATS = tuple(_MODULES)
 
@@ -52,13 +53,19 @@ class TextFormat(Format):
     scan: "Callable[[Source, Path], Source] | None" = None
 
 
+class Parts(NamedTuple):
+    dialect: "Dialect"
+    number: int
+    text_bytes: int  # about how long the columns in use would be as text
+
+
 @dataclass(frozen=True, kw_only=True)
 class PartedFormat(Format):
     """A binary format, whose files consist of parts that tasks read by their numbers."""
 
     signature: bytes  # a pattern for a file's first bytes
-    # Runs before the job, on a local file. Returns its dialect and the number of its parts.
-    settle: "Callable[[InputFile, ReadingOptions, Warn], tuple[Dialect, int]]"
+    # Runs before the job, on a local file. Returns None if it has no rows.
+    settle: "Callable[[InputFile, ReadingOptions, Warn], Parts | None]"
     # Runs in the tasks, on a local file: these parts, or with None all. The flag is --skip-bad-rows.
     read: "Callable[[Source, list[int] | None, bool], Iterator[Batch]]"
 

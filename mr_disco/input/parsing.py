@@ -12,9 +12,7 @@ from mr_disco.input.documents import Batch, Rows
 from mr_disco.input.files import ROW, InputFile, open_local
 from mr_disco.input.formats import format_named, text_format
 from mr_disco.input.lines import BadLine, BadRows, Lines
-from mr_disco.input.parsers.tokens import parse_tokens
 from mr_disco.kernels.arrays import Int64s
-from mr_disco.kernels.text.escaping import unescape
 from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 
@@ -28,17 +26,10 @@ def parse(lines: Lines, dialect: Dialect) -> Rows:
         lines = lines.blanked(lines.offsets < dialect.data_start)
     if not lines.plain:
         lines = checked(lines)
-    if dialect.escaped and not dialect.delimiter:  # written by this package, and to be read as it is
-        rows = parse_tokens(lines)
-        unescape(rows.items)
-        if dialect.format == "pairs":
-            ids, items = (rows.items.take(slice(column, None, 2)) for column in (0, 1))
-            rows = Rows(items, rows.ends // 2, ids=ids)
-    else:
-        rows = text_format(dialect.format).parse(lines, dialect)
-        # A JSON escape hides an accent in plain ASCII.
-        if composes(dialect) and (not lines.plain or rows.items.text is not lines.text):
-            rows = rows._replace(items=composed(rows.items), ids=rows.ids and composed(rows.ids))
+    rows = text_format(dialect.format).parse(lines, dialect)
+    # A JSON escape hides an accent in plain ASCII.
+    if composes(dialect) and (not lines.plain or rows.items.text is not lines.text):
+        rows = rows._replace(items=composed(rows.items), ids=rows.ids and composed(rows.ids))
     check_limits(rows, lines.offsets)
     return rows
 

@@ -39,6 +39,7 @@ class Plan:
     has_magnitudes: bool = False
     saves_magnitudes: bool = False
     returns_arrays: bool = False  # the last step writes `Scored` records instead of text
+    manifest: str | None = None  # of binary files: the local path of what their mappers read
 
     @property
     def is_numbered(self) -> bool:
@@ -52,13 +53,12 @@ class Plan:
 
     @property
     def groups_rows(self) -> bool:
-        return any(source.dialect.groups_rows or source.dialect.format == "pairs" for source in self.sources)
+        return any(source.dialect.groups_rows for source in self.sources)
 
     @property
     def input_bytes(self) -> int:
-        return sum(
-            source.file.size * (_EXPANSION if source.file.compression else 1) for source in self.sources
-        )
+        files = (source.file for source in self.sources)
+        return sum(file.text_bytes or file.size * (_EXPANSION if file.compression else 1) for file in files)
 
     @property
     def exports_magnitudes(self) -> bool:

@@ -15,6 +15,7 @@ from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines
 
 from mr_disco.errors import InputError, OptionError, explained
+from mr_disco.extras import load_pyarrow
 from mr_disco.input.files import InputFile, find_local, open_local, written_whole
 from mr_disco.input.magnitudes import write_magnitudes
 from mr_disco.job import DiscoJob
@@ -49,6 +50,7 @@ class DiscoRunner(MRJobRunner):
         self._seconds: dict[str, float] = {}
         self._pipeline: list[Step] = []
         self._has_judged_size = False
+        self._parquet_folder: str | None = None
         try:
             super().__init__(**kwargs)
         except (yaml.YAMLError, ValueError, TypeError, OSError) as error:
@@ -102,14 +104,44 @@ class DiscoRunner(MRJobRunner):
             raise ValueError("Job already ran!")
         try:
             self._check_output()
+            self._divert_for_parquet()
             prepared = self._prepare()
             super().run()
+            self._write_parquet()
             self._finish(prepared)
         except (OSError, MemoryError) as error:
             raise explained(error, self._opts["local_tmp_dir"] or tempfile.gettempdir()) from error
 
     def _check_output(self) -> None:
         raise NotImplementedError
+
+    def _divert_for_parquet(self) -> None:
+        """The steps then write their lines where they would without -o."""
+        if self._job.request.settings.output_format != "parquet" or self._job.request.settings.dry_run:
+            return
+        if not self._job.options.output_dir:
+            raise OptionError("--output-format parquet writes a folder of files. Name it with -o.")
+        load_pyarrow("--output-format parquet")
+        self._parquet_folder = self._output_dir  # type: ignore[has-type]
+        self._output_dir = self._temporary_output()
+
+    def _temporary_output(self) -> str:
+        return str(self.scratch / "output")
+
+    def _write_parquet(self) -> None:
+        if self._parquet_folder:
+            from mr_disco.output.parquet import write_parquet
+
+            with self._result_folder(self._parquet_folder) as folder:
+                write_parquet(folder, self.cat_output(), self._job.plan.settings.details)
+
+    def _result_folder(self, target: str) -> AbstractContextManager[Path]:
+        """An empty local folder, whose files become the result in `target` unless an error is raised."""
+        raise NotImplementedError
+
+    def get_output_dir(self) -> str | None:
+        written: str | None = super().get_output_dir()
+        return written and (self._parquet_folder or written)
 
     def _prepare(self) -> Prepared:
         request = self._job.request

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple, Protocol
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.input.detect.settling import settle
+from mr_disco.input.detect.settling import Settled, settle
 from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.files import InputFile, open_local
 from mr_disco.input.lists import read_list
@@ -47,7 +47,7 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
     list_files = {name: place.fetch(path) for name, path in request.lists.items() if isinstance(path, str)}
     magnitudes_file = place.fetch(request.magnitudes) if request.magnitudes else None
     _check_distinct(files, request, [*list_files.values(), *filter(None, [magnitudes_file])])
-    sources, description = _sources(files, request, place)
+    sources, description, manifest = _sources(files, request, place)
     request, sources = _with_weights(request, sources)
     dialect = sources[0].dialect if sources else Dialect()
     lists = {}
@@ -69,21 +69,29 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
     for name, content in lines.items():
         (place.scratch / side_file(name)).write_bytes(b"".join(content))
     plan = Plan(
-        request.settings,
+        _settings_for_tasks(request.settings),
         sources,
         list(lists),
         bool(magnitudes_file),
         bool(request.save_magnitudes),
         request.wants_arrays,
+        manifest=manifest,
     )
     return Prepared(
         plan, description, [place.scratch / side_file(name) for name in lines], lists, given_items
     )
 
 
-def _sources(files: list[InputFile], request: Request, place: Place) -> tuple[list[Source], str]:
+def _settings_for_tasks(settings: Settings) -> Settings:
+    """Parquet is made from the lines that the last step writes."""
+    if settings.output_format == "parquet":
+        return dataclasses.replace(settings, output_format="tsv")
+    return settings
+
+
+def _sources(files: list[InputFile], request: Request, place: Place) -> Settled:
     if request.dialect:
-        return [Source(file, request.dialect) for file in files], "Python objects"
+        return Settled([Source(file, request.dialect) for file in files], "Python objects")
     settings = request.settings
     reading = dataclasses.replace(
         request.reading, skip_bad_rows=settings.skip_bad_rows, weighted=settings.weighted

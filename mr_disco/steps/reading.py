@@ -10,7 +10,9 @@ from mr_disco.errors import RunError
 from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.documents import Batch, Documents, Rows
 from mr_disco.input.files import InputFile
+from mr_disco.input.formats import PartedFormat, format_named
 from mr_disco.input.lines import BadLine, read_lines
+from mr_disco.input.manifest import HADOOP_COMMAND, fetched, read_manifest
 from mr_disco.input.parsing import located, parse_batch, place_in_words
 from mr_disco.kernels.arrays import cuts
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
@@ -35,8 +37,8 @@ def read_documents(task: Task) -> Iterator[Documents]:
 
 
 def read_input(task: Task) -> Iterator[Documents]:
-    """The lines of this task's split, each as a document."""
-    for place, batch in _read_text(task):
+    """The rows of this task's split, each as a document unless they have `ids`."""
+    for place, batch in _read_parts(task) if task.plan.manifest else _read_text(task):
         task.keep_alive()
         if len(batch.skipped):
             # Each pass that parses counts them anew, and these two keep their highest value.
@@ -61,6 +63,19 @@ def _read_text(task: Task) -> Iterator[tuple[int, Batch]]:
             yield place, parse_batch(lines, source.dialect, task.settings.skip_bad_rows)
     except BadLine as bad:
         raise located(source.file, bad) from None
+
+
+def _read_parts(task: Task) -> Iterator[tuple[int, Batch]]:
+    for place, parts in read_manifest(task.stdin):
+        source = task.plan.sources[place]
+        parted = format_named(source.dialect.format)
+        assert isinstance(parted, PartedFormat)
+        with fetched(source.file, task.jobconf(HADOOP_COMMAND), task.keep_alive) as file:
+            try:
+                for batch in parted.read(Source(file, source.dialect), parts, task.settings.skip_bad_rows):
+                    yield place, batch
+            except BadLine as bad:
+                raise located(file, bad) from None
 
 
 def _source_of(task: Task) -> tuple[int, Source]:

@@ -136,7 +136,7 @@ LATER = "a b c\n" * 20000
         ("l.txt", LATER.encode() + b"caf\xe9\n", "", "line 20001: this is not UTF-8"),
         ("n.txt", LATER + "\0\0", "", "line 20001: this holds a NUL"),
         ("t.gz", gzip.compress(LATER.encode())[:-20], "", "truncated"),
-        ("p", b"PAR1\x15\x04\x15", "", "a Parquet file"),
+        ("p", b"PAR1\x15\x04\x15", "", "this Parquet file is truncated"),
         ("x", archive("xl/workbook.xml"), "", "xlsx"),
         ("z", archive("a.txt"), "", "a zip archive"),
     ],
@@ -265,3 +265,12 @@ def test_real_files_run_unedited(name, options, documents, items, best):
     )
     assert sorted(result.lines) == brute_force(READERS[name](path), "cosine", 0.25, 50)
     assert best is None or (*result.rows[0][:2], round(float(result.rows[0][2]), 3)) == best
+
+
+def test_a_table_of_very_long_names_is_grouped_whole(tmp_path):
+    """Each row is longer than a record between two steps, and one document than a reducer takes at once."""
+    names = ["é" * 200_000 + str(number) for number in range(2)]
+    rows = [(1, names[0])] * 25 + [(1, "tea"), (2, names[1]), (2, "tea")]
+    path = write(tmp_path, "a", "user,item\n1,tea\n" + "".join(f"{user},{item}\n" for user, item in rows))
+    documents = [[names[0], "tea"], [names[1], "tea"]]
+    assert run("cosine", path, "--columns", "user,item").lines == brute_force(documents)

@@ -11,9 +11,10 @@ from mr_disco.input.compression import CODECS
 from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii, to_utf8
 from mr_disco.input.detect.head import HEAD_BYTES, Head, plain_name
 from mr_disco.input.detect.lookalikes import doubts
+from mr_disco.input.detect.parted import as_stored, parted_format_of, settle_parted
 from mr_disco.input.detect.sniffing import recognised, sniff
 from mr_disco.input.dialect import Dialect, ReadingOptions, Source
-from mr_disco.input.files import LINE, InputFile, Opener, open_local
+from mr_disco.input.files import LINE, InputFile, Opener
 from mr_disco.input.formats import TextFormat, Warn, format_named, text_format
 from mr_disco.input.unpacking import unpacked_if_room
 
@@ -24,44 +25,56 @@ _REMOTE_LOOKS = 16
 class Settled(NamedTuple):
     sources: list[Source]
     description: str
+    manifest: str | None = None  # if the files are binary
 
 
 class _Reading(NamedTuple):
     file: InputFile
     dialect: Dialect | None  # None for a blank file
-    encoding: str = UTF8
-
-    def describe(self) -> str:
-        assert self.dialect
-        return f"{self.dialect.describe()}, {self.encoding}"
+    encoding: str | None = UTF8
 
 
 def settle(
     files: list[InputFile], options: ReadingOptions, opener: Opener, scratch: Path, warn: Warn
 ) -> Settled:
+    files, manifest = list(map(as_stored, files)), None
+    for file in files:
+        _check_cluster_codec(file)
     settler = _Settler(options, opener, scratch, warn)
+    first = next((file for file in files if file.size), None)
+    if first and (name := parted_format_of(settler.start_of(first))):
+        settled, manifest = settle_parted(name, files, options, opener, scratch, warn)
+        readings = [_Reading(file, dialect, None) for file, dialect in settled]
+    else:
+        readings = _settle_texts(files, settler)
+    filled = [Source(reading.file, reading.dialect) for reading in readings if reading.dialect]
+    for source in filled:
+        _check_agreement(filled[0], source)
+    usual = filled[0].dialect if filled else Dialect()
+    descriptions = dict.fromkeys(
+        f"{dialect.describe()}, {encoding}" if encoding else dialect.describe()
+        for _, dialect, encoding in readings
+        if dialect
+    )
+    sources = [Source(reading.file, reading.dialect or usual) for reading in readings]
+    return Settled(sources, "; ".join(list(descriptions)[:3]) or "empty", manifest)
+
+
+def _settle_texts(files: list[InputFile], settler: "_Settler") -> list[_Reading]:
     readings: list[_Reading] = []
     remote: list[Dialect] = []
     for file in files:
-        if not file.is_local:
-            _check_cluster_codec(file)
         if not file.is_local and len(remote) == _REMOTE_LOOKS and _needs_no_look(remote):
             readings.append(_Reading(file, remote[0]))
             continue
         readings.append(reading := settler.settle(file))
         if reading.dialect and not file.is_local:
             remote.append(reading.dialect)
-    filled = [Source(reading.file, reading.dialect) for reading in readings if reading.dialect]
-    for source in filled:
-        _check_agreement(filled[0], source)
-    usual = filled[0].dialect if filled else Dialect()
-    descriptions = dict.fromkeys(reading.describe() for reading in readings if reading.dialect)
-    sources = [Source(reading.file, reading.dialect or usual) for reading in readings]
-    return Settled(sources, "; ".join(list(descriptions)[:3]) or "empty")
+    return readings
 
 
 def _check_cluster_codec(file: InputFile) -> None:
-    if file.compression and not (codec := CODECS[file.compression]).is_on_every_cluster:
+    if not file.is_local and file.compression and not (codec := CODECS[file.compression]).is_on_every_cluster:
         raise InputError(
             f"{file.name} is compressed with {codec.name}, which a cluster cannot be relied on to read. "
             "Give it as a local file, which is unpacked before the upload, or store it plain or with gzip."
@@ -98,12 +111,23 @@ class _Settler:
     opener: Opener
     scratch: Path
     warn: Warn
+    _starts: dict[InputFile, bytes] = dataclasses.field(default_factory=dict)
+
+    @property
+    def _head_bytes(self) -> int:
+        stated = format_named(self.options.input_format or "tokens")
+        return stated.head_bytes if isinstance(stated, TextFormat) else HEAD_BYTES
+
+    def start_of(self, file: InputFile) -> bytes:
+        """The last one is kept, as the first file is looked at twice."""
+        if file not in self._starts:
+            self._starts.clear()
+            with self.opener(file) as content:
+                self._starts[file] = content.read(self._head_bytes)
+        return self._starts[file]
 
     def settle(self, file: InputFile) -> _Reading:
-        stated = format_named(self.options.input_format or "tokens")
-        head_bytes = stated.head_bytes if isinstance(stated, TextFormat) else HEAD_BYTES
-        with self.opener(file) as content:
-            start = content.read(head_bytes)
+        start, head_bytes = self.start_of(file), self._head_bytes
         encoding, is_whole = encoding_of(file.name, start, self.options.codec), len(start) < head_bytes
         head = self._head(file, start, encoding, is_whole)
         if encoding != UTF8:
@@ -115,8 +139,7 @@ class _Settler:
                 file = found.unwrap(head, file, self.scratch)
         if file.unit != LINE:
             options = dataclasses.replace(options, input_format=name)
-            with open_local(file) as content:
-                start = content.read(head_bytes)
+            start = self.start_of(file)
             head = self._head(file, start, UTF8, is_whole := len(start) < head_bytes)
         if not head.filled and is_whole:
             return _Reading(file, None, encoding)

@@ -68,6 +68,9 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
     def _open_uri(self, uri: str) -> contextlib.AbstractContextManager[IO[bytes]]:
         return self._hadoop_fs("-cat", re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri))
 
+    def _hadoop_command(self) -> str:
+        return str(self.get_hadoop_bin()[0])
+
     def _read_step(self, number: int) -> Iterator[bytes]:
         with self._hadoop_fs("-cat", posixpath.join(self._step_output_uri(number), "part-*")) as output:
             while chunk := output.read(2**20):

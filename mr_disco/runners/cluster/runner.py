@@ -5,9 +5,11 @@ import dataclasses
 import os
 import posixpath
 import re
+import shutil
 import signal
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import IO, Any
 
 from mrjob.parse import is_uri
@@ -16,6 +18,7 @@ from mrjob.step import StepFailedException
 from mr_disco.errors import InputError, OptionError
 from mr_disco.input.compression import CODECS, compression_by_name
 from mr_disco.input.files import InputFile, copied, decompressed, is_hidden
+from mr_disco.input.manifest import HADOOP_COMMAND, of_whole_files
 from mr_disco.mapreduce.plan import INPUT, THRESHOLD, Plan, side_file
 from mr_disco.runners.cluster.packing import with_blocks_as_lines
 from mr_disco.runners.failures import task_failure
@@ -98,6 +101,9 @@ class ClusterRunner(ShipsPackage):
         self._input_uris = [path if "{" in path else path.replace(",", "?") for path in remote]
         if any(source.file.is_local for source in plan.sources):
             self._input_uris.append(posixpath.join(self._upload_mgr.prefix, f"{side_file(INPUT)}-*"))
+        if plan.manifest:
+            manifest = of_whole_files(plan.manifest, self.scratch / side_file("manifest"))
+            self._input_uris = [self._upload_mgr.add(manifest)]
         if os.path.isfile(archive := self._opts["jobconf"].get("mr_disco.environment", "")):
             self.listener.notice(f"Sending {archive} to the nodes.")
             self._working_dir_mgr.add("archive", archive, name=_ENVIRONMENT)
@@ -109,6 +115,28 @@ class ClusterRunner(ShipsPackage):
                 ]
             )
         return dataclasses.replace(plan, sources=sources)
+
+    def _hadoop_command(self) -> str:
+        """As this machine has it. Nodes often have it in the same place."""
+        return "hadoop"
+
+    def _temporary_output(self) -> str:
+        return posixpath.join(posixpath.dirname(self._upload_mgr.prefix.rstrip("/")), "output", "")
+
+    @contextlib.contextmanager
+    def _result_folder(self, target: str) -> Iterator[Path]:
+        (folder := self.scratch / "result").mkdir()
+        yield folder
+        files = sorted(folder.iterdir())
+        (mark := folder / "_SUCCESS").touch()
+        try:
+            self.fs.mkdir(target)
+            for file in (*files, mark):
+                self.fs.put(str(file), posixpath.join(target, file.name))
+        except BaseException:
+            with contextlib.suppress(Exception):  # it must not hide the first error
+                self.fs.rm(target)
+            raise
 
     def _step_input_uris(self, step_num: int) -> list[str]:
         reads = self._pipeline[step_num].reads
@@ -128,6 +156,8 @@ class ClusterRunner(ShipsPackage):
         for name in self._pipeline[step_num].side:
             if (number := self._number_of(name)) is not None:
                 args[args.index("-files") + 1] += f",{self._step_output_uri(number)}#{side_file(name)}"
+        if self._pipeline[step_num].reads == [INPUT] and self._job.plan.manifest:
+            args += ["-inputformat", "org.apache.hadoop.mapred.lib.NLineInputFormat"]  # a mapper a line
         return args
 
     def _jobconf_for_step(self, step_num: int) -> dict[str, Any]:
@@ -136,6 +166,8 @@ class ClusterRunner(ShipsPackage):
         if step.reads == [INPUT]:
             jobconf["stream.map.input.ignoreKey"] = "true" if plan.is_packed else "false"
             jobconf["mapreduce.input.fileinputformat.input.dir.recursive"] = "true"
+            if plan.manifest:
+                jobconf[HADOOP_COMMAND] = shutil.which(self._hadoop_command()) or "hadoop"
             # In a split .bz2, offsets count from a compressed position, and documents would share coins.
             if sizes := [source.file.size for source in plan.sources if source.file.compression == ".bz2"]:
                 jobconf["mapreduce.input.fileinputformat.split.minsize"] = max(sizes)

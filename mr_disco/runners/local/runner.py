@@ -1,5 +1,6 @@
 """Runs the steps on this machine's cores. Scale beyond one machine is Hadoop's."""
 
+import contextlib
 import math
 import os
 import re
@@ -18,7 +19,14 @@ from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.executing import Assignment, Executor, Outcome
 from mr_disco.runners.local.keeping import Seal, Shelves
-from mr_disco.runners.local.splits import Split, splits_of, tapered, unpacked_splits, worth_unpacking
+from mr_disco.runners.local.splits import (
+    Split,
+    manifest_splits,
+    splits_of,
+    tapered,
+    unpacked_splits,
+    worth_unpacking,
+)
 from mr_disco.runners.local.workers import Workers
 from mr_disco.steps.common.chapters import SHELF
 from mr_disco.steps.reading import documents_in
@@ -55,7 +63,7 @@ class MachineRunner(DiscoRunner):
             check_writable("-o", str(missing))
 
     def _run(self) -> None:
-        target = Path(self._output_dir or self.scratch / "output").resolve()  # type: ignore[has-type]
+        target = Path(self._output_dir or self.scratch / "output").resolve()
         keeps_output = not self._job.plan.settings.dry_run
         # Beside the target, so that the finished output takes its name in one move.
         self._output_dir = str(
@@ -80,6 +88,17 @@ class MachineRunner(DiscoRunner):
                 _publish(written, target)
             else:
                 shutil.rmtree(written, ignore_errors=True)
+
+    @contextlib.contextmanager
+    def _result_folder(self, target: str) -> Iterator[Path]:
+        place = Path(target).resolve()
+        (written := place.with_name(f".{place.name}.{self._job_key}")).mkdir(parents=True)
+        try:
+            yield written
+        except BaseException:
+            shutil.rmtree(written, ignore_errors=True)
+            raise
+        _publish(written, place)
 
     def _run_step(self, number: int, step: Step) -> None:
         try:
@@ -182,6 +201,9 @@ class MachineRunner(DiscoRunner):
         return outcomes
 
     def _splits(self, step: Step, jobconf: dict[str, object]) -> list[Split]:
+        plan, cores = self._job.plan, self._num_cores()
+        if step.reads == [INPUT] and plan.manifest:
+            return manifest_splits(plan.manifest, cores * (plan.input_bytes // (cores * _LARGEST_SPLIT) + 1))
         if step.reads == [INPUT]:
             files = [source.file for source in self._job.plan.sources]
         else:

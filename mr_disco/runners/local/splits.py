@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import math
 import os
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mr_disco.errors import InputError
+from mr_disco.input import manifest
 from mr_disco.input.files import InputFile, decompressed
 from mr_disco.input.lines import Readable
 from mr_disco.input.unpacking import NoCopy, unpack
@@ -43,6 +45,14 @@ def splits_of(file: InputFile, size: float) -> list[Split]:
         cuts = [_next_line(raw.fileno(), file.size * part // count, file.size) for part in range(1, count)]
     bounds = sorted({0, *cuts, file.size})
     return [Split(file, start, end) for start, end in zip(bounds, bounds[1:], strict=False)]
+
+
+def manifest_splits(path: str, count: int) -> list[Split]:
+    """At most `count` even shares of the parts of binary files."""
+    file = InputFile(path, path, os.path.getsize(path))
+    lines = file.size // manifest.LINE_BYTES
+    bounds = sorted({lines * share // count * manifest.LINE_BYTES for share in range(count + 1)})
+    return [Split(file, start, end) for start, end in itertools.pairwise(bounds)]
 
 
 def worth_unpacking(splits: list[Split], cores: int) -> list[Split]:

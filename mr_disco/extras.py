@@ -1,0 +1,26 @@
+"""The libraries that only some runs need."""
+
+import importlib
+import os
+import platform
+import sys
+
+from mr_disco.errors import RunError
+
+
+def load_pyarrow(purpose: str) -> None:
+    # Otherwise its allocator starts a thread at the import, and workers could no longer be forked.
+    setting = "JE_ARROW_MALLOC_CONF"
+    is_ours = setting not in os.environ and "pyarrow" not in sys.modules
+    try:
+        if is_ours:
+            os.environ[setting] = "background_thread:false"
+        importlib.import_module("pyarrow.parquet")
+    except ImportError:
+        raise RunError(
+            f"{purpose} needs pyarrow, which Python on {platform.node()} lacks. "
+            "Install it: pip install 'mr_disco[parquet]'"
+        ) from None
+    finally:
+        if is_ours:
+            del os.environ[setting]

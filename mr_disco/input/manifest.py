@@ -1,0 +1,71 @@
+"""How tasks share out binary files, which cannot be cut at line breaks.
+
+What they get on standard input is a manifest: lines that each name a file by its place among the inputs,
+and a part of it. On a cluster a line stands for a whole file, which the task fetches.
+"""
+
+import contextlib
+import dataclasses
+import itertools
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from mr_disco.errors import RunError
+from mr_disco.input.files import InputFile
+
+# The setting that tells a task where the user's machine has the hadoop command.
+HADOOP_COMMAND = "mr_disco.hadoop.command"
+_WHOLE = -1
+# Lines are of one length, so that a manifest is easy to cut evenly.
+LINE_BYTES = 20
+_SECONDS_BETWEEN_SIGNS = 5
+
+
+def write_manifest(path: Path, entries: Iterable[tuple[int, int]]) -> str:
+    path.write_bytes(b"".join(b"%9d %9d\n" % entry for entry in entries))
+    return str(path)
+
+
+def of_whole_files(manifest: str, path: Path) -> str:
+    """For a cluster, where fetching a file for each of its parts would cost more than it gains."""
+    with open(manifest, "rb") as lines:
+        return write_manifest(path, [(place, _WHOLE) for place, _ in read_manifest(lines)])
+
+
+def read_manifest(lines: Iterable[bytes]) -> Iterator[tuple[int, list[int] | None]]:
+    """Each file's place, and its parts or None for all. Hadoop's key before a line is passed over."""
+    entries = ([int(word) for word in line.split()[-2:]] for line in lines)
+    for place, same_file in itertools.groupby(entries, lambda entry: entry[0]):
+        parts = [part for _, part in same_file]
+        yield place, None if parts == [_WHOLE] else parts
+
+
+@contextlib.contextmanager
+def fetched(file: InputFile, hadoop: str, keep_alive: Callable[[], None]) -> Iterator[InputFile]:
+    """`file`, or a copy in the task's working folder."""
+    if file.is_local:
+        yield file
+        return
+    at_home = os.path.join(os.environ.get("HADOOP_HOME", "/usr/lib/hadoop"), "bin", "hadoop")
+    command = next(filter(None, map(shutil.which, (hadoop, at_home, "hadoop"))), None)
+    if not command:
+        raise RunError(f"a node needs the hadoop command to fetch {file.name}. Put it on the tasks' PATH.")
+    literal = re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", file.path)
+    with tempfile.NamedTemporaryFile(dir=".", prefix="fetched-") as copy, tempfile.TemporaryFile() as log:
+        with subprocess.Popen(
+            [command, "fs", "-cat", literal], stdin=subprocess.DEVNULL, stdout=copy, stderr=log
+        ) as fetching:
+            while fetching.poll() is None:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    fetching.wait(_SECONDS_BETWEEN_SIGNS)
+                keep_alive()
+        if fetching.returncode:
+            log.seek(0)
+            cause = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise RunError(f"a node could not fetch {file.name} ({cause}). Check its disk and your rights.")
+        yield dataclasses.replace(file, path=os.path.abspath(copy.name))

@@ -1,0 +1,1 @@
+"""Reads Parquet with pyarrow, which is imported only once a Parquet file has been met."""

@@ -1,0 +1,33 @@
+"""The `parquet` format: a table of rows, or of lists. A part is a row group."""
+
+from collections.abc import Iterator
+
+from mr_disco.extras import load_pyarrow
+from mr_disco.input.dialect import ReadingOptions, Source
+from mr_disco.input.documents import Batch
+from mr_disco.input.files import InputFile
+from mr_disco.input.formats import PartedFormat, Parts, Warn
+
+
+def _settle(file: InputFile, options: ReadingOptions, warn: Warn) -> Parts | None:
+    load_pyarrow(f"reading {file.name}")
+    from mr_disco.input.parquet.layout import settle_layout
+
+    return settle_layout(file, options, warn)
+
+
+def _read(source: Source, parts: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:
+    load_pyarrow(f"reading {source.file.name}")
+    from mr_disco.input.parquet.reading import read_row_groups
+
+    return read_row_groups(source, parts, skips_bad_rows)
+
+
+FORMAT = PartedFormat(
+    # The last two are a file that was cut short at once, and one with an encrypted footer.
+    signature=rb"PAR1([\x00-\x08\x15\x19]|\Z)|PARE[^ -~\t\r\n]",
+    settle=_settle,
+    read=_read,
+    takes=("--columns",),
+    composes=True,
+)
