@@ -31,7 +31,8 @@ def start(cluster: Cluster) -> int:
 def status(cluster: Cluster) -> int:
     """Say whether the cluster runs; the exit status is 1 if not."""
     running = cluster.is_running()
-    print(f"Hadoop is {'running' if running else 'not running'} in {cluster.state}.")
+    nodes = f"{cluster.running_nodes()} of {len(cluster.node_folders)} nodes"
+    print(f"Hadoop is {f'running on {nodes}' if running else 'not running'} in {cluster.state}.")
     return 0 if running else 1
 
 
@@ -61,9 +62,10 @@ def main() -> int:
     parser.add_argument("command", choices=commands)
     parser.add_argument("--state", type=Path, help=f"the cluster's folder (or set {STATE_VARIABLE})")
     parser.add_argument("--cache", type=Path, help=f"the folder for the jars (or set {CACHE_VARIABLE})")
+    parser.add_argument("--nodes", type=int, metavar="N", help="for start; default as before, or 1")
     options = parser.parse_args()
     try:
-        return commands[options.command](Cluster(options.state, options.cache))
+        return commands[options.command](Cluster(options.state, options.cache, options.nodes))
     except (LocalHadoopError, OSError) as error:
         print(error, file=sys.stderr)
         return 2

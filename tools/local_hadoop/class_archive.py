@@ -4,7 +4,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from tools.local_hadoop.daemons import Daemons
+from tools.local_hadoop.daemons import Machines
 from tools.local_hadoop.distribution import Distribution
 from tools.local_hadoop.home import Home
 from tools.local_hadoop.system import run
@@ -32,8 +32,8 @@ def build_class_archive(distribution: Distribution) -> None:
 
 
 def _run_sample_job(home: Home) -> None:
-    daemons = Daemons(home)
-    daemons.start()
+    machines = Machines(home)
+    machines.start(node_count=1)
     try:
         run(home.hadoop, "fs", "-put", __file__, "input")
         streaming = ("-input", "input", "-output", "output", "-mapper", "cat", "-reducer", "cat")
@@ -41,7 +41,7 @@ def _run_sample_job(home: Home) -> None:
         run(home.hadoop, "fs", "-ls", "-R", "output")
         run(home.hadoop, "fs", "-cat", "output/part-*")
     finally:
-        daemons.stop()
+        machines.stop()
 
 
 def _merge_class_lists(paths: list[Path]) -> str:

@@ -1,4 +1,4 @@
-"""The one process that runs a cluster's daemons."""
+"""A process that stands for one machine of the cluster: the master, or a node."""
 
 import os
 import signal
@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from tools.local_hadoop.home import Home
 from tools.local_hadoop.system import LocalHadoopError, last_lines, run
@@ -16,14 +17,15 @@ STOP_SECONDS = 30
 
 
 class Daemons:
-    """Starts, finds and stops the process, by the pid recorded in the cluster's folder."""
+    """Starts, finds and stops the process, by the pid recorded in the machine's folder."""
 
-    def __init__(self, home: Home) -> None:
-        self._home = home
-        self._pid_file = home.folder / "daemons.pid"
-        self._ready_file = home.folder / "daemons.ready"
-        self._log = home.logs / "daemons.log"
-        self._arguments = ("Daemons", str(self._ready_file))
+    def __init__(self, home: Home, role: str, folder: Path) -> None:
+        self.folder, self._home = folder, home
+        self._pid_file = folder / "daemons.pid"
+        self._ready_file = folder / "daemons.ready"
+        self._log = folder / "logs" / "daemons.log"
+        self._arguments = ("Daemons", role, str(self._ready_file))
+        self._launched: subprocess.Popen[bytes] | None = None
 
     def pid(self) -> int | None:
         """Return the recorded pid, unless that process has ended or the pid is now another's."""
@@ -37,46 +39,50 @@ class Daemons:
         """Tell whether the process runs and has finished starting."""
         return self._ready_file.exists() and self.pid() is not None
 
-    def start(self) -> None:
-        """Start the process, which outlives this one, and return once it accepts jobs."""
-        self._home.write()
-        self._ready_file.unlink(missing_ok=True)
-        process = self._launch()
-        try:
-            self._pid_file.write_text(f"{process.pid}\n")
-            _wait_until(lambda: self._ready_file.exists() or process.returncode is not None, START_SECONDS)
-            if not self._ready_file.exists():
-                ending = last_lines(self._log.read_text(errors="replace"))
-                raise LocalHadoopError(f"Hadoop did not start. {self._log} ends with:\n{ending}")
-        except BaseException:
-            process.kill()
-            raise
-
     def stop(self) -> None:
-        """End the process if it runs, by force if it does not end when asked."""
+        """End the process and its tasks if it runs, by force if it does not end when asked."""
         pid = self.pid()
         if pid is not None and not (self._end(pid, signal.SIGTERM) or self._end(pid, signal.SIGKILL)):
             raise LocalHadoopError(f"Hadoop's process {pid} does not end.")
         self._pid_file.unlink(missing_ok=True)
         self._ready_file.unlink(missing_ok=True)
 
-    def _launch(self) -> subprocess.Popen[bytes]:
+    def launch(self) -> None:
+        """Start the process, which outlives this one."""
+        self.stop()  # A start that was killed may have left its process behind.
+        self._log.parent.mkdir(parents=True, exist_ok=True)
         environment = {name: value for name, value in os.environ.items() if not name.startswith("LC_")}
         environment |= self._home.environment()
-        environment |= {"JAVA_HOME": str(self._home.distribution.java_home), "LANG": "C.UTF-8"}
+        environment |= {
+            "JAVA_HOME": str(self._home.distribution.java_home),
+            "LANG": "C.UTF-8",
+            # Tasks inherit it, so that each node compiles and keeps its own kernels.
+            "XDG_CACHE_HOME": str(self.folder / "cache"),
+        }
+        # Hadoop's default folders lie below these two.
+        folders = (f"-Dhadoop.tmp.dir={self.folder}/data", f"-Dyarn.log.dir={self._log.parent}")
         with self._log.open("wb") as log:
-            process = subprocess.Popen(
-                self._home.server_command("-Xmx2g", *self._arguments),
-                cwd=self._home.folder,
+            self._launched = subprocess.Popen(
+                self._home.server_command("-Xmx1g", *folders, *self._arguments),
+                cwd=self.folder,
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
             )
+        self._pid_file.write_text(f"{self._launched.pid}\n")
         # Collects the exit status, so that a long-lived caller is not left with a zombie.
-        threading.Thread(target=process.wait, daemon=True).start()
-        return process
+        threading.Thread(target=self._launched.wait, daemon=True).start()
+
+    def has_started(self, is_overdue: bool) -> bool:
+        """After `launch`: tell whether the daemons serve, and raise if they never will."""
+        if self._ready_file.exists():
+            return True
+        if is_overdue or (self._launched and self._launched.returncode is not None):
+            ending = last_lines(self._log.read_text(errors="replace"))
+            raise LocalHadoopError(f"Hadoop did not start. {self._log} ends with:\n{ending}")
+        return False
 
     def _end(self, pid: int, request: signal.Signals) -> bool:
         with suppress(ProcessLookupError):
@@ -88,7 +94,56 @@ class Daemons:
             command = run("ps", "-ww", "-o", "args=", "-p", str(pid))
         except LocalHadoopError:  # There is no such process.
             return False
-        return tuple(command.split()[-2:]) == self._arguments
+        return tuple(command.split()[-len(self._arguments) :]) == self._arguments
+
+
+class Machines:
+    """The master and the nodes of one cluster."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self.master = Daemons(home, "master", home.folder)
+
+    def nodes(self) -> list[Daemons]:
+        """Return every node that has a folder, in the order of their numbers."""
+        return [self._node(number) for number in range(1, len(list(self._home.nodes.glob("*"))) + 1)]
+
+    def start(self, node_count: int | None) -> None:
+        """Start whatever does not run, and return once it serves. Without a count, the nodes stay as many."""
+        present = len(self.nodes())
+        count = max(present, 1) if node_count is None else node_count
+        if count < 1:
+            raise LocalHadoopError("A cluster needs at least one node.")
+        if count < present:
+            raise LocalHadoopError(
+                f"The files in HDFS lie on {present} nodes. "
+                f"To have fewer, stop the cluster and delete {self._home.folder}."
+            )
+        if not self.master.are_ready():
+            self.stop()  # The nodes know the old ports.
+            self._home.write(count)
+        wanted = [self.master, *map(self._node, range(1, count + 1))]
+        _start_together([machine for machine in wanted if not machine.are_ready()])
+
+    def stop(self) -> None:
+        for machine in (*self.nodes(), self.master):
+            machine.stop()
+
+    def _node(self, number: int) -> Daemons:
+        return Daemons(self._home, "node", self._home.nodes / str(number))
+
+
+def _start_together(machines: list[Daemons]) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    try:
+        for machine in machines:
+            machine.launch()
+        while [machine for machine in machines if not machine.has_started(time.monotonic() > deadline)]:
+            time.sleep(0.1)
+    except BaseException:
+        for machine in machines:
+            machine.stop()
+        raise
 
 
 def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:

@@ -25,7 +25,7 @@ _JAVA_OPTIONS = (
     "-Djava.net.preferIPv4Stack=true",
 )
 
-# mrjob finds a failed task's log through the job's history, which it recognizes only for this user.
+# One user for the daemons and for every client, so that HDFS needs no accounts.
 _USER_OPTION = "-DHADOOP_USER_NAME=hadoop"
 
 
@@ -40,6 +40,15 @@ class Home:
     @property
     def hadoop(self) -> Path:
         return self.folder / "bin" / "hadoop"
+
+    @property
+    def yarn(self) -> Path:
+        return self.folder / "bin" / "yarn"
+
+    @property
+    def nodes(self) -> Path:
+        """Holds a folder for each node, named by its number."""
+        return self.folder / "nodes"
 
     @property
     def settings(self) -> Path:
@@ -64,21 +73,22 @@ class Home:
         """Return the command for a JVM that opens ports."""
         return [*self._java_command(), *self._server_options(), *arguments]
 
-    def write(self) -> None:
-        """Write the command and the settings, with new ports. Data and logs stay as they are."""
+    def write(self, node_count: int) -> None:
+        """Write the commands and the settings, with new ports. Data and logs stay as they are."""
         for folder in (self.hadoop.parent, self.settings, self.logs):
             folder.mkdir(parents=True, exist_ok=True)
         # mrjob takes the streaming jar nearest to the top of $HADOOP_HOME.
         shutil.copy(self.distribution.streaming_jar, self.folder)
         shutil.copy(TEMPLATES / "log4j.properties", self.settings)
-        script = Template((TEMPLATES / "hadoop.sh").read_text())
-        self.hadoop.write_text(script.safe_substitute(java_command=shlex.join(self._java_command())))
-        self.hadoop.chmod(0o755)
+        for command in (self.hadoop, self.yarn):
+            script = Template((TEMPLATES / f"{command.name}.sh").read_text())
+            command.write_text(script.safe_substitute(java_command=shlex.join(self._java_command())))
+            command.chmod(0o755)
 
         # YARN puts the task's own folder first on $CLASSPATH, where it would disable the class archive.
         task = [*self._java_options(), "-cp", f"{self.distribution.class_path}:$CLASSPATH"]
         master = [*task, *self._server_options()]
-        files = site_files(self.folder, self._resource_path(), " ".join(task), " ".join(master))
+        files = site_files(self.folder, node_count, self._resource_path(), " ".join(task), " ".join(master))
         for name, settings in files.items():
             _write_settings(self.settings / name, settings)
 

@@ -1,5 +1,6 @@
-"""Hadoop's settings: everything on loopback, and no waiting where a small job would notice it."""
+"""Hadoop's settings: its own limits and habits, but on loopback and without the waits of a large cluster."""
 
+import math
 import os
 import socket
 from contextlib import ExitStack
@@ -8,21 +9,24 @@ from pathlib import Path
 Settings = dict[str, str | int]
 
 LOOPBACK = "127.0.0.1"
-CONTAINER_MEGABYTES = 2048  # A task's JVM and a Python child of 1 GB.
-MASTER_MEGABYTES = (
-    256  # Only booked: a master idles for five seconds after its job, and must not block tasks.
-)
+# What hadoop.conf asks for a task, and what YARN rounds an application master's 1,536 up to.
+_CONTAINER_MEGABYTES = 2048
+_SITE_HEAP = f"-Xmx{_CONTAINER_MEGABYTES * 4 // 5}m"
 
 
-def site_files(home: Path, class_path: str, task_options: str, master_options: str) -> dict[str, Settings]:
+def site_files(
+    home: Path, node_count: int, class_path: str, task_options: str, master_options: str
+) -> dict[str, Settings]:
     """Return the settings of a cluster on ports that are free now, by the name of their file."""
     name_node, *addresses = _free_addresses(1 + len(_YARN_ADDRESSES) + len(_HISTORY_ADDRESSES))
+    # Two copies outlast the loss of a node. With three, a write fails if no spare node can step in.
+    copies = min(node_count, 2)
     return {
         "core-site.xml": _core(home, name_node),
-        "hdfs-site.xml": _hdfs(home),
-        "yarn-site.xml": _yarn(home) | {name: addresses.pop() for name in _YARN_ADDRESSES},
+        "hdfs-site.xml": _hdfs(home, copies),
+        "yarn-site.xml": _yarn(node_count) | {name: addresses.pop() for name in _YARN_ADDRESSES},
         "capacity-scheduler.xml": _SCHEDULER,
-        "mapred-site.xml": _mapreduce(class_path, task_options, master_options)
+        "mapred-site.xml": _mapreduce(class_path, task_options, master_options, copies)
         | {name: addresses.pop() for name in _HISTORY_ADDRESSES},
     }
 
@@ -43,9 +47,9 @@ def _core(home: Path, name_node: str) -> Settings:
     }
 
 
-def _hdfs(home: Path) -> Settings:
+def _hdfs(home: Path, copies: int) -> Settings:
     return {
-        "dfs.replication": 1,
+        "dfs.replication": copies,
         "dfs.namenode.name.dir": f"{home}/data/dfs/name",
         "dfs.namenode.http-address": f"{LOOPBACK}:0",
         "dfs.namenode.safemode.extension": 0,
@@ -69,35 +73,39 @@ _YARN_ADDRESSES = (
     "yarn.resourcemanager.resource-tracker.address",
     "yarn.resourcemanager.scheduler.address",
     "yarn.resourcemanager.webapp.address",
-    "yarn.nodemanager.localizer.address",
-    "yarn.nodemanager.webapp.address",
 )
 
 
-def _yarn(home: Path) -> Settings:
-    # A task for each core, and less than one more container for the masters.
-    tasks = min(max(os.cpu_count() or 2, 2), 8)
-    node_megabytes = (tasks + 1) * CONTAINER_MEGABYTES - MASTER_MEGABYTES
+def _yarn(node_count: int) -> Settings:
+    # A task for each core and two masters: a job's master idles for five seconds beside the next job's.
+    containers = min(max(os.cpu_count() or 2, 2), 8) + 2
+    node_megabytes = max(2, math.ceil(containers / node_count)) * _CONTAINER_MEGABYTES
     return {
         "yarn.resourcemanager.hostname": LOOPBACK,
         "yarn.resourcemanager.connect.max-wait.ms": 10_000,
         "yarn.resourcemanager.connect.retry-interval.ms": 500,
-        "yarn.resourcemanager.nodemanagers.heartbeat-interval-ms": 50,
+        "yarn.resourcemanager.nodemanagers.heartbeat-interval-ms": 100,
         "yarn.client.application-client-protocol.poll-interval-ms": 50,
-        "yarn.scheduler.minimum-allocation-mb": MASTER_MEGABYTES,
+        # A dead node is given up in seconds, not in ten minutes.
+        "yarn.nm.liveness-monitor.expiry-interval-ms": 15_000,
+        "yarn.client.nodemanager-connect.max-wait-ms": 2000,
+        "yarn.client.nodemanager-connect.retry-interval-ms": 1000,
+        # The nodes share one address, so to shun one would be to shun them all.
+        "yarn.resourcemanager.am-scheduling.node-blacklisting-enabled": "false",
+        "yarn.log-aggregation-enable": "true",
+        # Both memory checks are on by default, but while this is true Hadoop 3.4 leaves them to cgroups.
+        "yarn.nodemanager.resource.memory.enforced": "false",
         "yarn.scheduler.maximum-allocation-mb": node_megabytes,
         "yarn.nodemanager.hostname": LOOPBACK,
         "yarn.nodemanager.address": f"{LOOPBACK}:0",
+        "yarn.nodemanager.localizer.address": f"{LOOPBACK}:0",
+        "yarn.nodemanager.webapp.address": f"{LOOPBACK}:0",
         "yarn.nodemanager.aux-services": "mapreduce_shuffle",
-        "yarn.nodemanager.env-whitelist": "JAVA_HOME,HADOOP_HOME,HADOOP_CONF_DIR,LANG,TZ",
+        "yarn.nodemanager.env-whitelist": "JAVA_HOME,HADOOP_HOME,HADOOP_CONF_DIR,LANG,TZ,XDG_CACHE_HOME",
         # So that tasks find an active virtual environment. The whitelist only fills in what is unset,
         # and bash always sets a PATH.
         "yarn.nodemanager.force.path": os.pathsep.join(os.get_exec_path()),
-        "yarn.nodemanager.log-dirs": f"{home}/logs/userlogs",
         "yarn.nodemanager.resource.memory-mb": node_megabytes,
-        "yarn.nodemanager.pmem-check-enabled": "false",
-        "yarn.nodemanager.vmem-check-enabled": "false",
-        "yarn.nodemanager.container-monitor.enabled": "false",
         "yarn.nodemanager.disk-health-checker.enable": "false",
         "yarn.nodemanager.disk-health-checker.max-disk-utilization-per-disk-percentage": 100,
     }
@@ -106,7 +114,9 @@ def _yarn(home: Path) -> Settings:
 _SCHEDULER: Settings = {
     "yarn.scheduler.capacity.root.queues": "default",
     "yarn.scheduler.capacity.root.default.capacity": 100,
-    "yarn.scheduler.capacity.maximum-am-resource-percent": "0.25",
+    "yarn.scheduler.capacity.maximum-am-resource-percent": "0.5",
+    # Or the first node to report would take all of a small job's tasks.
+    "yarn.scheduler.capacity.per-node-heartbeat.multiple-assignments-enabled": "false",
     "yarn.scheduler.capacity.node-locality-delay": -1,
 }
 
@@ -117,29 +127,26 @@ _HISTORY_ADDRESSES = (
 )
 
 
-def _mapreduce(class_path: str, task_options: str, master_options: str) -> Settings:
+def _mapreduce(class_path: str, task_options: str, master_options: str, copies: int) -> Settings:
     return {
         "mapreduce.framework.name": "yarn",
         "mapreduce.application.classpath": class_path,
         "mapreduce.shuffle.port": 0,
-        # mrjob cannot read the default, binary form of a job's history.
-        "mapreduce.jobhistory.jhist.format": "json",
-        "mapreduce.client.submit.file.replication": 1,
+        "mapreduce.client.submit.file.replication": copies,
         "mapreduce.client.completion.pollinterval": 50,
         "mapreduce.client.progressmonitor.pollinterval": 100,
         "yarn.app.mapreduce.am.scheduler.heartbeat.interval-ms": 50,
-        "yarn.app.mapreduce.am.resource.mb": MASTER_MEGABYTES,
-        "yarn.app.mapreduce.am.command-opts": "-Xmx1g",
+        "yarn.app.mapreduce.am.job.node-blacklisting.enable": "false",
+        "mapreduce.reduce.shuffle.connect.timeout": 5000,
         # The "admin" options hold even for a job that sets Java options of its own.
         "yarn.app.mapreduce.am.admin-command-opts": master_options,
         "mapreduce.admin.map.child.java.opts": task_options,
         "mapreduce.admin.reduce.child.java.opts": task_options,
-        "mapreduce.map.memory.mb": CONTAINER_MEGABYTES,
-        "mapreduce.reduce.memory.mb": CONTAINER_MEGABYTES,
-        "mapreduce.job.heap.memory-mb.ratio": "0.375",
-        "mapreduce.task.io.sort.mb": 32,
-        "mapreduce.map.speculative": "false",
-        "mapreduce.reduce.speculative": "false",
+        # As distributions do. It overrides a job's mapreduce.job.heap.memory-mb.ratio.
+        "mapreduce.map.memory.mb": _CONTAINER_MEGABYTES,
+        "mapreduce.reduce.memory.mb": _CONTAINER_MEGABYTES,
+        "mapreduce.map.java.opts": _SITE_HEAP,
+        "mapreduce.reduce.java.opts": _SITE_HEAP,
         # A reducer that starts early takes a mapper's core, and then polls only once a second.
         "mapreduce.job.reduce.slowstart.completedmaps": 1,
     }
