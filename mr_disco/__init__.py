@@ -1,13 +1,21 @@
 """Every pair of similar items in any number of documents.
 
 The names here, the four job classes and the command line are the public interface.
+This file and those that it imports must run on Python 3.6, to tell a node with an old Python what it lacks.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+import sys
+from typing import TYPE_CHECKING
 
 from mr_disco.errors import DiscoError, InputError, OptionError, RunError
 from mr_disco.version import __version__ as __version__
+
+# Here, as an old Python cannot even parse the next module that a task imports.
+if sys.version_info < (3, 11):  # noqa: UP036
+    from mr_disco import prerequisites
+
+    prerequisites.load()
 
 if TYPE_CHECKING:
     from mr_disco.api.result import SimilarPairs
@@ -28,11 +36,11 @@ __all__ = [
 _HOMES = {"similar_pairs": "api.run", "SimilarPairs": "api.result", "SimilarityStream": "stream.similarity"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
-def __dir__() -> list[str]:
+def __dir__() -> "list[str]":
     return [*__all__, "__version__"]

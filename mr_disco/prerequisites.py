@@ -12,7 +12,7 @@ import types
 
 from mr_disco.errors import MISSING_DEPENDENCY_STATUS, PREFIX
 
-_LEAST_PYTHON = (3, 11)
+LEAST_PYTHON = (3, 11)
 
 
 def load() -> None:
@@ -37,7 +37,7 @@ def load() -> None:
 
 
 def _import_libraries() -> None:
-    if sys.version_info < _LEAST_PYTHON:
+    if sys.version_info < LEAST_PYTHON:
         raise ImportError("it is too old")
     for name in ("numpy", "mmh3", "llvmlite.binding"):
         importlib.import_module(name)

@@ -1,18 +1,55 @@
 """Sends this package along with a job, so that nodes need only its dependencies."""
 
+import importlib.util
+import marshal
+import sys
 import zipfile
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import ModuleType
+
+import mrjob
 
 import mr_disco
 from mr_disco.runners.base import DiscoRunner
 
+# These libraries start a thread for each of a node's cores, whatever its container's share. No task uses
+# those threads, and their buffers count against YARN's limit on virtual memory.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_UNCHECKED = (1).to_bytes(4, "little")
+
 
 class ShipsPackage(DiscoRunner):
+    def _cmdenv(self) -> dict[str, str]:
+        return {**_ONE_THREAD, **super()._cmdenv()}
+
     def _py_files(self) -> list[str]:
-        archive, package = self.scratch / "mr_disco.zip", Path(mr_disco.__file__).parent
-        if not archive.exists():
-            with zipfile.ZipFile(archive, "w") as zipped:
-                for source in sorted(package.rglob("*.py")):
-                    # Not `write`, which refuses the date of 1970 that some installers give a file.
-                    zipped.writestr(str(source.relative_to(package.parent)), source.read_bytes())
-        return [*super()._py_files(), str(archive)]
+        return [*super()._py_files(), _zipped(mr_disco, self.scratch)]
+
+    def _create_mrjob_zip(self) -> str:
+        return _zipped(mrjob, self.scratch)
+
+
+def _zipped(package: ModuleType, folder: Path) -> str:
+    """The sources, and the bytecode of the modules in use, which every task would otherwise compile anew.
+
+    Another version of Python passes over the bytecode, and reads the sources.
+    """
+    archive, root = folder / f"{package.__name__}.zip", Path(package.__path__[0])
+    if not archive.exists():
+        modules = (module for name, module in sys.modules.copy().items() if name.startswith(root.name))
+        in_use = {getattr(module, "__file__", None) for module in modules}
+        with zipfile.ZipFile(archive, "w") as zipped:
+            for source in sorted(root.rglob("*.py")):
+                # Not `write`, which refuses the date of 1970 that some installers give a file.
+                zipped.writestr(name := str(source.relative_to(root.parent)), source.read_bytes())
+                if str(source) in in_use:
+                    zipped.writestr(f"{name}c", _bytecode(source))
+    return str(archive)
+
+
+def _bytecode(source: Path) -> bytes:
+    """A .pyc of the kind that is not checked against its source's date (PEP 552)."""
+    code = SourceFileLoader(source.stem, str(source)).get_code(source.stem)
+    header = importlib.util.MAGIC_NUMBER + _UNCHECKED + importlib.util.source_hash(source.read_bytes())
+    return header + marshal.dumps(code)

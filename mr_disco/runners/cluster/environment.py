@@ -1,0 +1,100 @@
+"""Fetches the tasks' libraries for the nodes' Python and platform, and packs them into one archive."""
+
+import importlib.metadata
+import re
+import subprocess
+import sys
+import tarfile
+import tempfile
+from typing import IO, NamedTuple
+
+from mr_disco.errors import OptionError, RunError
+from mr_disco.prerequisites import LEAST_PYTHON
+
+LIBRARIES = ("numpy", "numba", "llvmlite", "mmh3")
+_MANYLINUX = re.compile(r"manylinux(_2_\d+|2014|2010|1)_(\w+)")
+# The tags from before they were named after glibc 2.x, by that x.
+_OLD_NAMES = {17: "2014", 12: "2010", 5: "1"}
+
+
+class Nodes(NamedTuple):
+    """What is not given is as on this machine."""
+
+    python_version: str | None
+    platforms: list[str]
+
+    def pip_options(self) -> list[str]:
+        tags = [tag for platform in self.platforms for tag in _tags_that_run_on(platform)]
+        options = [f"--platform={tag}" for tag in dict.fromkeys(tags)]
+        if self.python_version and _minor_of(self.python_version) != sys.version_info.minor:
+            options.append("--no-compile")  # this Python's bytecode would be dead weight
+        if self.python_version:
+            options.append(f"--python-version={self.python_version}")
+        return options
+
+
+def _minor_of(version: str) -> int:
+    found = re.fullmatch(r"3\.?(\d+)(\.\d+)?", version)
+    if not found or (3, int(found[1])) < LEAST_PYTHON:
+        raise OptionError(
+            f"--python-version must be 3.{LEAST_PYTHON[1]} or later, written like that, not {version!r}. "
+            "If the nodes' Python is older, install a newer one there, and name it with --python-bin."
+        )
+    return int(found[1])
+
+
+def _tags_that_run_on(platform: str) -> list[str]:
+    """pip takes only the tags that it is given, though a wheel for an older glibc runs on a newer one."""
+    if not (found := _MANYLINUX.fullmatch(platform)):
+        return [platform]
+    level, machine = found.groups()
+    minors = {name: minor for minor, name in _OLD_NAMES.items()}
+    newest = minors.get(level) or int(level.removeprefix("_2_"))
+    tags = []
+    for minor in range(newest, min(_OLD_NAMES) - 1, -1):
+        tags.append(f"manylinux_2_{minor}_{machine}")
+        if minor in _OLD_NAMES:
+            tags.append(f"manylinux{_OLD_NAMES[minor]}_{machine}")
+    return tags or [platform]
+
+
+def pack(nodes: Nodes, file: IO[bytes]) -> list[str]:
+    """Returns each packed library's name and version."""
+    with tempfile.TemporaryDirectory() as folder:
+        _fetch(nodes, folder)
+        with tarfile.open(fileobj=file, mode="w:gz", compresslevel=1) as archive:
+            archive.add(folder, ".", filter=_for_tasks)
+        fetched = importlib.metadata.distributions(path=[folder])
+        return sorted(f"{library.name} {library.version}" for library in fetched)
+
+
+def _fetch(nodes: Nodes, folder: str) -> None:
+    """This machine's versions if the nodes have wheels of them, else the newest that mr_disco allows."""
+    command = [sys.executable, "-m", "pip", "install", "--only-binary=:all:", "--target", folder]
+    command += nodes.pip_options()
+    same = [f"{name}=={importlib.metadata.version(name)}" for name in LIBRARIES]
+    pip = subprocess.run([*command, *same], capture_output=True, text=True)
+    if pip.returncode and (allowed := _allowed_versions()):
+        pip = subprocess.run([*command, *allowed], capture_output=True, text=True)
+    if pip.returncode:
+        lines = pip.stderr.strip().splitlines() or [f"status {pip.returncode}"]
+        cause = next((line for line in reversed(lines) if line.startswith("ERROR")), lines[-1])
+        raise RunError(f"pip could not fetch the libraries ({cause}). Check pip and the nodes' platform.")
+
+
+def _allowed_versions() -> list[str]:
+    """As setup.cfg states them. A checkout that is not installed has none."""
+    try:
+        requirements = importlib.metadata.requires("mr_disco") or []
+    except importlib.metadata.PackageNotFoundError:
+        return []
+    # One with a condition is about this machine or an extra, not about the nodes.
+    return [line for line in requirements if line.startswith(LIBRARIES) and ";" not in line]
+
+
+def _for_tasks(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
+    if "/tests/" in entry.name:
+        return None
+    # A task may run as another user than the one who unpacks it.
+    entry.mode |= 0o555 if entry.isdir() else 0o444
+    return entry
