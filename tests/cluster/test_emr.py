@@ -1,157 +1,156 @@
-"""-r emr against moto. moto runs no step, so the test plays EMR's part with the real Hadoop."""
+"""What -r emr asks of AWS, and what it leaves there however the run ends. No step really runs."""
 
 import json
-import os
-import re
-import subprocess
-import sys
+import signal
 
-import boto3
 import pytest
-from moto.core import DEFAULT_ACCOUNT_ID
-from moto.emr.models import emr_backends
-from moto.server import ThreadedMotoServer
 
-from tests.support import ROOT, command, refusal_of, run, start, wait_for
+from tests.cluster.imitated_emr import OPTIONS, is_last, output_folder
+from tests.cluster.support import ended, started
+from tests.support import command, output_of, refusal_of
 
-REGION = "us-east-1"
-OPTIONS = ["-r", "emr", "-c", ROOT / "emr.conf", "--check-cluster-every", 0.2, "--cloud-fs-sync-secs", 0]
-NODE_PYTHON = "/opt/mr_disco"
-
-
-@pytest.fixture
-def aws(monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    for name, value in {
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
-        "AWS_DEFAULT_REGION": REGION,
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-    }.items():
-        monkeypatch.setenv(name, value)
-    emr_backends[DEFAULT_ACCOUNT_ID][REGION].reset()
-    session = boto3.Session()
-    session.client("s3").create_bucket(Bucket="data")
-    yield session
-    server.stop()
+LINE = b"a\tb\t1.000000\n"
+OUT = "s3://data/out[1]"  # to S3 and to -o, the brackets are plain characters
+WHOLE = {f"{OUT}/part-00000": LINE, f"{OUT}/_SUCCESS": b""}
+each_cluster = pytest.mark.parametrize("is_shared", [False, True], ids=["own", "shared"])
 
 
-def clusters():
-    return list(emr_backends[DEFAULT_ACCOUNT_ID][REGION].clusters.values())
-
-
-def submitted_steps(job):
-    def steps():
-        assert job.poll() is None, job.stderr.read().decode()
-        return clusters() and len(clusters()[0].steps) > 2
-
-    wait_for(steps)
-    return clusters()[0].steps
-
-
-class Node:
-    """Runs what was recorded. S3's keys become paths in HDFS, and /opt a folder of the test."""
-
-    def __init__(self, aws, hadoop, folder):
-        self.s3, self.hadoop, self.folder = aws.resource("s3"), hadoop, folder
-
-    def translated(self, text):
-        return re.sub(r"s3://[^/]+", "hdfs://", text).replace(NODE_PYTHON, str(self.folder / "opt"))
-
-    def bootstrap(self, cluster):
-        bucket, key = cluster.bootstrap_actions[0].script_path.removeprefix("s3://").split("/", 1)
-        script = self.s3.Object(bucket, key).get()["Body"].read().decode()
-        commands = re.findall(r"^\s*sudo (\S*python.*)$", script, re.MULTILINE)
-        assert len(commands) == 2 and "sudo dnf install -y python3.11" in script
-        for line in commands:
-            line = self.translated(line).replace("python3.11 ", f"{os.path.realpath(sys.executable)} ")
-            subprocess.run(["sh", "-c", line], check=True, cwd=self.folder, capture_output=True)
-
-    def copy_s3_to_hdfs(self):
-        for entry in (entry for bucket in self.s3.buckets.all() for entry in bucket.objects.all()):
-            content, path = entry.get()["Body"].read(), self.folder / "s3" / entry.key
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(self.translated(content.decode()).encode() if path.suffix == ".sh" else content)
-        self.hadoop.fs("-put", "-f", *(self.folder / "s3").iterdir(), "/")
-
-    def run(self, cluster, step):
-        assert (step.jar, step.args[0]) == ("command-runner.jar", "hadoop-streaming")
-        result = self.hadoop.call(
-            "jar", self.hadoop.cluster.streaming_jar, *map(self.translated, step.args[1:])
-        )
-        assert result.returncode == 0, result.stderr.decode()
-        self.put(f"{cluster.log_uri}{cluster.id}/steps/{step.id}/syslog", result.stderr)
-        if (output := step.args[step.args.index("-output") + 1]).startswith("s3://"):
-            self.put(
-                f"{output.rstrip('/')}/part-00000",
-                self.hadoop.fs("-cat", f"{self.translated(output)}/part-*"),
-            )
+def run_until_the_last_step(emr, job):
+    """That step has then written a part of its output."""
+    while not is_last(step := emr.begin_step(job)):
         step.state = "COMPLETED"
-
-    def put(self, uri, content):
-        self.s3.Object(*uri.partition("://")[2].split("/", 1)).put(Body=content)
-
-
-def test_one_cluster_runs_every_step_and_ends(aws, hadoop, corpus, tmp_path):
-    aws.client("s3").upload_file(str(corpus), "data", "emr-in/corpus.txt")
-    files = ["--stats", tmp_path / "stats", "--save-magnitudes", tmp_path / "saved", "--cat-output"]
-    with start("cosine", *OPTIONS, "s3://data/emr-in/", "-o", "s3://data/emr-out", "--verify", *files) as job:
-        try:
-            steps, (cluster,), node = submitted_steps(job), clusters(), Node(aws, hadoop, tmp_path)
-            assert cluster.release_label.startswith("emr-7.")
-            node.bootstrap(cluster)
-            node.copy_s3_to_hdfs()
-            for step in steps:
-                node.run(cluster, step)
-            output, log = job.communicate(timeout=60)
-        finally:
-            job.kill()
-    inline = run("cosine", corpus, "--verify", "--save-magnitudes", tmp_path / "inline")
-    assert job.returncode == 0 and sorted(output.decode().splitlines()) == inline.lines, log.decode()
-    stats = json.loads((tmp_path / "stats").read_text())
-    assert stats.keys() == inline.stats.keys() and stats["samples"] == inline.stats["samples"]
-    assert list(stats["seconds"]) == list(inline.stats["seconds"]) and len(steps) == 5
-    assert (tmp_path / "saved").read_bytes() == (tmp_path / "inline").read_bytes()
-    assert [cluster.state for cluster in clusters()] == ["TERMINATED"]
+    emr.put(f"{output_folder(step)}/part-00000", LINE)
+    return step
 
 
-@pytest.mark.parametrize("outcome", ["COMPLETED", "FAILED"])
-def test_cluster_id_uses_the_users_cluster_and_leaves_it_running(aws, corpus, outcome):
-    cluster_id = aws.client("emr").run_job_flow(
-        Name="mine",
-        ReleaseLabel="emr-7.13.0",
-        Applications=[{"Name": "Hadoop"}],
-        Instances={
-            "InstanceCount": 1,
-            "MasterInstanceType": "m5.xlarge",
-            "KeepJobFlowAliveWhenNoSteps": True,
-        },
-        JobFlowRole="EMR_EC2_DefaultRole",
-        ServiceRole="EMR_DefaultRole",
-    )["JobFlowId"]
-    with start("dice", *OPTIONS, "--cluster-id", cluster_id, "--no-read-logs", corpus) as job:
-        try:
-            for step in (steps := submitted_steps(job)):
-                step.state = outcome
-            log = job.communicate(timeout=60)[1].decode()
-        finally:
-            job.kill()
-    assert (job.returncode, "the count step failed" in log) == (
-        (1, True) if outcome == "FAILED" else (0, False)
-    ), log
-    assert len(steps) == 3 and "Traceback" not in log
-    assert [(cluster.id, cluster.state != "TERMINATED") for cluster in clusters()] == [(cluster_id, True)]
+def run_until_the_wait_for_logs(emr, job):
+    emr.takes_long_to_end = True
+    step = run_until_the_last_step(emr, job)
+    emr.put(f"{output_folder(step)}/_SUCCESS", b"")
+    step.state = "COMPLETED"
+    while b"Waiting up to ten minutes" not in (line := job.stderr.readline()):
+        assert line, "the job has ended"
+    return output_folder(step)
 
 
-def test_no_cluster_starts_for_a_missing_input_an_existing_output_or_no_configuration(aws, corpus):
-    aws.client("s3").put_object(Bucket="data", Key="taken/part-00000", Body=b"")
+@each_cluster
+@pytest.mark.parametrize("trouble", ["ctrl-c", "outage"])
+def test_trouble_in_the_wait_for_logs_costs_only_the_counts(emr, corpus, tmp_path, is_shared, trouble):
+    cluster = emr.shared_cluster(concurrency=2) if is_shared else []
+    options = ["-o", OUT, "--cat-output", "--stats", tmp_path / "stats"]
+    with started("cosine", *OPTIONS, *cluster, corpus, *options) as job:
+        run_until_the_wait_for_logs(emr, job)
+        if trouble == "ctrl-c":
+            job.send_signal(signal.SIGINT)
+        else:
+            emr.is_down = True
+        result = ended(job)
+    assert output_of(result) == [LINE.decode().rstrip()] and b"Traceback" not in result.stderr
+    assert emr.contents() == WHOLE
+    assert json.loads((tmp_path / "stats").read_text())["samples"] is None
+
+
+def test_a_result_without_a_name_outlasts_a_run_that_is_killed_in_the_wait_for_logs(emr, corpus):
+    with started("cosine", *OPTIONS, corpus) as job:
+        folder = run_until_the_wait_for_logs(emr, job)
+        job.send_signal(signal.SIGTERM)
+        result = ended(job)
+    assert result.returncode == 143 and f"result stays in {folder}" in result.stderr.decode()
+    assert emr.contents() == {f"{folder}/part-00000": LINE, f"{folder}/_SUCCESS": b""}
+
+
+def test_a_result_that_was_printed_is_not_kept(emr, corpus):
+    with started("cosine", *OPTIONS, corpus, "--no-read-logs") as job:
+        run_until_the_last_step(emr, job).state = "COMPLETED"
+        assert ended(job).stdout == LINE
+    assert emr.contents() == {} and emr.cluster.state == "TERMINATED"
+    tag = {"Key": "for-use-with-amazon-emr-managed-policies", "Value": "true"}
+    assert tag in emr.requests["RunJobFlow"]["Tags"]
+
+
+@pytest.mark.parametrize("stage", ["first step", "last step", "last step, unnoticed", "last step done"])
+def test_ctrl_c_ends_the_cluster_and_leaves_only_a_whole_result(emr, corpus, stage):
+    """The steps go on without the command, which asks after them only now and then."""
+    pace = [] if stage == "last step" else ["--check-cluster-every", 600]
+    with started("cosine", *OPTIONS, corpus, "-o", OUT, *pace) as job:
+        step = emr.begin_step(job) if stage == "first step" else run_until_the_last_step(emr, job)
+        if stage == "last step done":
+            emr.put(f"{OUT}/_SUCCESS", b"")
+            step.state = "COMPLETED"
+        job.send_signal(signal.SIGINT)
+        assert ended(job).returncode == 130
+    assert emr.contents() == (WHOLE if stage == "last step done" else {})
+    assert emr.cluster.state == "TERMINATED"
+
+
+def test_a_partial_result_is_removed_only_once_nothing_can_add_to_it(emr, corpus):
+    emr.takes_long_to_end = True
+    with started("cosine", *OPTIONS, corpus, "-o", OUT) as job:
+        run_until_the_last_step(emr, job)
+        job.send_signal(signal.SIGINT)
+        while b"Waiting for the cluster to end" not in (line := job.stderr.readline()):
+            assert line, "the job has ended"
+        emr.put(f"{OUT}/part-00001", LINE)
+        emr.cluster.state = "TERMINATED"
+        assert ended(job).returncode == 130
+    assert emr.contents() == {}
+
+
+def test_an_outage_during_the_last_step_deletes_no_result(emr, corpus):
+    with started("cosine", *OPTIONS, corpus) as job:
+        folder = output_folder(run_until_the_last_step(emr, job))
+        emr.put(f"{folder}/_SUCCESS", b"")
+        emr.is_down = True
+        result = ended(job)
+    assert result.returncode == 1 and f"{folder}/ is whole only if it holds" in result.stderr.decode()
+    assert emr.contents() == {f"{folder}/part-00000": LINE, f"{folder}/_SUCCESS": b""}
+
+
+@each_cluster
+@pytest.mark.parametrize("left", [{}, WHOLE], ids=["its own part", "another run's result"])
+def test_a_failed_last_step_takes_only_its_own_output_along(emr, corpus, is_shared, left):
+    cluster = emr.shared_cluster() if is_shared else []
+    with started("dice", *OPTIONS, *cluster, corpus, "-o", OUT, "--no-read-logs") as job:
+        step = run_until_the_last_step(emr, job)
+        for uri, content in left.items():
+            emr.put(uri, content)
+        emr.fail(step)
+        result = ended(job)
+    assert result.returncode == 1 and b"the threshold step failed" in result.stderr
+    assert b"stays in" not in result.stderr and emr.contents() == left
+    if is_shared:
+        emr.assert_others_are_unharmed()
+
+
+def test_ctrl_c_on_a_shared_cluster_cancels_the_one_step_that_is_ours(emr, corpus):
+    with started("dice", *OPTIONS, *emr.shared_cluster(), corpus) as job:
+        step = emr.begin_step(job)
+        job.send_signal(signal.SIGINT)
+        assert ended(job).returncode == 130
+    emr.assert_others_are_unharmed()
+    assert step.state == "CANCELLED" and emr.contents() == {}
+    assert [step.name.endswith("tidying up") for step in emr.waiting_steps()] == [True]
+
+
+def test_patterns_name_the_files_that_hadoop_will_read(emr):
+    for key in ("in/a.txt", "in/deep/b.txt", "in/c#1?.log", "in/d.csv", "in/_e.txt", "in.txt"):
+        emr.put(f"s3://data/{key}", b"a b\n")
+    with started("cosine", *OPTIONS, "s3://data/in/*.{txt,log}") as job:
+        emr.begin_step(job)
+        (plan,) = (content for uri, content in emr.contents().items() if uri.endswith("wd/disco-plan"))
+    files = [source["file"]["path"] for source in json.loads(plan)["sources"]]
+    assert files == ["s3://data/in/a.txt", "s3://data/in/c#1?.log"]
+
+
+def test_no_cluster_starts_for_a_run_that_cannot_work(emr, corpus):
+    emr.put("s3://data/taken/part-00000", b"")
+    long_names = [f"s3://data/{letter * 900}" for letter in "abcdefghijkl"]
+    for uri in long_names:
+        emr.put(uri, b"a b\n")
     assert "no such file" in refusal_of(command("cosine", *OPTIONS, "s3://data/nowhere"))
+    assert "no such file" in refusal_of(command("cosine", *OPTIONS, "s3://no-bucket/in"))
+    assert "{ is not closed" in refusal_of(command("cosine", *OPTIONS, "s3://data/{a,b"))
     assert "exists" in refusal_of(command("cosine", *OPTIONS, corpus, "-o", "s3://data/taken"))
     assert "mr-disco conf emr" in refusal_of(command("cosine", "-r", "emr", "--no-conf", corpus))
-    assert not clusters()
+    assert "EMR takes 10,240" in refusal_of(command("cosine", *OPTIONS, *long_names))
+    assert not emr.clusters

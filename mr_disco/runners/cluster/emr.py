@@ -3,21 +3,29 @@
 import contextlib
 import posixpath
 import time
+import uuid
 from collections.abc import Iterator
 from typing import IO, Any
 
 from mrjob.emr import EMRJobRunner
-from mrjob.logs.errors import _pick_error
 from mrjob.parse import is_s3_uri
 
 from mr_disco.errors import InputError, OptionError, RunError
 from mr_disco.mapreduce.plan import EXPORT
-from mr_disco.runners.cluster.runner import ClusterRunner
+from mr_disco.runners.cluster import emr_logs, globs
+from mr_disco.runners.cluster.diagnosis import Diagnosis
+from mr_disco.runners.cluster.emr_tidying import tidying_step
+from mr_disco.runners.cluster.runner import ClusterRunner, Listed
 
 try:
     from botocore.exceptions import BotoCoreError, ClientError
 except ImportError:
     raise OptionError("-r emr needs boto3. Install it: pip install boto3") from None
+
+_MOST_STEP_CHARACTERS = 10_240
+_STEP_PREAMBLE = ("command-runner.jar", "hadoop-streaming")
+_ACTIVE = ["PENDING", "RUNNING", "CANCEL_PENDING"]
+_CANCEL_SECONDS = 60
 
 
 @contextlib.contextmanager
@@ -29,7 +37,11 @@ def _aws_faults() -> Iterator[None]:
 
 
 class EMRRunner(ClusterRunner, EMRJobRunner):
+    _has_tidied = False
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # Tells this run's jobs from all others in YARN.
+        self._job_tag = f"mr-disco-{uuid.uuid4().hex}"
         with _aws_faults():
             super().__init__(*args, **kwargs)
 
@@ -40,6 +52,8 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             raise OptionError(
                 "-r emr needs its configuration: mr-disco conf emr > emr.conf, then add -c emr.conf."
             )
+        if not opts["cluster_id"] and not opts["pool_clusters"]:
+            opts["max_concurrent_steps"] = 1  # each step reads the ones before it
         return opts
 
     def run(self) -> None:
@@ -50,19 +64,43 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         """mrjob fails on a map-only step if the cluster has not told its version. EMR 7 has Hadoop 3."""
         return super().get_hadoop_version() or "3"
 
-    def _list(self, pattern: str) -> Iterator[tuple[str, int]]:
+    # Files in S3.
+
+    def _objects(self, pattern: str) -> Iterator[Any]:
+        matcher = globs.matcher(pattern)
+        bucket, prefix = _bucket_and_key(globs.plain_start(pattern))
+        root = "/".join(pattern.split("/")[:3])
+        try:
+            for entry in self.fs.s3.get_bucket(bucket).objects.filter(Prefix=prefix):
+                if matcher.fullmatch(f"{root}/{entry.key}"):
+                    yield entry
+        except ClientError as error:
+            if error.response["ResponseMetadata"]["HTTPStatusCode"] != 404:  # no such bucket
+                raise
+
+    def _list(self, pattern: str) -> Iterator[Listed]:
         if not is_s3_uri(pattern):
             raise InputError(f"{pattern}: -r emr reads local files and s3:// only. Copy the input to S3.")
-        return (
-            (uri, key.size) for uri, key in self.fs.s3._ls(pattern) if not uri.endswith(("/", "_$folder$"))
-        )
+        root = "/".join(pattern.split("/")[:3])
+        for entry in self._objects(pattern):
+            if not entry.key.endswith(("/", "_$folder$")):
+                yield Listed(f"{root}/{entry.key}", entry.size)
+
+    def _exists(self, uri: str) -> bool:
+        return any(self._objects(globs.escaped(uri))) if is_s3_uri(uri) else bool(self.fs.exists(uri))
+
+    def _remove(self, uri: str) -> None:
+        for entry in self._objects(globs.escaped(uri)):
+            entry.delete()
 
     def _open_uri(self, uri: str) -> contextlib.AbstractContextManager[IO[bytes]]:
-        return contextlib.closing(self.fs.s3._get_s3_key(uri).get()["Body"])
+        bucket, key = _bucket_and_key(uri)
+        return contextlib.closing(self.fs.s3.get_bucket(bucket).Object(key).get()["Body"])
 
     def _read_step(self, number: int) -> Iterator[bytes]:
+        parts = posixpath.join(globs.escaped(self._step_output_uri(number)), "part-*")
         with _aws_faults():
-            for uri, _ in sorted(self._list(posixpath.join(self._step_output_uri(number), "part-*"))):
+            for uri, _ in sorted(self._list(parts)):
                 with self._open_uri(uri) as part:
                     while chunk := part.read(2**20):
                         yield chunk
@@ -73,24 +111,36 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             return posixpath.join(self._cloud_tmp_dir, EXPORT)
         return super()._step_output_uri(step_num)
 
-    def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
-        """Put off: logs reach S3 minutes after their step, and the next step need not wait for them."""
+    # Running the steps.
 
-    def _finish_run(self) -> None:
-        super()._finish_run()
-        client = self.make_emr_client()
-        if self._created_cluster and not self._opts["pool_clusters"]:
-            # It costs nothing more, and sends its logs as it ends.
-            client.terminate_job_flows(JobFlowIds=[self._cluster_id])
-        if self._read_logs():
-            self.listener.notice(
-                "Waiting up to ten minutes for the steps' logs; --no-read-logs goes without."
-            )
-        for number, (step, log) in enumerate(zip(self._pipeline, self._log_interpretations, strict=True)):
-            super()._log_counters(log, number)
-            status = client.describe_step(ClusterId=self._cluster_id, StepId=log["step_id"])["Step"]["Status"]
-            if (times := status["Timeline"]).keys() >= {"StartDateTime", "EndDateTime"}:
-                self._seconds[step.name] = (times["EndDateTime"] - times["StartDateTime"]).total_seconds()
+    @property
+    def _shares_cluster(self) -> bool:
+        """Whether the cluster outlives this run, and may be running other people's steps."""
+        return bool(self._opts["cluster_id"] or self._opts["pool_clusters"])
+
+    def _add_steps_in_batch(self) -> bool:
+        """A failed batch cancels everybody's pending steps, and is refused where steps run side by side."""
+        return not self._shares_cluster and bool(super()._add_steps_in_batch())
+
+    def _jobconf_for_step(self, step_num: int) -> dict[str, object]:
+        jobconf = super()._jobconf_for_step(step_num)
+        users_tags = jobconf.get("mapreduce.job.tags")
+        jobconf["mapreduce.job.tags"] = f"{users_tags},{self._job_tag}" if users_tags else self._job_tag
+        return jobconf
+
+    def _check_output_not_exists(self) -> None:
+        """`_check_output` has done it."""
+
+    def _upload_local_files(self) -> None:
+        """The last moment before anything costs money. EMR would refuse a step only on a running cluster."""
+        for number, step in enumerate(self._pipeline):
+            length = sum(map(len, [*_STEP_PREAMBLE, *self._hadoop_streaming_jar_args(number)]))
+            if length > _MOST_STEP_CHARACTERS:
+                raise OptionError(
+                    f"the {step.name} step's arguments have {length:,} characters, and EMR takes "
+                    f"{_MOST_STEP_CHARACTERS:,}. Name the inputs by a folder or a pattern, or give fewer -D."
+                )
+        super()._upload_local_files()
 
     def _wait_for_step_to_complete(self, step_id: str, step_num: int) -> None:
         if step_num == 0:
@@ -101,23 +151,164 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         # Rough, as the step is only polled. EMR's own times replace it where it gives them.
         self._seconds[self._pipeline[max(step_num, 0)].name] = time.monotonic() - started
 
-    def _figures(self) -> dict[str, int] | None:
-        """None, rather than too low, if any step's log is missing."""
-        return super()._figures() if all(self.counters()) else None
+    def _status_of(self, step_id: str) -> Any:
+        described = self.make_emr_client().describe_step(ClusterId=self._cluster_id, StepId=step_id)
+        return described["Step"]["Status"]
 
-    def _failure_logs(self) -> tuple[str, str]:
-        found = _pick_error(self._log_interpretations[-1]) or {}
-        cluster = self._describe_cluster()["Status"]
-        reason = (
-            f"The cluster is {cluster['State']}: {cluster.get('StateChangeReason', {}).get('Message', '')}"
-        )
-        # The whole file: mrjob's excerpt may miss the task's own message.
-        path = found.get("task_error", {}).get("path")
-        task_log = b"".join(self.fs.cat(path)).decode(errors="replace") if path else ""
-        return f"{found.get('hadoop_error', {}).get('message', '')}\n{reason}", task_log
+    def _run(self) -> None:
+        super()._run()
+        with self._logs_if_possible():
+            if not self._shares_cluster:
+                self._terminate()  # It costs nothing more, and sends its logs as it ends.
+            self._read_times()
+            if self._read_logs():
+                self._read_counters()
+
+    # Logs.
+
+    def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
+        """Put off: logs reach S3 minutes after their step, and the next step need not wait for them."""
+
+    def _pick_error(self, log_interpretation: dict[str, Any], step_type: str) -> None:
+        """`_diagnosis` does it."""
+
+    def _wait_for_logs_on_s3(self) -> None:
+        """mrjob sleeps for ten minutes. `emr_logs.chances` stops when the logs are there."""
+
+    @contextlib.contextmanager
+    def _logs_if_possible(self) -> Iterator[None]:
+        """The outcome is known by now, so neither Ctrl-C nor the network may change it."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            pass
+        except (BotoCoreError, ClientError, OSError) as error:
+            self.listener.warn(f"going on without the logs, as they cannot be read ({error}).")
+
+    def _chances_of_logs(self) -> Iterator[None]:
+        self.listener.notice("Waiting up to ten minutes for the logs. Ctrl-C or --no-read-logs goes without.")
+        return emr_logs.chances(self)
+
+    def _read_times(self) -> None:
+        for step, log in zip(self._pipeline, self._log_interpretations, strict=True):
+            times = self._status_of(log["step_id"])["Timeline"]
+            if times.keys() >= {"StartDateTime", "EndDateTime"}:
+                self._seconds[step.name] = (times["EndDateTime"] - times["StartDateTime"]).total_seconds()
+
+    def _read_counters(self) -> None:
+        for _ in self._chances_of_logs():
+            for log, counters in zip(self._log_interpretations, self.counters(), strict=True):
+                if not counters:
+                    log["step"] = self._get_step_log_interpretation(log, "streaming") or {}
+            if all(self.counters()):
+                return
+
+    def _diagnosis(self) -> Diagnosis:
+        step_id = (self._log_interpretations or [self._mns_log_interpretation])[-1]["step_id"]
+        diagnosis, step = Diagnosis(), self._status_of(step_id)
+        if step["State"] == "FAILED" and self._read_logs():
+            with self._logs_if_possible():
+                for _ in self._chances_of_logs():
+                    if (diagnosis := emr_logs.diagnose(self, step_id)).is_conclusive:
+                        break
+        for name, status in (("step", step), ("cluster", self._describe_cluster()["Status"])):
+            reason = status.get("StateChangeReason", {}).get("Message") or ""
+            diagnosis.read_client(f"The {name} is {status['State']}. {reason}")
+        return diagnosis
+
+    # Cleaning up.
+
+    def _terminate(self) -> None:
+        self.make_emr_client().terminate_job_flows(JobFlowIds=[self._cluster_id])
+
+    def _our_steps(self, **filters: list[str]) -> list[Any]:
+        """By name, as an interruption may have lost the id of a step that EMR had just accepted."""
+        pages = self.make_emr_client().get_paginator("list_steps")
+        steps = pages.paginate(ClusterId=self._cluster_id, **filters).search("Steps")
+        return [step for step in steps if step["Name"].startswith(f"{self._job_key}: ")]
+
+    def _last_step_status(self) -> Any:
+        """None if it has not been submitted."""
+        name = self._step_name(len(self._pipeline) - 1)
+        return next((step["Status"] for step in self._our_steps() if step["Name"] == name), None)
 
     def _stop_work(self) -> None:
-        """mrjob ends a cluster that it started. On the user's own, the steps must be cancelled."""
-        if self._step_ids and not self._created_cluster:
-            with contextlib.suppress(BotoCoreError, ClientError):
-                self.make_emr_client().cancel_steps(ClusterId=self._cluster_id, StepIds=self._step_ids)
+        if not self._cluster_id:
+            return
+        if self._shares_cluster:
+            self._stop_steps()
+        else:
+            self._stop_cluster()
+
+    def _stop_cluster(self) -> None:
+        self._terminate()
+        last = self._last_step_status()
+        if last and last["State"] != "COMPLETED" and "StartDateTime" in last["Timeline"]:
+            self.listener.notice("Waiting for the cluster to end, to remove what it has written so far.")
+            while not emr_logs.has_ended(self):
+                time.sleep(self._opts["check_cluster_every"])
+        self._settle_result(last)
+
+    def _stop_steps(self) -> None:
+        try:
+            self._cancel_steps()
+            last = self._last_step_status()
+        except KeyboardInterrupt:  # a second one: the jobs must still be killed
+            self._tidy(kills_jobs=True)
+            raise
+        # A cancelled step's job writes on until it is killed, so the cluster must judge its output.
+        is_doubtful = bool(last) and last["State"] not in ("COMPLETED", "FAILED")
+        self._tidy(kills_jobs=True, doubtful_result=self._last_output if is_doubtful else "")
+        self._settle_result(last)
+
+    def _cancel_steps(self) -> None:
+        if active := [step["Id"] for step in self._our_steps(StepStates=_ACTIVE)]:
+            self.make_emr_client().cancel_steps(ClusterId=self._cluster_id, StepIds=active)
+            # Where steps run side by side, a client that still ran could start its job after the tidying.
+            deadline = time.monotonic() + _CANCEL_SECONDS
+            while self._our_steps(StepStates=_ACTIVE) and time.monotonic() < deadline:
+                time.sleep(min(self._opts["check_cluster_every"], 3))
+
+    def _settle_result(self, last: Any) -> None:
+        """`last` is the last step's status."""
+        if not last or not is_s3_uri(self._last_output):  # a dry run has no result
+            return
+        if last["State"] == "COMPLETED":
+            self._has_result = True
+        elif self._is_marked_whole():
+            # A step fails if its output exists already, and that is then another run's.
+            self._has_result = last["State"] != "FAILED"
+        elif last["State"] == "FAILED" or ("StartDateTime" in last["Timeline"] and not self._shares_cluster):
+            self._remove(self._last_output)
+
+    def _tidy(self, kills_jobs: bool = False, doubtful_result: str = "", is_asked: bool = False) -> None:
+        self._has_tidied = True
+        removes_temporary = is_asked or {"ALL", "TMP", "HADOOP_TMP"} & set(self._cleanup_mode())
+        step = tidying_step(
+            f"{self._job_key} tidying up",
+            self._job_tag if kills_jobs else "",
+            doubtful_result,
+            posixpath.dirname(self._default_step_output_dir()) if removes_temporary else "",
+        )
+        self.make_emr_client().add_job_flow_steps(JobFlowId=self._cluster_id, Steps=[step])
+
+    def _cleanup_hadoop_tmp(self) -> None:
+        if self._shares_cluster and self._step_ids and not self._has_tidied:
+            try:
+                self._tidy(is_asked=True)
+            except (BotoCoreError, ClientError) as error:
+                self.listener.warn(f"could not remove {self._default_step_output_dir()} ({error}).")
+
+    def _cleanup_logs(self) -> None:
+        """mrjob would let an error through, and then not end the cluster."""
+        with contextlib.suppress(BotoCoreError, ClientError):
+            super()._cleanup_logs()
+
+    def _cleanup_cloud_tmp(self) -> None:
+        self._remove_temporary(self._cloud_tmp_dir)
+
+
+def _bucket_and_key(uri: str) -> tuple[str, str]:
+    """Not through a URL parser, which would cut a key at `?` or `#`."""
+    bucket, _, key = uri.partition("://")[2].partition("/")
+    return bucket, key

@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,19 +15,30 @@ from mrjob.hadoop import HadoopJobRunner
 from mrjob.logs.step import _interpret_hadoop_jar_command_stderr
 from mrjob.parse import is_uri
 
-from mr_disco.errors import PREFIX, RunError
-from mr_disco.runners.cluster.runner import ClusterRunner
+from mr_disco.errors import RunError
+from mr_disco.runners.cluster import globs
+from mr_disco.runners.cluster.diagnosis import Diagnosis
+from mr_disco.runners.cluster.runner import ClusterRunner, Listed
 
 _LISTED = re.compile(r"-\S+\s+\S+\s+.*?\s(\d+) \d{4}-\d\d-\d\d \d\d:\d\d (.+)")
 _JOB = re.compile(r"(?:Submitting tokens for|Running) job: (job_\w+)")
 _PROGRESS = re.compile(r"map (\d+)% reduce (\d+)%")
-_ROUTINE = re.compile(r"\tat |\t+[^\t]+=\d+$|\t[A-Z][\w\- ]+$|.* INFO (?!.*(FAILED|failed))|packageJobJar")
+_ENDED = re.compile(r"Job job_\w+ (completed successfully|failed with state)")
+_NOTHING_TO_KILL = re.compile(r"has already|Could not find job")
+_GATHERED_FILE = re.compile(
+    r"^Container: (\w+).*?^LogType:(\w+)$.*?^LogContents:\n(.*?)End of LogType:", re.MULTILINE | re.DOTALL
+)
+# YARN gathers a job's logs once its master has gone, which is five seconds after the job.
+_GATHERING_SECONDS = 30
+# `yarn logs` keeps trying each node that this machine cannot reach.
+_YARN_LOGS_SECONDS = 120
 
 
 class HadoopRunner(ClusterRunner, HadoopJobRunner):
-    _running_job: str | None = None
     _has_uploaded = False
-    _client_log = ""
+    _running_job: str | None = None
+    _owns_result = False  # Hadoop has accepted the last step, so no other run has made its output folder
+    _step_diagnosis: Diagnosis
 
     def _check_output(self) -> None:
         if not shutil.which(self.get_hadoop_bin()[0]):
@@ -59,20 +69,29 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
                     f"hadoop fs {args[0]} failed ({cause}). Check the cluster, and your rights on it."
                 )
 
-    def _list(self, pattern: str) -> Iterator[tuple[str, int]]:
+    def _list(self, pattern: str) -> Iterator[Listed]:
         root = "/".join(pattern.split("/")[:3])
         with self._hadoop_fs("-ls", "-R", pattern) as listing:
             for entry in filter(None, map(_LISTED.fullmatch, listing.read().decode().split("\n"))):
-                yield entry[2] if is_uri(entry[2]) else root + entry[2], int(entry[1])
+                yield Listed(entry[2] if is_uri(entry[2]) else root + entry[2], int(entry[1]))
 
     def _open_uri(self, uri: str) -> contextlib.AbstractContextManager[IO[bytes]]:
-        return self._hadoop_fs("-cat", re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri))
+        return self._hadoop_fs("-cat", globs.escaped(uri))
+
+    def _exists(self, uri: str) -> bool:
+        with self._hadoop_fs("-ls", "-d", globs.escaped(uri)) as listing:
+            return bool(listing.read())
+
+    def _remove(self, uri: str) -> None:
+        with self._hadoop_fs("-rm", "-R", "-f", "-skipTrash", globs.escaped(uri)) as output:
+            output.read()
 
     def _hadoop_command(self) -> str:
         return str(self.get_hadoop_bin()[0])
 
     def _read_step(self, number: int) -> Iterator[bytes]:
-        with self._hadoop_fs("-cat", posixpath.join(self._step_output_uri(number), "part-*")) as output:
+        parts = posixpath.join(globs.escaped(self._step_output_uri(number)), "part-*")
+        with self._hadoop_fs("-cat", parts) as output:
             while chunk := output.read(2**20):
                 yield chunk
 
@@ -94,7 +113,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
 
     def _cleanup_hadoop_tmp(self) -> None:
         if self._has_uploaded:
-            super()._cleanup_hadoop_tmp()
+            self._remove_temporary(self._hadoop_tmp_dir)
 
     def _run_hadoop(
         self, hadoop_args: list[str], env: dict[str, str], record_callback: Callable[..., None]
@@ -102,6 +121,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         """Through a pipe: mrjob forks a terminal, which is unsafe in a thread and hides the job's id."""
         number, started = len(self._log_interpretations) - 1, time.monotonic()
         self._show_progress(number, 0)
+        self._step_diagnosis = Diagnosis()
         with subprocess.Popen(
             hadoop_args,
             env=env,
@@ -115,49 +135,89 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
                     self._watched(client.stdout, number), record_callback
                 )
                 client.wait()
-            finally:
+            except BaseException:
                 client.kill()
-        self._running_job, self._seconds[self._pipeline[number].name] = None, time.monotonic() - started
+                for line in client.stdout:  # it may have named its job just now
+                    self._follow(line.decode(errors="replace"), number)
+                raise
+        self._seconds[self._pipeline[number].name] = time.monotonic() - started
         return client.returncode, interpretation
 
     def _watched(self, lines: IO[bytes], number: int) -> Iterator[bytes]:
-        unusual: deque[str] = deque(maxlen=40)
         for line in lines:
-            text = line.decode(errors="replace").rstrip()
-            if job := _JOB.search(text):
-                self._running_job = job[1]
+            text = line.decode(errors="replace")
+            self._follow(text, number)
             if progress := _PROGRESS.search(text):
                 self._show_progress(number, (int(progress[1]) + int(progress[2])) / 200)
-            if not _ROUTINE.match(text):
-                unusual.append(text)
             yield line
-        self._client_log = "\n".join(unusual)
+
+    def _follow(self, line: str, number: int) -> None:
+        """A job outlives its client, so it counts as running until the client has told of its end."""
+        self._step_diagnosis.read_client(line)
+        if job := _JOB.search(line):
+            self._running_job = job[1]
+            self._owns_result = number == len(self._pipeline) - 1
+        elif _ENDED.search(line):
+            self._running_job = None
 
     def _pick_error(self, log_interpretation: dict[str, Any], step_type: str) -> None:
-        """mrjob finds a task's log only for the user `hadoop`, so `_failure_logs` looks for it."""
+        """`_diagnosis` does it."""
 
-    def _failure_logs(self) -> tuple[str, str]:
+    def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
+        """The client prints them. Where it has not, mrjob would search a history that it cannot read."""
+        if self.counters()[step_num]:
+            super()._log_counters(log_interpretation, step_num)
+
+    def _diagnosis(self) -> Diagnosis:
+        diagnosis = self._step_diagnosis
         application = self._log_interpretations[-1].get("step", {}).get("application_id")
-        logs = list(self._task_logs(application)) if application and self._read_logs() else []
-        # The client may end before it hears of the last attempt, whose status is then only in its own log.
-        statuses = [line for log in logs for line in log.splitlines() if "subprocess failed" in line]
-        told = (log for log in logs if PREFIX in log or "Traceback (most" in log)
-        return "\n".join([self._client_log, *dict.fromkeys(statuses)]), next(told, "")
+        if application and self._read_logs() and not diagnosis.is_conclusive:
+            diagnosis.read_containers(self._logs_on_this_machine(application))
+            if not diagnosis.is_conclusive:
+                diagnosis.read_containers(self._gathered_logs(application))
+        return diagnosis
 
-    def _task_logs(self, application: str) -> Iterator[str]:
-        """From folders on this machine, then from the logs that YARN has gathered."""
+    def _logs_on_this_machine(self, application: str) -> Iterator[str]:
         for folder in self._hadoop_log_dirs():
-            for path in sorted(Path(folder, "userlogs", application).glob("*/*"), reverse=True):
+            for container in sorted(Path(folder, "userlogs", application).glob("*"), reverse=True):
                 with contextlib.suppress(OSError):
-                    yield path.read_text(errors="replace") if path.name in ("stderr", "syslog") else ""
-        if yarn := shutil.which("yarn", path=Path(self.get_hadoop_bin()[0]).parent):
-            command = [yarn, "logs", "-applicationId", application, "-log_files", "stderr", "-size", "-4096"]
-            yield from (
-                subprocess.run(command, capture_output=True)
-                .stdout.decode(errors="replace")
-                .split("End of Log")
-            )
+                    files = (container / "syslog", container / "stderr")
+                    yield "\n".join(file.read_text(errors="replace") for file in files)
+
+    def _gathered_logs(self, application: str) -> Iterator[str]:
+        """Each container's, from `yarn logs`. The nodes hand theirs in one by one, so it is asked again."""
+        hadoop = Path(shutil.which(self.get_hadoop_bin()[0]) or "")
+        if not (yarn := shutil.which("yarn", path=hadoop.parent)):
+            return
+        command = [yarn, "logs", "-applicationId", application, "-size", "-8192"]
+        command += ["-log_files", "syslog", "stderr"]
+        deadline = time.monotonic() + _GATHERING_SECONDS
+        while time.monotonic() < deadline:
+            try:
+                output = subprocess.run(
+                    command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_YARN_LOGS_SECONDS
+                ).stdout
+            except subprocess.TimeoutExpired as late:
+                output = late.stdout or b""
+            yield from _by_container(output.decode(errors="replace"))
+            time.sleep(2)
 
     def _stop_work(self) -> None:
         if self._running_job:
-            subprocess.run([*self.get_hadoop_bin(), "job", "-kill", self._running_job], capture_output=True)
+            command = [*self.get_hadoop_bin(), "job", "-kill", self._running_job]
+            kill = subprocess.run(command, capture_output=True, text=True, errors="replace")
+            if kill.returncode and not _NOTHING_TO_KILL.search(kill.stdout + kill.stderr):
+                raise RunError(f"hadoop job -kill {self._running_job} failed")
+        if self._owns_result:
+            self._has_result = self._is_marked_whole()
+            if not self._has_result:
+                self._remove(self._last_output)
+
+
+def _by_container(output: str) -> list[str]:
+    """`yarn logs` prints file after file, each below its container's name. The latest goes first here."""
+    logs: dict[str, dict[str, str]] = {}
+    for container, name, text in _GATHERED_FILE.findall(output):
+        logs.setdefault(container, {})[name] = text
+    latest_first = (logs[container] for container in sorted(logs, reverse=True))
+    return [f"{files.get('syslog', '')}\n{files.get('stderr', '')}" for files in latest_first]

@@ -1,16 +1,15 @@
-"""What Hadoop and EMR share: where each step's input, side files and output are."""
+"""What Hadoop and EMR share: where each step's input, side files and output are, and how a run ends."""
 
 import contextlib
 import dataclasses
 import os
 import posixpath
-import re
 import shutil
-import signal
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import IO, Any
+from types import TracebackType
+from typing import IO, NamedTuple
 
 from mrjob.parse import is_uri
 from mrjob.step import StepFailedException
@@ -19,36 +18,69 @@ from mr_disco.errors import InputError, OptionError
 from mr_disco.input.compression import CODECS, compression_by_name
 from mr_disco.input.files import InputFile, copied, decompressed, is_hidden
 from mr_disco.input.manifest import HADOOP_COMMAND, of_whole_files
-from mr_disco.mapreduce.plan import INPUT, THRESHOLD, Plan, side_file
+from mr_disco.mapreduce.plan import EXPORT, INPUT, THRESHOLD, Plan, side_file
+from mr_disco.runners.cluster import globs
+from mr_disco.runners.cluster.diagnosis import Diagnosis
 from mr_disco.runners.cluster.packing import with_blocks_as_lines
-from mr_disco.runners.failures import task_failure
 from mr_disco.runners.shipping import ShipsPackage
 
 _ENVIRONMENT = side_file("environment")
-_STOPPED = 128 + signal.SIGTERM
-_STATUS = re.compile(r"subprocess failed with code (\d+)")
+# Hadoop writes it last, into the output of a step that has succeeded.
+SUCCESS_MARK = "_SUCCESS"
+# All that a run keeps in its temporary folder on the cluster, but for a result that has no -o.
+_WORKING_FOLDERS = ("files", "step-output", EXPORT)
+
+
+class Listed(NamedTuple):
+    uri: str
+    size: int
 
 
 class ClusterRunner(ShipsPackage):
     _input_uris: list[str]
+    _has_result = False  # the last step has succeeded
+    _may_have_result = False  # the cluster could not be asked
+    _spares_result = False  # the run then failed, so the user may not have the result yet
 
-    def _list(self, pattern: str) -> Iterator[tuple[str, int]]:
-        """The URI and size of each file at or below a pattern."""
+    def _list(self, pattern: str) -> Iterator[Listed]:
+        """Each file at or below a pattern."""
         raise NotImplementedError
 
     def _open_uri(self, uri: str) -> AbstractContextManager[IO[bytes]]:
         raise NotImplementedError
 
+    def _exists(self, uri: str) -> bool:
+        """`uri` is no pattern, whatever its characters."""
+        raise NotImplementedError
+
+    def _remove(self, uri: str) -> None:
+        """With all below it. `uri` is no pattern, and need not exist."""
+        raise NotImplementedError
+
+    def _stop_work(self) -> None:
+        """After a failure or a signal: end the steps, then set `_has_result` or remove a partial result."""
+        raise NotImplementedError
+
+    def _diagnosis(self) -> Diagnosis:
+        """Of the step that failed, as far as its logs can be had."""
+        raise NotImplementedError
+
     def _find_remote(self, pattern: str) -> list[InputFile]:
-        listed = sorted(self._list(pattern), key=lambda entry: entry[0].encode())
-        depth = pattern.rstrip("/").count("/")
-        visible = [(uri, size) for uri, size in listed if not any(map(is_hidden, uri.split("/")[depth:]))]
-        if not listed:
+        visible: list[Listed] = []
+        is_found = False
+        for alternative in globs.alternatives(pattern):
+            depth = alternative.rstrip("/").count("/")
+            for file in self._list(alternative):
+                is_found = True
+                if not any(map(is_hidden, file.uri.split("/")[depth:])):
+                    visible.append(file)
+        if not is_found:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
         if not visible:
             raise InputError(
                 f"{pattern}: Hadoop passes over names that start with _ or a dot. Rename the input."
             )
+        visible.sort(key=lambda file: file.uri.encode())
         return [InputFile(uri, uri, size, compression_by_name(uri)) for uri, size in visible]
 
     @contextlib.contextmanager
@@ -77,7 +109,7 @@ class ClusterRunner(ShipsPackage):
         if is_uri(path := self._job.request.save_magnitudes or ""):
             named["--save-magnitudes"] = path
         for option, uri in named.items():
-            if uri and self.fs.exists(uri):
+            if uri and self._exists(uri):
                 raise OptionError(
                     f"{option} {uri} exists, and is never overwritten. Remove it, or name a new one."
                 )
@@ -96,9 +128,9 @@ class ClusterRunner(ShipsPackage):
             sources.append(source)
         if not sources:
             raise InputError(f"{', '.join(self._input_paths)} holds no files. Check the path.")
-        # Patterns, as a list of many files would outgrow a command line. Hadoop splits at bare commas.
+        # Patterns, as a list of many files would outgrow a command line.
         remote = [path for path in self._input_paths if is_uri(path) and not path.startswith("file://")]
-        self._input_uris = [path if "{" in path else path.replace(",", "?") for path in remote]
+        self._input_uris = [globs.as_one_input(path) for path in remote]
         if any(source.file.is_local for source in plan.sources):
             self._input_uris.append(posixpath.join(self._upload_mgr.prefix, f"{side_file(INPUT)}-*"))
         if plan.manifest:
@@ -160,7 +192,7 @@ class ClusterRunner(ShipsPackage):
             args += ["-inputformat", "org.apache.hadoop.mapred.lib.NLineInputFormat"]  # a mapper a line
         return args
 
-    def _jobconf_for_step(self, step_num: int) -> dict[str, Any]:
+    def _jobconf_for_step(self, step_num: int) -> dict[str, object]:
         step, plan = self._pipeline[step_num], self._job.plan
         jobconf = {**self._opts["jobconf"], "mapreduce.job.name": f"{self._job_key} {step.name}"}
         if step.reads == [INPUT]:
@@ -173,31 +205,70 @@ class ClusterRunner(ShipsPackage):
                 jobconf["mapreduce.input.fileinputformat.split.minsize"] = max(sizes)
         # Side files and the result are read as they lie, whatever the cluster's habit.
         jobconf["mapreduce.output.fileoutputformat.compress"] = "false"
+        jobconf["mapreduce.fileoutputcommitter.marksuccessfuljobs"] = "true"
         if step.one_reducer or not step.has("reducer"):
             jobconf["mapreduce.job.reduces"] = int(step.one_reducer)
         if step.name == THRESHOLD:  # or Hadoop adds a tab to a line that has none
             jobconf["stream.reduce.output"] = "keyonlytext"
         return jobconf
 
+    def run(self) -> None:
+        try:
+            super().run()
+        except BaseException as error:
+            self._spare_result(error)
+            raise
+
     def _run(self) -> None:
         try:
             super()._run()
         except BaseException as error:
-            self._stop_work()
-            if len(self._log_interpretations) == len(self._pipeline):  # the last step has begun
-                with contextlib.suppress(Exception):
-                    self.fs.rm(self._step_output_uri(len(self._pipeline) - 1))
+            try:
+                self._may_have_result = True
+                self._stop_work()
+                self._may_have_result = False
+            except Exception as fault:  # it must not hide the first error
+                self.listener.warn(
+                    f"could not clean up after {self._job_key} ({fault}). It may still be running, and "
+                    f"{self._output_dir} is whole only if it holds {SUCCESS_MARK}."
+                )
             if not isinstance(error, StepFailedException):
                 raise
-            client_log, task_log = self._failure_logs()
-            # Hadoop stops the other tasks when one fails for good, and their statuses say nothing.
-            statuses = [int(status) for status in _STATUS.findall(client_log) if int(status) != _STOPPED]
-            step = self._pipeline[error.step_num or 0].name
-            raise task_failure(step, statuses[-1] if statuses else None, task_log or client_log) from None
+            raise self._diagnosis().error(self._pipeline[max(error.step_num or 0, 0)].name) from None
+        self._has_result = True
 
-    def _failure_logs(self) -> tuple[str, str]:
-        """What Hadoop said of the failed step, and what a failed task wrote, as far as they can be had."""
-        raise NotImplementedError
+    def _figures(self) -> dict[str, int] | None:
+        """None, rather than too low, if any step's counters are missing."""
+        return super()._figures() if all(self.counters()) else None
 
-    def _stop_work(self) -> None:
-        """After a failure or an interruption."""
+    def _is_marked_whole(self) -> bool:
+        return self._exists(posixpath.join(self._last_output, SUCCESS_MARK))
+
+    @property
+    def _last_output(self) -> str:
+        return self._step_output_uri(len(self._pipeline) - 1)
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        # A reader that closes its pipe, as `head` does, has all that it wants.
+        if error is not None and not isinstance(error, BrokenPipeError):
+            self._spare_result(error)
+        super().__exit__(kind, error, traceback)
+
+    def _spare_result(self, error: BaseException) -> None:
+        """Without -o the result lies among the temporary files, and may have cost hours."""
+        if self._has_result and not self._job.plan.settings.dry_run and not self._spares_result:
+            self._spares_result = True
+            message = f"the steps have finished, and their result stays in {self._output_dir}"
+            error.add_note(message)
+            self.listener.warn(message)
+
+    def _remove_temporary(self, folder: str) -> None:
+        parts = [posixpath.join(folder, name) for name in _WORKING_FOLDERS]
+        holds_result = (self._spares_result or self._may_have_result) and not self._job.options.output_dir
+        try:
+            for uri in parts if holds_result else [folder]:
+                self._remove(uri)
+        except Exception as fault:  # the rest of the clean-up must go on
+            self.listener.warn(f"could not remove the temporary files in {folder} ({fault}).")
