@@ -4,10 +4,10 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.documents import Documents, Rows
-from mr_disco.kernels.arrays import Int64s, grown
-from mr_disco.kernels.grouping import group
+from mr_disco.kernels.arrays import Int32s, Int64s, grown
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.kernels.text.parcels import count_rows, order_rows
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
 from mr_disco.mapreduce.step import Step
@@ -41,17 +41,23 @@ def reducer_gather_documents(task: Task) -> None:
             owners.append(ids.add(rows.ids))
             parts.append(rows._replace(ids=None))
             sizes = grown(sizes, ids.size)
-            sizes[: ids.size] += np.bincount(owners[-1], minlength=ids.size)
+            count_rows(owners[-1], sizes)
             _check_sizes(task, ids.names, sizes)
-        bounds, order = group(np.concatenate(owners), ids.size)
-        items = parts[0].items if len(parts) == 1 else Names.concatenate([part.items for part in parts])
-        weights = [part.weights for part in parts if part.weights is not None]
-        gathered = Rows(
-            items.take(order),
-            bounds[1:].astype(np.int32),
-            np.concatenate(weights)[order] if weights else None,
-        )
+        gathered = _gathered(parts, np.concatenate(owners), sizes[: ids.size])
         write_documents(task, Documents(gathered, ids.names.hashes()))
+
+
+def _gathered(parts: list[Rows], owners: Int32s, sizes: Int64s) -> Rows:
+    """The rows of all the parts, by the numbers of the documents that own them."""
+    items = parts[0].items if len(parts) == 1 else Names.concatenate([part.items for part in parts])
+    starts, ends, targets = np.empty((3, items.size), np.int32)
+    rows = Rows(Names(items.text, starts, ends), (np.cumsum(sizes) - sizes).astype(np.int32))
+    order_rows(items, owners, rows.ends, rows.items, targets)
+    if not (given := [part.weights for part in parts if part.weights is not None]):
+        return rows
+    weights = np.empty(items.size)
+    weights[targets] = np.concatenate(given)
+    return rows._replace(weights=weights)
 
 
 def _check_sizes(task: Task, ids: Names, sizes: Int64s) -> None:

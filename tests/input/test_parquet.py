@@ -178,3 +178,9 @@ def test_each_fault_gets_one_clear_error(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(RunError, match=r"pip install 'mr_disco\[parquet\]'"):
         run("cosine", path)
+
+
+def test_integers_are_spelled_as_python_spells_them(tmp_path):
+    edges = [10**power + step for power in range(8) for step in (-1, 0, 1)] + [10**8 - 1]
+    for items in ([*edges, *random.Random(0).sample(range(10**8), 100)], [10**8, 5], [-1, 5]):
+        assert_holds(saved(tmp_path / "a", {"items": [items]}), [list(map(str, items))])

@@ -11,9 +11,10 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 from mr_disco.input.parquet.table import holds_numbers
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, padded
+from mr_disco.kernels.arrays import PADDING, Flags, Float64s, Int32s, padded
 from mr_disco.kernels.text.decimals import decimal_names
 from mr_disco.kernels.text.names import Names, check_text_size
+from mr_disco.kernels.text.numbers import write_eight_digits
 
 Array: TypeAlias = Any  # pyarrow ships no types
 
@@ -33,9 +34,11 @@ def names_of(array: Array) -> Names:
         if not len(array.dictionary):
             return names_of(pa.nulls(len(array)))
         codes = _buffer(array.indices, _numpy_type(kind.index_type))
-        names = names_of(array.dictionary).take(codes * _present(array) if array.null_count else codes)
+        codes = (codes * _present(array) if array.null_count else codes).astype(np.intp)
+        words = names_of(array.dictionary)
+        names = Names(words.text, words.starts.take(codes), words.ends.take(codes))
     elif pa.types.is_integer(kind):
-        names = decimal_names(_buffer(array, _numpy_type(kind)))
+        names = _integers(_buffer(array, _numpy_type(kind)))
     elif pa.types.is_floating(kind):
         distinct, codes = np.unique(_buffer(array, _numpy_type(kind)), return_inverse=True)
         names = Names.of(b"" if np.isnan(value) else str(value).encode() for value in distinct).take(codes)
@@ -100,6 +103,15 @@ def _bits(array: Array, buffer: int) -> Flags:
 
 def _present(array: Array) -> Flags:
     return _bits(array, 0) if array.null_count else np.ones(len(array), np.bool_)
+
+
+def _integers(values: NDArray[np.integer]) -> Names:
+    if values.min(initial=0) < 0 or int(values.max(initial=0)) >= 10**8:
+        return decimal_names(values)
+    check_text_size(8 * len(values))
+    names = Names(np.empty(8 * len(values) + PADDING, np.uint8), *np.empty((2, len(values)), np.int32))
+    write_eight_digits(values.astype(np.uint32), names)
+    return names
 
 
 def _strings(array: Array) -> Names:

@@ -1,7 +1,6 @@
 """Reads row groups of a Parquet file, a batch of rows at a time, and only the columns in use."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +10,14 @@ from mr_disco.input.documents import NO_DOCUMENT, Batch, Rows
 from mr_disco.input.lines import BadRows
 from mr_disco.input.parquet.arrays import Array, lists_of, names_of, numbers_of
 from mr_disco.input.parquet.layout import columns_read
-from mr_disco.input.parquet.table import ParquetTable, holds_lists, open_table
+from mr_disco.input.parquet.table import ArrowBatch, ParquetTable, holds_lists, open_table
 from mr_disco.input.parsing import check_limits, composed, with_way_on
 from mr_disco.input.weights import checked_weights, weights_in
 from mr_disco.kernels.arrays import PADDING, Float64s, Int64s
 from mr_disco.kernels.text.cells import trim_names
 from mr_disco.kernels.text.names import Names
 
-_BATCH_VALUES = 2**17
+_BATCH_VALUES = 2**18
 # Each column costs some calls in each batch, so a wide table's batches must not get too short.
 _LEAST_ONE_HOT_ROWS = 2**12
 
@@ -43,12 +42,12 @@ def _batches(table: ParquetTable, dialect: Dialect, group: int) -> Iterator[tupl
     size = _BATCH_VALUES * rows // max(table.value_count(stored, group), rows) + 1
     size = max(size, _LEAST_ONE_HOT_ROWS) if dialect.column_items else size
 
-    def column(batch: Any, own: str) -> Array:
+    def column(batch: ArrowBatch, own: str) -> Array:
         if own in table.partition:
             return pa.repeat(table.partition[own], batch.num_rows)
         return batch.column(own)
 
-    for batch in table.reader.iter_batches(size, [group], stored, use_threads=False):
+    for batch in table.batches(stored, group, size):
         yield batch.num_rows, {name: column(batch, own) for name, own in own_names.items()}
 
 

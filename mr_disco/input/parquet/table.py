@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -14,14 +14,20 @@ from mr_disco.input.detect.columns import place_of
 from mr_disco.input.files import InputFile
 
 ArrowType: TypeAlias = Any  # pyarrow ships no types
+ArrowBatch: TypeAlias = Any
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+# The buffer makes it read page by page, where it would otherwise hold a row group's whole column.
+_OPTIONS = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
+# A column of strings that takes less than this is stored mostly as indexes into a dictionary.
+_MOST_INDEX_BYTES = 4
 
 
 class ParquetTable:
-    def __init__(self, name: str, reader: Any) -> None:
-        self.name, self.reader = name, reader
+    def __init__(self, name: str, raw: IO[bytes]) -> None:
+        self.name, self._raw = name, raw
+        self.reader = reader = parquet.ParquetFile(raw, **_OPTIONS)
         self.types: dict[str, ArrowType] = {field.name: field.type for field in reader.schema_arrow}
         stored = [field.name for field in reader.schema_arrow]
         # The value of each partition column. An empty one is missing.
@@ -42,13 +48,31 @@ class ParquetTable:
 
     def value_count(self, names: list[str], group: int) -> int:
         """In a row group: all the values of these columns, those inside lists too."""
+        return sum(chunk.num_values for chunk in self._chunks(names, group))
+
+    def batches(self, names: list[str], group: int, rows: int) -> Iterator[ArrowBatch]:
+        """Strings that are stored as indexes stay so, as spelling them out would take twice as long."""
+        indexed = [
+            chunk.path_in_schema
+            for chunk in self._chunks(names, group)
+            if chunk.has_dictionary_page
+            and chunk.total_uncompressed_size < _MOST_INDEX_BYTES * chunk.num_values
+            and self.types.get(chunk.path_in_schema) in (pa.string(), pa.large_string())
+        ]
+        reader = self.reader
+        if indexed:
+            reader = parquet.ParquetFile(
+                self._raw, metadata=reader.metadata, read_dictionary=indexed, **_OPTIONS
+            )
+        yield from reader.iter_batches(rows, [group], names, use_threads=False)
+
+    def _chunks(self, names: list[str], group: int) -> list[Any]:
         metadata, wanted = self.reader.metadata.row_group(group), set(names)
-        chunks = (metadata.column(place) for place in range(metadata.num_columns))
-        return sum(
-            chunk.num_values
-            for chunk in chunks
+        return [
+            chunk
+            for chunk in map(metadata.column, range(metadata.num_columns))
             if chunk.path_in_schema in wanted or chunk.path_in_schema.partition(".")[0] in wanted
-        )
+        ]
 
 
 def _partition_of(path: str) -> dict[str, str]:
@@ -64,10 +88,8 @@ def _partition_of(path: str) -> dict[str, str]:
 def open_table(file: InputFile) -> Iterator[ParquetTable]:
     """Damage that shows while it is read becomes an `InputError`."""
     try:
-        # The buffer makes it read page by page, where it would otherwise hold a row group's whole column.
-        options = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
         with open(file.path, "rb", buffering=0) as raw:
-            yield ParquetTable(file.name, parquet.ParquetFile(raw, **options))
+            yield ParquetTable(file.name, raw)
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise

@@ -1,6 +1,9 @@
-"""Reads decimal numbers from names."""
+"""Reads decimal numbers from names, and writes the commonest ones."""
 
-from mr_disco.kernels.arrays import Bytes, Float64s
+import numpy as np
+
+from mr_disco.kernels.arrays import Bytes, Float64s, UInt32s
+from mr_disco.kernels.instructions import store_word, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.text.names import Names
 
@@ -66,4 +69,24 @@ def read_numbers(names: Names, powers_of_ten: Float64s, values: Float64s, forms:
         else:
             values[index] = sign * digits * powers_of_ten[int(exponent)]
         forms[index] = form if is_valid and place == end else 0
+    return 0
+
+
+@kernel
+def write_eight_digits(values: UInt32s, names: Names) -> int:
+    """Each value below 10**8 into eight bytes of the text, all its digits at once and without a branch.
+
+    A word holds two numbers of four digits, then four of two, then eight digits. The multiplications
+    and shifts divide each of them by 100 and by 10.
+    """
+    for index in range(len(values)):
+        high = np.uint64(values[index]) // np.uint64(10_000)
+        fours = high | (np.uint64(values[index]) - high * np.uint64(10_000)) << np.uint64(32)
+        high = fours * np.uint64(10_486) >> np.uint64(20) & np.uint64(0x0000007F0000007F)
+        twos = high | (fours - high * np.uint64(100)) << np.uint64(16)
+        high = twos * np.uint64(103) >> np.uint64(10) & np.uint64(0x000F000F000F000F)
+        digits = high | (twos - high * np.uint64(10)) << np.uint64(8)
+        store_word(names.text, 8 * index, digits | np.uint64(0x3030303030303030))
+        leading_zeros = trailing_zeros(digits | np.uint64(1 << 56)) >> 3
+        names.starts[index], names.ends[index] = 8 * index + leading_zeros, 8 * index + 8
     return 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Int64s, UInt64s
-from mr_disco.kernels.instructions import bytes_between
+from mr_disco.kernels.instructions import bytes_between, prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.text.names import Names, copy_name
 from mr_disco.kernels.text.scanning import inside, write_places
@@ -25,7 +25,7 @@ class TableRows(NamedTuple):
     ids: Names
     items: Names
     weights: UInt64s  # their bits; empty if there are none
-    parcels: Int32s  # the one that each row goes to
+    hashes: UInt64s  # of the ids
 
 
 class Parcels(NamedTuple):
@@ -34,6 +34,12 @@ class Parcels(NamedTuple):
     text: Bytes
     sizes: Int64s
     capacity: int
+
+
+@helper
+def parcel_of(hash_: np.uint64, count: int) -> int:
+    """By the top 32 bits, with a multiplication instead of a division."""
+    return int(np.int64((hash_ >> np.uint64(32)) * np.uint64(count) >> np.uint64(32)))
 
 
 @helper
@@ -49,8 +55,8 @@ def fill_parcels(rows: TableRows, first: int, parcels: Parcels) -> int:
     """Append the rows from `first` on. Returns the first one whose parcel has no room, or their number."""
     ids, items, text = rows.ids, rows.items, parcels.text
     extra = 2 + SLACK + (WEIGHT_BYTES + 1 if len(rows.weights) else 0)
-    for row in range(first, len(rows.parcels)):
-        parcel = rows.parcels[row]
+    for row in range(first, len(rows.hashes)):
+        parcel = parcel_of(rows.hashes[row], len(parcels.sizes))
         needed = ids.ends[row] - ids.starts[row] + items.ends[row] - items.starts[row] + extra
         if parcels.sizes[parcel] + needed > parcels.capacity:
             return row
@@ -64,7 +70,8 @@ def fill_parcels(rows: TableRows, first: int, parcels: Parcels) -> int:
             text[place + WEIGHT_BYTES] = END
             place += WEIGHT_BYTES + 1
         parcels.sizes[parcel] = place - start
-    return len(rows.parcels)
+        prefetch(text, place + 64)
+    return len(rows.hashes)
 
 
 @kernel
@@ -84,4 +91,25 @@ def read_weights(text: Bytes, ends: Int32s, weights: UInt64s) -> int:
         for piece in range(WEIGHT_BYTES):
             bits |= np.uint64(text[ends[row] - WEIGHT_BYTES + piece] & 63) << np.uint64(6 * piece)
         weights[row] = bits
+    return 0
+
+
+@kernel
+def count_rows(owners: Int32s, sizes: Int64s) -> int:
+    """Add each row to the size of its document."""
+    for row in range(len(owners)):
+        sizes[owners[row]] += 1
+    return 0
+
+
+@kernel
+def order_rows(items: Names, owners: Int32s, places: Int32s, ordered: Names, targets: Int32s) -> int:
+    """Put each row's item at its document's next place, and note that place in `targets`.
+
+    `places` begins as each document's start, and is left as its end.
+    """
+    for row in range(len(owners)):
+        targets[row] = place = places[owners[row]]
+        ordered.starts[place], ordered.ends[place] = items.starts[row], items.ends[row]
+        places[owners[row]] = place + 1
     return 0

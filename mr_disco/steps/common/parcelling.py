@@ -14,9 +14,9 @@ from mr_disco.kernels.text.parcels import (
     TableRows,
     fill_parcels,
     find_ends,
+    parcel_of,
     read_weights,
 )
-from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.mapreduce.records import Kind, Record, key_of
 from mr_disco.mapreduce.task import Task
 
@@ -40,36 +40,37 @@ class Parceller:
     def add(self, rows: Rows) -> None:
         assert rows.ids
         weights = np.empty(0, np.uint64) if rows.weights is None else rows.weights.view(np.uint64)
-        partitions = partition_of(rows.ids.hashes(), len(self._parcels.sizes))
-        table, done = TableRows(rows.ids, rows.items, weights, partitions), 0
+        table, done = TableRows(rows.ids, rows.items, weights, rows.ids.hashes()), 0
         while (done := fill_parcels(table, done, self._parcels)) < rows.items.size:
-            if self._parcels.sizes[partitions[done]]:
-                self._send(self._parcels, int(partitions[done]), int(partitions[done]))
+            full = parcel_of(table.hashes[done], len(self._parcels.sizes))
+            if self._parcels.sizes[full]:
+                self._send(self._parcels, full, full)
+                self.flush(self._parcels.capacity * 3 // 4)  # they fill at one pace, and a stop has its cost
             else:
-                self._send_alone(table, done)
+                self._send_alone(table, done, full)
                 done += 1
 
-    def flush(self) -> None:
-        for partition in np.flatnonzero(self._parcels.sizes).tolist():
+    def flush(self, least: int = 1) -> None:
+        """Send the parcels of at least so many bytes."""
+        for partition in np.flatnonzero(self._parcels.sizes >= least).tolist():
             self._send(self._parcels, partition, partition)
 
-    def _send_alone(self, table: TableRows, row: int) -> None:
+    def _send_alone(self, table: TableRows, row: int, partition: int) -> None:
         """A row that is longer than a whole parcel."""
         one = slice(row, row + 1)
-        alone = TableRows(
-            table.ids.take(one), table.items.take(one), table.weights[one], np.zeros(1, np.int32)
-        )
+        alone = TableRows(table.ids.take(one), table.items.take(one), table.weights[one], table.hashes[one])
         parcels = _empty(1, int(alone.ids.lengths[0] + alone.items.lengths[0]) + WEIGHT_BYTES + 3 + SLACK)
         fill_parcels(alone, 0, parcels)
-        self._send(parcels, 0, int(table.parcels[row]))
+        self._send(parcels, 0, partition)
 
     def _send(self, parcels: Parcels, parcel: int, partition: int) -> None:
         start = parcel * parcels.capacity
-        body = parcels.text[start : start + parcels.sizes[parcel]].tobytes()
+        body = parcels.text[start : start + parcels.sizes[parcel]].data
+        line = b"".join((key_of(partition), b"\t", Kind.ROWS.value, body, b"\n"))
         for line_break, stand_in in _STAND_INS.items():
-            if line_break in body:
-                body = body.replace(line_break, stand_in)
-        self._task.write_lines([b"".join((key_of(partition), b"\t", Kind.ROWS.value, body, b"\n"))])
+            if line.find(line_break, 0, -1) >= 0:
+                line = line[:-1].replace(line_break, stand_in) + b"\n"
+        self._task.write_lines([line])
         parcels.sizes[parcel] = 0
 
 
