@@ -11,8 +11,10 @@ import pytest
 
 from mr_disco.kernels.native import cache
 from mr_disco.kernels.text.names import Names
+from mr_disco.runners.local.runner import _LATE_KERNELS
 from tests.support import ROOT, command, output_of, refusal_of, start, wait_for
 
+COMPILE = [sys.executable, "-m", "mr_disco.kernels.native"]
 PARTS = """
 from mr_disco.kernels.native import helper
 
@@ -149,6 +151,21 @@ def test_a_live_process_outlasts_its_cache_and_its_compiler(project):
     assert len(compilers) == 1
     wait_for(lambda: compilers[0].status() == psutil.STATUS_ZOMBIE)  # an idle one gives its memory back
     assert process.communicate("\n")[0] == "7\n" and project.compiled() == ["first"]
+
+
+def test_kernels_are_compiled_ahead_only_after_a_miss_and_the_process_for_it_ends_with_the_run(project):
+    ahead = "from mr_disco.kernels.native.compiling import compile_ahead; compile_ahead(['toys'])"
+    process = project.start(ahead, FIRST, "input()", PYTHONUNBUFFERED="1")
+    assert process.stdout.readline() == "7\n"
+    wait_for(lambda: "combine" in project.compiled())
+    started = psutil.Process(process.pid).children(recursive=True)
+    process.communicate("\n")
+    assert started and not any(child.is_running() for child in started)
+    assert project.output(ahead, FIRST, "import psutil; print(psutil.Process().children())") == "7\n[]\n"
+
+
+def test_the_kernels_that_a_local_run_compiles_ahead_exist():
+    assert output_of(subprocess.run([*COMPILE, *_LATE_KERNELS], capture_output=True)) == []
 
 
 def test_a_live_process_is_not_given_the_code_of_a_newer_source(project):

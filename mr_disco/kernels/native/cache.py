@@ -76,9 +76,10 @@ def store(symbol: str, code: bytes) -> None:
 
 
 @contextlib.contextmanager
-def turn_to_compile() -> Iterator[None]:
-    """Of the processes that share the folder, one compiles at a time."""
+def turn_to_compile(symbol: str) -> Iterator[None]:
+    """Of the processes that share the folder, one compiles this kernel. It locks a byte of one file."""
     with contextlib.ExitStack() as held:
         with contextlib.suppress(FileNotFoundError):  # deleted just now: at worst, two compile the same
-            fcntl.flock(held.enter_context(open(folder() / "lock", "w")), fcntl.LOCK_EX)
+            lock = held.enter_context(open(folder() / "locks", "w"))
+            fcntl.lockf(lock, fcntl.LOCK_EX, 1, zlib.crc32(symbol.encode()))
         yield

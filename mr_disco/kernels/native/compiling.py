@@ -12,7 +12,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from mr_disco.errors import RunError
 from mr_disco.kernels.native import cache
@@ -26,6 +26,9 @@ _HEAD_START_SECONDS = 0.1
 
 _compiler: subprocess.Popen[bytes] | None = None
 _announce: Callable[[str], None] | None = None
+# The modules of `compile_ahead` until the first miss, and from then on the process that works on them.
+_modules_ahead: Sequence[str] = ()
+_working_ahead: subprocess.Popen[bytes] | None = None
 
 
 def announce_with(notice: Callable[[str], None]) -> None:
@@ -34,13 +37,20 @@ def announce_with(notice: Callable[[str], None]) -> None:
     _announce = notice
 
 
+def compile_ahead(modules: Sequence[str]) -> None:
+    """If a kernel turns out to be missing, have a second core compile those of `modules` meanwhile."""
+    global _modules_ahead
+    _modules_ahead = modules
+
+
 def object_code(function: KernelFunction, symbol: str) -> bytes:
     """Not for two threads at once."""
     if code := cache.load(symbol):
         return code
+    _start_ahead()
     if _compiler is None:
         time.sleep(_HEAD_START_SECONDS)
-    with cache.turn_to_compile():
+    with cache.turn_to_compile(symbol):
         if not (code := cache.load(symbol)):
             _announce_once()
             code = _compiled(function, symbol)
@@ -55,6 +65,14 @@ def _announce_once() -> None:
         _announce = None
 
 
+def _start_ahead() -> None:
+    """Nothing waits for that process: what it fails to compile is compiled, or reported, when called."""
+    global _modules_ahead, _working_ahead
+    if _modules_ahead and _working_ahead is None:
+        _working_ahead = _start(str(__package__), *_modules_ahead, pipes=subprocess.DEVNULL)
+    _modules_ahead = ()
+
+
 def _compiled(function: KernelFunction, symbol: str) -> bytes:
     global _compiler
     request = f"{function.__module__} {function.__name__} {symbol}\n".encode()
@@ -63,7 +81,7 @@ def _compiled(function: KernelFunction, symbol: str) -> bytes:
         if _compiler is not None and (reply := _ask(_compiler, request)).startswith(REPLY):
             return _code_in(reply)
         _stop()
-        _compiler = _start()
+        _compiler = _start(f"{__package__}.compiler")
         if (reply := _ask(_compiler, request)).startswith(REPLY):
             return _code_in(reply)
         cause = reply.decode(errors="replace").strip() or (
@@ -92,7 +110,7 @@ def _code_in(reply: bytes) -> bytes:
     return bytes.fromhex(reply.removeprefix(REPLY).decode())
 
 
-def _start() -> subprocess.Popen[bytes]:
+def _start(module: str, *arguments: str, pipes: int = subprocess.PIPE) -> subprocess.Popen[bytes]:
     # The user's settings for numba are meant for other code, and would change or break ours.
     inherited = {
         name: value for name, value in os.environ.items() if not name.startswith(("NUMBA_", "LLVMLITE_"))
@@ -107,11 +125,11 @@ def _start() -> subprocess.Popen[bytes]:
         "OMP_NUM_THREADS": "1",
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.compiler"],
+        [sys.executable, "-P", "-m", module, *arguments],
         env=inherited | own,
         cwd="/",  # numba also takes settings from a file in the current folder
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
+        stdin=pipes,
+        stdout=pipes,
         stderr=subprocess.STDOUT,
         process_group=0,  # what Ctrl-C means is for this process to decide
     )
@@ -126,9 +144,17 @@ def _stop() -> None:
         _compiler = None
 
 
+@atexit.register
+def _stop_ahead() -> None:
+    if _working_ahead is not None:
+        _working_ahead.terminate()  # not killed, so that it ends its own compiler
+        _working_ahead.wait()
+
+
 def _disown() -> None:
     """A forked worker must neither talk to its parent's compiler nor keep it alive."""
-    global _compiler
+    global _compiler, _modules_ahead
+    _modules_ahead = ()
     if _compiler is not None:
         with _compiler:  # closes the pipes; waiting for another's child returns at once
             _compiler = None

@@ -14,6 +14,7 @@ from mrjob.parse import is_uri, parse_mr_job_stderr
 from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.input.files import InputFile, check_writable
 from mr_disco.input.shelf import Shelf
+from mr_disco.kernels.native.compiling import compile_ahead
 from mr_disco.mapreduce.plan import INPUT, side_file
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
@@ -33,9 +34,18 @@ from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
 _LARGEST_SPLIT = 2**30
+# The kernels that take longest to compile, of those that nearly every run calls after its first pass.
+_LATE_KERNELS = [
+    f"mr_disco.kernels.{module}"
+    for module in ("similarity.reducing", "similarity.scoring", "text.writing", "similarity.recounting")
+]
 
 
 class MachineRunner(DiscoRunner):
+    def run(self) -> None:
+        compile_ahead(_LATE_KERNELS if self._num_cores() > 1 else ())
+        super().run()
+
     def _num_cores(self) -> int:
         allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self._opts["num_cores"] or allowed or 1
