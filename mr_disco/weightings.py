@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 _K1, _B = 1.2, 0.75
 
 
-class Context(Protocol):
+class CellFacts(Protocol):
     """What a weighting may know of each cell. It is worked out only if it is asked for."""
 
     def idf(self) -> NDArray[np.float64]:
@@ -20,18 +20,18 @@ class Context(Protocol):
 
 
 class Weighting(NamedTuple):
-    weigh: Callable[[NDArray[np.float64], Context], NDArray[np.float64]]
+    weigh: Callable[[NDArray[np.float64], CellFacts], NDArray[np.float64]]
     takes_negative: bool = False
     needs_totals: bool = False
 
 
-def _bm25(values: NDArray[np.float64], context: Context) -> NDArray[np.float64]:
-    return values * (_K1 + 1) / (values + _K1 * (1 - _B + _B * context.relative_totals())) * context.idf()
+def _bm25(values: NDArray[np.float64], facts: CellFacts) -> NDArray[np.float64]:
+    return values * (_K1 + 1) / (values + _K1 * (1 - _B + _B * facts.relative_totals())) * facts.idf()
 
 
 WEIGHTINGS = {
     "raw": Weighting(lambda values, _: values, takes_negative=True),
     "log": Weighting(lambda values, _: np.log1p(values)),
-    "tfidf": Weighting(lambda values, context: np.sqrt(values) * context.idf()),
+    "tfidf": Weighting(lambda values, facts: np.sqrt(values) * facts.idf()),
     "bm25": Weighting(_bm25, needs_totals=True),
 }

@@ -8,11 +8,11 @@ from typing import IO
 import numpy as np
 
 from mr_disco.errors import InputError
+from mr_disco.escapes import escape_name, unescape_name
 from mr_disco.input.decoding import decoded, encoding_of
 from mr_disco.kernels.arrays import Int64s
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
-from mr_disco.output.rendering import escape_name, unescape_name
 
 VERSION = 1
 _HEADER = re.compile(rb"# mr_disco magnitudes, version (\d+)\s*")

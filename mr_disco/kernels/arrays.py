@@ -1,6 +1,6 @@
 """The array types that kernels take: one-dimensional and contiguous."""
 
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,14 @@ UInt32s: TypeAlias = NDArray[np.uint32]
 UInt64s: TypeAlias = NDArray[np.uint64]
 Float32s: TypeAlias = NDArray[np.float32]
 Float64s: TypeAlias = NDArray[np.float64]
+# For code outside the kernels: integers of any width, or flags.
+Whole: TypeAlias = NDArray[np.integer | np.bool_]
+# What picks elements of an array.
+Choice: TypeAlias = Whole | slice | list[int] | list[np.intp]
+# In a kernel, an integer may come from Python or from an array.
+Integer: TypeAlias = int | np.integer
 
-Array = TypeVar("Array", bound=NDArray[Any])
+Array = TypeVar("Array", bound=NDArray[np.generic])
 
 # Kernels load text up to 64 bytes at a time, so every text array ends in this many spare bytes.
 PADDING = 64
@@ -32,12 +38,12 @@ def grown(array: Array, size: int) -> Array:
     """`array` if it has `size` places, else a copy that has, filled up with zeros."""
     if len(array) >= size:
         return array
-    larger: Any = np.zeros(max(size, 2 * len(array)), array.dtype)
+    larger = np.zeros(max(size, 2 * len(array)), array.dtype)
     larger[: len(array)] = array
-    return larger  # type: ignore[no-any-return]
+    return cast(Array, larger)
 
 
-def cuts(sizes: NDArray[Any], limit: int) -> list[slice]:
+def cuts(sizes: Whole, limit: int) -> list[slice]:
     """Consecutive slices whose `sizes` add up to at most `limit`, or that hold a single element."""
     totals = np.cumsum(sizes, dtype=np.int64)
     slices, start = [], 0

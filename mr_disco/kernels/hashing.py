@@ -1,12 +1,14 @@
 """All of the method's randomness: 64-bit mixing, a document's coin and its MinHash values."""
 
-from typing import Any
+from typing import TypeVar, overload
 
 import mmh3
 import numpy as np
 
-from mr_disco.kernels.arrays import UInt64s
+from mr_disco.kernels.arrays import Float64s, UInt64s
 from mr_disco.kernels.native import helper, kernel
+
+Words = TypeVar("Words", np.uint64, UInt64s)
 
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -19,7 +21,7 @@ def seed_key(seed: int, purpose: str) -> np.uint64:
 
 
 @helper
-def mix(word: Any) -> Any:
+def mix(word: Words) -> Words:
     """A one-to-one scramble of 64 bits. From Python, pass an array: NumPy's scalars warn on overflow."""
     word = (word ^ (word >> np.uint64(30))) * _FIRST
     word = (word ^ (word >> np.uint64(27))) * _SECOND
@@ -27,18 +29,22 @@ def mix(word: Any) -> Any:
 
 
 @helper
-def document_key(identity: Any, key: Any) -> Any:
+def document_key(identity: Words, key: np.uint64) -> Words:
     return mix(mix(identity * GOLDEN) ^ key)
 
 
+@overload
+def coin(identity: np.uint64, key: np.uint64) -> float: ...
+@overload
+def coin(identity: UInt64s, key: np.uint64) -> Float64s: ...
 @helper
-def coin(identity: Any, key: Any) -> Any:
+def coin(identity: Words, key: np.uint64) -> float | Float64s:
     """Uniform in (0, 1]."""
     return ((document_key(identity, key) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53
 
 
 @helper
-def nth_hash(document: Any, position: Any) -> Any:
+def nth_hash(document: np.uint64, position: int) -> np.uint64:
     """The value of one MinHash function for the document with this `document_key`."""
     return mix(document + np.uint64(position + 1) * GOLDEN)
 

@@ -4,35 +4,34 @@ Each body here is the definition. `native.lowering` gives kernels the same funct
 code, which becomes SSE, AVX or NEON instructions as the processor allows.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Bytes
+from mr_disco.kernels.arrays import Bytes, Integer
 
 
-def load_word(text: Bytes, start: Any) -> np.uint64:
+def load_word(text: Bytes, start: Integer) -> np.uint64:
     """Eight bytes from any position, the first as the lowest."""
     return np.uint64(int.from_bytes(text[start : start + 8].tobytes(), "little"))
 
 
-def store_word(text: Bytes, start: Any, word: Any) -> None:
+def store_word(text: Bytes, start: Integer, word: Integer) -> None:
     text[start : start + 8] = list(int(word).to_bytes(8, "little"))
 
 
-def bytes_between(text: Bytes, start: Any, low: Any, high: Any) -> np.uint64:
+def bytes_between(text: Bytes, start: Integer, low: Integer, high: Integer) -> np.uint64:
     """A mask of the 64 bytes from `start`: bit i is set if low <= text[start + i] <= high."""
     return np.uint64(sum(1 << place for place in range(64) if low <= text[start + place] <= high))
 
 
-def trailing_zeros(word: Any) -> int:
+def trailing_zeros(word: Integer) -> int:
     """The place of the lowest set bit, or 64."""
     return (int(word) & -int(word)).bit_length() - 1 if word else 64
 
 
-def count_ones(word: Any) -> int:
+def count_ones(word: Integer) -> int:
     return int(word).bit_count()
 
 
-def prefetch(array: Any, index: Any) -> None:
+def prefetch(array: NDArray[np.generic], index: Integer) -> None:
     """Start to bring `array[index]` into the processor's cache. It changes no result."""

@@ -1,7 +1,5 @@
 """Lets a loop over item numbers prefetch the entries that it will need."""
 
-from typing import Any
-
 from mr_disco.kernels.arrays import Int32s
 from mr_disco.kernels.native import helper
 
@@ -10,5 +8,5 @@ _DISTANCE = 24
 
 
 @helper
-def upcoming(numbers: Int32s, place: Any) -> Any:
-    return numbers[min(place + _DISTANCE, len(numbers) - 1)]
+def upcoming(numbers: Int32s, place: int) -> int:
+    return int(numbers[min(place + _DISTANCE, len(numbers) - 1)])

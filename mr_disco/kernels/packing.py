@@ -1,7 +1,5 @@
 """Packs integers into bytes that no line-based tool alters: seven bits to a byte, the top bit set."""
 
-from typing import Any
-
 import numpy as np
 
 from mr_disco.kernels.arrays import Bytes, UInt32s
@@ -20,7 +18,7 @@ def packed_size(count: int, bits: int) -> int:
 
 
 @helper
-def _spread(word: Any) -> Any:
+def _spread(word: np.uint64) -> np.uint64:
     """The low 56 bits, over eight bytes."""
     word = word & _HALVES | (word >> np.uint64(28) & _HALVES) << np.uint64(32)
     word = word & _QUARTERS | (word >> np.uint64(14) & _QUARTERS) << np.uint64(16)
@@ -28,7 +26,7 @@ def _spread(word: Any) -> Any:
 
 
 @helper
-def _gather(word: Any) -> Any:
+def _gather(word: np.uint64) -> np.uint64:
     word = word & _EIGHTHS | (word >> np.uint64(8) & _EIGHTHS) << np.uint64(7)
     word = word & _QUARTERS | (word >> np.uint64(16) & _QUARTERS) << np.uint64(14)
     return word & _HALVES | (word >> np.uint64(32) & _HALVES) << np.uint64(28)

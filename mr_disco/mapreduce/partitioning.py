@@ -1,13 +1,14 @@
 """Sends rows of columns to partitions by a hash, a good many rows to a record."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from mr_disco.kernels.arrays import UInt64s
+from mr_disco.kernels.arrays import Int32s, UInt64s
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.text.names import Names
-from mr_disco.mapreduce.records import Kind
+from mr_disco.mapreduce.records import Column, Kind
 from mr_disco.mapreduce.task import Task
 
 ROWS_A_RECORD = 2**12
@@ -18,12 +19,13 @@ def batch_rows(partitions: int, rows_a_record: int) -> int:
     return min(max(2**17, partitions * rows_a_record), 2**20)
 
 
-def partition_of(hashes: UInt64s, partitions: int) -> Any:
+def partition_of(hashes: UInt64s, partitions: int) -> Int32s:
     """By the top 32 bits, with a multiplication instead of a division."""
     return ((hashes >> 32) * np.uint64(partitions) >> 32).astype(np.int32)
 
 
-def concatenated(parts: Any) -> Any:
+def _concatenated(parts: Sequence[Any]) -> Any:
+    """Of one column: all are `Names`, or all are arrays."""
     return Names.concatenate(parts) if isinstance(parts[0], Names) else np.concatenate(parts)
 
 
@@ -31,7 +33,7 @@ class Spreader:
     def __init__(self, task: Task, kind: Kind, rows_a_record: int = ROWS_A_RECORD) -> None:
         self._task, self._kind, self._partitions = task, kind, task.partitions_by_input()
         self._most_rows = batch_rows(self._partitions, rows_a_record)
-        self._held: list[list[Any]] = []
+        self._held: list[list[Column]] = []
         self._rows = self._bytes = 0
 
     def __enter__(self) -> "Spreader":
@@ -41,7 +43,7 @@ class Spreader:
         if kind is None:
             self._flush()
 
-    def add(self, hashes: UInt64s, *columns: Any) -> None:
+    def add(self, hashes: UInt64s, *columns: Column) -> None:
         # Names point into a block that the reader will overwrite.
         copies = [Names.concatenate([column]) if isinstance(column, Names) else column for column in columns]
         self._held.append([partition_of(hashes, self._partitions), *copies])
@@ -52,7 +54,7 @@ class Spreader:
 
     def _flush(self) -> None:
         if self._rows:
-            partitions, *columns = map(concatenated, zip(*self._held, strict=True))
+            partitions, *columns = map(_concatenated, zip(*self._held, strict=True))
             for partition, rows in group(partitions, self._partitions).each():
                 self._task.write(partition, self._kind, *(column.take(rows) for column in columns))
         self._held, self._rows, self._bytes = [], 0, 0

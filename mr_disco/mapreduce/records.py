@@ -3,13 +3,18 @@
 These never outlive a run, so they carry no version.
 """
 
+from collections import deque
+from collections.abc import Iterable
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from mr_disco.kernels.arrays import UInt32s, Whole
 from mr_disco.kernels.packing import pack, packed_size, unpack
 from mr_disco.kernels.text.names import Names
+
+Column: TypeAlias = Names | Whole
 
 # Hadoop sends a key to the reducer (31·hash + byte, over its bytes) mod reducers. A partition's key
 # is its number in base 31, so that consecutive partitions go to consecutive reducers, however many.
@@ -65,9 +70,43 @@ class Record(NamedTuple):
         return key_of(partition) + self.line[_DIGITS:]
 
     def columns(self) -> list[Any]:
-        start = self.line.index(b"|") + 1
-        reader = _Reader(np.frombuffer(self.line, np.uint8), start)
-        return [reader.column(layout) for layout in self.line[_DIGITS + 2 : start - 1].decode().split()]
+        """They have the types that were written, which only the record's `Kind` tells."""
+        reader = _Reader(self)
+        return [reader.column(layout) for layout in reader.layouts]
+
+
+class Joined(NamedTuple):
+    """Records of one layout, as one. Record r gave `sizes[c][r]` values to column c."""
+
+    columns: list[Any]
+    sizes: list[list[int]]
+
+
+def joined(records: Iterable[Record]) -> Joined:
+    """Numbers are unpacked straight into their place, so a partition is never held twice."""
+    readers = deque(map(_Reader, records))
+    layouts = list(zip(*(reader.layouts for reader in readers), strict=True))
+    sizes = [[layout.parts[0].size for layout in column] for column in layouts]
+    names: list[list[Names]] = [[] for _ in layouts]
+    arrays = [
+        np.empty(0) if column[0].kind == _NAMES else np.empty(sum(own), column[0].kind)
+        for column, own in zip(layouts, sizes, strict=True)
+    ]
+    filled = [0] * len(layouts)
+    while readers:
+        reader = readers.popleft()
+        for column, layout in enumerate(reader.layouts):
+            place = arrays[column][filled[column] : filled[column] + layout.parts[0].size]
+            filled[column] += len(place)
+            if layout.kind == _NAMES:
+                names[column].append(reader.names(layout))
+            elif layout.kind in ("int32", "uint32"):
+                reader.unpack_into(place.view(np.uint32), layout.parts[0].bits)
+            else:
+                place[:] = reader.column(layout)
+    return Joined(
+        [Names.concatenate(own) if own else array for own, array in zip(names, arrays, strict=True)], sizes
+    )
 
 
 def is_record(line: bytes) -> bool:
@@ -82,10 +121,10 @@ def partition_of_key(key: bytes) -> int:
     return sum((digit - _ZERO) * _BASE**place for place, digit in enumerate(reversed(key)))
 
 
-def encode(partition: int, kind: Kind, *columns: Any) -> bytes:
+def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
     """One line. A column is `Names`, or an array of flags or of integers that are not negative."""
     layouts: list[str] = []
-    pieces: list[tuple[Any, int]] = []
+    pieces: list[tuple[UInt32s, int]] = []
     for column in columns:
         parts = _parts(column)
         pieces += parts
@@ -100,7 +139,7 @@ def encode(partition: int, kind: Kind, *columns: Any) -> bytes:
     return b"".join((head, packed[:size].data, _TAIL))
 
 
-def _parts(column: Any) -> list[tuple[Any, int]]:
+def _parts(column: Column) -> list[tuple[UInt32s, int]]:
     """The column as arrays of 32-bit values, each with the bits that its highest one needs."""
     if isinstance(column, Names):
         text = column.joined()
@@ -110,27 +149,52 @@ def _parts(column: Any) -> list[tuple[Any, int]]:
     bits = int(column.max(initial=0)).bit_length()
     if bits > 32:
         return [(column.astype(np.uint32), 32), ((column >> 32).astype(np.uint32), bits - 32)]
-    values = column.view(np.uint32) if column.dtype == np.int32 else column.astype(np.uint32)
+    values = column.view(np.uint32) if column.itemsize == 4 else column.astype(np.uint32)
     return [(np.ascontiguousarray(values), bits)]
 
 
+class _Part(NamedTuple):
+    size: int
+    bits: int
+
+
+class _Layout(NamedTuple):
+    """Of a column: the name of its type, and its arrays of 32-bit values."""
+
+    kind: str
+    parts: list[_Part]
+
+
 class _Reader:
-    def __init__(self, packed: Any, place: int) -> None:
-        self._packed, self._place = packed, place
+    """Reads a record's columns, each once and in order."""
 
-    def column(self, layout: str) -> Any:
-        name, *shapes = layout.split(",")
-        first, *rest = (self._values(*map(int, shape.split("x"))) for shape in shapes)
-        if name == _NAMES:
-            return Names.back_to_back(rest[0].view(np.uint8), first.view(np.int32))
-        if rest:
-            return (rest[0].astype(np.uint64) << 32 | first).view(name)
-        return first.view(name) if name == "int32" else first.astype(name)
+    def __init__(self, record: Record) -> None:
+        self._packed, self._place = np.frombuffer(record.line, np.uint8), record.line.index(b"|") + 1
+        self.layouts = []
+        for text in record.line[_DIGITS + 2 : self._place - 1].decode().split():
+            kind, *shapes = text.split(",")
+            self.layouts.append(_Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]))
 
-    def _values(self, count: int, bits: int) -> Any:
-        values, start = np.empty(count, np.uint32), self._place
-        self._place += packed_size(count, bits)
+    def column(self, layout: _Layout) -> Column:
+        if layout.kind == _NAMES:
+            return self.names(layout)
+        low, *high = map(self._values, layout.parts)
+        if high:
+            return (high[0].astype(np.uint64) << 32 | low).view(layout.kind)
+        return low.view(layout.kind) if layout.kind in ("int32", "uint32") else low.astype(layout.kind)
+
+    def names(self, layout: _Layout) -> Names:
+        lengths, text = map(self._values, layout.parts)
+        return Names.back_to_back(text.view(np.uint8), lengths.view(np.int32))
+
+    def _values(self, part: _Part) -> UInt32s:
+        values = np.empty(part.size, np.uint32)
+        self.unpack_into(values, part.bits)
+        return values
+
+    def unpack_into(self, values: UInt32s, bits: int) -> None:
+        start = self._place
+        self._place += packed_size(len(values), bits)
         if self._place + 8 > len(self._packed):
             raise EOFError("a record between two steps was cut short")
         unpack(self._packed, start, bits, values)
-        return values

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, SupportsInt, TypeVar, cast
 
 from mr_disco.errors import OptionError
 from mr_disco.input.files import is_hidden
 from mr_disco.mapreduce.plan import SAMPLE, Plan, side_file
-from mr_disco.mapreduce.records import MAX_PARTITIONS, Kind, Record, encode, key_of
+from mr_disco.mapreduce.records import MAX_PARTITIONS, Column, Kind, Record, encode, key_of
 
 Loaded = TypeVar("Loaded")
 
@@ -47,7 +47,7 @@ class Context:
     environment: Mapping[str, str]
     folder: Path
     # What has been loaded from side files. A local worker keeps it from task to task.
-    loaded: dict[str, Any] = field(default_factory=dict)
+    loaded: dict[str, object] = field(default_factory=dict)
 
 
 class Task:
@@ -98,10 +98,10 @@ class Task:
         size = self.plan.input_bytes * weight
         return self.partitions_for(max(min(size / 2**21, 256), 16 * size / self.partition_bytes))
 
-    def count(self, name: str, amount: Any) -> None:
+    def count(self, name: str, amount: SupportsInt) -> None:
         self._counters[name] += int(amount)
 
-    def note(self, name: str, value: Any) -> None:
+    def note(self, name: str, value: SupportsInt) -> None:
         merge_figures(self._notes, {name: int(value)})
 
     def keep_alive(self) -> None:
@@ -147,9 +147,9 @@ class Task:
         """`load(self)`, worked out once for all the tasks of a process."""
         if load.__qualname__ not in self._context.loaded:
             self._context.loaded[load.__qualname__] = load(self)
-        return self._context.loaded[load.__qualname__]  # type: ignore[no-any-return]
+        return cast(Loaded, self._context.loaded[load.__qualname__])
 
-    def write(self, partition: int, kind: Kind, *columns: Any) -> None:
+    def write(self, partition: int, kind: Kind, *columns: Column) -> None:
         self.write_lines([encode(partition, kind, *columns)])
 
     def write_lines(self, lines: list[bytes]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from mr_disco.output.rendering import unescape_name
+from mr_disco.escapes import unescape_name
 from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS
 
 ArrowTable: TypeAlias = Any  # pyarrow ships no types

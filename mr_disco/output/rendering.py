@@ -7,24 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco.escapes import NEEDS_ESCAPE, escape_name
 from mr_disco.kernels.arrays import Int32s
 from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.writing import decimals, lines_of
 from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS, Scored
 
-_ESCAPES = {b"\t": b"\\t", b"\n": b"\\n", b"\r": b"\\r", b"\\": b"\\\\"}
-_UNESCAPES = {escaped: plain for plain, escaped in _ESCAPES.items()}
-_NEEDS_ESCAPE = re.compile(rb"[\t\n\r\\]")
 # What a spreadsheet takes for a formula, also after blanks; and the apostrophe, so that it can be undone.
 _FORMULA = re.compile(rb"[\t\n']|\s*([=+\-@]|\xef\xbc[\x9d\x8b\x8d\xa0])")
-
-
-def escape_name(name: bytes) -> bytes:
-    return _NEEDS_ESCAPE.sub(lambda special: _ESCAPES[special[0]], name)
-
-
-def unescape_name(name: bytes) -> bytes:
-    return re.sub(rb"\\[tnr\\]", lambda escaped: _UNESCAPES[escaped[0]], name) if b"\\" in name else name
 
 
 def _csv_name(name: bytes) -> bytes:
@@ -61,7 +51,7 @@ def header(output_format: str, details: bool) -> bytes:
 def render(output_format: str, scored: Scored) -> bytes:
     """A line for each pair."""
     style, names = _STYLES[output_format], scored.names
-    if output_format != "tsv" or _NEEDS_ESCAPE.search(names.joined().data):
+    if output_format != "tsv" or NEEDS_ESCAPE.search(names.joined().data):
         names = Names.of(map(style.name, names.to_list()))
     glue = Names.of(style.before(column).encode() for column in COLUMNS)
     return lines_of(names, scored.first, scored.second, scored.scores, glue, _tails(style, scored))

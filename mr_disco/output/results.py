@@ -7,8 +7,8 @@ from typing import Any
 
 from mrjob.util import to_lines
 
+from mr_disco.escapes import unescape_name
 from mr_disco.limits import MAX_ITEM_BYTES
-from mr_disco.output.rendering import unescape_name
 
 
 def read_results(chunks: Iterable[bytes], output_format: str) -> Iterator[list[Any]]:

@@ -10,7 +10,6 @@ from types import ModuleType
 
 import mrjob
 
-import mr_disco
 from mr_disco.runners.base import DiscoRunner
 
 # These libraries start a thread for each of a node's cores, whatever its container's share. No task uses

@@ -9,9 +9,9 @@ from mr_disco.input.documents import Documents, Rows
 from mr_disco.kernels.arrays import Int64s, grown
 from mr_disco.kernels.hashing import mix
 from mr_disco.kernels.text.dictionary import Dictionary
-from mr_disco.mapreduce.partitioning import Spreader, concatenated
+from mr_disco.mapreduce.partitioning import Spreader
 from mr_disco.mapreduce.plan import JOIN, REGROUP, Plan
-from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.records import Kind, Record, joined
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.chapters import read_chapters
@@ -72,7 +72,7 @@ def _join(task: Task, records: Iterator[Record], spreader: Spreader) -> None:
 def reducer_regroup_documents(task: Task) -> None:
     """Cells by document -> documents that carry their magnitudes. Sorts one partition in memory."""
     for records in task.partitions():
-        items, identities, magnitudes = map(concatenated, zip(*map(Record.columns, records), strict=True))
+        items, identities, magnitudes = joined(records).columns
         order = np.argsort(identities)
         distinct, sizes = np.unique(identities, return_counts=True)
         rows = Rows(items.take(order), np.cumsum(sizes, dtype=np.int32))

@@ -100,7 +100,7 @@ def mapper_emit_hashes(task: Task) -> None:
 def _ship_combined(
     task: Task, catalog: Catalog, hashing: Hashing, held: list[Tickets], partitions: int
 ) -> None:
-    documents = _by_item(catalog, held)
+    documents = _by_item(catalog, Tickets(*map(np.concatenate, zip(*held, strict=True))))
     held.clear()
     kept = Tickets.empty(len(documents.values) + 1)
     kept = kept.take(slice(combine(documents, hashing, kept)))
@@ -114,9 +114,8 @@ def _ship_combined(
     )
 
 
-def _by_item(catalog: Catalog, parts: list[Tickets]) -> Groups:
-    items, identities = map(np.concatenate, zip(*parts, strict=True))
-    return group(items, catalog.size, identities.view(np.int64))
+def _by_item(catalog: Catalog, tickets: Tickets) -> Groups:
+    return group(tickets.items, catalog.size, tickets.values.view(np.int64))
 
 
 def _ship(task: Task, catalog: Catalog, tickets: Tickets, targets: Int32s, partitions: int) -> None:
@@ -127,9 +126,9 @@ def _ship(task: Task, catalog: Catalog, tickets: Tickets, targets: Int32s, parti
         )
 
 
-def _read_tickets(task: Task, records: Iterable[Record]) -> tuple[Catalog, list[Tickets]]:
-    catalog, parts = numbering_of(task.plan).decode(task, records, item_columns=1)
-    return catalog, [Tickets(*part) for part in parts]
+def _read_tickets(task: Task, records: Iterable[Record]) -> tuple[Catalog, Tickets]:
+    catalog, (columns, _) = numbering_of(task.plan).decode(task, records, item_columns=1)
+    return catalog, Tickets(*columns)
 
 
 def reducer_sign_items(task: Task) -> None:
@@ -138,9 +137,9 @@ def reducer_sign_items(task: Task) -> None:
     partitions = _partitions(task, hashes, few=64)
     stride = math.ceil(numbering_of(task.plan).batch_rows(partitions) / hashes)
     for records in task.partitions():
-        catalog, parts = _read_tickets(task, records)
-        documents, hashing = _by_item(catalog, parts), hashing_of(task, catalog)
-        parts.clear()
+        catalog, tickets = _read_tickets(task, records)
+        documents, hashing = _by_item(catalog, tickets), hashing_of(task, catalog)
+        del tickets
         items = np.flatnonzero(np.diff(documents.bounds))
         for first in range(0, len(items), stride):
             minima = Tickets.empty(min(stride, len(items)) * hashes + 1)
@@ -154,8 +153,7 @@ def reducer_pair_equal_minima(task: Task) -> None:
     """Minima -> runs. The items that share a minimum form a small document; its 64 bits tell the function."""
     shipper = Shipper(task, _partitions(task, task.settings.hash_count))
     for records in task.partitions():
-        catalog, parts = _read_tickets(task, records)
-        items, minima = map(np.concatenate, zip(*parts, strict=True))
+        catalog, (items, minima) = _read_tickets(task, records)
         bounds = np.arange(0, 8 * len(minima) + 1, 8, dtype=np.int32)
         documents = Dictionary().add(Names(padded(minima.view(np.uint8)), bounds[:-1], bounds[1:]))
         members = documents.astype(np.int64) << 32 | items

@@ -16,7 +16,7 @@ from mr_disco.input.manifest import HADOOP_COMMAND, fetched, read_manifest
 from mr_disco.input.parsing import located, parse_batch, place_in_words
 from mr_disco.kernels.arrays import cuts
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
-from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.records import Column, Kind, Record, encode
 from mr_disco.mapreduce.task import Task
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
@@ -113,7 +113,12 @@ def encode_documents(documents: Documents) -> Iterator[bytes]:
     weights = np.empty(0, np.uint64) if rows.weights is None else rows.weights.view(np.uint64)
     for part in cuts(sizes, _RECORD_ITEMS):
         held = slice(rows.ends[part.start] - sizes[part.start], rows.ends[part.stop - 1])
-        columns = [rows.items.take(held), sizes[part], documents.identities[part], weights[held]]
+        columns: list[Column] = [
+            rows.items.take(held),
+            sizes[part],
+            documents.identities[part],
+            weights[held],
+        ]
         if documents.magnitudes is not None:
             columns.append(documents.magnitudes[held])
         yield encode(0, Kind.DOCUMENTS, *columns)

@@ -5,7 +5,7 @@ reducer also learns how many of the owner's documents had a coin that admits the
 rounded down to a *step*, so that those numbers travel as a short histogram for each owner.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.hashing import seed_key
 from mr_disco.kernels.similarity.heaps import Heaps, Reaped
-from mr_disco.kernels.similarity.reducing import Bar, Reducer
+from mr_disco.kernels.similarity.reducing import LeastCounts, Reducer
 from mr_disco.kernels.similarity.sampling import reaches_of, runs_of, survivors_of
 from mr_disco.kernels.similarity.scoring import judge_all
 from mr_disco.mapreduce.plan import SAMPLE, Plan
@@ -109,22 +109,17 @@ def reducer_estimate_shares(task: Task) -> None:
 
 
 def _estimate(task: Task, records: Iterable[Record]) -> None:
-    coins: list[Record] = []
-
-    def runs_only() -> Iterator[Record]:
-        for record in records:
-            if record.kind == Kind.COINS:
-                coins.append(record)
-            else:
-                yield record
-
-    catalog, runs, _ = read_runs(task, runs_only())
-    if not len(runs.owners):
+    by_kind: dict[Kind, list[Record]] = {Kind.RUNS: [], Kind.COINS: []}
+    for record in records:
+        by_kind[Kind(record.kind)].append(record)
+    if not by_kind[Kind.RUNS]:
         return
+    catalog, runs, _ = read_runs(task, by_kind.pop(Kind.RUNS))
+    coins = by_kind[Kind.COINS]
     judge = _ShareJudge(task, catalog, coins)
     # The kernel scores as the paper does, against floors that are low enough to lose no pair.
     scoring = SampleJudge(task).scoring._replace(shrink=0, min_together=0)
-    reducer = Reducer(catalog.pairing(), scoring, Bar(0, np.inf), Heaps.none(judge.paper_floors()))
+    reducer = Reducer(catalog.pairing(), scoring, LeastCounts(0, np.inf), Heaps.none(judge.paper_floors()))
     for reaped in reducer.count(runs):
         task.keep_alive()
         judge.write(catalog, judge.rescored(reaped))
@@ -137,16 +132,16 @@ class _ShareJudge(Judge):
     def __init__(self, task: Task, catalog: Catalog, coins: list[Record]) -> None:
         super().__init__(task)
         self._catalog = catalog
-        own_catalog, parts = numbering_of(task.plan).decode(task, coins, item_columns=1)
-        keys, counts = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for owners, sizes, own_steps, own_counts in parts:
+        keys, counts = np.zeros((2, 0), np.int64)
+        if coins:
+            own_catalog, (columns, _) = numbering_of(task.plan).decode(task, coins, item_columns=1)
+            owners, sizes, own_steps, counts = columns
             if own_catalog is not catalog:  # an owner without runs gets -1, and so a key below all others
                 owners = catalog.number(own_catalog.names.take(owners))
-            keys.append(np.repeat(owners.astype(np.int64), sizes) << _STEP_BITS | own_steps)
-            counts.append(own_counts)
-        order = np.argsort(all_keys := np.concatenate(keys))
-        self._keys = all_keys[order]
-        self._from_here = np.append(np.cumsum(np.concatenate(counts)[order][::-1])[::-1], 0)
+            keys = np.repeat(owners.astype(np.int64), sizes) << _STEP_BITS | own_steps
+        order = np.argsort(keys)
+        self._keys = keys[order]
+        self._from_here = np.append(np.cumsum(counts[order][::-1])[::-1], 0)
 
     def _documents_from(self, owners: Int32s | Int64s, steps: Int64s) -> Float64s:
         """How many of each owner's documents reached this step or a higher one."""

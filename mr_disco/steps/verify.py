@@ -112,7 +112,7 @@ def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
     """The candidates' records, cut to hold `most` at most, each with its number of them."""
     numbering = numbering_of(task.plan)
     for record in task.side_records(estimator_of(task.plan).counted_in, Kind.CANDIDATES):
-        catalog, ((first, second),) = numbering.decode(task, [record], item_columns=2)
+        catalog, ((first, second), _) = numbering.decode(task, [record], item_columns=2)
         if len(first) <= most:
             yield record, len(first)
             continue
@@ -123,8 +123,6 @@ def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
 
 def _round_of(task: Task, held: list[Record], partition: int, is_last: bool) -> _Round:
     """Empties `held`."""
-    catalog, parts = numbering_of(task.plan).decode(task, held, item_columns=2)
-    first, second = map(np.concatenate, zip(*parts, strict=True))
+    catalog, ((first, second), _) = numbering_of(task.plan).decode(task, held, item_columns=2)
     held.clear()
-    parts.clear()
     return _Round(Candidates.of(catalog, first, second), partition, is_last)

@@ -9,11 +9,11 @@ import sys
 import time
 
 from mr_disco.errors import DiscoError, OptionError
+from mr_disco.escapes import escape_name
 from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.lists import read_item
 from mr_disco.options import SECTIONS, filled
 from mr_disco.output.console import Terminal, command_parser, write_output
-from mr_disco.output.rendering import escape_name
 from mr_disco.output.summary import counted
 from mr_disco.settings import check_number
 from mr_disco.stream import answers, snapshot

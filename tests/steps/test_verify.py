@@ -37,12 +37,9 @@ def test_either_way_gives_the_same_lines_and_says_which_it_took(corpus, measure,
 
 def test_it_counts_exactly_where_most_pairs_would_be_candidates(tmp_path):
     rng, items = random.Random(0), [f"i{number}" for number in range(1500)]
-    path = write_tokens(tmp_path / "in", [rng.sample(items, 300) for _ in range(1500)])
-    ways = {
-        epsilon: run("cosine", path, "--verify", "--epsilon", epsilon, "--dry-run").stats
-        for epsilon in (0.3, 0.95)
-    }
-    assert ways[0.3]["miss_rate"] is None and ways[0.95]["miss_rate"] == 0.0001
+    for length, miss_rate in ((300, None), (30, 0.0001)):
+        path = write_tokens(tmp_path / "in", [rng.sample(items, length) for _ in range(1500)])
+        assert run("cosine", path, "--verify", "--dry-run").stats["miss_rate"] == miss_rate
 
 
 def test_it_samples_as_the_user_said(corpus):

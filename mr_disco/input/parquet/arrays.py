@@ -19,7 +19,7 @@ from mr_disco.kernels.text.numbers import write_eight_digits
 Array: TypeAlias = Any  # pyarrow ships no types
 
 
-class Lists(NamedTuple):
+class ListCells(NamedTuple):
     sizes: Int32s
     elements: Array
     values: Array | None  # of a map, whose keys are the elements
@@ -72,15 +72,15 @@ def numbers_of(array: Array) -> Float64s | None:
     return numbers
 
 
-def lists_of(array: Array) -> Lists:
+def lists_of(array: Array) -> ListCells:
     kind = array.type
     if pa.types.is_map(kind):
         array = array.cast(pa.list_(pa.struct([kind.key_field, kind.item_field])))
     lengths = array.value_lengths()
     sizes = (_buffer(lengths, _numpy_type(lengths.type)) * _present(lengths)).astype(np.int32)
     if pa.types.is_map(kind):
-        return Lists(sizes, *array.flatten().flatten())
-    return Lists(sizes, array.flatten(), None)
+        return ListCells(sizes, *array.flatten().flatten())
+    return ListCells(sizes, array.flatten(), None)
 
 
 def _numpy_type(kind: Any) -> str:

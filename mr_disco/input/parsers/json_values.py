@@ -17,7 +17,7 @@ class Number(str):
     """A JSON number as it was typed, so that 7 and 7.0 stay two items and long ids stay whole."""
 
 
-class Cells(NamedTuple):
+class LineValues(NamedTuple):
     """What a line holds. `ids` and `weights` run beside `items`, or are empty if the dialect has none."""
 
     items: list[bytes]
@@ -53,7 +53,7 @@ def _check_shape(line: bytes) -> None:
         raise ValueError(f"the line has more than {MAX_DOCUMENT_ITEMS:,} items. Shorten the document.")
 
 
-def cells_of(line: bytes, dialect: Dialect) -> Cells:
+def cells_of(line: bytes, dialect: Dialect) -> LineValues:
     """Raises ValueError with the cause and the remedy."""
     value = load(line)
     if dialect.groups_rows:
@@ -65,14 +65,16 @@ def cells_of(line: bytes, dialect: Dialect) -> Cells:
             )
         value = [] if value[dialect.field] is None else value[dialect.field]
     if isinstance(value, dict) and dialect.has_weights:
-        return Cells(_names(list(value)), [], [_weight(weight) for item, weight in value.items() if item])
+        return LineValues(
+            _names(list(value)), [], [_weight(weight) for item, weight in value.items() if item]
+        )
     if not isinstance(value, list):
         raise ValueError("the items are not a JSON array. Write one, or name its field with --columns.")
     items = _names(value)
-    return Cells(items, [], [b"1"] * len(items) if dialect.has_weights else [])
+    return LineValues(items, [], [b"1"] * len(items) if dialect.has_weights else [])
 
 
-def _row(value: object, dialect: Dialect) -> Cells:
+def _row(value: object, dialect: Dialect) -> LineValues:
     def cell(name: str | None, place: int) -> object:
         if isinstance(value, dict) and name is not None:
             return value.get(name)
@@ -89,7 +91,7 @@ def _row(value: object, dialect: Dialect) -> Cells:
     if items and not ids:
         raise ValueError(NO_DOCUMENT)
     weights = [_weight(cell(dialect.weight_header, dialect.weight_column))] if dialect.has_weights else []
-    return Cells(items, ids * len(items), weights * len(items))
+    return LineValues(items, ids * len(items), weights * len(items))
 
 
 def _names(values: list[object]) -> list[bytes]:

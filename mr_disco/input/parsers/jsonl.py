@@ -16,7 +16,7 @@ from mr_disco.input.documents import Rows
 from mr_disco.input.formats import TextFormat, Warn
 from mr_disco.input.lines import BadRows, Lines
 from mr_disco.input.parsers.json_array import as_lines, is_one_array
-from mr_disco.input.parsers.json_values import Cells, Number, cells_of, load
+from mr_disco.input.parsers.json_values import LineValues, Number, cells_of, load
 from mr_disco.input.weights import weights_in
 from mr_disco.kernels.arrays import Flags, Int32s, Int64s
 from mr_disco.kernels.text.flat_json import split_json
@@ -155,7 +155,7 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     return rows
 
 
-def _parsed_slowly(lines: Lines, chosen: Flags, dialect: Dialect) -> list[Cells]:
+def _parsed_slowly(lines: Lines, chosen: Flags, dialect: Dialect) -> list[LineValues]:
     texts = lines.split() if chosen.any() else []
     parsed, problems = [], {}
     for line in np.flatnonzero(chosen).tolist():

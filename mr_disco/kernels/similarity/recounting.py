@@ -1,6 +1,6 @@
 """Counts exactly how many documents hold each candidate pair."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,8 +45,8 @@ class Recount:
 
 
 @helper
-def _search(ledger: _Ledger, first: Any, size: Any, partner: Any) -> None:
-    low, high = np.int64(first), first + size
+def _search(ledger: _Ledger, first: int, size: int, partner: int) -> None:
+    low, high = first, first + size
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if ledger.partners[middle] <= partner else (low, middle)

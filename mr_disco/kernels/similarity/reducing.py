@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
-from mr_disco.kernels.grouping import Groups, group
+from mr_disco.kernels.grouping import Groups, find_bounds, next_place
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Heaps, Reaped, empty_heap, offer
@@ -21,8 +21,10 @@ from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge
 # A call returns at least this often, so that the task can report progress and be interrupted.
 BATCH_SAMPLES = 2**28
 # A span is a run's begin << 32 | its length.
-LENGTH = 2**32 - 1
+_LENGTH = 2**32 - 1
 AHEAD = 8
+# The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
+_LINE, _MOST_FETCHED = 16, 512
 # Where an owner has a sample for every so many counters, sweeping them all beats revisiting its runs.
 _SWEEP_FACTOR = 12
 _CHUNK = 32
@@ -35,7 +37,7 @@ _BAND_RATIO = 4
 _SIZE, _HIGHEST = range(2)
 
 
-class Bar(NamedTuple):
+class LeastCounts(NamedTuple):
     """A pair with `samples` leaves the reducer whatever its score, as a candidate.
 
     Any other needs `share` of its mean magnitude, or of the oversampling if that is less. This is only
@@ -65,7 +67,7 @@ class _Workspace(NamedTuple):
 class Reducer:
     """Counts the runs of any number of partitions, at one increment a sample."""
 
-    def __init__(self, pairing: Pairing, scoring: Scoring, bar: Bar, heaps: Heaps) -> None:
+    def __init__(self, pairing: Pairing, scoring: Scoring, bar: LeastCounts, heaps: Heaps) -> None:
         self._pairing, self._scoring, self._bar, self._heaps = pairing, scoring, bar, heaps
         items = len(pairing.magnitudes)
         counters, needs = np.zeros(items + _CHUNK, np.int32), np.zeros(items, np.int32)
@@ -85,7 +87,7 @@ class Reducer:
 
     def count(self, runs: Runs) -> Iterator[Reaped]:
         """The pairs that pass, in batches that are overwritten. Heaps for each item keep theirs."""
-        by_owner = spans_by_owner(runs, self._pairing.owners)
+        by_owner = _spans_by_owner(runs, self._pairing.owners)
         for owner, last in bands(self._pairing, self._heaps):
             self._work.needs[:] = 0
             while owner < last:
@@ -96,11 +98,11 @@ class Reducer:
                 yield self._reaped.first(int(self._work.figures[_SIZE]))
 
 
-def spans_by_owner(runs: Runs, owners: int) -> Groups:
-    spans = runs.begins.astype(np.int64)
-    spans <<= 32
-    spans |= runs.lengths
-    return group(runs.owners, owners, spans)
+def _spans_by_owner(runs: Runs, owners: int) -> Groups:
+    """Each run as a span, grouped by its owner."""
+    bounds, spans = np.zeros(owners + 2, np.int64), np.empty(len(runs.owners), np.int64)
+    _group_spans(runs, bounds, spans)
+    return Groups(bounds[:-1], spans)
 
 
 def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
@@ -115,15 +117,27 @@ def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
     return list(zip(starts, starts[1:], strict=False))[::-1]
 
 
+@kernel
+def _group_spans(runs: Runs, bounds: Int64s, spans: Int64s) -> int:
+    find_bounds(runs.owners, bounds)
+    for run in range(len(spans)):
+        spans[next_place(runs.owners, run, bounds, spans)] = (
+            np.int64(runs.begins[run]) << 32 | runs.lengths[run]
+        )
+    return 0
+
+
 @helper
 def _expand(spans: Int64s, first: int, last: int, partners: Int32s, counters: Int32s) -> int:
     """Returns the number of samples."""
     samples = 0
     for run in range(first, last):
-        ahead = spans[min(run + AHEAD, len(spans) - 1)] >> 32
-        prefetch(partners, ahead)
-        prefetch(partners, ahead + 16)
-        begin, length = spans[run] >> 32, spans[run] & LENGTH
+        ahead = spans[min(run + AHEAD, len(spans) - 1)]
+        prefetch(partners, ahead >> 32)
+        prefetch(partners, (ahead >> 32) + _LINE - 1)
+        for place in range(2 * _LINE - 1, min(ahead & _LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
+            prefetch(partners, (ahead >> 32) + place)
+        begin, length = spans[run] >> 32, spans[run] & _LENGTH
         samples += length
         for place in range(begin, begin + length):
             counters[partners[place]] += 1
@@ -153,7 +167,7 @@ def _revisit(spans: Int64s, partners: Int32s, least: int, work: _Workspace) -> t
     """As `_sweep`, by way of the runs."""
     listed, highest = 0, np.int32(0)
     for span in spans:
-        for place in range(span >> 32, (span >> 32) + (span & LENGTH)):
+        for place in range(span >> 32, (span >> 32) + (span & _LENGTH)):
             partner = partners[place]
             count, work.counters[partner] = work.counters[partner], 0
             work.met[listed], work.met_counts[listed] = partner, count
@@ -178,7 +192,7 @@ def _count_owners(
     last_owner: int,
     pairing: Pairing,
     scoring: Scoring,
-    bar: Bar,
+    bar: LeastCounts,
     heaps: Heaps,
     work: _Workspace,
     reaped: Reaped,

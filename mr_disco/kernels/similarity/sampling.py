@@ -17,6 +17,7 @@ from mr_disco.kernels.native import kernel
 from mr_disco.measures import mean
 
 _NUMBER = 2**32 - 1
+_AHEAD = 32
 
 
 class Pairing(NamedTuple):
@@ -126,15 +127,21 @@ def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs,
     Leaves the numbers of partners and of runs in `sizes`, and returns that of the samples.
     """
     items, magnitudes = runs.partners, pairing.magnitudes
+    has_queries = pairing.owners < len(magnitudes)
     place = size = count = samples = 0
     while place < len(members):
         document, first, previous = members[place] >> 32, size, -1
         while place < len(members) and members[place] >> 32 == document:
+            ahead = members[min(place + _AHEAD, len(members) - 1)] & _NUMBER
+            prefetch(magnitudes, ahead)
+            prefetch(pairing.windows, 2 * ahead)
             items[size] = members[place] & _NUMBER
             size += int(members[place] != previous)
             previous = members[place]
             place += 1
         begin, end, coin_end = first, first, size
+        # No mean exceeds the larger magnitude. With queries, the last item need not be the most popular.
+        takes_all = reaches[document] >= (1e30 if has_queries else magnitudes[items[size - 1]])
         for position in range(first, size):
             owner = items[position]
             if owner >= pairing.owners:
@@ -143,9 +150,13 @@ def _find_runs(members: Int64s, reaches: Float64s, pairing: Pairing, runs: Runs,
                 begin = max(begin, position + 1)
             while begin < size and items[begin] < pairing.windows[2 * owner]:
                 begin += 1
-            while coin_end > begin and (
-                mean(pairing.mean_kind, magnitudes[owner], magnitudes[items[coin_end - 1]])
-                > reaches[document]
+            while (
+                not takes_all
+                and coin_end > begin
+                and (
+                    mean(pairing.mean_kind, magnitudes[owner], magnitudes[items[coin_end - 1]])
+                    > reaches[document]
+                )
             ):
                 coin_end -= 1
             while end < coin_end and items[end] < pairing.windows[2 * owner + 1]:

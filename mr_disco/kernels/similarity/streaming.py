@@ -1,6 +1,6 @@
 """The stream's hot loop, and its table of pairs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,12 +45,12 @@ class Sampler(NamedTuple):
 
 
 @helper
-def _home(table: Sums, key: Any) -> Any:
-    return 2 * np.int64((mix(key) >> np.uint64(32)) * np.uint64(len(table.keys) // 2) >> np.uint64(32))
+def _home(table: Sums, key: np.uint64) -> int:
+    return 2 * int(np.int64((mix(key) >> np.uint64(32)) * np.uint64(len(table.keys) // 2) >> np.uint64(32)))
 
 
 @helper
-def _slot(table: Sums, key: Any) -> Any:
+def _slot(table: Sums, key: np.uint64) -> int:
     slot = _home(table, key)
     while min(table.keys[slot] ^ key, table.keys[slot]):
         slot = slot + 2 if slot + 2 < len(table.keys) else 0
@@ -58,7 +58,7 @@ def _slot(table: Sums, key: Any) -> Any:
 
 
 @helper
-def _insert(table: Sums, keys: UInt64s, sums: Float64s) -> Any:
+def _insert(table: Sums, keys: UInt64s, sums: Float64s) -> int:
     """Returns how many of the keys were new."""
     new = 0
     for index in range(len(keys)):
@@ -71,17 +71,17 @@ def _insert(table: Sums, keys: UInt64s, sums: Float64s) -> Any:
 
 @kernel
 def insert(table: Sums, keys: UInt64s, sums: Float64s) -> int:
-    return _insert(table, keys, sums)  # type: ignore[no-any-return]
+    return _insert(table, keys, sums)
 
 
 @kernel
 def find_slot(table: Sums, key: np.uint64) -> int:
     """Of the key, or else a free one, whose sum is 0."""
-    return _slot(table, key)  # type: ignore[no-any-return]
+    return _slot(table, key)
 
 
 @helper
-def _gather(numbers: Int32s, reach: Any, sampler: Sampler) -> tuple[Any, Any]:
+def _gather(numbers: Int32s, reach: float, sampler: Sampler) -> tuple[int, int]:
     """List a document's distinct items. First come those rare enough to be the rarer of a sampled pair."""
     members, size, rare = sampler.members, 0, 0
     sampler.counters[STAMP] += 1

@@ -1,10 +1,10 @@
 """Numbers names: an open-addressing hash table in which two different names never merge."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, UInt64s, grown
+from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Integer, UInt64s, grown
 from mr_disco.kernels.hashing import GOLDEN
 from mr_disco.kernels.instructions import count_ones, load_word, prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
@@ -18,7 +18,7 @@ _LONG = np.uint64(1 << 63)
 _LOW_HALF = np.uint64(2**32 - 1)
 
 
-class Table(NamedTuple):
+class _Slots(NamedTuple):
     """A slot is two words: a key (0 if free), then the name's start in `text` << 32 | its number + 1.
 
     A name of up to seven bytes is its own key. A longer one's key holds its length and a hash, and
@@ -46,7 +46,7 @@ class Dictionary:
         self.size = 0
         expected = names.size if names else 0
         slots = 1 << (2 * (expected + min(expected // 2, _SPARE_NAMES)) + 255).bit_length()
-        self._table = Table(
+        self._table = _Slots(
             np.zeros(2 * slots, np.uint64),
             np.zeros(1024, np.uint8),
             np.zeros(slots // 2 + 1, np.int32),
@@ -95,7 +95,7 @@ class Dictionary:
 
 
 @helper
-def _key(text: Bytes, start: Any, end: Any) -> Any:
+def _key(text: Bytes, start: Integer, end: Integer) -> np.uint64:
     length = np.int64(end - start)
     if length < 8:
         return load_short(text, start, length) | np.uint64(length + 1) << np.uint64(56)
@@ -109,14 +109,14 @@ def _key(text: Bytes, start: Any, end: Any) -> Any:
 
 
 @helper
-def _home(table: Table, key: Any) -> Any:
+def _home(table: _Slots, key: np.uint64) -> Integer:
     """Where the search for a key starts, as an index of `slots`."""
     bits = count_ones(len(table.slots) // 2 - 1)
     return 2 * np.int64(((key ^ (key >> np.uint64(29))) * GOLDEN) >> np.uint64(64 - bits))
 
 
 @helper
-def _is_same(table: Table, slot: Any, text: Bytes, start: Any, end: Any) -> Any:
+def _is_same(table: _Slots, slot: Integer, text: Bytes, start: Integer, end: Integer) -> bool:
     """Compare a long name with the one of equal length in `slot`."""
     shift = np.int64(table.slots[slot + 1] >> np.uint64(32)) - start
     place = np.int64(start)
@@ -124,11 +124,11 @@ def _is_same(table: Table, slot: Any, text: Bytes, start: Any, end: Any) -> Any:
         if load_word(text, place) != load_word(table.text, place + shift):
             return False
         place += 8
-    return load_word(text, end - 8) == load_word(table.text, end - 8 + shift)
+    return bool(load_word(text, end - 8) == load_word(table.text, end - 8 + shift))
 
 
 @helper
-def _probe(table: Table, key: Any, names: Names, index: Any) -> Any:
+def _probe(table: _Slots, key: np.uint64, names: Names, index: Integer) -> Integer:
     """The slot that holds the name, or the free one where it belongs."""
     slot = _home(table, key)
     while True:
@@ -144,7 +144,7 @@ def _probe(table: Table, key: Any, names: Names, index: Any) -> Any:
 
 
 @helper
-def _look_once(table: Table, names: Names, first: Any, numbers: Int32s, is_adding: Any) -> Any:
+def _look_once(table: _Slots, names: Names, first: Integer, numbers: Int32s, is_adding: bool) -> np.uint64:
     """Number a stride's names by their first slot alone. Returns a mask of those that it does not settle."""
     last = min(first + _STRIDE, len(numbers))
     for index in range(first, last):
@@ -153,7 +153,7 @@ def _look_once(table: Table, names: Names, first: Any, numbers: Int32s, is_addin
         prefetch(table.slots, numbers[index])
     pending = np.uint64(0)
     for index in range(first, last):
-        key, slot = table.keys[index - first], numbers[index]
+        key, slot = np.uint64(table.keys[index - first]), numbers[index]
         numbers[index] = _number_in(table, slot)
         is_settled = (table.slots[slot] == key) & (key < _LONG) | (table.slots[slot] == 0) & (not is_adding)
         pending |= np.uint64(not is_settled) << np.uint64(index - first)
@@ -162,18 +162,18 @@ def _look_once(table: Table, names: Names, first: Any, numbers: Int32s, is_addin
 
 
 @helper
-def _number_in(table: Table, slot: Any) -> Any:
+def _number_in(table: _Slots, slot: Integer) -> Integer:
     return np.int64(table.slots[slot + 1] & _LOW_HALF) - 1
 
 
 @helper
-def _occupy(table: Table, slot: Any, key: Any, number: Any) -> None:
+def _occupy(table: _Slots, slot: Integer, key: np.uint64, number: Integer) -> None:
     table.slots[slot] = key
     table.slots[slot + 1] = np.uint64(table.bounds[number]) << np.uint64(32) | np.uint64(number + 1)
 
 
 @kernel
-def _find(table: Table, names: Names, numbers: Int32s) -> int:
+def _find(table: _Slots, names: Names, numbers: Int32s) -> int:
     for first in range(0, len(numbers), _STRIDE):
         pending = _look_once(table, names, first, numbers, False)
         while pending:
@@ -184,7 +184,7 @@ def _find(table: Table, names: Names, numbers: Int32s) -> int:
 
 
 @kernel
-def _add(table: Table, size: int, names: Names, done: int, numbers: Int32s) -> int:
+def _add(table: _Slots, size: int, names: Names, done: int, numbers: Int32s) -> int:
     """Go on from name `done` until the end or a full table. Returns size << 32 | done."""
     for first in range(done, len(numbers), _STRIDE):
         pending = _look_once(table, names, first, numbers, True)
@@ -207,7 +207,7 @@ def _add(table: Table, size: int, names: Names, done: int, numbers: Int32s) -> i
 
 
 @kernel
-def _refill(table: Table, size: int) -> int:
+def _refill(table: _Slots, size: int) -> int:
     """Put the first `size` names into empty slots."""
     for number in range(size):
         key = _key(table.text, table.bounds[number], table.bounds[number + 1])

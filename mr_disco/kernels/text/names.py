@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.kernels.arrays import PADDING, Bytes, Flags, Int32s, UInt64s, padded
+from mr_disco.kernels.arrays import PADDING, Bytes, Choice, Flags, Int32s, Integer, UInt64s, Whole, padded
 from mr_disco.kernels.hashing import GOLDEN, mix
 from mr_disco.kernels.instructions import load_word, store_word
 from mr_disco.kernels.native import helper, kernel
@@ -28,7 +28,7 @@ class Names(NamedTuple):
         return Names.back_to_back(b"".join(listed), np.fromiter(map(len, listed), np.int64, len(listed)))
 
     @staticmethod
-    def back_to_back(text: bytes | Bytes, lengths: Any) -> "Names":
+    def back_to_back(text: bytes | Bytes, lengths: Whole) -> "Names":
         check_text_size(len(text))
         bounds = np.zeros(len(lengths) + 1, np.int32)
         np.cumsum(lengths, out=bounds[1:])
@@ -47,7 +47,7 @@ class Names(NamedTuple):
     def lengths(self) -> Int32s:
         return self.ends - self.starts
 
-    def take(self, chosen: Any) -> "Names":
+    def take(self, chosen: Choice) -> "Names":
         """The names at these indexes, or under this mask or slice, over the same text."""
         starts, ends = self.starts[chosen], self.ends[chosen]
         return Names(self.text, np.ascontiguousarray(starts), np.ascontiguousarray(ends))
@@ -101,13 +101,13 @@ def check_text_size(size: int) -> None:
 
 
 @helper
-def load_short(text: Bytes, start: Any, length: Any) -> Any:
+def load_short(text: Bytes, start: Integer, length: Integer) -> np.uint64:
     """Up to seven bytes as a word."""
     return load_word(text, start) & ((np.uint64(1) << np.uint64(8 * length)) - np.uint64(1))
 
 
 @helper
-def copy_name(text: Bytes, start: Any, length: Any, target: Bytes, place: Any) -> None:
+def copy_name(text: Bytes, start: Integer, length: Integer, target: Bytes, place: Integer) -> None:
     """Copies whole words, and so overwrites up to eight bytes after the name."""
     store_word(target, place, load_word(text, start))
     for done in range(8, length, 8):

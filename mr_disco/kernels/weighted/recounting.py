@@ -8,7 +8,7 @@ from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
 from mr_disco.kernels.native import kernel
 from mr_disco.kernels.similarity.scoring import Scoring, written
 from mr_disco.kernels.weighted.reducing import ONE, term
-from mr_disco.kernels.weighted.sampling import Cells
+from mr_disco.kernels.weighted.sampling import UnitCells
 
 
 class WeightedRecount(NamedTuple):
@@ -29,7 +29,7 @@ class WeightedRecount(NamedTuple):
 
 
 @kernel
-def recount(cells: Cells, ledger: WeightedRecount) -> int:
+def recount(cells: UnitCells, ledger: WeightedRecount) -> int:
     """Costs one look-up for each candidate of each cell."""
     start = 0
     for end in cells.ends:

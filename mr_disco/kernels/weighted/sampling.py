@@ -17,7 +17,7 @@ _PLACE = 2**32 - 1
 _BITS_OF_TWO = 2**30
 
 
-class Cells(NamedTuple):
+class UnitCells(NamedTuple):
     """Documents whose items are distinct, with their weights in columns of unit length. None is 0."""
 
     numbers: Int32s
@@ -34,7 +34,7 @@ class WeightedRuns(NamedTuple):
     samples: int
 
 
-def sample_cells(cells: Cells, reaches: Float64s, pairing: Pairing) -> WeightedRuns:
+def sample_cells(cells: UnitCells, reaches: Float64s, pairing: Pairing) -> WeightedRuns:
     """Unless the pairing is two-sided or has queries, every co-occurrence is taken, by its rarer item."""
     keys, documents = np.empty(len(cells.numbers), np.int64), np.empty(len(cells.numbers), np.int32)
     is_by_number = not pairing.is_two_sided and pairing.owners == len(pairing.magnitudes)
@@ -51,7 +51,7 @@ def sample_cells(cells: Cells, reaches: Float64s, pairing: Pairing) -> WeightedR
 
 @kernel
 def _thin(
-    cells: Cells,
+    cells: UnitCells,
     weight_bits: Int32s,
     reaches: Float64s,
     pairing: Pairing,

@@ -56,7 +56,7 @@ class _Collected(list[bytes]):
 class Executor:
     plan: Plan
     folder: Path
-    _loaded: dict[str, Any] = field(default_factory=dict)
+    _loaded: dict[str, object] = field(default_factory=dict)
 
     def __call__(self, order: Assignment, advance: Advance) -> Outcome:
         stderr, segments = io.BytesIO(), {}

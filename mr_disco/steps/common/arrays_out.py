@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.records import Column, Kind, Record, encode
 from mr_disco.output.scored import MILLION, Details, Scored
 
 
 def encode_scored(scored: Scored) -> bytes:
     """A column cannot hold a negative number, and no score is below -1."""
-    columns = [scored.first, scored.second, scored.scores + MILLION]
+    columns: list[Column] = [scored.first, scored.second, scored.scores + MILLION]
     if details := scored.details:
         columns += [details.low + MILLION, details.high + MILLION, details.magnitudes]
         columns.append(details.exact.astype(np.int32))

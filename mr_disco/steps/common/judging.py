@@ -7,7 +7,7 @@ import numpy as np
 from mr_disco import accuracy
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.similarity.heaps import Reaped
-from mr_disco.kernels.similarity.reducing import Bar
+from mr_disco.kernels.similarity.reducing import LeastCounts
 from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge_all, millionths
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
@@ -38,7 +38,7 @@ class Judge:
             shrink=task.settings.shrink,
         )
         share = measure.least_share(epsilon) * TIE_SLACK**2 if measure.is_ratio else 0
-        self.bar = Bar(share, task.settings.least_samples if task.settings.recounts else math.inf)
+        self.bar = LeastCounts(share, task.settings.least_samples if task.settings.recounts else math.inf)
 
     def scored(self, catalog: Catalog, first: Int32s, second: Int32s, counts: Int64s) -> Reaped:
         """Pairs that no kernel has scored yet."""

@@ -3,17 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mr_disco.input.blocks import Block
-from mr_disco.kernels.arrays import Int32s
-from mr_disco.kernels.text.names import Names
+from mr_disco.kernels.arrays import Int32s, Whole
 from mr_disco.mapreduce import partitioning
 from mr_disco.mapreduce.plan import COUNT, REGROUP, Plan
-from mr_disco.mapreduce.records import Kind, Record, encode
+from mr_disco.mapreduce.records import Joined, Kind, Record, encode, joined
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps import annotate
@@ -23,11 +21,10 @@ from mr_disco.steps.common.catalog import Catalog, compacted
 from mr_disco.steps.common.forecast import in_sample
 from mr_disco.steps.reading import documents_in, read_packed_documents
 
-# The columns of one record. Their types are those that were written.
-Columns: TypeAlias = list[NDArray[Any]]
+Columns: TypeAlias = list[Whole]
 
 
-class Batch(NamedTuple):
+class Numbered(NamedTuple):
     """Documents in the numbers of a catalog."""
 
     catalog: Catalog
@@ -47,16 +44,16 @@ class Numbering(ABC):
     def documents_in(self, plan: Plan) -> str:
         """What a step reads to get the `batches`."""
 
-    def batches(self, task: Task) -> Iterator[Batch]:
+    def batches(self, task: Task) -> Iterator[Numbered]:
         """A mapper's documents; in a dry run, a share of them."""
         for catalog, block in self._all_batches(task):
             if task.settings.dry_run:
                 task.note("catalog_bytes", catalog.nbytes)
                 block = in_sample(task.plan, block)
-            yield Batch(catalog, block)
+            yield Numbered(catalog, block)
 
     @abstractmethod
-    def _all_batches(self, task: Task) -> Iterator[Batch]: ...
+    def _all_batches(self, task: Task) -> Iterator[Numbered]: ...
 
     @abstractmethod
     def batch_rows(self, partitions: int) -> int:
@@ -81,10 +78,8 @@ class Numbering(ABC):
         """A record with columns of item numbers, and then other columns."""
 
     @abstractmethod
-    def decode(
-        self, task: Task, records: Iterable[Record], item_columns: int
-    ) -> tuple[Catalog, list[Columns]]:
-        """The columns of each record, all in the numbers of one catalog."""
+    def decode(self, task: Task, records: Iterable[Record], item_columns: int) -> tuple[Catalog, Joined]:
+        """One record or more as one, all in the numbers of one catalog."""
 
 
 class SharedNumbering(Numbering):
@@ -100,13 +95,13 @@ class SharedNumbering(Numbering):
     def documents_in(self, plan: Plan) -> str:
         return documents_in(plan)
 
-    def _all_batches(self, task: Task) -> Iterator[Batch]:
+    def _all_batches(self, task: Task) -> Iterator[Numbered]:
         catalog = task.loaded(Catalog.load)
         if task.plan.has_magnitudes:
             blocks = audited_blocks(task, catalog)
         else:
             blocks = chapters.read_blocks(task, catalog.number)
-        return (Batch(catalog, block) for block in blocks)
+        return (Numbered(catalog, block) for block in blocks)
 
     def batch_rows(self, partitions: int) -> int:
         return partitioning.batch_rows(partitions, partitioning.ROWS_A_RECORD)
@@ -126,10 +121,8 @@ class SharedNumbering(Numbering):
     ) -> bytes:
         return encode(partition, kind, *items, *others)
 
-    def decode(
-        self, task: Task, records: Iterable[Record], item_columns: int
-    ) -> tuple[Catalog, list[Columns]]:
-        return task.loaded(Catalog.load), [record.columns() for record in records]
+    def decode(self, task: Task, records: Iterable[Record], item_columns: int) -> tuple[Catalog, Joined]:
+        return task.loaded(Catalog.load), joined(records)
 
 
 class AnnotatedNumbering(Numbering):
@@ -145,11 +138,11 @@ class AnnotatedNumbering(Numbering):
     def documents_in(self, plan: Plan) -> str:
         return REGROUP
 
-    def _all_batches(self, task: Task) -> Iterator[Batch]:
+    def _all_batches(self, task: Task) -> Iterator[Numbered]:
         for documents in read_packed_documents(task):
             assert documents.magnitudes is not None
             catalog, numbers = Catalog.of_mentions(task, documents.rows.items, documents.magnitudes)
-            yield Batch(catalog, Block(numbers, documents.rows.ends, documents.identities))
+            yield Numbered(catalog, Block(numbers, documents.rows.ends, documents.identities))
 
     def batch_rows(self, partitions: int) -> int:
         return partitioning.batch_rows(partitions, annotate.ROWS_A_RECORD)
@@ -171,19 +164,13 @@ class AnnotatedNumbering(Numbering):
         columns = np.split(places, np.cumsum([len(column) for column in items[:-1]], dtype=int))
         return encode(partition, kind, catalog.names.take(used), catalog.magnitudes[used], *columns, *others)
 
-    def decode(
-        self, task: Task, records: Iterable[Record], item_columns: int
-    ) -> tuple[Catalog, list[Columns]]:
-        names, magnitudes, parts = [], [np.zeros(0, np.int64)], []
-        for own_names, own_magnitudes, *columns in map(Record.columns, records):
-            names.append(own_names)
-            magnitudes.append(own_magnitudes)
-            parts.append(columns)
-        catalog, numbers = Catalog.of_mentions(task, Names.concatenate(names), np.concatenate(magnitudes))
-        for own_names, columns in zip(names, parts, strict=True):
-            own, numbers = np.split(numbers, [own_names.size])
-            columns[:item_columns] = [own[column] for column in columns[:item_columns]]
-        return catalog, parts
+    def decode(self, task: Task, records: Iterable[Record], item_columns: int) -> tuple[Catalog, Joined]:
+        (names, magnitudes, *columns), (mentions, _, *sizes) = joined(records)
+        catalog, numbers = Catalog.of_mentions(task, names, magnitudes)
+        firsts = np.cumsum(mentions) - mentions
+        for column in range(item_columns):
+            columns[column] = numbers[columns[column] + np.repeat(firsts, sizes[column])]
+        return catalog, Joined(columns, sizes)
 
 
 def numbering_of(plan: Plan) -> Numbering:

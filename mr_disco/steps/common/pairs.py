@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Int32s, Int64s
+from mr_disco.kernels.arrays import Choice, Flags, Int32s, Int64s
 from mr_disco.kernels.similarity.scoring import MILLION
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
@@ -40,7 +40,7 @@ class Pairs(NamedTuple):
     def size(self) -> int:
         return len(self.first)
 
-    def take(self, chosen: Int32s | Int64s | Flags | slice) -> "Pairs":
+    def take(self, chosen: Choice) -> "Pairs":
         return Pairs(self.catalog, *(column[chosen] for column in self[1:]))  # type: ignore[arg-type]
 
     def swapped(self, where: Flags) -> "Pairs":
@@ -92,8 +92,7 @@ def write_pairs(task: Task, pairs: Pairs, kind: Kind = Kind.PAIRS, partition: in
 
 def decode_pairs(task: Task, records: Iterable[Record]) -> Pairs:
     """Of one record or more, as one."""
-    catalog, parts = numbering_of(task.plan).decode(task, records, item_columns=2)
-    columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    catalog, (columns, _) = numbering_of(task.plan).decode(task, records, item_columns=2)
     first, second, scores, below, above, is_exact, is_thin = columns
     return Pairs(catalog, first, second, scores - MILLION, below, above, is_exact, is_thin)
 

@@ -52,7 +52,8 @@ class Shipper:
     def flush(self) -> None:
         if not (self._held and self._catalog):
             return
-        runs, self._held = Runs.concatenate(self._held), []
+        runs = self._held[0] if len(self._held) == 1 else Runs.concatenate(self._held)
+        self._held = []
         targets = self._numbering.partitions_of(self._catalog, runs.owners, self._partitions)
         for partition, chosen in group(targets, self._partitions).each():
             write_runs(self._task, partition, self._catalog, runs.take(chosen), [])
@@ -73,16 +74,14 @@ class Received(NamedTuple):
 
 
 def read_runs(task: Task, records: Iterable[Record]) -> Received:
-    """One partition's records as one. Each column is freed as it is joined, to keep the peak low."""
-    catalog, parts = numbering_of(task.plan).decode(task, records, item_columns=2)
-    if not parts:
-        return Received(catalog, Runs.empty(0, 0), [])
-    partners = 0
-    for own_partners, _, strides, *_ in parts:
+    """One partition's records as one."""
+    catalog, (columns, sizes) = numbering_of(task.plan).decode(task, records, item_columns=2)
+    partners_before = runs_before = 0
+    for partners, runs in zip(sizes[0], sizes[1], strict=True):
+        strides = columns[2][runs_before : runs_before + runs]
+        strides[:1] += partners_before
         np.cumsum(strides, out=strides)
-        strides += partners
-        partners += len(own_partners)
-    columns = [np.concatenate([part.pop(0) for part in parts]) for _ in range(len(parts[0]))]
+        partners_before, runs_before = partners_before + partners, runs_before + runs
     return Received(catalog, Runs(*columns[:4]), columns[4:])
 
 

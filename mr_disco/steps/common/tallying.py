@@ -45,8 +45,8 @@ class Tally:
 
     def magnitudes(self) -> tuple[Names, Int64s]:
         """Of the items that were in any of the blocks."""
-        present = np.flatnonzero(self._census.magnitudes)
-        return self._chapter.names.take(present), self._census.magnitudes[present]
+        present = np.flatnonzero(magnitudes := self._census.magnitudes)
+        return self._chapter.names.take(present), magnitudes[present]
 
 
 def wanted_blocks(task: Task, chapter: Chapter) -> Iterator[tuple[Block, int]]:

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from mr_disco.mapreduce.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
@@ -42,7 +41,7 @@ def mapper_sample_pairs(background: Background, document: Document) -> Emitted:
             yield (first, second), 1
 
 
-def reducer_sum(_: Background, pair: Any, counts: Iterator[int]) -> Emitted:
+def reducer_sum(_: Background, pair: object, counts: Iterator[int]) -> Emitted:
     """The sum. It is scaled to a score by the `Judge`, which knows the case of probability 1."""
     yield pair, sum(counts)
 
@@ -74,18 +73,18 @@ def mapper_emit_hashes(background: Background, document: Document) -> Emitted:
                 yield (item, position), value
 
 
-def combiner_min(_: Background, key: Any, values: Iterator[int]) -> Emitted:
+def combiner_min(_: Background, key: object, values: Iterator[int]) -> Emitted:
     """A mapper's hashes of one item and function -> the least."""
     yield key, min(values)
 
 
-def reducer_min(_: Background, key: Any, values: Iterator[int]) -> Emitted:
+def reducer_min(_: Background, key: tuple[str, int], values: Iterator[int]) -> Emitted:
     """Keyed anew by the minimum, so that the next step finds collisions without comparing signatures."""
     item, position = key
     yield (position, min(values)), item
 
 
-def reducer_pair_equal_minima(background: Background, _: Any, items: Iterator[str]) -> Emitted:
+def reducer_pair_equal_minima(background: Background, _: object, items: Iterator[str]) -> Emitted:
     """The items that share a minimum -> a 1 for each of their pairs."""
     for first, second in itertools.combinations(background.in_order(items), 2):
         if background.is_wanted(first, second):

@@ -19,6 +19,7 @@ from mr_disco.steps.common.cutoffs import hashing_of
 from mr_disco.steps.common.judging import Judge
 from mr_disco.steps.common.runs import counted_batches
 
+# Keys and values travel as JSON, which has no types.
 Emitted: TypeAlias = Iterator[tuple[Any, Any]]
 Reduce: TypeAlias = Callable[["Background", Any, Iterator[Any]], Emitted]
 

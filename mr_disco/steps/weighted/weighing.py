@@ -13,7 +13,7 @@ from mr_disco.errors import InputError
 from mr_disco.input.blocks import Block
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s
 from mr_disco.kernels.weighted.cells import CENTERED_NOISE, center_documents, merge_repeats
-from mr_disco.kernels.weighted.sampling import Cells
+from mr_disco.kernels.weighted.sampling import UnitCells
 from mr_disco.kernels.weighted.summing import ROW, ItemSums
 from mr_disco.mapreduce.plan import MEAN, NORM, TOTAL, Plan
 from mr_disco.mapreduce.records import Kind, Record
@@ -40,7 +40,7 @@ def merge_record(sums: ItemSums, record: Record, first_item: int = 0) -> None:
     sums.merge(items - first_item, rows.view(np.int64).reshape(-1, ROW))
 
 
-class Columns(NamedTuple):
+class UnitColumns(NamedTuple):
     """Of each item. A weight times `scales` and then times `shrinkers` is one of a column of unit length.
 
     Two factors, as their product may be more than a float holds. An item without any weight has 0 and 0.
@@ -67,7 +67,7 @@ class Weigher:
         if step == TOTAL:
             return block._replace(weights=values)
         with np.errstate(over="ignore", invalid="ignore"):
-            weights = self._weighting.weigh(values, _Context(self, block))
+            weights = self._weighting.weigh(values, _Facts(self, block))
             if step == NORM and self._settings.center == "document":
                 self._check_finite(block, weights)
                 center_documents(block.ends, weights)
@@ -78,7 +78,7 @@ class Weigher:
         self._check_finite(block, weights)
         return block._replace(weights=weights)
 
-    def unit_cells(self, block: Block, numbers: Int32s) -> Cells:
+    def unit_cells(self, block: Block, numbers: Int32s) -> UnitCells:
         """Ready for sampling, in other `numbers`. Items numbered -1 and weights of 0 are left out."""
         block = self.as_summed_by(NORM, block)
         assert block.weights is not None
@@ -87,21 +87,21 @@ class Weigher:
         )
         renumbered = numbers[block.numbers]
         if (kept := (weights != 0) & (renumbered >= 0)).all():
-            return Cells(renumbered, block.ends, weights)
+            return UnitCells(renumbered, block.ends, weights)
         places = np.flatnonzero(kept)
-        return Cells(
+        return UnitCells(
             renumbered[places], np.searchsorted(places, block.ends).astype(np.int32), weights[places]
         )
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> UnitColumns:
         sums = self._sums(NORM)
         lengths = np.sqrt(sums.scaled_sums)
         shrinkers = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
         lightest = _unit(np.where(lengths > 0, sums.lightest, 0), sums.scales, shrinkers)
         has_negative = sums.has_negative & self._settings.admits(self.catalog.magnitudes)
         heaviest = _unit(sums.heaviest, sums.scales, shrinkers)
-        return Columns(sums.scales, shrinkers, lightest, heaviest, bool(has_negative.any()))
+        return UnitColumns(sums.scales, shrinkers, lightest, heaviest, bool(has_negative.any()))
 
     @cached_property
     def relative_totals(self) -> Float64s:
@@ -157,7 +157,7 @@ class Weigher:
         return self.catalog.names.take(block.numbers[cell : cell + 1]).to_list()[0].decode()
 
 
-class _Context(NamedTuple):
+class _Facts(NamedTuple):
     weigher: Weigher
     block: Block
 
