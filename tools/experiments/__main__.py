@@ -1,17 +1,14 @@
-"""Runs the experiments, draws their plots into docs/plots, and prints their tables."""
+"""Runs the experiments, draws their plots into docs/plots, and prints their tables. Arguments choose some."""
 
 import statistics
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
+import sys
+from collections.abc import Sequence
 
 from tools.bench.measuring import table
+from tools.experiments.estimators import estimators
+from tools.experiments.plotting import figure
 from tools.experiments.running import Trial, trial
 
-PLOTS = Path(__file__).parents[2] / "docs" / "plots"
 CORPORA = ("gcide", "tweets-10m")
 PAPERS_REDUCTIONS = {"cosine": "99.39%", "dice": "99.76%", "overlap": "97.86%"}
 OVERSAMPLINGS = (10, 30, 100, 300, 1000, 3000)
@@ -19,17 +16,6 @@ PRODUCTION, FINER = 100, 300
 THRESHOLDS = [step / 20 for step in range(1, 19)]
 DOCUMENTS = (10**3, 10**4, 10**5, 10**6, 10**7)
 SEEDS = range(3)
-
-
-@contextmanager
-def figure(name: str, rows: int, columns: int) -> Iterator[Any]:
-    drawing = Figure((4.6 * columns, 3.3 * rows), layout="constrained")
-    yield drawing.subplots(rows, columns)
-    for axes in drawing.axes:
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
-    PLOTS.mkdir(exist_ok=True)
-    drawing.savefig(PLOTS / f"{name}.png", dpi=90)
 
 
 def mean_error(trials: Sequence[Trial], least: float) -> float:
@@ -107,5 +93,6 @@ def dimension() -> str:
 
 
 if __name__ == "__main__":
-    for experiment in (pair_sampling, minhash, dimension):
-        print(experiment(), flush=True)
+    for experiment in (pair_sampling, minhash, dimension, estimators):
+        if experiment.__name__ in sys.argv or len(sys.argv) == 1:
+            print(experiment(), flush=True)
