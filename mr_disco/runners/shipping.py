@@ -23,7 +23,7 @@ class ShipsPackage(DiscoRunner):
         return {**_ONE_THREAD, **super()._cmdenv()}
 
     def _py_files(self) -> list[str]:
-        return [*super()._py_files(), _zipped(mr_disco, self.scratch)]
+        return [*super()._py_files(), _zipped(sys.modules["mr_disco"], self.scratch)]
 
     def _create_mrjob_zip(self) -> str:
         return _zipped(mrjob, self.scratch)
