@@ -1,8 +1,11 @@
 """The passes over every cell that turn a matrix or a frame's columns into documents."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
+from mr_disco.kernels.hashing import mix
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import kernel
 
@@ -47,36 +50,59 @@ def number_in_range(values: Int64s, least: int, table: Int32s, size: int, codes:
 
 
 @kernel
-def count_rows(owners: Int32s, sizes: Int32s) -> int:
-    """Add each row to the size of the document that owns it. Returns how often the owners descend."""
-    last, descents = len(owners) - 1, 0
-    for row in range(len(owners)):
-        prefetch(sizes, owners[min(row + _AHEAD, last)])
-        sizes[owners[row]] += 1
-        descents += int(owners[min(row + 1, last)] < owners[row])
+def number_by_hash(values: Int64s, slots: Int64s, distinct: Int64s, size: int, codes: Int32s) -> int:
+    """As `number_in_range`, for any values. New ones are added to `distinct`.
+
+    `slots` is an open-addressing table with room for them all, whose length is a power of two. A slot is
+    two words: a value, and its number + 1 or else 0.
+    """
+    last, mask = len(values) - 1, len(slots) - 2
+    for row in range(len(values)):
+        prefetch(slots, np.int64(mix(np.uint64(values[min(row + _AHEAD, last)]))) & mask)
+        slot = np.int64(mix(np.uint64(values[row]))) & mask
+        while slots[slot] != values[row] and slots[slot + 1]:
+            slot = (slot + 2) & mask
+        if slots[slot + 1] == 0:
+            slots[slot] = distinct[size] = values[row]
+            size += 1
+            slots[slot + 1] = size
+        codes[row] = slots[slot + 1] - 1
+    return size
+
+
+class OwnedItems(NamedTuple):
+    """Entry i is the item `numbers[i]` in the document `owners[i]`. `weights` is empty if there are none."""
+
+    owners: Int32s
+    numbers: Int32s
+    weights: Float64s
+
+
+@kernel
+def count_by_key(owners: Int32s, shift: int, sizes: Int32s) -> int:
+    """Count each entry under its key, `owner >> shift`. Returns how often the owners descend."""
+    descents, before = 0, 0
+    for owner in owners:
+        sizes[owner >> shift] += 1
+        descents += int(owner < before)
+        before = owner
     return descents
 
 
 @kernel
-def gather_rows(
-    owners: Int32s,
-    cursors: Int32s,
-    numbers: Int32s,
-    weights: Float64s,
-    gathered_numbers: Int32s,
-    gathered_weights: Float64s,
-) -> int:
-    """Move each row to its owner's cursor, which then moves on. `weights` may be empty."""
-    last = len(owners) - 1
-    for row in range(len(owners)):
-        # A row's place is known only once its cursor has come, so the cursor is fetched earlier still.
-        prefetch(cursors, owners[min(row + 2 * _AHEAD, last)])
-        coming = cursors[owners[min(row + _AHEAD, last)]]
-        prefetch(gathered_numbers, coming)
-        place = cursors[owners[row]]
-        cursors[owners[row]] = place + 1
-        gathered_numbers[place] = numbers[row]
-        if len(weights):
-            prefetch(gathered_weights, coming)
-            gathered_weights[place] = weights[row]
+def move_by_key(entries: OwnedItems, shift: int, cursors: Int32s, moved: OwnedItems) -> int:
+    """Move each entry to its key's cursor, which then moves on. `moved.owners` may be empty."""
+    for entry in range(len(entries.owners)):
+        key = entries.owners[entry] >> shift
+        place = cursors[key]
+        cursors[key] = place + 1
+        moved.numbers[place] = entries.numbers[entry]
+        # The next lines of this key's run: too many runs are open for the processor to foresee them.
+        prefetch(moved.numbers, place + _AHEAD)
+        if len(moved.owners):
+            moved.owners[place] = entries.owners[entry]
+            prefetch(moved.owners, place + _AHEAD)
+        if len(moved.weights):
+            moved.weights[place] = entries.weights[entry]
+            prefetch(moved.weights, place + _AHEAD)
     return 0

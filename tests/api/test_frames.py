@@ -1,3 +1,4 @@
+import collections
 import datetime
 import decimal
 import random
@@ -80,10 +81,13 @@ def test_any_frame_gives_the_estimates_of_its_csv(holder, spell, of_the_csv):
 
 def test_a_frame_of_several_chunks_and_blocks_is_read_whole_and_stays_as_it_was():
     rng = np.random.default_rng(0)
-    users, films = rng.integers(0, 50_000, 200_000) * 10**12, rng.integers(0, 30, 200_000)
+    users, films = (rng.integers(0, 150_000, 200_000) - 99) * 10**12, rng.integers(0, 30, 200_000)
     frame = pd.DataFrame({"user": users, "film": films.astype(str)})
     before = frame.copy(deep=True)
-    expected = brute_force(frame.groupby("user").film.agg(list).tolist(), epsilon=0)
+    documents = collections.defaultdict(list)
+    for user, film in zip(users.tolist(), frame.film, strict=True):
+        documents[user].append(film)
+    expected = brute_force(list(documents.values()), epsilon=0)
     for data in (frame, frame.astype(str), frame.astype(str).astype(object), frame.sort_values("user")):
         assert lines_of(similar_pairs(data, epsilon=0)) == expected
     assert frame.equals(before)

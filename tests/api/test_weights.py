@@ -51,7 +51,7 @@ def test_every_source_of_weights(source):
 def test_a_large_shuffled_frame_agrees_with_numpy():
     rng = np.random.default_rng(0)
     users, films, stars = (
-        rng.integers(0, 9000, 150_000),
+        rng.integers(0, 90_000, 150_000),
         rng.integers(0, 8, 150_000),
         rng.normal(1, 1, 150_000),
     )

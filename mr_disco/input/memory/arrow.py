@@ -9,7 +9,6 @@ import pyarrow as pa
 from pyarrow import compute, types
 
 from mr_disco.input.memory.columns import (
-    CHUNK_ROWS,
     MISSING,
     ArrayColumn,
     CategoryColumn,
@@ -18,6 +17,7 @@ from mr_disco.input.memory.columns import (
     Lists,
     ObjectColumn,
 )
+from mr_disco.input.memory.integers import CHUNK_ROWS
 from mr_disco.kernels.arrays import Float64s, padded
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names, check_text_size

@@ -9,17 +9,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mr_disco.input.memory.integers import CHUNK_ROWS, number_integers
 from mr_disco.input.objects import as_weights, is_collection, is_padding, string_names
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, padded
-from mr_disco.kernels.tabular import number_in_range
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 
 # Strings as names, values of one NumPy type, or any objects.
 Values: TypeAlias = Names | np.ndarray | list[object]
 MISSING = -1
-# So many rows are converted at a time, which keeps the copies in the processor's cache.
-CHUNK_ROWS = 2**16
 
 
 class Coded(NamedTuple):
@@ -105,27 +103,6 @@ def _coded_by_bits(array: NDArray[np.generic]) -> Coded:
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     codes, distinct = number_integers(array.view(f"i{array.itemsize}"))
     return Coded(codes, distinct.astype(f"i{array.itemsize}").view(array.dtype))
-
-
-def number_integers(integers: NDArray[np.signedinteger]) -> tuple[Int32s, Int64s]:
-    """The number of each integer, in the order in which they first come, and the distinct integers."""
-    codes = np.empty(len(integers), np.int32)
-    least, most = (int(integers.min()), int(integers.max())) if len(integers) else (0, 0)
-    parts = [slice(start, start + CHUNK_ROWS) for start in range(0, len(integers), CHUNK_ROWS)]
-    if most - least <= 2 * len(integers):  # close enough together to index a table
-        table, size = np.zeros(most - least + 1, np.int32), 0
-        for part in parts:
-            chunk = np.ascontiguousarray(integers[part], np.int64)
-            size = number_in_range(chunk, least, table, size, codes[part])
-        distinct, slots = np.empty(size, np.int64), np.flatnonzero(table)
-        distinct[table[slots] - 1] = slots + least
-        return codes, distinct
-    dictionary, bounds = Dictionary(), np.arange(0, 8 * CHUNK_ROWS + 1, 8, dtype=np.int32)
-    for part in parts:
-        chunk = np.ascontiguousarray(integers[part], np.int64)
-        words = Names(padded(chunk.view(np.uint8)), bounds[: len(chunk)], bounds[1 : len(chunk) + 1])
-        codes[part] = dictionary.add(words)
-    return codes, dictionary.names.joined().view(np.int64)
 
 
 class ObjectColumn(Column):

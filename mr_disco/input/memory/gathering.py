@@ -6,14 +6,14 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.memory.columns import MISSING, Column
-from mr_disco.input.memory.corpus import Cells, bounds_of
+from mr_disco.input.memory.corpus import Cells
 from mr_disco.input.memory.frames import Frame
 from mr_disco.input.memory.intake import Intake
 from mr_disco.input.memory.naming import Named
-from mr_disco.input.memory.threads import shares, side_by_side
+from mr_disco.input.memory.sorting import sort_by_owner
 from mr_disco.input.objects import shown
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
-from mr_disco.kernels.tabular import count_rows, gather_rows
+from mr_disco.kernels.arrays import Flags, Float64s, Int64s
+from mr_disco.kernels.tabular import OwnedItems
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 
@@ -49,8 +49,10 @@ def gather(entries: Entries, frame: Frame, intake: Intake) -> Cells:
         if is_kept is not None:
             owners, numbers = owners[is_kept], numbers[is_kept]
             weights = None if weights is None else weights[is_kept]
-        by_owner = _by_owner(owners, entries.ids.names.size, numbers, weights)
-        cells = Cells(names, *by_owner, identities=entries.ids.names.hashes())
+        owned = OwnedItems(owners, numbers, np.empty(0) if weights is None else weights)
+        owned, bounds = sort_by_owner(owned, entries.ids.names.size)
+        weights = None if weights is None else owned.weights
+        cells = Cells(names, owned.numbers, bounds, weights, entries.ids.names.hashes())
     for longest in np.flatnonzero(np.diff(cells.bounds) > MAX_DOCUMENT_ITEMS)[:1]:
         row = longest if entries.ids is None else (entries.ids.codes == longest).argmax()
         raise InputError(
@@ -86,28 +88,3 @@ def _usable(entries: Entries, weights: Float64s | None, frame: Frame, intake: In
     intake.refuse_or_skip(frame.row_name(row), problem, int(is_bad_row.sum()))
     has_item[entries.of_each_entry(is_bad_row)] = False
     return has_item
-
-
-def _by_owner(
-    owners: Int32s, documents: int, numbers: Int32s, weights: Float64s | None
-) -> tuple[Int32s, Int64s, Float64s | None]:
-    """A counting sort, which keeps the order within a document. Returns numbers, bounds and weights."""
-    if len(owners) >= 2**31:
-        raise InputError("the frame has more than two billion rows. Write it as Parquet, and pass the path.")
-    parts = shares(len(owners))
-    sizes = np.zeros((len(parts), documents), np.int32)
-    descents = side_by_side(lambda at: count_rows(owners[parts[at]], sizes[at]), range(len(parts)))
-    bounds = bounds_of(sizes.sum(axis=0, dtype=np.int64))
-    if not any(descents) and all(owners[part.start - 1] <= owners[part.start] for part in parts[1:]):
-        return numbers, bounds, weights
-    # Within a document, the rows of each part follow those of the parts before it.
-    cursors = (bounds[:-1] + sizes.cumsum(axis=0, dtype=np.int32) - sizes).astype(np.int32)
-    given_weights = np.empty(0) if weights is None else weights
-    gathered = np.empty_like(numbers), np.empty_like(given_weights)
-
-    def move(at: int) -> int:
-        part = parts[at]
-        return gather_rows(owners[part], cursors[at], numbers[part], given_weights[part], *gathered)
-
-    side_by_side(move, range(len(parts)))
-    return gathered[0], bounds, None if weights is None else gathered[1]
