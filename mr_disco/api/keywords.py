@@ -20,8 +20,15 @@ _NOT_FOR_A_CALL = ("--help", "--version", "--mapper", "--combiner", "--reducer",
 
 
 def plain_options(keywords: Mapping[str, object]) -> dict[str, object]:
-    """Each option's value in the type that the command line gives it. One that is None is left out."""
-    return {name: _plain(name, keywords[name]) for name in _OPTIONS if keywords.get(name) is not None}
+    """Each option's value in the type that the command line gives it, if it has one."""
+    return {name: _plain(name, keywords[name]) for name in _OPTIONS if _is_given(name, keywords.get(name))}
+
+
+def _is_given(name: str, value: object) -> bool:
+    """An empty string, as from an unset variable, is no name of a file or a format."""
+    if isinstance(value, str) and not value:
+        return name in LISTS or _OPTIONS[name].get("type") is not str
+    return value is not None
 
 
 def _plain(name: str, value: object) -> object:

@@ -135,8 +135,9 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
 def _job(keywords: Mapping[str, object], paths: list[str]) -> DiscoJob:
     check_choice("measure", measure := as_text("measure", keywords["measure"]), tuple(JOBS))
     arguments = [f"--runner={as_text('runner', keywords['runner'])}"]
-    if keywords["num_cores"] is not None:
-        arguments.append(f"--num-cores={as_number('num_cores', keywords['num_cores'], whole=True)}")
+    if (cores := keywords["num_cores"]) is not None:
+        cores = cores if isinstance(cores, str) else as_number("num_cores", cores, whole=True)
+        arguments.append(f"--num-cores={cores}")
     check_for_a_call(mrjob_args := as_words("mrjob_args", keywords["mrjob_args"]))
     job: DiscoJob = job_class(measure)([*arguments, *mrjob_args, *paths]).sandbox()
     return job

@@ -195,9 +195,10 @@ def _name(item: object) -> bytes:
 
 
 def _holds_rows_of_ids(documents: object) -> bool:
-    """Whether it is a dense array that can hardly be a matrix, in which 0 would be the commonest value."""
+    """Whether it is a dense array that can hardly be a matrix, which would be full of zeros."""
     if not (isinstance(documents, np.ndarray) and documents.ndim == 2 and documents.dtype.kind in "iu"):
         return False
-    return bool(
-        documents.size == 0 or documents.max() > 1 and 2 * np.count_nonzero(documents) > documents.size
-    )
+    if not documents.size:
+        return True
+    zeros = (documents == 0).sum(axis=1)
+    return bool(documents.max() > 1 and (zeros.max() <= 1 or 2 * zeros.sum() < documents.size))

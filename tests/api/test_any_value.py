@@ -97,11 +97,12 @@ def plain_items(document):
     return [value if isinstance(value, str) else str(int(value)) for value in values if str(value)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keyword", KEYWORDS)
 def test_any_value_of_a_keyword(keyword):
     for value in ARGUMENTS:
         pairs = outcome(similar_pairs, TEA, **{keyword: value})
-        if keyword == "shrink" and pairs:
+        if keyword == "shrink" and pairs is not None:
             assert all(0 <= score <= 1 for _, _, score in pairs)
             continue
         if pairs is None or pairs.stats["dry_run"] or pairs.stats["error"] > 0.5:
@@ -130,6 +131,7 @@ def as_real(value):
     return value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keyword", ["input_format", "columns", "delimiter", "encoding"])
 def test_any_value_of_a_keyword_that_describes_a_file_or_a_frame(keyword):
     pathlib.Path("in").write_text("tea\n")

@@ -56,6 +56,20 @@ libc.pthread_join(thread, None)
     assert int(idle) == int(busy) > 0 and (forked_when_idle, forked_when_busy) == ("True", "False")
 
 
+def test_workers_read_parquet_after_their_parent_has_used_arrows_threads(tmp_path):
+    code = f"""
+import pyarrow.parquet
+path = {str(tmp_path / "in.parquet")!r}
+numbers = numpy.random.default_rng(0).integers(0, 10**5, (2, 300_000))
+table = pyarrow.table({{"d": numbers[0], "i": numbers[1] % 9}})
+pyarrow.parquet.write_table(table, path, row_group_size=10**5)
+table = pyarrow.parquet.read_table(path)
+of_file, held = (mr_disco.similar_pairs(one, "cosine", 0.2, sort=True, num_cores=2) for one in (path, table))
+print(len(of_file), [score for *_, score in of_file] == [score for *_, score in held])
+"""
+    assert printed_by(code) == ["36", "True"]
+
+
 def test_a_worker_never_runs_the_destructors_of_its_parents_garbage():
     code = """
 class Connection:

@@ -1,4 +1,5 @@
 import collections
+import contextlib
 import datetime
 import decimal
 import random
@@ -276,3 +277,42 @@ for frame in ({"d": [1, 1, 2], "i": ["a", "b", None]}, {"i": [["a", "b"], None]}
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+def typed_columns():
+    """Three rows of every type that the libraries have, of which the first two are equal."""
+    arrow = [
+        pa.array([1, 1, 2]).cast(kind) for kind in (pa.int8(), pa.uint64(), pa.float16(), pa.timestamp("s"))
+    ]
+    arrow += [
+        pa.array([1, 1, 2], kind)
+        for kind in (pa.date32(), pa.time32("s"), pa.time64("ns"), pa.decimal256(40))
+    ]
+    arrow += [
+        pa.array([b"x", b"x", b"y"], kind) for kind in (pa.binary(1), pa.binary_view(), pa.string_view())
+    ]
+    arrow += [
+        pa.array([(1, 1, 1), (1, 1, 1), (2, 1, 1)], pa.month_day_nano_interval()),
+        pa.array([{"a": [1]}, {"a": [1]}, {"a": [2]}]),
+        pa.array([0.5, 0.5, 1.5]).dictionary_encode(),
+        pa.array(["x", "x", "y"], pa.run_end_encoded(pa.int32(), pa.string())),
+        pa.UnionArray.from_sparse(pa.array([0, 0, 1], pa.int8()), [pa.array([1] * 3), pa.array(["x"] * 3)]),
+    ]
+    ones = pd.Series([1, 1, 2])
+    pandas = [ones.astype(kind) for kind in ("Sparse[int]", complex, ">i4", np.longdouble, "string[python]")]
+    pandas += [pd.cut(ones, 2), pd.to_datetime(ones, unit="D").dt.to_period("D"), ones.astype("UInt8")]
+    polars = [pl.Series([1, 1, 2]).cast(kind) for kind in (pl.Int128, pl.Time, pl.Decimal(9, 2), pl.Float32)]
+    polars += [pl.Series([*"xxy"], dtype=pl.Enum([*"zyx"])), pl.Series([1j, 1j, 2j], dtype=pl.Object)]
+    for kind, columns in ((pa.table, arrow), (pd.DataFrame, pandas), (pl.DataFrame, polars)):
+        for column in columns:
+            yield pytest.param(kind, column, id=str(column.type if kind is pa.table else column.dtype))
+
+
+@pytest.mark.parametrize(("kind", "column"), list(typed_columns()))
+def test_a_column_of_any_type_groups_rows_and_is_items_or_is_refused(kind, column):
+    frame = kind({"typed": column, "letter": [*"abc"], "one": [7, 7, 7]})
+    assert list(similar_pairs(frame, columns=("typed", "letter"))) == [("a", "b", 1.0)]
+    with contextlib.suppress(InputError):
+        assert [score for _, _, score in similar_pairs(frame, columns=("one", "typed"))] == [1.0]
+    with pytest.raises(OptionError, match="columns="):
+        similar_pairs(frame)

@@ -1,7 +1,7 @@
 """Arrow's columns. Only a caller who holds Arrow data, and so has pyarrow, gets here."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,6 +78,9 @@ class _ArrowColumn(Column):
             encoded = self._array.combine_chunks().dictionary_encode()
             return Coded(encoded.indices.fill_null(MISSING).to_numpy(), encoded.dictionary.to_pylist())
         return ObjectColumn(self._array.to_pylist()).coded()
+
+    def filled_rows(self) -> Iterable[int]:
+        return range(self.size if self._array.null_count < self.size else 0)
 
     def _names(self) -> Iterator[Names]:
         """A missing string is an empty name."""

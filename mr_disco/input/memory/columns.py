@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -49,10 +49,16 @@ class Column(ABC):
     @abstractmethod
     def value_at(self, row: int) -> object: ...
 
+    def filled_rows(self) -> Iterable[int]:
+        """The rows that are not missing, and perhaps others."""
+        return range(self.size)
+
     @cached_property
     def first_value(self) -> object:
         """The first that is not missing, or None."""
-        return next((value for value in map(self.value_at, range(self.size)) if not is_padding(value)), None)
+        return next(
+            (value for value in map(self.value_at, self.filled_rows()) if not is_padding(value)), None
+        )
 
     @property
     def holds_flags(self) -> bool:
@@ -72,6 +78,7 @@ class ArrayColumn(Column):
 
     def __init__(self, array: NDArray[np.generic], is_missing: Flags | None = None) -> None:
         self._array, self._is_missing = array, is_missing
+        self.holds_numbers = array.dtype.kind not in "Mm"
         super().__init__(len(array))
 
     def coded(self) -> Coded:
@@ -85,8 +92,14 @@ class ArrayColumn(Column):
         codes[~is_missing] = present.codes
         return Coded(codes, present.values)
 
+    def filled_rows(self) -> Iterable[int]:
+        if self.size and not is_padding(self.value_at(0)):
+            return range(self.size)
+        is_filled = self._array == self._array  # NaN and NaT are not
+        return np.flatnonzero(is_filled if self._is_missing is None else is_filled & ~self._is_missing)
+
     def numbers(self) -> Float64s:
-        if self._array.dtype.kind in "Mm":
+        if not self.holds_numbers:
             return np.full(len(self._array), np.nan)
         numbers = np.ascontiguousarray(self._array, np.float64)
         return numbers if self._is_missing is None else np.where(self._is_missing, np.nan, numbers)

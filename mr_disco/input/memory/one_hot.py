@@ -4,7 +4,7 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.detect.head import is_column_name
-from mr_disco.input.memory.columns import ArrayColumn, Column
+from mr_disco.input.memory.columns import MISSING, ArrayColumn, Column
 from mr_disco.input.memory.corpus import bounds_of
 from mr_disco.input.memory.frames import Frame
 from mr_disco.input.memory.gathering import Entries
@@ -20,9 +20,10 @@ ONE_HOT = "one-hot"
 def _values(column: Column) -> Float64s:
     """A missing value is 0, as `pivot` leaves one where a row lacks the item. NaN is no number at all."""
     values = column.numbers()
-    if np.isnan(values).any():
-        values = np.where(name_ids(column.coded()).codes < 0, 0.0, values)
-    return values
+    is_missing = np.isnan(values)
+    if is_missing.any() and not (isinstance(column, ArrayColumn) and column.holds_numbers):
+        is_missing = name_ids(column.coded()).codes == MISSING
+    return np.where(is_missing, 0.0, values)
 
 
 def other_than_flags(column: Column) -> bool:

@@ -10,6 +10,7 @@ from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.measures import mean
 
+# The places in `Sampler.counters`. A kernel can change only arrays, so these numbers live in one.
 DOCUMENTS, PAIRS, INSERTIONS, STAMP, NEEDED = range(5)
 # Insertions wait in a queue this long while their slots are fetched.
 QUEUE = 64
@@ -46,12 +47,14 @@ class Sampler(NamedTuple):
 
 @helper
 def _home(table: Sums, key: np.uint64) -> int:
+    """Where the search for a key starts. Multiplying maps a hash onto any number of slots."""
     return 2 * int(np.int64((mix(key) >> np.uint64(32)) * np.uint64(len(table.keys) // 2) >> np.uint64(32)))
 
 
 @helper
 def _slot(table: Sums, key: np.uint64) -> int:
     slot = _home(table, key)
+    # One branch for "found" and "free" alike: which of them it is cannot be predicted.
     while min(table.keys[slot] ^ key, table.keys[slot]):
         slot = slot + 2 if slot + 2 < len(table.keys) else 0
     return slot
@@ -82,7 +85,10 @@ def find_slot(table: Sums, key: np.uint64) -> int:
 
 @helper
 def _gather(numbers: Int32s, reach: float, sampler: Sampler) -> tuple[int, int]:
-    """List a document's distinct items. First come those rare enough to be the rarer of a sampled pair."""
+    """List a document's distinct items in `members`. Returns their number, and that of the rare ones.
+
+    Those come first, and are the ones rare enough to be the rarer of a sampled pair.
+    """
     members, size, rare = sampler.members, 0, 0
     sampler.counters[STAMP] += 1
     for item in numbers:
