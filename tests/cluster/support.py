@@ -1,4 +1,4 @@
-"""Driving the local Hadoop. A step takes 7 to 13 seconds there, so each run tries several things."""
+"""Driving the local Hadoop. A step takes 7 to 14 seconds there, so each run tries several things."""
 
 import bz2
 import codecs

@@ -122,6 +122,18 @@ def test_a_failed_last_step_takes_only_its_own_output_along(emr, corpus, is_shar
         emr.assert_others_are_unharmed()
 
 
+def test_a_result_that_cannot_be_written_as_parquet_stays_as_lines(emr, corpus):
+    with started(
+        "cosine", *OPTIONS, corpus, "-o", OUT, "--output-format", "parquet", "--no-read-logs"
+    ) as job:
+        step = run_until_the_last_step(emr, job)
+        emr.put(f"{OUT}/theirs", b"")
+        step.state = "COMPLETED"
+        result = ended(job)
+    assert result.returncode == 2 and f"result stays in {output_folder(step)}" in result.stderr.decode()
+    assert emr.contents().keys() == {f"{output_folder(step)}/part-00000", f"{OUT}/theirs"}
+
+
 def test_ctrl_c_on_a_shared_cluster_cancels_the_one_step_that_is_ours(emr, corpus):
     with started("dice", *OPTIONS, *emr.shared_cluster(), corpus) as job:
         step = emr.begin_step(job)

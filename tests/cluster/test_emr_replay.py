@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from tests.cluster.imitated_emr import OPTIONS, is_last, output_folder
@@ -19,9 +20,8 @@ from tests.cluster.support import (
     ended,
     python_that,
     started,
-    with_repeats,
 )
-from tests.support import bundled, output_of, run, wait_for, write_tokens
+from tests.support import bundled, output_of, run, wait_for
 
 NODE_PYTHON = "/opt/mr_disco"
 THIS_PYTHON = ["--python-bin", sys.executable]
@@ -40,7 +40,7 @@ class Master:
     def bootstrap(self):
         script = self.emr.contents()[self.emr.cluster.bootstrap_actions[0].script_path].decode()
         commands = re.findall(r"^\s*sudo (\S*python.*)$", script, re.MULTILINE)
-        assert len(commands) == 2 and "sudo dnf install -y python3.11" in script
+        assert len(commands) == 3 and "sudo dnf install -y python3.11" in script
         for line in commands:
             line = self.translated(line).replace("python3.11 ", f"{os.path.realpath(sys.executable)} ")
             subprocess.run(["sh", "-c", line], check=True, cwd=self.folder, capture_output=True)
@@ -49,7 +49,8 @@ class Master:
         for uri, content in self.emr.contents().items():
             path = self.folder / "s3" / uri.split("/", 3)[3]
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(self.translated(content.decode()).encode() if path.suffix == ".sh" else content)
+            names_paths = path.suffix == ".sh" or path.name == "disco-plan"
+            path.write_bytes(self.translated(content.decode()).encode() if names_paths else content)
         self.hadoop.fs("-put", "-f", *(self.folder / "s3").iterdir(), "/")
         self.has_files = True
 
@@ -116,16 +117,18 @@ def master(emr, hadoop, tmp_path):
     return Master(emr, hadoop, tmp_path)
 
 
-def test_one_cluster_is_set_up_finds_a_weighted_top_10_and_ends(emr, master, tmp_path):
-    path = write_tokens(tmp_path / "in", with_repeats(bundled(3000)))
-    emr.put("s3://data/emr-in/corpus.txt", path.read_bytes())
+def test_one_cluster_is_set_up_finds_a_weighted_top_10_in_parquet_and_ends(emr, master, tmp_path):
+    rows = [(user, item, 1 + user % 5) for user, items in enumerate(bundled(3000)) for item in items]
+    pd.DataFrame(rows, columns=["user", "item", "stars"]).to_parquet(path := tmp_path / "in.parquet")
+    emr.put("s3://data/emr-in/ratings.parquet", path.read_bytes())
+    question = ["--columns", "user,item,stars", *WEIGHTED_TOP_10]
     options = ["s3://data/emr-in/", "-o", "s3://data/emr-out", "--stats", tmp_path / "stats", "--cat-output"]
-    with started("cosine", *OPTIONS, *WARM, *IN_ONE_CONTAINER, *options, *WEIGHTED_TOP_10) as job:
+    with started("cosine", *OPTIONS, *WARM, *IN_ONE_CONTAINER, *options, *question) as job:
         emr.begin_step(job)
         master.bootstrap()
         master.run_steps(job)
         result = ended(job)
-    inline = run("cosine", path, *WEIGHTED_TOP_10)
+    inline = run("cosine", path, *question)
     stats = json.loads((tmp_path / "stats").read_text())
     assert output_of(result) == inline.lines != []
     assert stats.keys() == inline.stats.keys() and list(stats["seconds"]) == list(inline.stats["seconds"])

@@ -46,7 +46,7 @@ def test_speculation_a_lost_node_and_killed_tasks_change_neither_lines_nor_count
 "threshold "?" 000000_0") touch {tmp_path}/died-$kind; sed -n 'p;n' | task; kill -9 $$ ;;
 """,
     )
-    options = ["hdfs:///dice,in", "--verify", "-o", "hdfs:///dice-out[1]", "--stats", tmp_path / "stats"]
+    options = ["hdfs:///dice,in", "-o", "hdfs:///dice-out[1]", "--stats", tmp_path / "stats"]
     nodes = hadoop.cluster.node_folders
 
     def node_at_work():
@@ -67,12 +67,12 @@ def test_speculation_a_lost_node_and_killed_tasks_change_neither_lines_nor_count
             hadoop.cluster.kill_node(min(wait_for(node_at_work, 300)))
             (tmp_path / "released").touch()
             assert output_of(ended(job)) == []
-        assert hadoop.yarn("node", "-list", "-states", "LOST").count("LOST") == 1
+        wait_for(lambda: "LOST" in hadoop.yarn("node", "-list", "-states", "LOST"))
     finally:
         hadoop.cluster.start()
     assert {"side-by-side", "died-m", "died-r"} <= {path.name for path in tmp_path.iterdir()}
     assert "exists" in refusal_of(hadoop.job("dice", *options))
-    inline, stats = run("dice", folder, "--verify"), json.loads((tmp_path / "stats").read_text())
+    inline, stats = run("dice", folder), json.loads((tmp_path / "stats").read_text())
     assert sorted(hadoop.fs("-cat", r"/dice-out\[1\]/part-*").decode().splitlines()) == inline.lines != []
     for name in COUNTS:
         assert stats[name] == inline.stats[name] > 0

@@ -18,7 +18,7 @@ def test_parquet_in_and_out_gives_the_inline_pairs(hadoop, tmp_path):
     options = [tmp_path / "more.parquet", "--columns", "user,item", "--skip-bad-rows"]
     output = ["--output-format", "parquet", "-o", "hdfs:///parquet-out", "--stats", tmp_path / "stats"]
 
-    assert output_of(hadoop.job("cosine", "hdfs:///parquet-in", *options, *output)) == []
+    assert output_of(hadoop.quick_job("cosine", "hdfs:///parquet-in", *options, *output)) == []
 
     hadoop.fs("-get", "/parquet-out", tmp_path / "out")
     inline = run("cosine", tmp_path / "table", *options)

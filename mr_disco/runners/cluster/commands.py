@@ -3,6 +3,7 @@
 import sys
 from importlib.resources import files
 
+from mr_disco.extras import load_pyarrow
 from mr_disco.input.files import check_writable, written_whole
 from mr_disco.output.console import command_parser
 from mr_disco.output.summary import in_bytes
@@ -25,7 +26,12 @@ def pack_environment(args: list[str]) -> None:
         default=[],
         help="the nodes', such as manylinux_2_28_x86_64; may be repeated",
     )
+    parser.add_argument("--parquet", action="store_true", help="pack pyarrow too, for Parquet input")
     options = parser.parse_args(args)
+    libraries = list(environment.LIBRARIES)
+    if options.parquet:
+        load_pyarrow("--parquet")
+        libraries.append("pyarrow")
     check_writable("--output", options.output)
     if sys.platform != "linux" and not options.platform:
         print(
@@ -34,6 +40,7 @@ def pack_environment(args: list[str]) -> None:
             file=sys.stderr,
         )
     with written_whole(options.output) as file:
-        packed = environment.pack(environment.Nodes(options.python_version, options.platform), file)
+        nodes = environment.Nodes(options.python_version, options.platform)
+        packed = environment.pack(libraries, nodes, file)
         size = in_bytes(file.tell())
     print(f"Packed {', '.join(packed)} into {options.output}, {size}.", file=sys.stderr)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from typing import IO, NamedTuple
 
 from mr_disco.errors import OptionError, RunError
@@ -58,23 +59,23 @@ def _tags_that_run_on(platform: str) -> list[str]:
     return tags or [platform]
 
 
-def pack(nodes: Nodes, file: IO[bytes]) -> list[str]:
+def pack(libraries: Sequence[str], nodes: Nodes, file: IO[bytes]) -> list[str]:
     """Returns each packed library's name and version."""
     with tempfile.TemporaryDirectory() as folder:
-        _fetch(nodes, folder)
+        _fetch(libraries, nodes, folder)
         with tarfile.open(fileobj=file, mode="w:gz", compresslevel=1) as archive:
             archive.add(folder, ".", filter=_for_tasks)
         fetched = importlib.metadata.distributions(path=[folder])
         return sorted(f"{library.name} {library.version}" for library in fetched)
 
 
-def _fetch(nodes: Nodes, folder: str) -> None:
+def _fetch(libraries: Sequence[str], nodes: Nodes, folder: str) -> None:
     """This machine's versions if the nodes have wheels of them, else the newest that mr_disco allows."""
     command = [sys.executable, "-m", "pip", "install", "--only-binary=:all:", "--target", folder]
     command += nodes.pip_options()
-    same = [f"{name}=={importlib.metadata.version(name)}" for name in LIBRARIES]
+    same = [f"{name}=={importlib.metadata.version(name)}" for name in libraries]
     pip = subprocess.run([*command, *same], capture_output=True, text=True)
-    if pip.returncode and (allowed := _allowed_versions()):
+    if pip.returncode and (allowed := _allowed_versions(libraries)):
         pip = subprocess.run([*command, *allowed], capture_output=True, text=True)
     if pip.returncode:
         lines = pip.stderr.strip().splitlines() or [f"status {pip.returncode}"]
@@ -82,14 +83,19 @@ def _fetch(nodes: Nodes, folder: str) -> None:
         raise RunError(f"pip could not fetch the libraries ({cause}). Check pip and the nodes' platform.")
 
 
-def _allowed_versions() -> list[str]:
+def _allowed_versions(libraries: Sequence[str]) -> list[str]:
     """As setup.cfg states them. A checkout that is not installed has none."""
     try:
         requirements = importlib.metadata.requires("mr_disco") or []
     except importlib.metadata.PackageNotFoundError:
         return []
-    # One with a condition is about this machine or an extra, not about the nodes.
-    return [line for line in requirements if line.startswith(LIBRARIES) and ";" not in line]
+    allowed = []
+    for line in requirements:
+        requirement, _, condition = line.partition(";")
+        # A condition on the system is about this machine, not about the nodes.
+        if requirement.startswith(tuple(libraries)) and (not condition or "parquet" in condition):
+            allowed.append(requirement)
+    return allowed
 
 
 def _for_tasks(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:

@@ -39,6 +39,7 @@ class Listed(NamedTuple):
 class ClusterRunner(ShipsPackage):
     _input_uris: list[str]
     _has_result = False  # the last step has succeeded
+    _converted_result = ""  # where it has since been written in another format
     _may_have_result = False  # the cluster could not be asked
     _spares_result = False  # the run then failed, so the user may not have the result yet
 
@@ -160,15 +161,19 @@ class ClusterRunner(ShipsPackage):
         (folder := self.scratch / "result").mkdir()
         yield folder
         files = sorted(folder.iterdir())
-        (mark := folder / "_SUCCESS").touch()
+        (mark := folder / SUCCESS_MARK).touch()
+        if self._exists(target):
+            raise OptionError(f"-o {target} was made while the job ran, and is never overwritten.")
         try:
             self.fs.mkdir(target)
             for file in (*files, mark):
                 self.fs.put(str(file), posixpath.join(target, file.name))
         except BaseException:
             with contextlib.suppress(Exception):  # it must not hide the first error
-                self.fs.rm(target)
+                if not self._exists(posixpath.join(target, SUCCESS_MARK)):
+                    self._remove(target)
             raise
+        self._converted_result = target
 
     def _step_input_uris(self, step_num: int) -> list[str]:
         reads = self._pipeline[step_num].reads
@@ -256,17 +261,21 @@ class ClusterRunner(ShipsPackage):
             self._spare_result(error)
         super().__exit__(kind, error, traceback)
 
+    @property
+    def _result_uri(self) -> str:
+        return self._converted_result or str(self._output_dir)
+
     def _spare_result(self, error: BaseException) -> None:
         """Without -o the result lies among the temporary files, and may have cost hours."""
         if self._has_result and not self._job.plan.settings.dry_run and not self._spares_result:
             self._spares_result = True
-            message = f"the steps have finished, and their result stays in {self._output_dir}"
+            message = f"the steps have finished, and their result stays in {self._result_uri}"
             error.add_note(message)
             self.listener.warn(message)
 
     def _remove_temporary(self, folder: str) -> None:
         parts = [posixpath.join(folder, name) for name in _WORKING_FOLDERS]
-        holds_result = (self._spares_result or self._may_have_result) and not self._job.options.output_dir
+        holds_result = (self._spares_result or self._may_have_result) and self._result_uri.startswith(folder)
         try:
             for uri in parts if holds_result else [folder]:
                 self._remove(uri)
