@@ -1,5 +1,6 @@
 """The command `mr-disco`. It imports only what the chosen subcommand needs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -44,11 +45,18 @@ def main() -> None:
         _dispatch(*sys.argv[1:] or ["--help"])
     except KeyboardInterrupt:  # during the imports
         sys.exit(130)
+    finally:
+        gc.freeze()  # or Python would look through every object once more as it exits
 
 
 def _dispatch(command: str, *args: str) -> None:
     if command in JOBS:
-        job_class(command).run_with(list(args))
+        # The imports make many objects and no garbage, and collecting takes a tenth of their time.
+        gc.disable()
+        job = job_class(command)
+        gc.freeze()
+        gc.enable()
+        job.run_with(list(args))
     elif command in _TOOLS:
         from mr_disco.output.console import as_command
 

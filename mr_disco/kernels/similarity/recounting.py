@@ -1,23 +1,28 @@
 """Counts exactly how many documents hold each candidate pair."""
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int32s, Int64s
+from mr_disco.kernels.arrays import Int32s, Int64s, UInt64s
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity import bitmaps
 
 # Most items have no more candidates than this, so they are listed without a branch.
 _FEW = 4
 # An item with this many times more candidates than its document has items searches them instead.
 _SEARCH_FACTOR = 16
 _LAST_STAMP = 2**31 - 1
+# A cell costs the ledger about as much as this many candidates cost the bitmaps.
+_BITMAP_FACTOR = 3
 
 
 class _Ledger(NamedTuple):
-    """Item x's entry is two numbers from 2x + 2: the stamp of its last document, and its first candidate.
+    """Item x's entry is two numbers from 2x: the stamp of its last document, and its first candidate.
 
-    The entry at 0 is for unknown items. An item's candidates are in ascending order of `partners`.
+    An item's candidates are in ascending order of `partners`.
     """
 
     entries: Int32s
@@ -30,14 +35,26 @@ class Recount:
     """Candidate i is the pair `owners[i]`, `partners[i]`, sorted by both. `counts` holds the result."""
 
     def __init__(self, owners: Int32s, partners: Int32s, items: int) -> None:
-        entries = np.zeros(2 * items + 4, np.int32)
-        entries[5::2] = np.cumsum(np.bincount(owners, minlength=items))
+        entries = np.zeros(2 * items + 2, np.int32)
+        entries[3::2] = np.cumsum(np.bincount(owners, minlength=items))
         self.counts = np.zeros(len(owners), np.int64)
         self._ledger = _Ledger(entries, partners, self.counts, np.empty(len(owners) + _FEW, np.int32))
-        self._stamp = 0
+        self._owners, self._items, self._stamp = owners, items, 0
+
+    @cached_property
+    def _bitmaps(self) -> UInt64s:
+        """Aligned, so that none straddles two cache lines."""
+        words = np.zeros(bitmaps.WORDS * (self._items + 1), np.uint64)
+        start = -words.ctypes.data // 8 % bitmaps.WORDS
+        return words[start : start + bitmaps.WORDS * self._items]
 
     def add(self, numbers: Int32s, ends: Int32s) -> None:
-        """An unknown item's number is -1."""
+        rounds = math.ceil(len(ends) / bitmaps.DOCUMENTS)
+        if rounds * (len(self._owners) + self._items // 2) < _BITMAP_FACTOR * len(numbers):
+            bitmaps.recount_by_bitmaps(
+                numbers, ends, self._owners, self._ledger.partners, self._bitmaps, self.counts
+            )
+            return
         if self._stamp + len(ends) > _LAST_STAMP:
             self._stamp = self._ledger.entries[::2] = 0
         _recount(numbers, ends, self._stamp, self._ledger, *np.empty((2, len(numbers)), np.int32))
@@ -68,7 +85,7 @@ def _recount(
         stamp += 1
         items, most, listed, is_crowded = numbers[start:end], _SEARCH_FACTOR * (end - start), 0, False
         for place in range(len(items)):
-            entry = 2 * items[place] + 2
+            entry = 2 * items[place]
             firsts[place] = entries[entry + 1]
             sizes[place] = (entries[entry + 3] - entries[entry + 1]) | -int(entries[entry] == stamp)
             entries[entry] = stamp
@@ -83,7 +100,7 @@ def _recount(
                     checks[listed + lane] = first + lane
             listed += size
         for candidate in checks[:listed]:
-            counts[candidate] += int(entries[2 * partners[candidate] + 2] == stamp)
+            counts[candidate] += int(entries[2 * partners[candidate]] == stamp)
         for owner in range(len(items) if is_crowded else 0):
             for place in range(len(items) if sizes[owner] > most else 0):
                 if sizes[place] >= 0:

@@ -90,7 +90,7 @@ class Dictionary:
             bounds = np.concatenate([bounds, np.zeros(self.size, np.int32)])
         table = self._table._replace(slots=slots, text=grown(text, text_size + PADDING), bounds=bounds)
         if slots is not self._table.slots:
-            _refill(table, self.size)
+            _refill(table, self._table.slots)
         self._table = table
 
 
@@ -207,12 +207,13 @@ def _add(table: _Slots, size: int, names: Names, done: int, numbers: Int32s) -> 
 
 
 @kernel
-def _refill(table: _Slots, size: int) -> int:
-    """Put the first `size` names into empty slots."""
-    for number in range(size):
-        key = _key(table.text, table.bounds[number], table.bounds[number + 1])
-        slot = _home(table, key)
-        while table.slots[slot]:
-            slot = (slot + 2) & (len(table.slots) - 1)
-        _occupy(table, slot, key, number)
+def _refill(table: _Slots, old_slots: UInt64s) -> int:
+    """Move names into empty slots. A home is a hash's top bits, so both tables are gone through in order."""
+    for old in range(0, len(old_slots), 2):
+        key = old_slots[old]
+        if key:
+            slot = _home(table, key)
+            while table.slots[slot]:
+                slot = (slot + 2) & (len(table.slots) - 1)
+            table.slots[slot], table.slots[slot + 1] = key, old_slots[old + 1]
     return 0
