@@ -45,6 +45,7 @@ lint: $(VENV)/.has-dev
 
 # Needs Java for Spark, Debian with dict-gcide, and $MR_DISCO_DATA. SUITES="top --rounds 1" runs less.
 bench: $(VENV)/.has-bench
+	$(BIN)/pip install --quiet --no-deps lenskit==2025.8.1  # only its kernel is used, which needs no torch
 	$(BIN)/python -m tools.bench $(SUITES)
 
 experiments: $(VENV)/.has-bench

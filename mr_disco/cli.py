@@ -21,7 +21,8 @@ usage: mr-disco COMMAND [options] [FILE]...
 
 Find every pair of similar items in any number of documents.
 
-example:
+examples:
+  mr-disco cosine baskets.csv --top 10 --epsilon 0 --min-count 20
   mr-disco cosine baskets.csv --epsilon 0.3 --min-count 20 --verify --sort
 
 commands:

@@ -14,6 +14,18 @@ from mr_disco.output import console
 from mr_disco.output.results import read_results
 from mr_disco.version import __version__
 
+# argparse takes any unambiguous start of an option. These were so in release 1.0.0, and so must stay.
+_ABBREVIATIONS = {
+    "--max-co": "--max-concurrent-steps",
+    "--sh": "--sh-bin",
+    **dict.fromkeys(("--sk", "--ski", "--skip", "--skip-"), "--skip-internal-protocol"),
+}
+
+
+def _spelled_out(argument: str) -> str:
+    name, equals, value = argument.partition("=")
+    return _ABBREVIATIONS.get(name, name) + equals + value
+
 
 class DiscoJob(Program):
     MEASURE: ClassVar[Measure]
@@ -27,7 +39,7 @@ class DiscoJob(Program):
         self.arg_parser.error = console.refuse_arguments
         if {"-h", "--help"} & set(args):
             self._show_help(args)
-        super().load_args(args)
+        super().load_args(list(map(_spelled_out, args)))
         self.request = Request.of(self.MEASURE.name, self.options)
         # The runner replaces it once it has looked at the input, and sends that one to the tasks.
         self.plan = Plan(self.request.settings)

@@ -25,20 +25,27 @@ def _flag(help_: str) -> dict[str, Any]:
 
 
 SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
-    "which pairs": {
+    "what most runs need": {
         "--epsilon": _value(
             "E", f"the least score written (default {Settings.epsilon} for a ratio from 0 to 1)", float
         ),
+        "--top": _value(
+            "K", "each item's K best partners; add --epsilon 0 to get them whatever their scores", int
+        ),
         "--min-count": _value("N", "only items that are in at least N documents", int),
+        "--verify": _flag("exact scores, by one more pass over the documents"),
+        "--columns": _value(
+            "D,I[,W]", "a table's document and item columns, and perhaps its weights; or the one with lists"
+        ),
+    },
+    "which pairs": {
         "--max-count": _value("N", "only items that are in at most N documents", int),
         "--min-together": _value("N", "only pairs that share at least N documents", int),
         "--shrink": _value("S", "trust few documents less: multiply a score by shared / (shared + S)", float),
         "--dictionary": _value("FILE", "only the items listed, one a line"),
         "--queries": _value("FILE", "the items listed against all the others"),
-        "--top": _value("K", "each item's K best partners", int),
     },
     "accuracy": {
-        "--verify": _flag("exact scores, by one more pass over the documents"),
         "--miss-rate": _value(
             "M", f"the chance that --verify misses a pair (default {Settings.miss_rate})", float
         ),
@@ -60,7 +67,6 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "input": {
         "--input-format": _value("F", f"{', '.join(FORMATS)} (default: told from the file)"),
-        "--columns": _value("D,I", "a table's columns: the document's, the item's; or the one with lists"),
         "--delimiter": _value("C", "between cells: any characters, or comma, semicolon, tab, pipe, space"),
         "--encoding": _value("NAME", "for a file in a code page, such as cp1252"),
         "--skip-bad-rows": _flag("leave out rows that would be errors, and count them"),
@@ -93,8 +99,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def help_text(command: str, summary: str) -> str:
     parser = argparse.ArgumentParser(
         usage=f"{command} [options] [FILE | FOLDER | GLOB | -]...",
-        description=f"{summary}\nIt writes item<TAB>item<TAB>score lines.\n\nexample:\n"
-        f"  {command} baskets.csv --epsilon 0.3 --min-count 20 --verify --sort",
+        description=f"{summary}\nIt writes item<TAB>item<TAB>score lines.\n\nexamples:\n"
+        f"  {command} baskets.csv --top 10 --epsilon 0 --min-count 20\n"
+        f"  {command} baskets.csv --epsilon 0.3 --min-count 20 --sort",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         add_help=False,
     )

@@ -61,6 +61,12 @@ def threshold(choices: Choices) -> Iterator[str]:
     yield _verified(choices, ["similaripy", "implicit"], Question())
 
 
+def real(choices: Choices) -> Iterator[str]:
+    for question in (Question(), Question(epsilon=0.2)):
+        names = ["similaripy", "implicit", "LensKit", "GraphBLAS"]
+        yield f"**cosine ≥ {question.epsilon}**\n\n{_verified(choices, names, question)}"
+
+
 def variations(choices: Choices) -> Iterator[str]:
     for question in (Question("cosine", 0.2), Question("cosine", 0.8), Question("dice", 0.5)):
         names = _COSINE_PEERS[:3] if question.measure == "cosine" else ["similaripy"]
@@ -85,5 +91,5 @@ def jaccard(choices: Choices) -> Iterator[str]:
     question = Question("jaccard")
     for path in choices.corpora:
         own = [_own(question, path, mode) for mode in ("", "--verify", "--verify --method pairs")]
-        others = _peers(choices, ["similaripy", "datasketch"], question, path)
+        others = _peers(choices, ["similaripy", "GraphBLAS", "FastSketchLSH", "datasketch"], question, path)
         yield _in_full(choices, [*own, *others], question, path)

@@ -17,7 +17,7 @@ from tools.bench.question import THREADS, Question
 
 # For a threshold, the peers that keep a fixed number of partners for each item keep this many.
 PARTNERS = 100
-_SLACK = 1e-6
+SLACK = 1e-6
 
 
 def load(path: Path) -> tuple[sp.csr_matrix, pa.Array]:
@@ -50,7 +50,7 @@ def write(scores: sp.spmatrix, names: pa.Array, question: Question) -> None:
     if question.top:
         kept = (scores.row != scores.col) & (scores.data > 0)
     else:
-        kept = (scores.row < scores.col) & (scores.data >= question.epsilon - _SLACK)
+        kept = (scores.row < scores.col) & (scores.data >= question.epsilon - SLACK)
     columns = {
         "a": names.take(scores.row[kept]),
         "b": names.take(scores.col[kept]),
@@ -65,7 +65,7 @@ def _partners(question: Question) -> int:
     return question.top + 1 if question.top else PARTNERS
 
 
-def _with_unit_columns(matrix: sp.csr_matrix, question: Question, kind: type) -> sp.csr_matrix:
+def with_unit_columns(matrix: sp.csr_matrix, question: Question, kind: type) -> sp.csr_matrix:
     squares = np.square(matrix.data) if question.weighted else None
     norms = np.sqrt(np.bincount(matrix.indices, squares, matrix.shape[1]))
     values = np.reciprocal(norms, where=norms > 0, out=norms).astype(kind)[matrix.indices]
@@ -75,9 +75,9 @@ def _with_unit_columns(matrix: sp.csr_matrix, question: Question, kind: type) ->
 
 
 def run_scipy(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
-    matrix = _with_unit_columns(matrix, question, np.float32)
+    matrix = with_unit_columns(matrix, question, np.float32)
     product = matrix.T.tocsr() @ matrix
-    product.data[product.data < question.epsilon - _SLACK] = 0
+    product.data[product.data < question.epsilon - SLACK] = 0
     product.eliminate_zeros()
     return product
 
@@ -85,15 +85,15 @@ def run_scipy(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
 def run_sparse_dot_topn(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
     from sparse_dot_topn import sp_matmul_topn
 
-    matrix = _with_unit_columns(matrix, question, np.float32)
-    least = question.epsilon - _SLACK if question.epsilon else None
+    matrix = with_unit_columns(matrix, question, np.float32)
+    least = question.epsilon - SLACK if question.epsilon else None
     return sp_matmul_topn(matrix.T.tocsr(), matrix, _partners(question), threshold=least, n_threads=THREADS)
 
 
 def run_similaripy(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
     import similaripy
 
-    similarity, least = getattr(similaripy, question.measure), max(0, question.epsilon - _SLACK)
+    similarity, least = getattr(similaripy, question.measure), max(0, question.epsilon - SLACK)
     return similarity(
         matrix.T.tocsr(), k=_partners(question), threshold=least, verbose=False, num_threads=THREADS
     )
@@ -103,7 +103,7 @@ def run_implicit(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
     """The kernel of its CosineRecommender, which has no threshold and takes only writable float64."""
     from implicit.nearest_neighbours import all_pairs_knn
 
-    matrix = _with_unit_columns(matrix, question, np.float64)
+    matrix = with_unit_columns(matrix, question, np.float64)
     matrix.indices = np.require(matrix.indices, requirements="W")
     return all_pairs_knn(matrix, _partners(question), show_progress=False, num_threads=THREADS)
 

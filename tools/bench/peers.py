@@ -100,9 +100,10 @@ def main(peer: str, question: Question, corpus: str) -> None:
         sys.stdout.writelines(f"{first}\t{second}\t{score:.6f}\n" for first, second, score in pairs)
         return
     from tools.bench import matrices
+    from tools.bench.threshold_peers import THRESHOLD_PEERS
 
     matrix, names = matrices.without_rare_items(*matrices.load(Path(corpus)), question.min_count)
-    matrices.write(matrices.MATRIX_PEERS[peer](matrix, question), names, question)
+    matrices.write((matrices.MATRIX_PEERS | THRESHOLD_PEERS)[peer](matrix, question), names, question)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ def _from_memory(question: Question, *more_corpora: str) -> Suite:
 
 SUITES = {
     "threshold": Suite(against_peers.threshold, (*_SYNTHETIC, "tweets-10m", "linux")),
+    "real": Suite(against_peers.real, ("linux", "gcide", "twitter-follows", "slashdot")),
     "peers": Suite(against_peers.peers, (*_SYNTHETIC, "gcide", "sample"), limit=90),
     "large": Suite(against_peers.large, ["tweets-10m"], limit=180),
     "jaccard": Suite(against_peers.jaccard, (*_SYNTHETIC, "gcide"), limit=90),

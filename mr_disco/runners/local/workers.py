@@ -47,7 +47,7 @@ def _receive(descriptor: int) -> Any:
 
 
 def _reuse_freed_memory() -> None:
-    """glibc would give each block's arrays back to the system, and fault their pages in again for the next."""
+    """glibc would give a block's arrays back to the system, and fault their pages in again for the next."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 2**22)
         mallopt(_M_TRIM_THRESHOLD, 2**25)
