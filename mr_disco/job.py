@@ -30,6 +30,9 @@ def _spelled_out(argument: str) -> str:
 class DiscoJob(Program):
     MEASURE: ClassVar[Measure]
 
+    def __init__(self, args: Iterable[str] | None = None) -> None:
+        super().__init__(None if args is None else [_spelled_out(argument) for argument in args])
+
     def configure_args(self) -> None:
         super().configure_args()
         add_options(self.arg_parser)
@@ -39,7 +42,7 @@ class DiscoJob(Program):
         self.arg_parser.error = console.refuse_arguments
         if {"-h", "--help"} & set(args):
             self._show_help(args)
-        super().load_args(list(map(_spelled_out, args)))
+        super().load_args(args)
         self.request = Request.of(self.MEASURE.name, self.options)
         # The runner replaces it once it has looked at the input, and sends that one to the tasks.
         self.plan = Plan(self.request.settings)

@@ -104,3 +104,7 @@ def test_a_mistake_gets_one_line(arguments, cause):
 @pytest.mark.parametrize("runner", ["hadoop", "emr"])
 def test_conf_prints_the_file_of_the_checkout(runner):
     assert command("conf", runner).stdout == (ROOT / f"{runner}.conf").read_bytes()
+
+
+def test_a_start_of_an_option_keeps_its_meaning_beside_newer_options(corpus):
+    assert run("cosine", corpus, "--sh=/bin/sh", "--max-co", 2).lines == run("cosine", corpus).lines

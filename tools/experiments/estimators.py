@@ -5,9 +5,12 @@ import statistics
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from mr_disco import similar_pairs
 from tools import corpora
+from tools.bench.matrices import load
 from tools.bench.measuring import table
 from tools.experiments.plotting import figure
 
@@ -31,41 +34,46 @@ class Errors(NamedTuple):
     covered: float
 
 
-@functools.cache
-def _truth(corpus: str, least_mean: int) -> dict[tuple[str, str], float]:
-    exact = similar_pairs(
-        corpora.corpus(corpus), "cosine", THRESHOLD, min_count=MIN_COUNT, exact=True, details=True
-    )
-    columns = exact.to_arrow().to_pydict()
-    rows = zip(*(columns[name] for name in ("a", "b", "score", "magnitude_a", "magnitude_b")), strict=True)
-    return {(a, b): score for a, b, score, x, y in rows if x * y > least_mean**2}
+class Truth(NamedTuple):
+    """The pairs to estimate, and the columns of only their items, on which many seeds run quickly."""
+
+    matrix: sp.csr_matrix
+    firsts: NDArray[np.intp]
+    seconds: NDArray[np.intp]
+    scores: NDArray[np.float64]
+
+
+@functools.lru_cache(1)
+def _truth(corpus: str) -> Truth:
+    matrix, _ = load(corpora.corpus(corpus))
+    pairs = similar_pairs(
+        matrix, "cosine", THRESHOLD, min_count=MIN_COUNT, exact=True, details=True
+    ).to_pandas()
+    pairs = pairs[pairs.magnitude_a * pairs.magnitude_b > DEFAULT**2]
+    items, places = np.unique(pairs[["a", "b"]].to_numpy().T.ravel(), return_inverse=True)
+    return Truth(matrix[:, items], places[: len(pairs)], places[len(pairs) :], pairs.score.to_numpy())
 
 
 @functools.cache
-def _errors(corpus: str, estimator: Estimator, gamma: int, seed: int, least_mean: int) -> Errors:
-    truth = _truth(corpus, least_mean)
-    columns = (
-        similar_pairs(
-            corpora.corpus(corpus),
-            "cosine",
-            LOW_THRESHOLD,
-            dictionary={item for pair in truth for item in pair},
-            oversampling=gamma,
-            estimator=estimator,
-            seed=seed,
-            details=True,
-        )
-        .to_arrow()
-        .to_pydict()
-    )
-    found = {
-        (a, b): rest
-        for a, b, *rest in zip(*(columns[name] for name in ("a", "b", "score", "low", "high")), strict=True)
-    }
-    true = np.array(list(truth.values()))
-    scores, low, high = np.array([found.get(pair, [0, 0, 0]) for pair in truth]).T
-    errors = scores / true - 1
-    return Errors(len(true), abs(errors).mean(), errors.mean(), ((low <= true) & (true <= high)).mean())
+def _errors(corpus: str, estimator: Estimator, gamma: int, seed: int) -> Errors:
+    truth = _truth(corpus)
+    found = similar_pairs(
+        truth.matrix,
+        "cosine",
+        LOW_THRESHOLD,
+        oversampling=gamma,
+        estimator=estimator,
+        seed=seed,
+        details=True,
+    ).to_pandas()
+
+    def at_true_pairs(column: str) -> NDArray[np.float64]:
+        values = sp.csr_array((found[column], (found.a, found.b)), (truth.matrix.shape[1],) * 2)
+        return np.asarray((values + values.T)[truth.firsts, truth.seconds])
+
+    errors = at_true_pairs("score") / truth.scores - 1
+    covered = (at_true_pairs("low") <= truth.scores) & (truth.scores <= at_true_pairs("high"))
+    return Errors(len(errors), abs(errors).mean(), errors.mean(), covered.mean())
 
 
 @functools.cache
@@ -83,8 +91,7 @@ def estimators() -> str:
                 # The same pairs at every oversampling, so that the points of a line compare.
                 errors = [
                     statistics.fmean(
-                        _errors(corpus, estimator, gamma, seed, DEFAULT).absolute
-                        for seed in range(PLOTTED_SEEDS)
+                        _errors(corpus, estimator, gamma, seed).absolute for seed in range(PLOTTED_SEEDS)
                     )
                     for gamma in OVERSAMPLINGS
                 ]
@@ -99,7 +106,7 @@ def estimators() -> str:
 
 
 def _row(corpus: str, estimator: Estimator) -> list[str]:
-    runs = [_errors(corpus, estimator, DEFAULT, seed, DEFAULT) for seed in range(SEEDS)]
+    runs = [_errors(corpus, estimator, DEFAULT, seed) for seed in range(SEEDS)]
     signed = [run.signed for run in runs]
     return [
         f"{runs[0].pairs:,}",
