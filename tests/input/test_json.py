@@ -70,8 +70,15 @@ def test_a_row_may_hold_several_items(tmp_path):
         ('{"u": 1, "i": 2}\n{"x": 1}', "--columns u,i", "line 2: the object has neither"),
         ("[1, 2]\n[1, 3]\n[4]", "--columns 1,2", "line 3: this is not an array of 2 values"),
         ('{"u": 1, "i": 2}', "--columns u,film", "no column film. Its columns are u, i"),
+        ('// export\n[{"u": 1, "i": 2}]', "--columns u,i", "line 1: this is not one JSON value"),
         ('{"u": {"0": 1}, "i": {"0": 2}}', "", 'orient="records"'),
     ],
 )
 def test_broken_json_is_refused(tmp_path, content, options, message):
     assert message in refusal(write(tmp_path, "a.json", content), options)
+
+
+@pytest.mark.parametrize("other", ["TEA", " tea "])
+def test_names_that_may_be_slips_get_a_warning(tmp_path, other):
+    path = write(tmp_path, "a", json.dumps([{"u": 1, "i": "tea"}, {"u": 1, "i": other}]))
+    assert "which count as two" in run("cosine", path, "--columns", "u,i").stats["warnings"][0]

@@ -116,6 +116,8 @@ def test_one_hot_columns_may_be_numbered_unnamed_or_many(tmp_path):
         assert_holds(write(tmp_path, "a", content), documents_of(MATRIX, 0), "--input-format one-hot")
     bare = write(tmp_path, "a", flags.to_csv(index=False, header=False))
     assert_holds(bare, documents_of(MATRIX), "--input-format one-hot")
+    np.savetxt(bare, flags)
+    assert_holds(bare, documents_of(MATRIX), "--input-format one-hot")
     wide = ",".join(f"product-{place}" for place in range(9000)) + "\n1" + ",0" * 8998 + ",1\n"
     assert_holds(write(tmp_path, "a", wide), [["product-0", "product-8999"]], "--input-format one-hot")
 
@@ -124,5 +126,6 @@ def test_a_one_hot_column_of_other_values_is_named(tmp_path):
     path = write(tmp_path, "a", "tea,milk,shop\n1,1,Leeds\n0,1,York\n")
     assert "line 2: the column shop holds 'Leeds'" in refusal(path, "--input-format one-hot")
     assert_holds(path, [["tea", "milk"], ["milk"]], "--input-format one-hot --columns shop")
+    assert_holds(write(tmp_path, "a", "tea,User ID,jam\n1,7,1\n"), [["tea", "jam"]], "--input-format one-hot")
     counts = write(tmp_path, "b", "tea,milk\n2,1\n5,0\n")
     assert "the column tea holds '2'" in refusal(counts, "--input-format one-hot")

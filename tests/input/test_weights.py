@@ -94,8 +94,8 @@ def test_a_decimal_mark_that_leaves_no_doubt(tmp_path, delimiter, weights, value
         ("1\ta\t2\n1\tb\t1,250\n", "--columns 1,2,3", "line 2: the weight '1,250' could have"),
         ("1;a;2,5\n1;b;1.250\n", "--columns 1,2,3", "line 2: the weight '1.250' could have"),
         ("1,a,2\n1,b,-1\n", "--columns 1,2,3 --weighting log", "line 2: the weight -1 is negative"),
-        ('{"tea": 1}\n' * 60 + '{"jam": NaN}\n', "--weighted", "line 61: the weight 'NaN' is not"),
-        ('{"tea": 1}\n' * 60 + '{"jam": null}\n', "--weighted", "line 61: the weight is missing"),
+        ('{"tea": 1}\n{"jam": NaN}\n', "--weighted", "line 2: the weight 'NaN' is not"),
+        ('{"tea": 1}\n{"jam": null}\n', "--weighted", "line 2: the weight is missing"),
         ('{"tea": 1, "jam": 2}\n', "", "add --weighted"),
         ('{"user": 1, "item": 2, "rating": 5}\n', "--weighted", "--columns user,item,rating"),
         ("user,item,time,rating\n1,2,3,4\n", "--weighted", "--columns user,item,rating"),
@@ -103,6 +103,11 @@ def test_a_decimal_mark_that_leaves_no_doubt(tmp_path, delimiter, weights, value
 )
 def test_a_bad_weight_is_named(tmp_path, content, options, message):
     assert message in refusal(write(tmp_path, "a", content), options)
+
+
+def test_objects_that_may_be_rows_get_a_warning(tmp_path):
+    path = write(tmp_path, "a", '{"u": 1, "i": 7}\n{"u": 1, "i": 8}\n')
+    assert "name them with --columns" in run("cosine", path, "--weighted").stats["warnings"][0]
 
 
 def test_a_null_weight_in_parquet(tmp_path):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from mr_disco.input.detect.head import Table, counts_up, is_column_name, is_number, names_items
+from mr_disco.input.detect.head import Table, counts_up, is_column_name, is_number, names_ids, names_items
 
 
 def _in_any_case(*words: str) -> tuple[str, ...]:
@@ -67,7 +67,7 @@ class FlagTable:
             return True
         name = self.header[0] if self.header else ""
         if is_column_name(name) and not names_items(name) and not name[-1].isdigit():
-            return not _FLAGS.issuperset(cells) or name.casefold().endswith("id")
+            return not _FLAGS.issuperset(cells) or names_ids(name)
         others = [cell for cell in cells if cell not in _FLAGS]
         if len(cells) > 2 and counts_up(cells):
             return True

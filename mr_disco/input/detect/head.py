@@ -217,6 +217,10 @@ def names_weights(cell: str) -> bool:
     return bool(re.fullmatch("(weight|rating|count|score|quantity|value|play|star)s?", plain_name(cell)))
 
 
+def names_ids(cell: str) -> bool:
+    return is_column_name(cell) and plain_name(cell).endswith("id")
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 

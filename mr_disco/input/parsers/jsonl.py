@@ -10,7 +10,7 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.detect.columns import comparable, likely_columns, table_places
-from mr_disco.input.detect.head import Head, is_column_name
+from mr_disco.input.detect.head import Head, is_column_name, is_number
 from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.documents import Rows
 from mr_disco.input.formats import TextFormat, Warn
@@ -40,14 +40,18 @@ def _recognises(head: Head) -> bool:
 
 
 def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
-    values = []
+    values, problems = [], []
     for line in head.filled[:50]:
-        with contextlib.suppress(ValueError):  # a task reports it, with its place
+        try:
             values.append(load(line.encode()))
+        except ValueError as error:  # a task reports it, with its place
+            problems.append(f"line {[text.strip() for text in head.lines].index(line) + 1}: {error}")
     objects = [value for value in values if isinstance(value, dict)]
     fields = list(dict.fromkeys(key for value in objects for key in value))
     widths = [len(value) for value in values if isinstance(value, list)]
     if len(options.column_names) > 1 and options.columns not in fields and values:
+        if problems and not objects and not all(map(str.isdecimal, options.column_names)):
+            raise InputError(f"{head.name}, {problems[0]}")
         width = len(fields) if objects else max(widths, key=widths.count, default=0)
         return _table_dialect(head, fields, width, options.column_names)
     if options.columns is not None:
@@ -58,7 +62,7 @@ def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
             raise InputError(f"{head.name} has an object in {field}. If it holds weights, add --weighted.")
         return Dialect("jsonl", field=field, has_weights=has_mappings)
     if objects:
-        return _objects_dialect(head, objects, fields, options.weighted)
+        return _objects_dialect(head, objects, fields, options.weighted, warn)
     if len(widths) >= _EVEN_ARRAYS and set(widths) in ({2}, {3}):
         warn(
             f"every array in {head.name} has {widths[0]} items, so they may be the rows of a table. "
@@ -86,7 +90,7 @@ def _table_dialect(head: Head, fields: list[str], width: int, wanted: list[str])
 
 
 def _objects_dialect(
-    head: Head, objects: list[dict[str, object]], fields: list[str], weighted: bool
+    head: Head, objects: list[dict[str, object]], fields: list[str], weighted: bool, warn: Warn
 ) -> Dialect:
     def holding(kind: type) -> list[str]:
         return [field for field in fields if any(isinstance(value.get(field), kind) for value in objects)]
@@ -96,9 +100,10 @@ def _objects_dialect(
         return Dialect("jsonl", field=arrays[0])
     if weighted and len(mappings) == 1 and not arrays:
         return Dialect("jsonl", field=mappings[0], has_weights=True)
-    numbers = [isinstance(cell, Number) for value in objects for cell in value.values()]
+    numbers = [isinstance(cell, str) and is_number(cell) for value in objects for cell in value.values()]
     has_column_names = 2 * sum(map(is_column_name, fields)) > len(fields) and len(fields) < 20
-    are_weights = sum(numbers) >= 0.9 * len(numbers) and not has_column_names
+    have_one_layout = all(len(value) == len(fields) for value in objects)
+    are_weights = sum(numbers) >= (0.9 if have_one_layout else 0.5) * len(numbers) and not has_column_names
     if arrays:
         advice = f"Name the one with the array of items: --columns {shlex.quote(arrays[0])}"
     elif len(mappings) > 1:
@@ -106,6 +111,11 @@ def _objects_dialect(
     elif mappings:
         advice = f"If {mappings[0]} holds items and their weights, add --weighted."
     elif are_weights and weighted:
+        if have_one_layout and len(objects) > 1:
+            warn(
+                f"every object in {head.name} has the same fields, which count as its items. "
+                "If they are the columns of a table, name them with --columns."
+            )
         return Dialect("jsonl", has_weights=True)
     else:
         columns = likely_columns(fields, len(fields), has_row_numbers=False, weighted=weighted)

@@ -25,7 +25,7 @@ _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def _recognises(head: Head) -> bool:
-    return head.filled[0].lstrip("%").lower().startswith("matrixmarket ") and head.filled[0][0] == "%"
+    return bool(re.match(r"%%?matrixmarket\s", head.filled[0], re.IGNORECASE))
 
 
 def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:

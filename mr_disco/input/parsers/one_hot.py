@@ -8,7 +8,7 @@ import numpy as np
 from mr_disco.errors import InputError
 from mr_disco.input.detect.columns import place_of
 from mr_disco.input.detect.flags import NO, YES, FlagTable
-from mr_disco.input.detect.head import Head, Table
+from mr_disco.input.detect.head import Head, Table, names_ids
 from mr_disco.input.detect.tables import delimiter_of
 from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.documents import Rows
@@ -16,7 +16,7 @@ from mr_disco.input.formats import TextFormat, Warn
 from mr_disco.input.lines import BadRows, Lines
 from mr_disco.input.multiline import with_rows_on_one_line
 from mr_disco.input.parsers.cells import fitting_rows, parse_cells
-from mr_disco.input.weights import decimal_marks, first_of, weights_in
+from mr_disco.input.weights import decimal_marks, first_of, numbers_in, weights_in
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 
@@ -26,10 +26,13 @@ def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
     names = table.header or [str(place + 1) for place in range(table.width)]
     if options.columns is None:
         left_out = [0] if table.starts_with_ids else []
+        left_out += [place for place, name in enumerate(names) if place and names_ids(name)]
     else:
         left_out = [place_of(head.name, table.header, table.width, name) for name in options.column_names]
     if left_out and len(ids := table.column(left_out[0])) > len(set(ids)) and options.columns is None:
-        warn(f"{head.name} repeats an id in its first column, but each of its rows is a document of its own.")
+        warn(
+            f"{head.name} repeats an id in column {left_out[0] + 1}, but each row is a document of its own."
+        )
     items = ["" if place in left_out else name for place, name in enumerate(names)]
     items = [unicodedata.normalize("NFC", item) for item in items]
     for place, item in enumerate(items):
@@ -69,18 +72,19 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     )
     is_other = spellings[filled] < 0
     others, offsets = cells.take(filled[is_other]), lines.offsets[line_of[is_other]]
+    values = np.ones(len(filled))
     if dialect.has_weights:
-        weights = np.ones(len(filled))
-        weights[is_other] = weights_in(others, offsets, dialect)
-        return found._replace(weights=weights).keeping(weights != 0)
-    if others.size:
+        values[is_other] = weights_in(others, offsets, dialect)
+        return found._replace(weights=values).keeping(values != 0)
+    values[is_other] = numbers_in(others).values  # NumPy writes 1.000000000000000000e+00
+    if (wrong := (values != 0) & (values != 1)).any():
         raise BadRows(
-            offsets,
-            f"the column {first_of(found.items, is_other)} holds {first_of(others, offsets >= 0)!r}, "
+            lines.offsets[line_of[wrong]],
+            f"the column {first_of(found.items, wrong)} holds {first_of(others, wrong[is_other])!r}, "
             "which is not 0, 1, True or False. Name the columns that are no items with --columns, "
             "or add --weighted if the cells are weights.",
         )
-    return found
+    return found.keeping(values != 0)
 
 
 FORMAT = TextFormat(
