@@ -83,10 +83,12 @@ def string_names(values: Sequence[object]) -> Names | None:
         text = "\0".join(cast(Sequence[str], values)).encode()
     except (TypeError, UnicodeEncodeError):
         return None
-    ends = np.flatnonzero(np.frombuffer(text + b"\0", np.uint8) == 0).astype(np.int32)
+    ends = (np.frombuffer(text + b"\0", np.uint8) == 0).nonzero()[0].astype(np.int32)
     if len(ends) != len(values):  # one holds the separator
         return Names.of(map(str.encode, cast(Sequence[str], values)))
-    return Names(padded(text), np.append(np.int32(0), ends[:-1] + 1), ends)
+    starts = np.zeros(len(ends), np.int32)
+    starts[1:] = ends[:-1] + 1
+    return Names(padded(text), starts, ends)
 
 
 def _integer_names(values: Sequence[object]) -> Names | None:

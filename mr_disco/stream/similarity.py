@@ -93,9 +93,9 @@ class SimilarityStream:
 
     def add(self, document: Iterable[Item]) -> None:
         """Add one document: its items, each a string or an integer."""
-        if is_padding(document):
+        if not isinstance(document, list) and is_padding(document):
             raise InputError(f"the document is {document!r}. Give it as a list of its items.")
-        self._take_in([document], Intake())
+        self._take_in([document], self._intake())
 
     def add_many(
         self,
@@ -111,12 +111,10 @@ class SimilarityStream:
         It is as `add` for each document, only faster. If one of an iterable is refused, those before it
         stay added; a matrix or a frame is added whole or not at all. Ids group rows within one call only.
         """
-        intake = Intake(
-            None if input_format is None else as_text("input_format", input_format),
-            columns,
-            as_flag("binarize", binarize),
-            as_flag("skip_bad_rows", skip_bad_rows),
-        )
+        intake = self._intake()
+        intake.input_format = None if input_format is None else as_text("input_format", input_format)
+        intake.columns, intake.binarize = columns, as_flag("binarize", binarize)
+        intake.skip_bad_rows = as_flag("skip_bad_rows", skip_bad_rows)
         if intake.input_format is None and _holds_rows_of_ids(documents):
             intake.input_format = "tokens"
             intake.warnings.append(
@@ -125,8 +123,10 @@ class SimilarityStream:
             )
         self._take_in(documents, intake)
 
+    def _intake(self) -> Intake:
+        return Intake(codec=ItemCodec(self._state.integers), glimpse=self._glimpse)
+
     def _take_in(self, documents: object, intake: Intake) -> None:
-        intake.codec, intake.glimpse = ItemCodec(self._state.integers), self._glimpse
         try:
             corpus = open_corpus(documents, intake)
             if intake.weighted:

@@ -18,6 +18,8 @@ from mr_disco.kernels.text.names import Names
 from mr_disco.limits import MAX_DOCUMENT_ITEMS
 
 _BATCH_ITEMS = 2**16
+# These need no closer look.
+_PLAIN_DOCUMENTS = (list, tuple)
 
 
 @dataclass
@@ -38,10 +40,10 @@ class IterableCorpus:
     """Before a fault is raised, all the documents ahead of it have been handed out."""
 
     items = None
+    names = Names.of([])  # until `blocks` has read some
 
     def __init__(self, documents: Iterable[object], intake: Intake) -> None:
         self._documents, self._intake = documents, intake
-        self.names = Names.of([])
 
     def blocks(self) -> Iterator[Block]:
         dictionary, start = Dictionary(), np.uint64(0)
@@ -87,7 +89,11 @@ class IterableCorpus:
         values, ends = gathered.values, gathered.ends
         try:
             for index, document in enumerate(self._documents):
-                if weighted or not isinstance(document, list | tuple) or len(document) > MAX_DOCUMENT_ITEMS:
+                if (
+                    weighted
+                    or not isinstance(document, _PLAIN_DOCUMENTS)
+                    or len(document) > MAX_DOCUMENT_ITEMS
+                ):
                     document = self._values_of(document, index, gathered.weights)
                 values += document
                 ends.append(len(values))
