@@ -16,7 +16,7 @@ from mr_disco.input.documents import Rows
 from mr_disco.input.formats import TextFormat, Warn
 from mr_disco.input.lines import BadRows, Lines
 from mr_disco.input.parsers.json_array import as_lines, is_one_array
-from mr_disco.input.parsers.json_values import LineValues, Number, cells_of, load
+from mr_disco.input.parsers.json_values import LineValues, cells_of, load
 from mr_disco.input.weights import weights_in
 from mr_disco.kernels.arrays import Flags, Int32s, Int64s
 from mr_disco.kernels.text.flat_json import split_json

@@ -30,9 +30,7 @@ def _settle(head: Head, options: ReadingOptions, warn: Warn) -> Dialect:
     else:
         left_out = [place_of(head.name, table.header, table.width, name) for name in options.column_names]
     if left_out and len(ids := table.column(left_out[0])) > len(set(ids)) and options.columns is None:
-        warn(
-            f"{head.name} repeats an id in column {left_out[0] + 1}, but each row is a document of its own."
-        )
+        warn(f"{head.name} repeats an id in column {left_out[0] + 1}, but each row is a document of its own.")
     items = ["" if place in left_out else name for place, name in enumerate(names)]
     items = [unicodedata.normalize("NFC", item) for item in items]
     for place, item in enumerate(items):
