@@ -12,7 +12,7 @@ from mr_disco.input.files import InputFile, decompressed
 from mr_disco.limits import MAX_LINE_BYTES
 
 _CHUNK_BYTES = 2**20
-# A copy may take this share of the free space. The rest is for the shuffle.
+# Copies may take this share of the free space. The rest is for the shuffle.
 _MOST_OF_DISK = 0.25
 
 
@@ -20,9 +20,12 @@ class NoCopy(Exception):
     """The copy would take too much room, or has a line past the limit. The file must be read as it is."""
 
 
-def unpack(file: InputFile, copy: Path, pieces: int) -> Iterator[int]:
+def room_for_copies(folder: Path) -> int:
+    return int(_MOST_OF_DISK * shutil.disk_usage(folder).free)
+
+
+def unpack(file: InputFile, copy: Path, pieces: int, room: int) -> Iterator[int]:
     """Write the content to `copy`. Yields its size at the end of each piece, which is whole lines."""
-    room = _MOST_OF_DISK * shutil.disk_usage(copy.parent).free
     chunk, size, line_start, pieces_done = bytearray(_CHUNK_BYTES), 0, 0, 0
     with open(file.path, "rb") as raw, decompressed(file, raw) as content, io.FileIO(copy, "w") as target:
         while count := content.readinto(chunk):
@@ -46,13 +49,13 @@ def _write(target: io.FileIO, chunk: memoryview) -> None:
         raise NoCopy from None
 
 
-def unpacked_if_room(file: InputFile, scratch: Path) -> InputFile:
-    if not file.compression:
+def unpacked_if_room(file: InputFile, scratch: Path, room: int) -> InputFile:
+    if not file.compression or file.size > room:
         return file
     descriptor, path = tempfile.mkstemp(dir=scratch, prefix="unpacked-")
     os.close(descriptor)
     try:
-        (size,) = unpack(file, Path(path), 1)
+        (size,) = unpack(file, Path(path), 1, room)
     except NoCopy:
         os.remove(path)
         return file

@@ -43,6 +43,8 @@ _MOST_WARNINGS = 5
 class DiscoRunner(MRJobRunner):
     """After `run()`, `stats` holds what --stats writes."""
 
+    runs_tasks_here = False
+
     def __init__(self, job: DiscoJob, **kwargs: Any) -> None:
         self.listener, self.stats = Listener(), dict[str, Any]()
         self._job, self._started = job, time.monotonic()

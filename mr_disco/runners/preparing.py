@@ -15,6 +15,7 @@ from mr_disco.input.files import InputFile, open_local
 from mr_disco.input.lists import read_list
 from mr_disco.input.magnitudes import read_magnitudes
 from mr_disco.input.memory.lists import as_read
+from mr_disco.input.unpacking import room_for_copies
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.plan import COUNT, DICTIONARY, STOP_WORDS, Plan, side_file
@@ -27,6 +28,8 @@ from mr_disco.weightings import WEIGHTINGS
 
 class Place(Protocol):
     """Where a job runs, as far as its files go."""
+
+    runs_tasks_here: bool
 
     @property
     def scratch(self) -> Path: ...
@@ -96,7 +99,8 @@ def _sources(files: list[InputFile], request: Request, place: Place) -> Settled:
     reading = dataclasses.replace(
         request.reading, skip_bad_rows=settings.skip_bad_rows, weighted=settings.weighted
     )
-    return settle(files, reading, place.open, place.scratch, place.warn)
+    room = room_for_copies(place.scratch) if place.runs_tasks_here else 0  # an upload is better off packed
+    return settle(files, reading, place.open, place.scratch, place.warn, room)
 
 
 def _with_weights(request: Request, sources: list[Source]) -> tuple[Request, list[Source]]:

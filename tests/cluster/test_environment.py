@@ -64,7 +64,14 @@ def test_bare_nodes_say_what_they_lack_and_run_what_another_python_packed(
 ):
     subprocess.run([python_of("3.11"), "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     inline = run("cosine", corpus, "--save-magnitudes", tmp_path / "saved")
-    options = ["cosine", corpus, "--magnitudes", tmp_path / "saved", "--python-bin", tmp_path / "bare/bin/python"]
+    options = [
+        "cosine",
+        corpus,
+        "--magnitudes",
+        tmp_path / "saved",
+        "--python-bin",
+        tmp_path / "bare/bin/python",
+    ]
     options += ["--cmdenv", f"MR_DISCO_CACHE={tmp_path / 'kernels'}"]
     message = refusal_of(command(*options, "-r", "local"))
     assert "No module named 'numpy'" in message and "pack-environment" in message

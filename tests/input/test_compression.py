@@ -10,7 +10,9 @@ import sys
 import pytest
 import zstandard
 
-from mr_disco.input.files import InputFile
+from mr_disco.input.detect.settling import settle
+from mr_disco.input.dialect import ReadingOptions
+from mr_disco.input.files import InputFile, find_local, open_local
 from mr_disco.runners.local.splits import opened, unpacked_splits
 from tests.input.support import BASKETS, assert_holds, refusal, write
 from tests.support import bundled, run
@@ -82,3 +84,13 @@ def test_a_bad_line_is_named_by_its_number_in_the_content(tmp_path, large):
 def test_gzip_is_read_without_the_fast_library(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "isal", None)
     assert_holds(write(tmp_path, "a", gzip.compress(TEXT)), BASKETS)
+
+
+def test_the_copies_of_many_tables_share_one_limit(tmp_path):
+    content = b"user,item\n" + b"1,tea\n" * 1000
+    for name in "abcd":
+        write(tmp_path / "in", name, gzip.compress(content))
+    files = find_local(str(tmp_path / "in"), None, tmp_path)
+    settled = settle(files, ReadingOptions(columns="1,2"), open_local, tmp_path, print, 5 * len(content) // 2)
+    assert [source.file.compression for source in settled.sources] == ["", "", ".gz", ".gz"]
+    assert len(list(tmp_path.glob("unpacked-*"))) == 2

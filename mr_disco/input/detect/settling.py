@@ -35,12 +35,13 @@ class _Reading(NamedTuple):
 
 
 def settle(
-    files: list[InputFile], options: ReadingOptions, opener: Opener, scratch: Path, warn: Warn
+    files: list[InputFile], options: ReadingOptions, opener: Opener, scratch: Path, warn: Warn, room: int = 0
 ) -> Settled:
+    """`room` is the bytes that unpacked copies may take in `scratch`."""
     files, manifest = list(map(as_stored, files)), None
     for file in files:
         _check_cluster_codec(file)
-    settler = _Settler(options, opener, scratch, warn)
+    settler = _Settler(options, opener, scratch, warn, room)
     first = next((file for file in files if file.size), None)
     if first and (name := parted_format_of(settler.start_of(first))):
         settled, manifest = settle_parted(name, files, options, opener, scratch, warn)
@@ -105,12 +106,13 @@ def _needs_no_look(dialects: list[Dialect]) -> bool:
     return len(set(dialects)) == 1 and not dialects[0].data_start
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Settler:
     options: ReadingOptions
     opener: Opener
     scratch: Path
     warn: Warn
+    room: int
     _starts: dict[InputFile, bytes] = dataclasses.field(default_factory=dict)
 
     @property
@@ -153,7 +155,10 @@ class _Settler:
             self.warn(doubt)
         if (scan := text_format(source.dialect.format).scan) and file.is_local:
             # The scan and the tasks both read all of it.
-            source = scan(Source(unpacked_if_room(file, self.scratch), source.dialect), self.scratch)
+            copy = unpacked_if_room(file, self.scratch, self.room)
+            if file.compression:  # after one that did not fit, no more are tried
+                self.room = 0 if copy.compression else self.room - copy.size
+            source = scan(Source(copy, source.dialect), self.scratch)
         return _Reading(source.file, source.dialect, encoding)
 
     def _head(self, file: InputFile, start: bytes, encoding: str, is_whole: bool) -> Head:

@@ -42,6 +42,8 @@ _LATE_KERNELS = [
 
 
 class MachineRunner(DiscoRunner):
+    runs_tasks_here = True
+
     def run(self) -> None:
         compile_ahead(_LATE_KERNELS if self._num_cores() > 1 else ())
         super().run()

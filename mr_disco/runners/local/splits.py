@@ -14,7 +14,7 @@ from mr_disco.errors import InputError
 from mr_disco.input import manifest
 from mr_disco.input.files import InputFile, decompressed
 from mr_disco.input.lines import Readable
-from mr_disco.input.unpacking import NoCopy, unpack
+from mr_disco.input.unpacking import NoCopy, room_for_copies, unpack
 from mr_disco.limits import MAX_LINE_BYTES
 
 if TYPE_CHECKING:
@@ -64,9 +64,9 @@ def worth_unpacking(splits: list[Split], cores: int) -> list[Split]:
 
 def unpacked_splits(file: InputFile, copy: Path, cores: int) -> Iterator[Split]:
     """Unpack a file, and hand out each piece as soon as it is there, to be parsed meanwhile."""
-    start = 0
+    start, pieces = 0, cores * (1 + file.size // (cores * _LARGEST_PACKED_PIECE))
     try:
-        for end in unpack(file, copy, cores * (1 + file.size // (cores * _LARGEST_PACKED_PIECE))):
+        for end in unpack(file, copy, pieces, room_for_copies(copy.parent)):
             if end > start:
                 yield Split(file, start, end, copy)
             start = end
