@@ -19,7 +19,12 @@ def test_version_and_help():
         == f"mr-disco {mr_disco.__version__}\n".encode()
     )
     text = command("cosine", "--help").stdout.decode()
-    assert text.index("example:") < text.index("--miss-rate") < text.index("--conf-path")
+    assert (
+        text.index("examples:")
+        < text.index("--top K  ")
+        < text.index("--miss-rate")
+        < text.index("--conf-path")
+    )
     assert (
         b"--epsilon" in command("--help").stdout
         and b"--hadoop-bin" in command("cosine", "-h", "-r", "hadoop").stdout
@@ -48,7 +53,7 @@ def test_the_three_spellings_are_one_job(corpus):
 def test_the_summary_is_short_and_mrjob_speaks_only_when_asked(corpus, tmp_path):
     summary = command("cosine", corpus, "--stats", tmp_path / "stats").stderr.decode()
     stats = json.loads((tmp_path / "stats").read_text())
-    assert len(summary.splitlines()) == 4 and "95% confidence" in summary
+    assert len(summary.splitlines()) == 5 and "95% confidence" in summary
     for name in ("documents", "items", "pairs", "samples", "naive_pairs"):
         assert f"{stats[name]:,} " in summary
     assert list(stats["seconds"]) == ["count", "sample", "threshold"] and stats["shuffle_bytes"] > 0
