@@ -44,12 +44,12 @@ class Plan:
     @property
     def is_numbered(self) -> bool:
         """Whether the input is block files."""
-        return any(source.dialect == NUMBERED for source in self.sources)
+        return any(source.dialect.format == NUMBERED.format for source in self.sources)
 
     @property
     def is_packed(self) -> bool:
         """Whether the input is records of documents, which is how block files reach a cluster."""
-        return any(source.dialect == PACKED for source in self.sources)
+        return any(source.dialect.format == PACKED.format for source in self.sources)
 
     @property
     def groups_rows(self) -> bool:

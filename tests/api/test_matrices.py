@@ -57,6 +57,10 @@ def test_any_layout_gives_the_estimates_of_its_file_and_stays_as_it_was(layout, 
     assert pickle.dumps(matrix) == before
 
 
+def test_tasks_that_run_as_commands_read_a_matrix_too(expected):
+    assert lines_of(similar_pairs(matrix_of(DOCUMENTS), oversampling=20, runner="local")) == expected
+
+
 def test_a_stream_reads_a_matrix_as_a_run_does():
     rows = [[0, 1, 1], [0, 1, 1], [1, 0, 0]]
     for data in (scipy.sparse.csr_array(rows), scipy.sparse.csr_matrix(rows), np.array(rows, bool)):
