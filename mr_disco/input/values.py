@@ -33,8 +33,10 @@ def as_path(keyword: str, value: object) -> str:
 
 
 def as_flag(keyword: str, value: object) -> bool:
-    """A string is refused, as "no" would count as true."""
+    """Of strings, only those are taken that mean what they count as: "no" would count as true."""
     value = unwrapped(value)
+    if isinstance(value, str) and value.lower() in ("", "1", "true", "yes", "y", "on"):
+        return bool(value)
     if value is None or (isinstance(value, Real | np.bool_) and value == value):
         return bool(value)
     raise OptionError(f"{keyword} must be True or False, not {shown(value)}.")

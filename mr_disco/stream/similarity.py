@@ -189,8 +189,11 @@ class SimilarityStream:
 
 
 def _name(item: object) -> bytes:
-    """A string that is not valid Unicode cannot have been added, so it is unseen, as padding is."""
-    plain = as_item(item)
+    """What cannot have been added, such as a fraction or broken Unicode, is looked up as its text."""
+    try:
+        plain = as_item(item)
+    except InputError:
+        plain = str(item)
     return plain.encode(errors="surrogatepass") if isinstance(plain, str) else name_of(plain)
 
 

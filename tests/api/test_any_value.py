@@ -202,7 +202,7 @@ def test_any_value_for_a_stream():
         stream = copy.copy(full)
         outcome(stream.add, value)
         assert stream.documents in (4, 5)
-        is_tea = isinstance(value, str) and value == "tea"
+        is_tea = str(value) == "tea"  # as in release 1.0.0, anything else is looked up as its text
         assert outcome(full.similarity, value, "milk") in ([scores["milk", "tea"]] if is_tea else [None, 0])
         assert outcome(full.neighbors, value) in ([full.neighbors("tea")] if is_tea else [None, []])
         best = outcome(full.neighbors, "tea", value) or []

@@ -88,7 +88,7 @@ class MachineRunner(DiscoRunner):
         is_finished = False
         try:
             executor = Executor(self._job.plan, Path(self._dist_cache_dir(0)))
-            with Workers(self._worker_count(), executor) as self._workers:
+            with Workers(self._worker_count, executor) as self._workers:
                 for number, step in enumerate(self._pipeline):
                     started = time.monotonic()
                     self._run_step(number, step)

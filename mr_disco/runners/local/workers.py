@@ -111,9 +111,9 @@ class _Worker:
 
 
 class Workers:
-    """With a `count` of 0, the tasks run in this process."""
+    """They are started as they are needed, up to `count()`. While that is 0, tasks run in this process."""
 
-    def __init__(self, count: int, execute: Executor) -> None:
+    def __init__(self, count: Callable[[], int], execute: Executor) -> None:
         self._count, self._execute = count, execute
         self._workers: list[_Worker] = []
 
@@ -136,7 +136,7 @@ class Workers:
         self, orders: list[Assignment], advance: Advance, later: Iterable[Assignment] = ()
     ) -> list[Outcome]:
         """The outcomes, in the order of `orders` and `later`. The latter are made while others run."""
-        if not self._count:
+        if not (most := self._count()):
             return [self._execute(order, advance) for order in itertools.chain(orders, later)]
         orders, unmade, is_making = list(orders), iter(later), True
         # The largest first, so that no core is left alone with one at the end.
@@ -146,7 +146,7 @@ class Workers:
         idle, ready = list(self._workers), select.poll()
         try:
             while waiting or busy or is_making:
-                while waiting and (idle or len(self._workers) < self._count):
+                while waiting and (idle or len(self._workers) < most):
                     worker = idle.pop() if idle else self._start()
                     busy[worker.replies] = worker, waiting[0]
                     ready.register(worker.replies, select.POLLIN)
