@@ -15,12 +15,14 @@ from mr_disco.runners.base import DiscoRunner
 # These libraries start a thread for each of a node's cores, whatever its container's share. No task uses
 # those threads, and their buffers count against YARN's limit on virtual memory.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Arrow's own allocator reserves a gigabyte, which counts too.
+_PLAIN_ALLOCATOR = {"ARROW_DEFAULT_MEMORY_POOL": "system"}
 _UNCHECKED = (1).to_bytes(4, "little")
 
 
 class ShipsPackage(DiscoRunner):
     def _cmdenv(self) -> dict[str, str]:
-        return {**_ONE_THREAD, **super()._cmdenv()}
+        return {**_ONE_THREAD, **_PLAIN_ALLOCATOR, **super()._cmdenv()}
 
     def _py_files(self) -> list[str]:
         return [*super()._py_files(), _zipped(sys.modules["mr_disco"], self.scratch)]

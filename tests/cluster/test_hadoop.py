@@ -68,7 +68,7 @@ def test_json_lines_from_given_magnitudes_and_a_dry_run(hadoop, tmp_path):
 
 
 def test_each_items_best_partners_by_lift_from_a_matrix_in_memory(hadoop, monkeypatch):
-    matrix = scipy.sparse.random(2000, 60, density=0.1, format="csr", random_state=0)
+    matrix = scipy.sparse.random(2000, 60, density=0.1, format="csr", random_state=0) > 0
     for name, value in hadoop.environment.items():
         monkeypatch.setenv(name, value)
     options = ["-c", str(ROOT / "hadoop.conf"), *WARM, *IN_ONE_CONTAINER]
@@ -77,15 +77,15 @@ def test_each_items_best_partners_by_lift_from_a_matrix_in_memory(hadoop, monkey
 
 
 def test_the_tuned_path_shuffles_a_tenth_of_the_textbooks_bytes(hadoop, tmp_path):
-    shape = corpora.SHAPES["follows"]._replace(documents=40)
+    shape = corpora.SHAPES["follows"]._replace(documents=100)
     path, shuffled = write_tokens(tmp_path / "follows", corpora.synthetic(shape)), {}
     run("cosine", path, "--save-magnitudes", tmp_path / "saved")
     for name, method in {"tuned": [], "textbook": ["--textbook"]}.items():
         options = [path, "--magnitudes", tmp_path / "saved", *method]
-        result = hadoop.quick_job("cosine", *options, "-v")
+        result = hadoop.job("cosine", *options, "-v", "--stats", tmp_path / "s")
         assert output_of(result) == run("cosine", *options).lines
-        shuffled[name] = counters(result, "Map output materialized bytes")[0]
-    print(shuffled)
+        shuffled[name] = counters(result, "Reduce shuffle bytes")[0]
+        print(name, shuffled[name], json.loads((tmp_path / "s").read_text())["seconds"])
     assert shuffled["tuned"] <= shuffled["textbook"] / 10
 
 

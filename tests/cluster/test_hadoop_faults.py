@@ -97,8 +97,9 @@ def test_a_task_that_outgrows_its_container_is_reported(hadoop, corpus, tmp_path
 
 
 def test_a_failure_in_the_last_step_leaves_nothing(hadoop, two_steps, tmp_path):
-    python = python_that(tmp_path, '"threshold r "*) echo Traceback \\(most recent >&2; exit 3 ;;')
-    result = hadoop.quick_job(*two_steps, "--python-bin", python, "-o", f"hdfs://{tmp_path}/out", *NO_RETRY)
+    python = python_that(tmp_path, '"threshold r 000001_"*) echo Traceback \\(most recent >&2; exit 3 ;;')
+    options = ["--python-bin", python, "-o", f"hdfs://{tmp_path}/out", "-D", "mapreduce.reduce.maxattempts=2"]
+    result = hadoop.job(*two_steps, *options)
     assert result.returncode == 1
     assert b"the threshold step failed: a task ended with status 3" in result.stderr
     assert hadoop.files(tmp_path) == [f"{tmp_path}/tmp"]

@@ -25,6 +25,8 @@ from mr_disco.runners.cluster.packing import with_blocks_as_lines
 from mr_disco.runners.shipping import ShipsPackage
 
 _ENVIRONMENT = side_file("environment")
+# For the `hadoop fs` by which a task fetches a file. Its heap would reserve a quarter of the node's memory.
+_SMALL_JAVA = "-Xmx256m -XX:CompressedClassSpaceSize=128m -XX:ReservedCodeCacheSize=64m"
 # Hadoop writes it last, into the output of a step that has succeeded.
 SUCCESS_MARK = "_SUCCESS"
 # All that a run keeps in its temporary folder on the cluster, but for a result that has no -o.
@@ -137,6 +139,8 @@ class ClusterRunner(ShipsPackage):
         if plan.manifest:
             manifest = of_whole_files(plan.manifest, self.scratch / side_file("manifest"))
             self._input_uris = [self._upload_mgr.add(manifest)]
+            # Not as -cmdenv, whose values Hadoop cuts at each space.
+            self._setup.append([f'export HADOOP_CLIENT_OPTS="{_SMALL_JAVA} $HADOOP_CLIENT_OPTS"'])
         if os.path.isfile(archive := self._opts["jobconf"].get("mr_disco.environment", "")):
             self.listener.notice(f"Sending {archive} to the nodes.")
             self._working_dir_mgr.add("archive", archive, name=_ENVIRONMENT)

@@ -14,4 +14,4 @@ esac
 shift
 
 # In an ASCII locale, Java turns the other letters of a file name into question marks.
-LC_ALL=C.UTF-8 exec ${java_command} "$main" "$@"
+LC_ALL=C.UTF-8 exec ${java_command} $HADOOP_CLIENT_OPTS "$main" "$@"
