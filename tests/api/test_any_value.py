@@ -165,6 +165,7 @@ def documents_of(item):
     return st.lists(document | st.sampled_from([None, "tea", 7, {"a": 1}]), min_size=1, max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(documents=st.one_of(*map(documents_of, kinds_of_item)))
 def test_any_documents(documents):
@@ -176,6 +177,7 @@ def test_any_documents(documents):
         assert lines_of(pairs) == lines_of(stream.pairs(0)) == expected
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(one=drawn(VALUES), other=drawn(VALUES), item=drawn(VALUES))
 def test_any_cells_of_a_frame(one, other, item):

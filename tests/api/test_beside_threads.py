@@ -31,6 +31,7 @@ def printed_by(code):
     return result.stdout.decode().split()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_workers_are_forked_beside_sleeping_pools_and_started_afresh_beside_busy_ones():
     code = """

@@ -123,6 +123,7 @@ def test_an_empty_list_gets_a_warning():
     assert "--dictionary lists no items" in warnings_of(similar_pairs(TEA, dictionary=[]))
 
 
+@pytest.mark.slow
 def test_threads_and_runners_leave_the_process_as_it_was(capfd):
     def process():
         logger = logging.getLogger("mrjob")

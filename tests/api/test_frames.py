@@ -80,6 +80,7 @@ def test_any_frame_gives_the_estimates_of_its_csv(holder, spell, of_the_csv):
     assert type(pairs.items[0]) is (str if holder == "Polars, categories" else spell)
 
 
+@pytest.mark.slow
 def test_a_frame_of_several_chunks_and_blocks_is_read_whole_and_stays_as_it_was():
     rng = np.random.default_rng(0)
     users, films = (rng.integers(0, 150_000, 200_000) - 99) * 10**12, rng.integers(0, 30, 200_000)
@@ -133,6 +134,7 @@ OBJECT_IDS = {"mixed": ["C536", 536], "written alike": [7, "7"], "tuples": [(1, 
 OBJECT_IDS |= {"bare objects": [object(), object()], "huge": [2**70, 2**71], "broken text": ["\ud800", "a"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*IDS, *OBJECT_IDS])
 def test_any_type_of_id_groups_rows(kind):
     one, other = (IDS | OBJECT_IDS)[kind]

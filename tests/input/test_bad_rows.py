@@ -38,6 +38,7 @@ def test_bad_rows_are_named_or_left_out(tmp_path, options, good, bad, newline):
         assert message.startswith(named) and "--skip-bad-rows" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["--verify", "--verify -r local", "--dry-run", "--textbook --exact"])
 def test_rows_count_once_over_all_files_splits_and_passes(tmp_path, options):
     lines = [str(document).replace("'", '"') for document in bundled(300)]

@@ -87,6 +87,7 @@ def test_other_types_of_list(tmp_path, items, kind):
     assert_holds(path, documents, "--columns who,what")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id_type", [int, float, "user {}".format])
 def test_the_same_table_as_csv_gives_the_same_estimates(tmp_path, id_type):
     spellings = {"i1x0": " e\u0301\xa0", "i1x1": 'a,\n"b'}

@@ -62,6 +62,7 @@ def test_tokens(tmp_path, documents, gap, saving):
     assert_read_back(tmp_path, documents, map(gap.join, documents), saving, "--input-format", "tokens")
 
 
+@pytest.mark.slow
 @many
 @given(
     documents=documents_of(WORDS | WORDS.map("#{}".format) | WORDS.map("@{}'s".format)),
@@ -96,6 +97,7 @@ def test_baskets(tmp_path, documents, delimiter, quoting, form, padding, saving)
     assert_read_back(tmp_path, documents, lines, saving, "--input-format", "baskets")
 
 
+@pytest.mark.slow
 @many
 @given(
     documents=documents_of(CELLS),
@@ -112,6 +114,7 @@ def test_pairs(tmp_path, documents, delimiter, top, shuffler, saving):
     assert_read_back(tmp_path, documents, lines, saving, "--columns", "userId,film", "--delimiter", delimiter)
 
 
+@pytest.mark.slow
 @many
 @given(
     documents=documents_of(CELLS | st.text("a\r\0😀", min_size=1) | st.integers(-5, 10**25)),

@@ -193,6 +193,7 @@ def test_the_bounds_check_stops_a_kernel_and_is_off_for_users(project):
     assert project.output(past_the_end, MR_DISCO_CHECK_BOUNDS="") == "3\n"
 
 
+@pytest.mark.slow
 def test_runs_that_start_together_mend_a_damaged_cache_and_later_ones_do_not_compile(corpus, tmp_path):
     folder = shutil.copytree(cache.folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("*.partial"))
     for damaged in folder.glob("packing.*.o"):

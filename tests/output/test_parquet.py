@@ -17,6 +17,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runner", ["inline", "local"])
 def test_every_column_in_order(corpus, tmp_path, runner):
     options = [corpus, "--sort", "--details"]

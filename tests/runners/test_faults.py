@@ -35,6 +35,7 @@ def assert_ended(processes):
     wait_for(lambda: all(map(has_ended, processes)), 2)
 
 
+@pytest.mark.slow
 @each_runner
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_run_quietly(scratch, tmp_path, runner, number):

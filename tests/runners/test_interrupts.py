@@ -60,6 +60,7 @@ def left_in(folder):
     return {path.name for path in folder.iterdir()} - {"in", "queries", "scratch"}
 
 
+@pytest.mark.slow
 @each_runner
 @pytest.mark.parametrize("stage", ["count", "sample", "threshold"])
 def test_ctrl_c_during_a_step_leaves_nothing(tmp_path, runner, stage):
@@ -72,6 +73,7 @@ def test_ctrl_c_during_a_step_leaves_nothing(tmp_path, runner, stage):
     assert not left_in(tmp_path)
 
 
+@pytest.mark.slow
 @each_runner
 def test_ctrl_c_after_the_last_step_leaves_the_result(tmp_path, runner):
     with pytest.raises(KeyboardInterrupt):

@@ -23,6 +23,7 @@ VARIANTS = [
 each_variant = pytest.mark.parametrize("options", VARIANTS, ids=" ".join)
 
 
+@pytest.mark.slow
 @each_variant
 def test_cores_splits_and_partitions_change_nothing(corpus, options):
     expected = run(*options, corpus, "--num-cores", 1)
@@ -94,6 +95,7 @@ def test_two_files_of_one_name_do_not_share_coins(tmp_path):
     assert {run("cosine", tmp_path, "--seed", seed).stats["samples"] % 2 for seed in range(12)} == {0, 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", JOBS)
 @pytest.mark.parametrize("options", [[], ["--verify", "--min-count", 60], ["--top", 1, "--details"]])
 def test_annotate_gives_the_same_lines(corpus, tmp_path, measure, options):
@@ -106,6 +108,7 @@ def test_annotate_gives_the_same_lines(corpus, tmp_path, measure, options):
     )
 
 
+@pytest.mark.slow
 def test_the_steps_are_streaming_tasks_that_a_shell_can_chain(corpus, tmp_path):
     def step(number):
         task = f"{sys.executable} -m mr_disco.mr_cosine --step-num={number}"

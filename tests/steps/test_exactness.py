@@ -97,7 +97,8 @@ def test_dictionary_and_stop_words_choose_the_items(tmp_path, documents, listed,
 def test_verify_gives_the_true_pairs_with_exact_scores(corpus, options):
     result = run(*options, corpus, "--verify", "--epsilon", 0.3)
     assert result.lines == brute_force(read_tokens(corpus), options[0], 0.3)
-    assert result.stats["candidates"] > 0
+    # Sampling must have ruled out most of the pairs that meet.
+    assert 0 < result.stats["candidates"] < len(brute_force(read_tokens(corpus), options[0], 0)) / 2
 
 
 def test_verify_counts_an_item_with_very_many_candidates(tmp_path):

@@ -6,6 +6,7 @@ from tests.support import FIXTURES, JOBS, magnitudes_of, read_tokens, run, write
 HEADER = "# mr_disco magnitudes, version 1\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", JOBS)
 @pytest.mark.parametrize("options", [[], ["--min-count", 100, "--verify"], ["--textbook", "--epsilon", 0.9]])
 def test_saved_magnitudes_give_the_same_run_without_the_first_step(corpus, tmp_path, measure, options):

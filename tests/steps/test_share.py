@@ -11,6 +11,7 @@ from tests.support import JOBS, SAMPLE, planted, read_tokens, run, true_scores, 
 SHARE = ["--estimator", "share"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["cosine", "dice", "overlap"])
 @pytest.mark.parametrize("counts", [(120, 60, 60), (60, 30, 300)], ids=["alike", "rare-x"])
 def test_it_is_unbiased_and_errs_by_the_root_of_the_share_left(tmp_path, measure, counts):

@@ -39,6 +39,7 @@ def assert_within_chernoff(values, score, expected_samples):
         )
 
 
+@pytest.mark.slow
 @each_measure
 @each_path
 @pytest.mark.parametrize(
@@ -68,6 +69,7 @@ def test_scores_are_exact_where_the_probability_is_one(tmp_path, measure, path):
     assert set(values) == {round(truth(measure, 30, 20, 50), 6)}
 
 
+@pytest.mark.slow
 @each_measure
 @each_path
 def test_equal_documents_have_their_own_coins_and_a_pair_expects_gamma_samples(tmp_path, measure, path):
@@ -79,6 +81,7 @@ def test_equal_documents_have_their_own_coins_and_a_pair_expects_gamma_samples(t
     assert [stats["largest_key"] for stats in runs] == samples
 
 
+@pytest.mark.slow
 @each_measure
 @each_path
 def test_total_samples_stay_within_the_bound_however_many_documents(tmp_path, measure, path):
@@ -103,6 +106,7 @@ def test_every_pair_of_the_lower_bound_data_set_is_found(tmp_path, measure, path
     assert len(lines) == 3 * math.comb(length, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -7,6 +7,7 @@ import pytest
 from tests.support import brute_force, read_tokens, run, write_tokens
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1, 7, 100])
 @pytest.mark.parametrize(
     "options", [["cosine"], ["jaccard"], ["cosine", "--weighting", "tfidf"]], ids=" ".join

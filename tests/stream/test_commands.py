@@ -50,6 +50,7 @@ def test_query_spells_its_items_as_the_stream_did(state):
     assert output_of(unseen) == ["tea\tbun\t0.000000"] and b"bun is not in the stream" in unseen.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_running_stream_saves_at_intervals_answers_queries_and_has_one_writer(state, number):
     with start("stream", "--state", state, "--save-every", 0.1, bufsize=0) as stream:
@@ -74,6 +75,7 @@ def test_a_signal_saves_what_has_been_read(state, number):
     assert holds(state) == 2
 
 
+@pytest.mark.slow
 def test_after_kill_9_the_last_snapshot_is_whole(corpus, state):
     lines, delays = corpus.read_bytes().splitlines(keepends=True), random.Random(0)
     for _ in range(6):
@@ -92,6 +94,7 @@ def test_after_kill_9_the_last_snapshot_is_whole(corpus, state):
     assert sorted(path.name for path in state.parent.iterdir()) == ["state", "state.lock"]
 
 
+@pytest.mark.slow
 def test_the_memory_limit_ends_with_a_saved_state(state):
     documents = [[f"{row}-{column}" for column in range(40)] for row in range(1000)]
     text = "".join(" ".join(document) + "\n" for document in documents)

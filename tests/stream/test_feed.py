@@ -27,6 +27,7 @@ def partners(state, item):
 BASKETS = ("--input-format", "baskets")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "first", "then", "expected"),
     [
@@ -46,6 +47,7 @@ def test_a_resumed_stream_reads_as_it_did_and_assumes_nothing(state, options, fi
     assert partners(state, "x") == expected
 
 
+@pytest.mark.slow
 def test_a_resumed_stream_warns_of_a_changed_feed_and_takes_a_new_option(state):
     feed(state, b"a;b\nc\n", "--delimiter", "semicolon", "--encoding", "cp1252")
     assert "name its --delimiter" in feed(state, b"Tea, green\n")

@@ -47,6 +47,7 @@ class PapersStream:
         return self.score(kept / self.chance(x, y), self.magnitudes[x], self.magnitudes[y])
 
 
+@pytest.mark.slow
 @each_measure
 def test_answers_are_unbiased_at_any_point_and_vary_no_more_than_the_papers(measure):
     """Within four standard errors, over 600 seeds. The scores are low enough that the cap never applies."""
@@ -89,6 +90,7 @@ def test_neighbors_are_the_best_first_and_an_unseen_item_has_none():
     ) == ([], 0, 0, 1)
 
 
+@pytest.mark.slow
 @given(cuts=st.lists(st.integers(0, 800), max_size=5))
 def test_saving_loading_and_batching_change_nothing(tmp_path, cuts):
     documents, stream = bundled(800), SimilarityStream("dice", 10, 5)
