@@ -33,8 +33,9 @@ def mapper_spread_rows(task: Task) -> None:
 def reducer_gather_documents(task: Task) -> None:
     """Rows -> whole documents. Holds one partition's rows."""
     has_weights = task.plan.sources[0].dialect.has_weights
+    ids = Dictionary()
     for records in task.partitions():
-        ids, owners, parts = Dictionary(), [], []
+        ids, owners, parts = Dictionary(expected=ids.size), [], []  # partitions are of about one size
         sizes: Int64s = np.zeros(0, np.int64)
         for rows in unparcelled(records, has_weights):
             assert rows.ids

@@ -41,14 +41,14 @@ class Dictionary:
     [1, -1]
     """
 
-    def __init__(self, names: Names | None = None) -> None:
-        """Start with `names`. Of two names that collide, the one added first is found sooner."""
+    def __init__(self, names: Names | None = None, expected: int = 0) -> None:
+        """Start with `names`, or with room for `expected`. Of two that collide, the first is found sooner."""
         self.size = 0
-        expected = names.size if names else 0
+        expected = names.size if names else expected
         slots = 1 << (2 * (expected + min(expected // 2, _SPARE_NAMES)) + 255).bit_length()
         self._table = _Slots(
             np.zeros(2 * slots, np.uint64),
-            np.zeros(1024, np.uint8),
+            np.zeros(1024 if names else 1024 + 8 * expected, np.uint8),
             np.zeros(slots // 2 + 1, np.int32),
             np.zeros(_STRIDE, np.uint64),
         )

@@ -33,7 +33,8 @@ class Parceller:
     """Sends rows to partitions by their ids. Call `flush` after the last."""
 
     def __init__(self, task: Task) -> None:
-        self._task, count = task, task.partitions_by_input()
+        # Half as many partitions as usual: their records are larger, and they still fit a reducer's memory.
+        self._task, count = task, task.partitions_by_input(1 if task.settings.annotate else 0.5)
         held = _HELD_BYTES_ANNOTATED if task.settings.annotate else _HELD_BYTES
         self._parcels = _empty(count, min(max(held // count, _LEAST_CAPACITY), _MOST_CAPACITY) + _STAGGER)
 
