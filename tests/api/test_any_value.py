@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -204,7 +205,7 @@ def test_any_value_for_a_stream():
         stream = copy.copy(full)
         outcome(stream.add, value)
         assert stream.documents in (4, 5)
-        is_tea = str(value) == "tea"  # as in release 1.0.0, anything else is looked up as its text
+        is_tea = isinstance(value, str | Path) and str(value) == "tea"
         assert outcome(full.similarity, value, "milk") in ([scores["milk", "tea"]] if is_tea else [None, 0])
         assert outcome(full.neighbors, value) in ([full.neighbors("tea")] if is_tea else [None, []])
         best = outcome(full.neighbors, "tea", value) or []
