@@ -74,6 +74,7 @@ def test_an_empty_input_gets_a_note(content):
     assert output_of(result) == [] and b"no documents" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -226,6 +226,7 @@ def assert_unbiased(values, expected):
     assert abs(statistics.mean(values) - expected) < tolerance < 0.025 * expected
 
 
+@pytest.mark.slow
 def test_estimates_are_unbiased_within_their_tails_and_their_intervals_cover(copies):
     path, score, is_mixed = copies
     gamma = 100
