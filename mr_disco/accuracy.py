@@ -90,15 +90,6 @@ def candidate_bar(expected: float, miss_rate: float, trials: int | None = None) 
     return bar
 
 
-def chernoff_bar(expected: float, miss_rate: float) -> float:
-    """As `candidate_bar`, for a sum of independent terms between 0 and 1, such as weights give."""
-
-    def is_missed_too_often(bar: float) -> bool:
-        return bar >= expected or bar * (1 + math.log(expected / bar)) - expected > math.log(miss_rate)
-
-    return _least(is_missed_too_often) * (1 - 1e-9)
-
-
 def signed_oversampling(error: float, chance: float) -> float:
     """With weights of both signs, what keeps an estimate from falling `error` short except by `chance`.
 
@@ -112,14 +103,14 @@ def signed_error(oversampling: float, chance: float) -> float:
     return _least(lambda error: signed_oversampling(error, chance) <= oversampling)
 
 
-def expected_for_verifying(miss_rate: float, bar: Callable[[float, float], float] = candidate_bar) -> int:
+def expected_for_verifying(miss_rate: float) -> int:
     """The least expected count whose bar is still high enough to keep the candidates few.
 
     >>> expected_for_verifying(0.0001)
     23
     """
     expected = 3
-    while bar(expected, miss_rate) < LEAST_BAR_SHARE * expected:
+    while candidate_bar(expected, miss_rate) < LEAST_BAR_SHARE * expected:
         expected += 1
     return expected
 

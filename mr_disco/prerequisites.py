@@ -46,10 +46,17 @@ def _import_libraries() -> None:
     _import_mrjob()
 
 
-def _import_mrjob() -> None:
-    """mrjob takes three names from modules that Python has dropped.
+def _on_first_call(module: str, name: str) -> object:
+    return lambda *arguments, **keywords: getattr(importlib.import_module(module), name)(
+        *arguments, **keywords
+    )
 
-    Getting them through setuptools takes longer than a small job, and a node may not have it.
+
+def _import_mrjob() -> None:
+    """mrjob takes three names from modules that Python has dropped, and two that only clusters use.
+
+    Getting the three through setuptools takes longer than a small job, and a node may not have it.
+    The two would bring in ssl, http and email, which is a tenth of the start-up.
     So stand-ins serve while mrjob's two modules that need them are imported, and are then removed.
     """
     contents = {
@@ -57,6 +64,9 @@ def _import_mrjob() -> None:
         "distutils.spawn": {"find_executable": lambda name, path=None: shutil.which(name, path=path)},
         "distutils.version": {"LooseVersion": lambda text: [int(part) for part in re.findall(r"\d+", text)]},
         "pipes": {"quote": shlex.quote},
+        "urllib.request": {
+            name: _on_first_call("urllib.request", name) for name in ("pathname2url", "urlopen")
+        },
     }
     added = [name for name in contents if name not in sys.modules]
     try:

@@ -164,7 +164,8 @@ class Settings:
         if self.has_mixed_signs:
             return self.gamma * (self.epsilon - accuracy.signed_error(self.gamma, self.miss_rate))
         if self.weighted:
-            return accuracy.chernoff_bar(self.expected_samples, self.miss_rate)
+            # Products too large to be sampled make the count a fraction. docs/method.md says why this holds.
+            return accuracy.candidate_bar(self.expected_samples, self.miss_rate) - 1 + 1e-6
         trials = self.hash_count if self.uses_minhash else None
         return accuracy.candidate_bar(self.expected_samples, self.miss_rate, trials)
 
@@ -196,10 +197,7 @@ class Settings:
         if self.error:
             error = self.error / (2 + self.error) if self._magnifies_errors else self.error
             return accuracy.expected_for(error, self.confidence, self._tails)
-        if self.verify:
-            bar = accuracy.chernoff_bar if self.weighted else accuracy.candidate_bar
-            return accuracy.expected_for_verifying(self.miss_rate, bar)
-        return accuracy.DEFAULT_EXPECTED
+        return accuracy.expected_for_verifying(self.miss_rate) if self.verify else accuracy.DEFAULT_EXPECTED
 
     @property
     def _tails(self) -> accuracy.Tails:
@@ -269,7 +267,7 @@ class Settings:
                 f"this --epsilon and --error need more than {MAX_HASHES:,} hashes. "
                 "Raise them, or use --method pairs or --exact."
             )
-        if self.recounts and self.least_samples < 1:
+        if self.recounts and self.least_samples <= 0:
             knob = "--hashes" if self.uses_minhash else "--error" if self.error else "--oversampling"
             raise OptionError(
                 f"this {knob} samples too little to keep --miss-rate {self.miss_rate:g} "

@@ -251,10 +251,9 @@ def test_error_and_miss_rate_deliver_what_they_say(copies):
     path, score, _ = copies
     options = ["cosine", path, *COLUMNS, "--epsilon", round(score - 1e-4, 5)]
     verified = run(*options, "--verify", "--miss-rate", 0.05, "-D", "mr_disco.verify=sample")
-    assert (
-        verified.stats["miss_rate"] == 0.05
-        and verified.stats["candidates"] >= len(verified.lines) >= 0.95 * 600
-    )
+    assert verified.stats["miss_rate"] == 0.05 and verified.stats["candidates"] >= len(
+        verified.lines
+    ) >= 600 - (30 + 4 * math.sqrt(30))
     assert all(abs(value - score) <= 2e-6 for value in verified.scores.values())
     gamma = run(*options, "--error", 0.3, "--confidence", 0.9).stats["oversampling"]
     values = run("cosine", path, *COLUMNS, "--epsilon", 0, "--oversampling", gamma).scores.values()

@@ -19,7 +19,9 @@ from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, written
 ONE = 2.0**52
 # One document, in an estimate of their number.
 _DOCUMENT = 2.0**12
-_SWEEP_FACTOR = 6
+_SWEEP_FACTOR, _CHUNK = 12, 16
+# So many of a run's partners are fetched ahead.
+_FETCHED = 48
 
 
 class Packed(NamedTuple):
@@ -50,7 +52,9 @@ class WeightedReducer:
         items = len(pairing.magnitudes)
         togethers = np.zeros(items if scoring.shrink or scoring.min_together else 0, np.int64)
         met, met_sums = np.empty(items + 1, np.int32), np.empty(items + 1, np.int64)
-        self._work = _Workspace(np.zeros(items, np.int64), togethers, met, met_sums, np.zeros(1, np.int64))
+        self._work = _Workspace(
+            np.zeros(items + _CHUNK, np.int64), togethers, met, met_sums, np.zeros(1, np.int64)
+        )
         self._reaped = Reaped.empty(BATCH_PAIRS + items)
 
     def add_up(self, runs: Runs, weights: Float32s, owner_weights: Float32s) -> Iterator[Reaped]:
@@ -82,8 +86,9 @@ def _expand(packed: Packed, first: int, last: int, oversampling: float, work: _W
     for index in range(first, last):
         prefetch(packed.spans, 3 * order[min(index + 2 * AHEAD, len(order) - 1)])
         ahead = packed.spans[3 * order[min(index + AHEAD, len(order) - 1)]]
-        prefetch(partners, ahead)
-        prefetch(weights, ahead)
+        for line in range(0, _FETCHED, 16):
+            prefetch(partners, ahead + line)
+            prefetch(weights, ahead + line)
         span = 3 * order[index]
         begin, own = np.int64(packed.spans[span]), packed.span_weights[span + 2]
         end = begin + packed.spans[span + 1]
@@ -109,6 +114,22 @@ def _collect(partner: int, least: int, listed: int, work: _Workspace) -> int:
     return listed
 
 
+@helper
+def _sweep(window: Int32s, least: int, work: _Workspace) -> int:
+    """The most popular partners first, as they raise a floor soonest. Returns how many are listed."""
+    sums, listed = work.sums, 0
+    for chunk in range((window[1] - 1) // _CHUNK * _CHUNK, window[0] - _CHUNK, -_CHUNK):
+        signs = -1
+        for lane in range(_CHUNK):
+            signs &= sums[chunk + lane] - least
+        if signs >= 0:
+            for partner in range(chunk, chunk + _CHUNK):
+                listed = _collect(partner, least, listed, work)
+        for lane in range(_CHUNK):
+            sums[chunk + lane] = 0
+    return listed
+
+
 @kernel
 def _add_owners(
     packed: Packed,
@@ -130,9 +151,9 @@ def _add_owners(
         done += samples
         work.sums[owner] = listed = 0  # a two-sided run may hold its own owner
         window = pairing.windows[2 * owner :]
-        sweeps = window[1] - window[0] < _SWEEP_FACTOR * samples
-        for partner in range(window[1] - 1, window[0] - 1 if sweeps else window[1], -1):
-            listed = _collect(partner, least, listed, work)
+        sweeps = 0 < window[1] - window[0] < _SWEEP_FACTOR * samples
+        if sweeps:
+            listed = _sweep(window, least, work)
         for run in packed.by_owner.values[first : first if sweeps else last]:
             for place in range(packed.spans[3 * run], packed.spans[3 * run] + packed.spans[3 * run + 1]):
                 listed = _collect(packed.partners[place], least, listed, work)

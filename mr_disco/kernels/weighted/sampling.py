@@ -11,18 +11,11 @@ from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import Groups, group
 from mr_disco.kernels.native import kernel
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
+from mr_disco.kernels.weighted.cells import UnitCells
 
 _PLACE = 2**32 - 1
 # Every weight of a unit column is below the float that has these bits.
 _BITS_OF_TWO = 2**30
-
-
-class UnitCells(NamedTuple):
-    """Documents whose items are distinct, with their weights in columns of unit length. None is 0."""
-
-    numbers: Int32s
-    ends: Int32s
-    weights: Float32s
 
 
 class WeightedRuns(NamedTuple):

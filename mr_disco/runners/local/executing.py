@@ -32,6 +32,7 @@ class Assignment(NamedTuple):
     environment: dict[str, str]
     commands: dict[str, list[str]]  # by role; none to run it in this process
     needs_stdin: bool = True  # a mapper does not, if its split lies ready as blocks
+    spent: Path | None = None  # those blocks, if this is their last reader; workers delete them side by side
 
     @property
     def size(self) -> int:
@@ -67,6 +68,8 @@ class Executor:
             elif not order.needs_stdin:
                 segments = self._map(order, Streams(io.BytesIO(), output, stderr))
                 advance(order.size)
+                if order.spent:
+                    shutil.rmtree(order.spent, ignore_errors=True)
             else:
                 with opened(order.source, advance) as stdin:
                     segments = self._map(order, Streams(stdin, output, stderr))

@@ -170,13 +170,14 @@ class MachineRunner(DiscoRunner):
                 "mapreduce_map_input_start": str(split.start),
                 "mapreduce_map_input_length": str(split.end - split.start),
             }
-            needs_stdin = not (reads_documents and plan.is_numbered)
+            needs_stdin, spent = not (reads_documents and plan.is_numbered), None
             if reads_documents and needs_stdin and (shelf := self._shelves.path(index, is_read_again)):
                 environment[SHELF.replace(".", "_")] = str(shelf)
                 needs_stdin = not Shelf(shelf).is_complete
+                spent = None if is_read_again else shelf
             output = str(folder / f"part-{index:05}")
             return blank._replace(
-                source=split, output=output, environment=environment, needs_stdin=needs_stdin
+                source=split, output=output, environment=environment, needs_stdin=needs_stdin, spent=spent
             )
 
         if reads_documents and self._document_splits is not None:  # a shelf belongs to one split

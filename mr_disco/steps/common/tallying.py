@@ -20,6 +20,7 @@ class Totals(NamedTuple):
     documents: int = 0
     cells: int = 0
     naive_pairs: int = 0
+    repeats: int = 0  # of an item within a document
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*(own + more for own, more in zip(self, other, strict=True)))
@@ -36,7 +37,12 @@ class Tally:
         """The chapter's blocks, without the items that the lists leave out."""
         for block, documents in wanted_blocks(self._task, self._chapter):
             sizes = self._census.add(block.numbers, block.ends, self._chapter.names.size)
-            totals = Totals(documents, int(sizes.sum()), int((sizes * (sizes - 1)).sum()) // 2)
+            cells = int(sizes.sum())
+            totals = Totals(
+                documents, cells, int((sizes * (sizes - 1)).sum()) // 2, len(block.numbers) - cells
+            )
+            if self._task.settings.weighted:
+                self._task.count("repeated_cells", totals.repeats)
             self.totals = self.totals.plus(totals)
             self._task.count("documents", totals.documents)
             self._task.count("naive_pairs", totals.naive_pairs)

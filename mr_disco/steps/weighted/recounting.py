@@ -28,9 +28,10 @@ class WeightedRecounter(Recounter):
         weigher = self._task.loaded(Weigher)
         places = np.full(weigher.catalog.size, -1, np.int32)
         places[candidates.items] = np.arange(len(candidates.items))
+        factors = weigher.factors_for(places >= 0)
         ledger = WeightedRecount.of(candidates.owners, candidates.partners, len(candidates.items))
         for block in read_blocks(self._task, weigher.catalog.number, chapters):
-            recount(weigher.unit_cells(block, places), ledger)
+            recount(weigher.unit_cells(block, factors), places, ledger)
         return [ledger.counts, ledger.sums]
 
     def passing(self, catalog: Catalog, first: Int32s, second: Int32s, columns: list[Int64s]) -> Pairs:

@@ -45,12 +45,10 @@ def mapper_sample_cells(task: Task) -> None:
     weigher, key = task.loaded(Weigher), seed_key(task.settings.seed, "coin")
     catalog, partitions = weigher.catalog, partitions_for_runs(task, WEIGHT_BYTES)
     pairing = catalog.pairing(Pruning(task, catalog).is_two_sided)
-    numbers = np.where(
-        np.isfinite(pairing.least_means), np.arange(catalog.size, dtype=np.int32), np.int32(-1)
-    )
+    factors = weigher.factors_for(np.isfinite(pairing.least_means))
     for _, block in counted_batches(task):
         reaches = reaches_of(block.identities, key, task.settings.gamma, most=np.inf)
-        sampled = sample_cells(weigher.unit_cells(block, numbers), reaches, pairing)
+        sampled = sample_cells(weigher.unit_cells(block, factors), reaches, pairing)
         task.count("samples", sampled.samples)
         _ship(task, catalog, sampled, partitions)
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from mr_disco.kernels.weighted.summing import ItemSums
-from mr_disco.mapreduce.plan import COUNT, NORM, Plan
+from mr_disco.mapreduce.plan import COUNT, Plan
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
@@ -38,8 +38,6 @@ def mapper_sum_weights(step: str, task: Task) -> None:
         weighed = weigher.as_summed_by(step, block)
         assert weighed.weights is not None
         sums.add(weighed.numbers, weighed.weights)
-        if step == NORM:
-            task.count("repeated_cells", len(block.numbers) - len(weighed.numbers))
     for partition, first in enumerate(range(0, len(sums.rows), _PARTITION_ITEMS)):
         _write(task, partition, sums, slice(first, first + _PARTITION_ITEMS))
 

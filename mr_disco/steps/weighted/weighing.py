@@ -11,14 +11,20 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.input.blocks import Block
-from mr_disco.kernels.arrays import Float32s, Float64s, Int32s
-from mr_disco.kernels.weighted.cells import CENTERED_NOISE, center_documents, merge_repeats
-from mr_disco.kernels.weighted.sampling import UnitCells
+from mr_disco.kernels.arrays import Flags, Float32s, Float64s
+from mr_disco.kernels.weighted.cells import (
+    CENTERED_NOISE,
+    UnitCells,
+    center_documents,
+    merge_repeats,
+    scale_cells,
+)
 from mr_disco.kernels.weighted.summing import ROW, ItemSums
 from mr_disco.mapreduce.plan import MEAN, NORM, TOTAL, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.magnitudes import load_totals
 from mr_disco.weightings import WEIGHTINGS
 
 
@@ -59,6 +65,7 @@ class Weigher:
     def __init__(self, task: Task) -> None:
         self._task, self._settings, self.catalog = task, task.plan.settings, task.loaded(Catalog.load)
         self._weighting = WEIGHTINGS[self._settings.weighting or "raw"]
+        self._has_repeats = task.loaded(load_totals).repeats > 0
         self._places = np.zeros(self.catalog.size, np.int32)
 
     def as_summed_by(self, step: str, block: Block) -> Block:
@@ -70,28 +77,26 @@ class Weigher:
             weights = self._weighting.weigh(values, _Facts(self, block))
             if step == NORM and self._settings.center == "document":
                 self._check_finite(block, weights)
-                center_documents(block.ends, weights)
+                center_documents(block.ends, weights := weights.copy())
             elif step == NORM and self._settings.center == "item":
                 means, noise = self._means
-                weights -= means[block.numbers]
+                weights = weights - means[block.numbers]
                 weights[abs(weights) <= noise[block.numbers]] = 0
-        self._check_finite(block, weights)
+        if weights is not values:
+            self._check_finite(block, weights)
         return block._replace(weights=weights)
 
-    def unit_cells(self, block: Block, numbers: Int32s) -> UnitCells:
-        """Ready for sampling, in other `numbers`. Items numbered -1 and weights of 0 are left out."""
-        block = self.as_summed_by(NORM, block)
-        assert block.weights is not None
-        weights = _unit(
-            block.weights, self.columns.scales[block.numbers], self.columns.shrinkers[block.numbers]
-        )
-        renumbered = numbers[block.numbers]
-        if (kept := (weights != 0) & (renumbered >= 0)).all():
-            return UnitCells(renumbered, block.ends, weights)
-        places = np.flatnonzero(kept)
-        return UnitCells(
-            renumbered[places], np.searchsorted(places, block.ends).astype(np.int32), weights[places]
-        )
+    def factors_for(self, wanted: Flags) -> Float64s:
+        """For `unit_cells`, which then leaves out the items that are not wanted."""
+        return np.column_stack([self.columns.scales, self.columns.shrinkers * wanted]).ravel()
+
+    def unit_cells(self, block: Block, factors: Float64s) -> UnitCells:
+        """Ready for sampling."""
+        numbers, ends, _, weights = self.as_summed_by(NORM, block)
+        assert weights is not None
+        cells = UnitCells(np.empty_like(numbers), np.empty_like(ends), np.empty(len(numbers), np.float32))
+        kept = scale_cells(numbers, ends, weights, factors, cells)
+        return UnitCells(cells.numbers[:kept], cells.ends, cells.weights[:kept])
 
     @cached_property
     def columns(self) -> UnitColumns:
@@ -123,6 +128,8 @@ class Weigher:
 
     def _merged(self, block: Block) -> tuple[Block, Float64s]:
         """With each item once in a document, and the sums of its values."""
+        if not self._has_repeats:
+            return block, np.ones(len(block.numbers)) if block.weights is None else block.weights
         merged, values = self._merged_in_order(block)
         if block.weights is not None and len(values) + 1 < len(block.numbers):
             # Three floats may add up differently in another order, and the rows of a table have none.
@@ -132,12 +139,6 @@ class Weigher:
                 block._replace(numbers=block.numbers[order], weights=block.weights[order])
             )
         self._check_finite(merged, values)
-        if not self._weighting.takes_negative and values.min(initial=0) < 0:
-            raise InputError(
-                f"the item {self._name(merged, values.argmin())!r} has the weight {values.min():g}, "
-                f"and --weighting {self._settings.weighting} takes none below 0. "
-                "Use --weighting raw, or leave those rows out."
-            )
         return merged, values
 
     def _merged_in_order(self, block: Block) -> tuple[Block, Float64s]:
@@ -170,5 +171,5 @@ class _Facts(NamedTuple):
 
 
 def _unit(weights: Float64s, scales: Float64s, shrinkers: Float64s) -> Float32s:
-    """Single precision halves the shuffle, and costs a score about a ten-millionth."""
+    """As `scale_cells` does it."""
     return (weights * scales * shrinkers).astype(np.float32)
