@@ -30,7 +30,7 @@ test-oracle: $(VENV)/.has-test $(ORACLE)
 record-oracle: $(VENV)/.has-test $(VENV)/release-$(RELEASE)
 	$(BIN)/python -m tests.oracle.recording $(VENV)/release-$(RELEASE)
 
-# Needs JDK 17 and Maven.
+# Needs JDK 17, Maven, and Python 3.6, 3.8, 3.11 and 3.13.
 test-hadoop: $(VENV)/.has-dev
 	$(BIN)/pytest tests/cluster
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import Groups, find_bounds, next_place
-from mr_disco.kernels.instructions import prefetch
+from mr_disco.kernels.instructions import prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Heaps, Reaped, empty_heap, offer
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
@@ -31,8 +31,8 @@ _CHUNK = 32
 # Pairs with higher counts are few, and are all scored.
 _REMEMBERED_COUNTS = 4096
 _NO_LIMIT = 2**31 - 1
-# The most popular partners are scored first: among popular items they are the best, and raise the floor.
-_LEADING_PARTNERS = 64
+# A sweep takes so many partners at a time, the popular ones first: they raise a popular item's floor soonest.
+_STRETCH = 64 * _CHUNK
 _BAND_RATIO = 4
 _SIZE, _HIGHEST = range(2)
 
@@ -70,7 +70,7 @@ class Reducer:
     def __init__(self, pairing: Pairing, scoring: Scoring, bar: LeastCounts, heaps: Heaps) -> None:
         self._pairing, self._scoring, self._bar, self._heaps = pairing, scoring, bar, heaps
         items = len(pairing.magnitudes)
-        counters, needs = np.zeros(items + _CHUNK, np.int32), np.zeros(items, np.int32)
+        counters, needs = np.zeros((2, items + _CHUNK), np.int32)
         met, met_counts = np.empty((2, items + _CHUNK + 1), np.int32)
         limits = np.full(_REMEMBERED_COUNTS + 1, _NO_LIMIT, np.int32)
         self._work = _Workspace(counters, met, met_counts, limits, needs, np.zeros(2, np.int64), np.zeros(1))
@@ -89,7 +89,7 @@ class Reducer:
         """The pairs that pass, in batches that are overwritten. Heaps for each item keep theirs."""
         by_owner = _spans_by_owner(runs, self._pairing.owners)
         for owner, last in bands(self._pairing, self._heaps):
-            self._work.needs[:] = 0
+            self._work.needs[:] = 0 if len(self._heaps.sizes) > 1 else _NO_LIMIT
             while owner < last:
                 owner = _count_owners(
                     by_owner, runs.partners, owner, last,
@@ -145,26 +145,40 @@ def _expand(spans: Int64s, first: int, last: int, partners: Int32s, counters: In
 
 
 @helper
-def _sweep(window: Int32s, least: int, work: _Workspace) -> tuple[int, int]:
-    """List the partners with `least` samples, and zero the counters. Returns how many, and the most."""
+def _sweep(start: int, end: int, least: int, owner_needs: int, work: _Workspace) -> tuple[int, int]:
+    """List the partners whose counts may do for either item, and zero the counters.
+
+    Returns how many are listed, and the highest count.
+    """
     counters, listed, highest = work.counters, 0, np.int32(0)
-    for chunk in range(window[0], window[1], _CHUNK):
-        most = np.int32(0)
+    for chunk in range(start, end, _CHUNK):
+        passing = np.uint32(0)
         for lane in range(_CHUNK):
-            most = max(most, counters[chunk + lane])
-        highest = max(highest, most)
-        if most >= least:
-            for partner in range(chunk, chunk + _CHUNK):
-                work.met[listed], work.met_counts[listed] = partner, counters[partner]
-                listed += int(counters[partner] >= least)
+            count = counters[chunk + lane]
+            highest = max(highest, count)
+            needed = max(np.int32(least), min(np.int32(owner_needs), work.needs[chunk + lane]))
+            passing = np.uint32(passing | np.uint32(count >= needed) << np.uint32(lane))
+        while passing:
+            partner = chunk + trailing_zeros(passing)
+            work.met[listed], work.met_counts[listed] = partner, counters[partner]
+            listed, passing = listed + 1, np.uint32(passing & passing - np.uint32(1))
         for lane in range(_CHUNK):
             counters[chunk + lane] = 0
     return listed, int(highest)
 
 
 @helper
+def _least_count(scoring: Scoring, floor: float, own: float, other: float) -> int:
+    """At most the count with which a pair of these magnitudes, or a more popular one, reaches the floor."""
+    too_few, count = 0, 1
+    while count <= min(own, other) and judge(scoring, float(count), own, other)[1] < floor:
+        too_few, count = count, count + 1 + count // 4
+    return too_few + 1
+
+
+@helper
 def _revisit(spans: Int64s, partners: Int32s, least: int, work: _Workspace) -> tuple[int, int]:
-    """As `_sweep`, by way of the runs."""
+    """As `_sweep`, by way of the runs, for all the partners with `least` samples."""
     listed, highest = 0, np.int32(0)
     for span in spans:
         for place in range(span >> 32, (span >> 32) + (span & _LENGTH)):
@@ -205,37 +219,43 @@ def _count_owners(
         samples = _expand(spans, first, last, partners, work.counters)
         done += samples
         work.counters[owner] = 0  # a two-sided run may hold its own owner
-        least = 1
-        if work.best_score[0] >= scoring.threshold:  # until then, the near misses are of interest
+        least, highest = 1, 0
+        has_passed = work.best_score[0] >= scoring.threshold  # until then, the near misses are of interest
+        if has_passed:
             needed = bar.share * min(pairing.least_means[owner], scoring.oversampling, _NO_LIMIT)
             least = max(1, int(np.ceil(min(needed, bar.samples))))
-        window = pairing.windows[2 * owner :]
-        if window[1] - window[0] < _SWEEP_FACTOR * samples:
-            listed, highest = _sweep(window, least, work)
-        else:
-            listed, highest = _revisit(spans[first:last], partners, least, work)
-        index = max(0, listed - _LEADING_PARTNERS - 2 * heaps.capacity)
-        for _ in range(listed):
-            partner, count = work.met[index], work.met_counts[index]
-            index = index + 1 if index + 1 < listed else 0
-            if partner >= limits[min(count, _REMEMBERED_COUNTS)] and (
-                not is_mutual or count < work.needs[partner]
-            ):
-                continue
-            score, ceiling = judge(scoring, float(count), magnitudes[owner], magnitudes[partner])
-            work.best_score[0] = max(work.best_score[0], ceiling)
-            if ceiling < floors[owner] and count < bar.samples:
-                _rule_out(limits, count, partner)
-            elif not heaps.capacity:
-                reaped.owners[size], reaped.partners[size] = owner, partner
-                reaped.counts[size], reaped.scores[size] = count, score
-                size += 1
-            elif score != REJECTED:
-                offer(heaps, owner if is_mutual else 0, owner, partner, score, count)
-            if is_mutual and ceiling < floors[partner]:
-                work.needs[partner] = max(work.needs[partner], count + 1)
-            elif is_mutual and score != REJECTED:
-                offer(heaps, partner, partner, owner, score, count)
+        start, end = pairing.windows[2 * owner], pairing.windows[2 * owner + 1]
+        sweeps = end - start < _SWEEP_FACTOR * samples
+        for stretch in range((end - start - 1) // _STRETCH if sweeps else 0, -1, -1):
+            if sweeps:
+                rarest, owner_needs = start + stretch * _STRETCH, 1
+                if has_passed:
+                    owner_needs = _least_count(scoring, floors[owner], magnitudes[owner], magnitudes[rarest])
+                owner_needs = int(min(owner_needs, bar.samples))
+                listed, most = _sweep(rarest, min(end, rarest + _STRETCH), least, owner_needs, work)
+            else:
+                listed, most = _revisit(spans[first:last], partners, least, work)
+            highest = max(highest, most)
+            for index in range(listed):
+                partner, count = work.met[index], work.met_counts[index]
+                if partner >= limits[min(count, _REMEMBERED_COUNTS)] and (
+                    not is_mutual or count < work.needs[partner]
+                ):
+                    continue
+                score, ceiling = judge(scoring, float(count), magnitudes[owner], magnitudes[partner])
+                work.best_score[0] = max(work.best_score[0], ceiling)
+                if ceiling < floors[owner] and count < bar.samples:
+                    _rule_out(limits, count, partner)
+                elif not heaps.capacity:
+                    reaped.owners[size], reaped.partners[size] = owner, partner
+                    reaped.counts[size], reaped.scores[size] = count, score
+                    size += 1
+                elif score != REJECTED:
+                    offer(heaps, owner if is_mutual else 0, owner, partner, score, count)
+                if is_mutual and ceiling < floors[partner]:
+                    work.needs[partner] = max(work.needs[partner], count + 1)
+                elif is_mutual and score != REJECTED:
+                    offer(heaps, partner, partner, owner, score, count)
         for count in range(min(highest + 1, _REMEMBERED_COUNTS)):
             limits[count] = _NO_LIMIT
         if len(heaps.sizes) == 1:

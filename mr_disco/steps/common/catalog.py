@@ -76,6 +76,10 @@ class Catalog:
         return self.magnitudes.astype(np.float64)
 
     @cached_property
+    def longest_name(self) -> int:
+        return int(self.names.lengths.max(initial=0))
+
+    @cached_property
     def ranks(self) -> Int32s:
         """Each item's place in the byte order of the names."""
         return self.names.ranks()

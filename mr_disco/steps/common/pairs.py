@@ -18,7 +18,7 @@ from mr_disco.steps.common.numbering import Columns, numbering_of
 THIN = 2
 # Of a batch, if it were written as text.
 _BATCH_BYTES = 2**23
-_PAIR_BYTES = 16
+_PAIR_BYTES, _SHORT_NAME = 16, 32
 
 
 class Pairs(NamedTuple):
@@ -53,16 +53,22 @@ class Pairs(NamedTuple):
 
     def batches(self) -> Iterator["Pairs"]:
         """Pieces of bounded size. Neighbours with the same first item stay together, if they fit."""
-        names = self.catalog.names
-        lengths = (names.ends[items] - names.starts[items] for items in (self.first, self.second))
-        totals, start = np.cumsum(_PAIR_BYTES + sum(lengths), dtype=np.int64), 0
+        start = 0
         while start < self.size:
-            before = totals[start - 1] if start else 0
-            end = max(start + 1, int(np.searchsorted(totals, before + _BATCH_BYTES, "right")))
+            end = start + self._fitting(start)
             if end < self.size and len(others := np.flatnonzero(self.first[start:end] != self.first[end])):
                 end = start + int(others[-1]) + 1
             yield self.take(slice(start, end))
             start = end
+
+    def _fitting(self, start: int) -> int:
+        """How many pairs from `start` make a batch. Short names need not be measured one by one."""
+        if self.catalog.longest_name <= _SHORT_NAME:
+            return _BATCH_BYTES // (_PAIR_BYTES + 2 * self.catalog.longest_name)
+        part, names = slice(start, start + _BATCH_BYTES // _PAIR_BYTES), self.catalog.names
+        lengths = names.take(self.first[part]).lengths + names.take(self.second[part]).lengths
+        totals = np.cumsum(_PAIR_BYTES + lengths, dtype=np.int64)
+        return max(1, int(np.searchsorted(totals, _BATCH_BYTES, "right")))
 
     def named(self, has_details: bool) -> Scored:
         """With only the names that they use."""
