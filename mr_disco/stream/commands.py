@@ -38,8 +38,9 @@ def _stream_options(args: list[str]) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, metavar="S", help=f"default {_DEFAULTS.seed}")
     parser.add_argument("--save-every", type=float, default=60, metavar="SECONDS", help="default %(default)s")
     parser.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="default %(default)s")
+    of_jobs = {option: keywords for section in SECTIONS.values() for option, keywords in section.items()}
     for option in ("--input-format", "--columns", "--delimiter", "--encoding", "--skip-bad-rows"):
-        parser.add_argument(option, **SECTIONS["input"][option])
+        parser.add_argument(option, **of_jobs[option])
     options = parser.parse_args(args)
     check_number("--save-every", options.save_every, 0, math.inf)
     check_number("--memory-limit", options.memory_limit, 1, math.inf)
