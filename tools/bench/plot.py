@@ -10,7 +10,7 @@ _SPEED = "speed against the fastest"
 
 def _leads(section: str) -> dict[str, float]:
     """By each row's first cell, from every table of the section that has the column."""
-    leads = {}
+    leads: dict[str, float] = {}
     for table in re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE):
         header, _, *rows = (
             [cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines()
