@@ -41,8 +41,9 @@ def assert_ran_cleanly(result):
 
 
 def test_the_script_verifies_cosines_of_awkward_local_files(hadoop, tmp_path):
-    options = [awkward_files(tmp_path / "in"), "--seed", "7", "--verify"]
+    options = [awkward_files(tmp_path / "in"), "--seed", "7", "--verify", "--epsilon", "0.2"]
     cluster = ["-r", "hadoop", "-c", "../hadoop.conf", "-v", "--stats", tmp_path / "stats"]
+    cluster += ["-D", "mr_disco.max.candidates=100"]
     result = subprocess.run(
         [sys.executable, "mr_cosine.py", *cluster, *options],
         cwd=ROOT / "mr_disco",
@@ -51,7 +52,7 @@ def test_the_script_verifies_cosines_of_awkward_local_files(hadoop, tmp_path):
     )
     assert_ran_cleanly(result)
     inline, stats = run("cosine", *options), json.loads((tmp_path / "stats").read_text())
-    assert output_of(result) == inline.lines != []
+    assert output_of(result) == inline.lines != [] and stats["candidates"] > 200
     assert stats.keys() == inline.stats.keys() and stats["seconds"].keys() == inline.stats["seconds"].keys()
     for name in COUNTS:
         assert stats[name] == inline.stats[name] > 0

@@ -23,6 +23,10 @@ def test_exact_overlap_of_baskets_with_a_header_as_sorted_csv(hadoop, tmp_path):
     assert hadoop.quick_job("overlap", *options).stdout == command("overlap", *options).stdout != b""
 
 
+def test_the_share_estimator_with_its_intervals(hadoop, corpus):
+    assert_as_inline(hadoop, "cosine", corpus, "--estimator", "share", "--epsilon", 0.3, "--details")
+
+
 def test_textbook_minhash(hadoop, tmp_path):
     assert_as_inline(
         hadoop, "jaccard", write_tokens(tmp_path / "in", bundled(400)), "--textbook", "--hashes", 20
