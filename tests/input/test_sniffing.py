@@ -247,6 +247,7 @@ READERS = {
         ("soc-Slashdot0902.txt.gz", "--input-format pairs", 78441, 82168, ("25351", "26287", 0.908)),
     ],
 )
+@pytest.mark.slow
 def test_real_files_run_unedited(name, options, documents, items, best):
     path = real_data(name)
     stats = run("cosine", path, *options.split(), "--dry-run").stats

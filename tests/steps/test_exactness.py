@@ -111,6 +111,7 @@ def test_verify_counts_an_item_with_very_many_candidates(tmp_path):
 
 
 @each_measure
+@pytest.mark.slow
 def test_exact_equals_brute_force_on_retail(measure):
     path = real_data("retail.dat")
     assert run(measure, path, "--exact", "--epsilon", 0.3).lines == brute_force(
