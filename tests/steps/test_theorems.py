@@ -142,7 +142,13 @@ def test_verify_misses_pairs_at_epsilon_no_more_often_than_the_miss_rate(tmp_pat
     counts = (200, 100, 100) if options[0] == "jaccard" else (150, 150, 150)
     found = len(
         run(
-            *options, write_tokens(tmp_path / "in", planted(1000, *counts)), "--verify", "--miss-rate", 0.05
+            *options,
+            write_tokens(tmp_path / "in", planted(1000, *counts)),
+            "--verify",
+            "--miss-rate",
+            0.05,
+            "-D",
+            "mr_disco.verify=sample",
         ).lines
     )
     assert 1000 - (50 + 4 * math.sqrt(50)) <= found < 1000

@@ -28,8 +28,10 @@ _SAMPLE_NS, _CELL_NS, _RUN_NS = 1.0, 25, 25
 _RECOUNTED_CELL_NS, _CHECK_NS, _CANDIDATE_NS = 7, 1.5, 400
 _HASH_NS, _MINIMUM_NS = 0.6, 120
 _WEIGHTED_FACTOR = 2
-# A smaller saving is not worth a change of method.
-_LEAST_SAVING_NS = 3e7
+# In a small run, a smaller saving is not worth a change of method.
+_SMALL_RUN_NS, _LEAST_SAVING_NS = 1e8, 3e7
+# For one more step, and for the candidates that are truly similar, which no magnitude shows.
+_UNFORESEEN_NS = 2e8
 
 
 class Model:
@@ -103,7 +105,10 @@ class Model:
         candidates = self._pairs * unsure * _reaching(_MARGIN * expected, settings.least_samples)
         recount = (candidates * (_CANDIDATE_NS + _CHECK_NS * self._rarer)).sum()
         recount += _RECOUNTED_CELL_NS * (self._partners * self._other).sum()
-        return bool(exact + _LEAST_SAVING_NS < first_pass + recount)
+        verified = float(first_pass + recount)
+        if exact < _SMALL_RUN_NS:
+            return exact + _LEAST_SAVING_NS < verified
+        return exact < _MARGIN * verified + _UNFORESEEN_NS
 
     def _counting_ns(self, gamma: float) -> float:
         samples = (self._pairs * self._together * self._chances(gamma)).sum()

@@ -67,7 +67,8 @@ class Judge:
     def write(self, catalog: Catalog, reaped: Reaped) -> None:
         """Send on the pairs that pass, and those that must be recounted first."""
         if self._settings.recounts:
-            candidates = reaped.take(~self._is_exact(catalog, reaped) & self._are_candidates(catalog, reaped))
+            estimated = reaped.take(~self._is_exact(catalog, reaped))
+            candidates = estimated.take(self._are_candidates(catalog, estimated))
             self._task.count("candidates", len(candidates.owners))
             if len(candidates.owners):
                 items = [candidates.owners, candidates.partners]
