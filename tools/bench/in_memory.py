@@ -44,7 +44,8 @@ def time_matrix(who: str, question: Question, path: Path) -> dict[str, object]:
     )
     if question.weighted:
         matrix.data[:] = np.random.default_rng(0).geometric(0.5, matrix.nnz)
-    call(matrix[: np.searchsorted(matrix.indptr, _FIRST_CALL_CELLS)])
+    first = matrix[: np.searchsorted(matrix.indptr, _FIRST_CALL_CELLS)]
+    call(first[:, np.unique(first.indices)])  # similaripy fails if the last item is in no document
     start = time.perf_counter()
     scores, stats = call(matrix)
     seconds = time.perf_counter() - start
