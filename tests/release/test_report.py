@@ -53,7 +53,7 @@ def test_it_shows_the_run_and_searches_the_pairs(opened):
     assert sorted(visible_rows(page)) == sorted(result.rows)
     counts = page.locator(".bars").first.locator(".number").all_inner_texts()
     assert sum(map(int, counts)) == len(result.rows)
-    for shown in ("Scores are exact", f"{result.stats['naive_pairs']:,}", "verify", "min count"):
+    for shown in ("Scores are exact", f"{result.stats['admitted_pairs']:,}", "verify", "min count"):
         assert shown in page.inner_text("body")
     page.fill("#search", "GHOS")
     assert [row[:2] for row in visible_rows(page)] == [["ghost", "holy"]]
