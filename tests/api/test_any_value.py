@@ -144,6 +144,7 @@ def test_any_value_of_a_keyword_that_describes_a_file_or_a_frame(keyword):
             assert pairs is None or list(pairs) == [("x", "y", 1.0)]
 
 
+@pytest.mark.slow
 def test_any_value_as_the_data():
     for value in ARGUMENTS:
         pairs, stream = outcome(similar_pairs, value), SimilarityStream()
@@ -188,6 +189,7 @@ def test_any_cells_of_a_frame(one, other, item):
     assert pairs is None or ("a", "b", 1.0) in list(pairs)
 
 
+@pytest.mark.slow
 def test_any_value_for_a_stream():
     full = SimilarityStream()
     full.add_many(TEA)

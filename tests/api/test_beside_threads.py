@@ -57,6 +57,7 @@ libc.pthread_join(thread, None)
     assert int(idle) == int(busy) > 0 and (forked_when_idle, forked_when_busy) == ("True", "False")
 
 
+@pytest.mark.slow
 def test_workers_read_parquet_after_their_parent_has_used_arrows_threads(tmp_path):
     code = f"""
 import pyarrow.parquet
@@ -71,6 +72,7 @@ print(len(of_file), [score for *_, score in of_file] == [score for *_, score in 
     assert printed_by(code) == ["36", "True"]
 
 
+@pytest.mark.slow
 def test_a_worker_never_runs_the_destructors_of_its_parents_garbage():
     code = """
 class Connection:

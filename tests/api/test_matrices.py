@@ -57,6 +57,7 @@ def test_any_layout_gives_the_estimates_of_its_file_and_stays_as_it_was(layout, 
     assert pickle.dumps(matrix) == before
 
 
+@pytest.mark.slow
 def test_tasks_that_run_as_commands_read_a_matrix_too(expected):
     assert lines_of(similar_pairs(matrix_of(DOCUMENTS), oversampling=20, runner="local")) == expected
 

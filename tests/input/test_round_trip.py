@@ -56,6 +56,7 @@ def csv_line(cells, delimiter, quoting):
     return line.getvalue().removesuffix("\r\n")
 
 
+@pytest.mark.slow
 @many
 @given(documents=documents_of(TOKENS), gap=st.sampled_from([" ", "\t", "  \f"]), saving=SAVING)
 def test_tokens(tmp_path, documents, gap, saving):
@@ -77,6 +78,7 @@ def test_text(tmp_path, documents, gap, spell, saving):
     assert_read_back(tmp_path, documents, lines, saving, "--input-format", "text")
 
 
+@pytest.mark.slow
 @many
 @given(
     documents=documents_of(CELLS.map("x{}x".format) | WORDS),

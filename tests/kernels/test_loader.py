@@ -103,6 +103,7 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_kernel_is_found_however_it_is_marked_and_only_those_called_are_compiled(project):
     assert project.output(COMBINE, FIRST) == "42\n7\n"
     assert project.compiled() == ["combine", "first"]
@@ -111,6 +112,7 @@ def test_a_kernel_is_found_however_it_is_marked_and_only_those_called_are_compil
     assert project.compiled() == ["combine", "combine", "first"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "old", "new", "changed"),
     [
@@ -134,6 +136,7 @@ def test_an_edit_renames_the_code_that_it_affects_and_no_other(project, name, ol
     assert [a != b for a, b in zip(before, project.output(SYMBOLS).split(), strict=True)] == changed
 
 
+@pytest.mark.slow
 def test_another_numba_renames_all_the_code(project):
     before = project.output(SYMBOLS).split()
     (project.folder / "numba").mkdir()
@@ -143,6 +146,7 @@ def test_another_numba_renames_all_the_code(project):
     assert len(after) == 2 and set(before).isdisjoint(after)
 
 
+@pytest.mark.slow
 def test_a_live_process_outlasts_its_cache_and_its_compiler(project):
     process = project.start(COMBINE, "input()", FIRST, PYTHONUNBUFFERED="1")
     assert process.stdout.readline() == "42\n"
@@ -153,6 +157,7 @@ def test_a_live_process_outlasts_its_cache_and_its_compiler(project):
     assert process.communicate("\n")[0] == "7\n" and project.compiled() == ["first"]
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_ahead_only_after_a_miss_and_the_process_for_it_ends_with_the_run(project):
     ahead = "from mr_disco.kernels.native.compiling import compile_ahead; compile_ahead(['toys'])"
     process = project.start(ahead, FIRST, "input()", PYTHONUNBUFFERED="1")
@@ -164,10 +169,12 @@ def test_kernels_are_compiled_ahead_only_after_a_miss_and_the_process_for_it_end
     assert project.output(ahead, FIRST, "import psutil; print(psutil.Process().children())") == "7\n[]\n"
 
 
+@pytest.mark.slow
 def test_the_kernels_that_a_local_run_compiles_ahead_exist():
     assert output_of(subprocess.run([*COMPILE, *_LATE_KERNELS], capture_output=True)) == []
 
 
+@pytest.mark.slow
 def test_a_live_process_is_not_given_the_code_of_a_newer_source(project):
     process = project.start("print()", "input()", FIRST, PYTHONUNBUFFERED="1")
     process.stdout.readline()
@@ -176,17 +183,20 @@ def test_a_live_process_is_not_given_the_code_of_a_newer_source(project):
     assert project.compiled() == []
 
 
+@pytest.mark.slow
 def test_the_users_settings_for_numba_are_ignored(project):
     (project.folder / ".numba_config.yaml").write_text("disable_jit: 1\n")
     settings = {"NUMBA_DISABLE_JIT": "1", "NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "nonesuch"}
     assert project.output(COMBINE, LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS="0", **settings) == "42\n"
 
 
+@pytest.mark.slow
 def test_a_kernel_that_cannot_be_compiled_is_named_and_the_next_one_still_is_compiled(project):
     output = project.output("try: allocates(3)", "except RuntimeError as error: print(error)", FIRST)
     assert output.startswith("could not compile the kernel toys.allocates") and output.endswith("\n7\n")
 
 
+@pytest.mark.slow
 def test_the_bounds_check_stops_a_kernel_and_is_off_for_users(project):
     past_the_end = "print(at(np.arange(5)[:2], 3))"
     assert project.start(past_the_end, MR_DISCO_CHECK_BOUNDS="1").wait() < 0
@@ -208,11 +218,13 @@ def test_runs_that_start_together_mend_a_damaged_cache_and_later_ones_do_not_com
     assert times == {path: path.stat().st_mtime_ns for path in folder.glob("*.o")}
 
 
+@pytest.mark.slow
 def test_a_cache_that_others_can_write_is_refused(corpus, tmp_path):
     tmp_path.chmod(0o777)
     assert "only you" in refusal_of(command("cosine", corpus, env={"MR_DISCO_CACHE": str(tmp_path)}))
 
 
+@pytest.mark.slow
 def test_without_a_home_the_cache_is_in_tmp(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.delenv("MR_DISCO_CACHE", raising=False)
@@ -220,6 +232,7 @@ def test_without_a_home_the_cache_is_in_tmp(monkeypatch, tmp_path):
     assert cache.folder() == Path(f"/tmp/mr_disco-{os.geteuid()}")
 
 
+@pytest.mark.slow
 def test_an_array_of_another_type_never_reaches_a_kernel():
     names = Names.of([b"a"])
     with pytest.raises(TypeError, match="int32"):

@@ -82,6 +82,7 @@ def test_ctrl_c_after_the_last_step_leaves_the_result(tmp_path, runner):
     assert_whole(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_the_workers_end_leaves_the_result(tmp_path, monkeypatch):
     def kill_and_be_interrupted(group, number):
         os.kill(group, number)
@@ -94,6 +95,7 @@ def test_ctrl_c_while_the_workers_end_leaves_the_result(tmp_path, monkeypatch):
     assert_whole(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_result_whose_name_was_taken_meanwhile_is_kept_beside_it(tmp_path):
     theirs = tmp_path / "out" / "part-00000"
 
@@ -107,6 +109,7 @@ def test_a_result_whose_name_was_taken_meanwhile_is_kept_beside_it(tmp_path):
     assert theirs.read_text() == "another run's\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "said"),
     [

@@ -33,6 +33,7 @@ def test_cores_splits_and_partitions_change_nothing(corpus, options):
     assert run(*options, corpus, "--seed", 1).stats["samples"] != expected.stats["samples"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line_break", [b"\n", b"\r\n", b"\r"])
 def test_tapering_large_splits_changes_nothing(corpus, tmp_path, monkeypatch, line_break):
     path = tmp_path / "documents"
@@ -52,10 +53,12 @@ def test_local_gives_the_inline_lines_under_any_hash_seed(corpus, options):
     assert output_of(command(*options, corpus, env={"PYTHONHASHSEED": "2"})) == expected
 
 
+@pytest.mark.slow
 def test_workers_give_the_lines_of_a_run_in_one_process():
     assert run("cosine", SAMPLE, "--verify", "--num-cores", 3).lines == brute_force(read_tokens(SAMPLE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "digest"), [("cosine", "780efdbc15e04121"), ("jaccard", "151248017372980d")]
 )
@@ -65,6 +68,7 @@ def test_a_seed_gives_the_same_answer_on_every_machine(measure, digest):
     assert hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16] == digest
 
 
+@pytest.mark.slow
 def test_compression_and_standard_input_change_nothing(corpus, tmp_path):
     expected, content = run("cosine", corpus).lines, corpus.read_bytes()
     for name, packed in {
@@ -77,6 +81,7 @@ def test_compression_and_standard_input_change_nothing(corpus, tmp_path):
         assert output_of(command("cosine", stdin=packed)) == expected
 
 
+@pytest.mark.slow
 def test_folders_and_globs_name_their_visible_files_in_order(corpus, tmp_path):
     files = [tmp_path / "in" / name / "part-00000" for name in ("a [1]", "b é")]
     for file in files:
@@ -88,6 +93,7 @@ def test_folders_and_globs_name_their_visible_files_in_order(corpus, tmp_path):
     assert expected.stats["documents"] == 12000
 
 
+@pytest.mark.slow
 def test_two_files_of_one_name_do_not_share_coins(tmp_path):
     for name in "ab":
         (tmp_path / name).mkdir()
@@ -121,6 +127,7 @@ def test_the_steps_are_streaming_tasks_that_a_shell_can_chain(corpus, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_mrjobs_sandbox_and_parse_output_work():
     job = MRCosine(["--no-conf"]).sandbox(stdin=io.BytesIO(b"a b\nb\nb\nb"))
     with job.make_runner() as runner:

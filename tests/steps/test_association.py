@@ -54,6 +54,7 @@ def assert_close(found, expected):
     assert all(abs(found[pair] - score) <= 1e-6 for pair, score in expected.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 @given(
     documents=DOCUMENTS,

@@ -32,6 +32,7 @@ def test_the_threshold_loses_no_pair_whose_estimate_reaches_it(measure):
     assert found == {pair: score for pair, score in every.items() if score > 0.2500005} != {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", JOBS)
 def test_cores_and_reducers_change_nothing(measure):
     options = [
@@ -56,6 +57,7 @@ def test_annotated_documents_give_the_same_estimates(tmp_path):
     assert run(*options).lines == run(*options, "--annotate").lines != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", JOBS)
 def test_error_and_confidence_deliver_what_they_say(tmp_path, measure):
     """The bound is at its weakest for a low share, as here."""

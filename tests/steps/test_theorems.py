@@ -137,6 +137,7 @@ def test_error_and_confidence_deliver_what_they_say(tmp_path, options):
     assert statistics.mean(abs(value - 0.35) <= 0.3 * 0.35 for value in values) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [["cosine"], ["jaccard"], ["jaccard", "--method", "pairs"]], ids=" ".join)
 def test_verify_misses_pairs_at_epsilon_no_more_often_than_the_miss_rate(tmp_path, options):
     counts = (200, 100, 100) if options[0] == "jaccard" else (150, 150, 150)
@@ -154,6 +155,7 @@ def test_verify_misses_pairs_at_epsilon_no_more_often_than_the_miss_rate(tmp_pat
     assert 1000 - (50 + 4 * math.sqrt(50)) <= found < 1000
 
 
+@pytest.mark.slow
 @each_path
 def test_minhash_is_unbiased_and_within_chernoff_on_equal_documents(tmp_path, path):
     copies = 120 if path else 600
@@ -164,6 +166,7 @@ def test_minhash_is_unbiased_and_within_chernoff_on_equal_documents(tmp_path, pa
     assert_within_chernoff(values, 0.4, 50 * 0.4)
 
 
+@pytest.mark.slow
 def test_all_four_forms_of_minhash_agree(tmp_path):
     options = [write_tokens(tmp_path / "in", bundled(1500)), "--hashes", 20, "--epsilon", 0]
     tuned, textbook = (
@@ -186,6 +189,7 @@ def test_sampled_minhash_has_the_signatures_of_plain_minhash_on_retail(tmp_path)
     assert sampled == plain and sum(map(len, plain)) > 16470 * 100 * 8
 
 
+@pytest.mark.slow
 def test_minhash_emissions_stay_within_the_bound_and_stop_growing(tmp_path):
     emissions = []
     for count in (10000, 40000):

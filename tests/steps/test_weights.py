@@ -99,6 +99,7 @@ def best_lines(scores, top, listed=None):
     return {pair: scores[pair] for pair in kept}
 
 
+@pytest.mark.slow
 @given(
     rows=ROWS,
     top=st.integers(1, 4),
@@ -247,6 +248,7 @@ def test_estimates_are_unbiased_within_their_tails_and_their_intervals_cover(cop
     assert statistics.mean(float(row[3]) <= score <= float(row[4]) for row in rows) >= 0.95
 
 
+@pytest.mark.slow
 def test_error_and_miss_rate_deliver_what_they_say(copies):
     path, score, _ = copies
     options = ["cosine", path, *COLUMNS, "--epsilon", round(score - 1e-4, 5)]
@@ -260,6 +262,7 @@ def test_error_and_miss_rate_deliver_what_they_say(copies):
     assert sum(abs(value - score) <= 0.3 * score for value in values) >= 0.9 * 600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [[], ["--verify"], ["--top", 3, "--epsilon", 0]], ids=str)
 def test_cores_reducers_and_the_order_of_rows_change_nothing(tmp_path, way):
     rng = random.Random(1)
