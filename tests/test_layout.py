@@ -21,7 +21,7 @@ LAYERS = [
     {"input"},
     {"kernels", "settings"},
     {"accuracy", "escapes", "extras", "limits", "measures", "prerequisites", "version", "weightings"},
-    {"errors"},
+    {"errors", "stopping"},
 ]
 EXCEPTIONS = {
     ("job.py", "runners"),  # mrjob asks a job for its runner

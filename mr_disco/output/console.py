@@ -13,6 +13,7 @@ from typing import IO, Any, NoReturn
 from mr_disco.errors import PREFIX, DiscoError, OptionError, RunError, explained
 from mr_disco.kernels.native import compiling
 from mr_disco.output.summary import summary
+from mr_disco.stopping import Terminated, signals_raise
 
 _BAR_WIDTH = 24
 
@@ -79,25 +80,15 @@ def command_parser(command: str, description: str) -> argparse.ArgumentParser:
     return parser
 
 
-class _Terminated(BaseException):
-    pass
-
-
-def _terminate(*_: object) -> None:
-    raise _Terminated
-
-
 @contextlib.contextmanager
 def as_command(is_task: bool = False) -> Iterator[None]:
     """Turn a failure into a message and a status. A signal unwinds too, so that the clean-up runs."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
-            signal.signal(number, _terminate)
     try:
-        yield
+        with signals_raise():
+            yield
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
-    except _Terminated:
+    except Terminated:
         sys.exit(128 + signal.SIGTERM)
     except BrokenPipeError:
         _drop_output()

@@ -6,6 +6,7 @@ tests/cluster holds the same for Hadoop and EMR.
 import os
 import re
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -93,6 +94,28 @@ def test_ctrl_c_while_the_workers_end_leaves_the_result(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run_with(Listener(), tmp_path, "-r", "local")
     assert_whole(tmp_path / "out")
+
+
+SIGNAL_IN_A_DESTRUCTOR = """
+import signal, sys, time, weakref
+from mr_disco.mr_cosine import MRCosine
+
+class Interrupted(MRCosine):
+    def run_job(self):
+        weakref.finalize(set(), signal.raise_signal, int(sys.argv[1]))
+        time.sleep(20)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Interrupted.run_with([])
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_arrives_in_a_destructor_still_stops_the_command(number):
+    ended = subprocess.run(
+        [sys.executable, "-c", SIGNAL_IN_A_DESTRUCTOR, str(number.value)], capture_output=True
+    )
+    assert (ended.returncode, ended.stderr) == (128 + number, b"")
 
 
 @pytest.mark.slow
