@@ -5,7 +5,6 @@ main module again, which fails in a notebook or an unguarded script.
 """
 
 import contextlib
-import ctypes
 import itertools
 import os
 import pickle
@@ -22,9 +21,9 @@ from mr_disco.errors import DiscoError, RunError
 from mr_disco.runners.failures import lost_worker
 from mr_disco.runners.local.executing import Advance, Assignment, Executor, Outcome
 from mr_disco.runners.local.forking import can_fork, fork
+from mr_disco.runners.local.heap import prepare_heap
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def _send(descriptor: int, message: Any) -> None:
@@ -46,20 +45,13 @@ def _receive(descriptor: int) -> Any:
     return pickle.loads(read(int.from_bytes(read(8))))
 
 
-def _reuse_freed_memory() -> None:
-    """glibc would give a block's arrays back to the system, and fault their pages in again for the next."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 2**22)
-        mallopt(_M_TRIM_THRESHOLD, 2**25)
-
-
 def serve(orders: int, replies: int) -> NoReturn:
     """A worker's life. It ends when its parent closes the pipe, or dies."""
     try:
         for number in _STOPPING:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPING)
-        _reuse_freed_memory()
+        prepare_heap()
         execute = _receive(orders)
         while True:
             order = _receive(orders)
