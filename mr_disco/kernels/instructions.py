@@ -33,5 +33,10 @@ def count_ones(word: Integer) -> int:
     return int(word).bit_count()
 
 
+def shift_right(value: Integer, places: Integer) -> np.uint32:
+    """Of 32 bits, by fewer than 32. numba's own shift widens to 64, which halves a vector's lanes."""
+    return np.uint32(int(value) >> int(places))
+
+
 def prefetch(array: NDArray[np.generic], index: Integer) -> None:
     """Start to bring `array[index]` into the processor's cache. It changes no result."""

@@ -1,68 +1,71 @@
-"""Packs integers into bytes that no line-based tool alters: seven bits to a byte, the top bit set."""
+"""Packs integers into bytes that no line-based tool alters: seven bits to a byte, the top bit set.
+
+The values' lowest seven bits come first, then their next seven, and so on. Each bit that is left over
+gets a plane of its own, whose byte i holds that bit of seven values: the i-th of each seventh of them.
+So every loop treats all its values alike, and becomes vector instructions.
+"""
 
 import numpy as np
 
 from mr_disco.kernels.arrays import Bytes, UInt32s
-from mr_disco.kernels.instructions import load_word, store_word
+from mr_disco.kernels.instructions import shift_right
 from mr_disco.kernels.native import helper, kernel
 
-_TOP_BITS = np.uint64(0x8080808080808080)
-# The lower half of each group, when 56 bits stand as two groups, four and eight.
-_HALVES = np.uint64(0x000000000FFFFFFF)
-_QUARTERS = np.uint64(0x00003FFF00003FFF)
-_EIGHTHS = np.uint64(0x007F007F007F007F)
+_TOP_BIT, _LOW_BITS = 128, 127
 
 
 def packed_size(count: int, bits: int) -> int:
-    return -(-count * bits // 7)
+    return bits // 7 * count + bits % 7 * -(-count // 7)
+
+
+def pack(values: UInt32s, bits: int, packed: Bytes) -> None:
+    """`packed` has the `packed_size` of the values, none of which has more than `bits` bits."""
+    if bits:
+        _pack(values, bits, packed, np.zeros(len(values) + 6, np.uint8))
+
+
+def unpack(packed: Bytes, bits: int, values: UInt32s) -> None:
+    if bits:
+        _unpack(packed, bits, values, np.zeros(len(values) + 6, np.uint8))
+    else:
+        values[:] = 0
 
 
 @helper
-def _spread(word: np.uint64) -> np.uint64:
-    """The low 56 bits, over eight bytes."""
-    word = word & _HALVES | (word >> np.uint64(28) & _HALVES) << np.uint64(32)
-    word = word & _QUARTERS | (word >> np.uint64(14) & _QUARTERS) << np.uint64(16)
-    return word & _EIGHTHS | (word >> np.uint64(7) & _EIGHTHS) << np.uint64(8) | _TOP_BITS
-
-
-@helper
-def _gather(word: np.uint64) -> np.uint64:
-    word = word & _EIGHTHS | (word >> np.uint64(8) & _EIGHTHS) << np.uint64(7)
-    word = word & _QUARTERS | (word >> np.uint64(16) & _QUARTERS) << np.uint64(14)
-    return word & _HALVES | (word >> np.uint64(32) & _HALVES) << np.uint64(28)
+def _copy_bit(source: Bytes, source_bit: int, target: Bytes, target_bit: int, count: int) -> None:
+    """The casts keep the vectors' lanes a byte wide."""
+    mask, value = np.uint8(1 << source_bit), np.uint8(1 << target_bit)
+    for index in range(count):
+        target[index] |= value if np.uint8(source[index] & mask) else np.uint8(0)
 
 
 @kernel
-def pack(values: UInt32s, bits: int, packed: Bytes, place: int) -> int:
-    """Write values of `bits` bits from `packed[place]` on. Overwrites up to eight bytes past their end."""
-    pending, filled = np.uint64(0), 0
-    for index in range(len(values)):
-        value = np.uint64(values[index])
-        pending |= value << np.uint64(filled)
-        filled += bits
-        if filled >= 56:
-            store_word(packed, place, _spread(pending))
-            place += 8
-            filled -= 56
-            pending = value >> np.uint64(bits - filled)
-    store_word(packed, place, _spread(pending))
+def _pack(values: UInt32s, bits: int, packed: Bytes, leftovers: Bytes) -> int:
+    count, seventh, septets = len(values), len(leftovers) // 7, bits // 7
+    for septet in range(septets + int(bits % 7 > 0)):
+        plane, shift = packed[septet * count :] if septet < septets else leftovers, 7 * septet
+        for index in range(count):
+            plane[index] = shift_right(values[index], shift) | _TOP_BIT
+    for bit in range(bits % 7):
+        plane = packed[septets * count + bit * seventh :]
+        for index in range(seventh):
+            plane[index] = _TOP_BIT
+        for stripe in range(7):
+            _copy_bit(leftovers[stripe * seventh :], bit, plane, stripe, seventh)
     return 0
 
 
 @kernel
-def unpack(packed: Bytes, place: int, bits: int, values: UInt32s) -> int:
-    """The reverse of `pack`. Reads up to eight bytes past the end of the values."""
-    mask = (np.uint64(1) << np.uint64(bits)) - np.uint64(1)
-    pending, filled = np.uint64(0), 0
-    for index in range(len(values)):
-        if filled >= bits:
-            values[index] = pending & mask
-            pending >>= np.uint64(bits)
-            filled -= bits
-        else:
-            word = _gather(load_word(packed, place))
-            place += 8
-            values[index] = (pending | word << np.uint64(filled)) & mask
-            pending = word >> np.uint64(bits - filled)
-            filled += 56 - bits
+def _unpack(packed: Bytes, bits: int, values: UInt32s, leftovers: Bytes) -> int:
+    count, seventh, septets = len(values), len(leftovers) // 7, bits // 7
+    for bit in range(bits % 7):
+        plane = packed[septets * count + bit * seventh :]
+        for stripe in range(7):
+            _copy_bit(plane, stripe, leftovers[stripe * seventh :], bit, seventh)
+    for index in range(count):
+        values[index] = leftovers[index]
+    for septet in range(septets - 1, -1, -1):
+        plane = packed[septet * count :]
+        for index in range(count):
+            values[index] = values[index] << 7 | plane[index] & _LOW_BITS
     return 0

@@ -21,8 +21,6 @@ Column: TypeAlias = Names | Whole
 _BASE, _DIGITS, _ZERO = 31, 4, ord("A")
 MAX_PARTITIONS = _BASE**_DIGITS
 _NAMES = "names"
-# Spaces, so that `unpack` may read a word past the last column without a copy of the line.
-_TAIL = b" " * 8 + b"\n"
 
 
 class Kind(bytes, Enum):
@@ -130,13 +128,11 @@ def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
         pieces += parts
         name = _NAMES if isinstance(column, Names) else column.dtype.name
         layouts.append(",".join([name, *(f"{len(values)}x{bits}" for values, bits in parts)]))
-    packed = np.empty(sum(packed_size(len(values), bits) for values, bits in pieces) + 8, np.uint8)
-    size = 0
-    for values, bits in pieces:
-        pack(values, bits, packed, size)
-        size += packed_size(len(values), bits)
+    packed = [np.empty(packed_size(len(values), bits), np.uint8) for values, bits in pieces]
+    for (values, bits), target in zip(pieces, packed, strict=True):
+        pack(values, bits, target)
     head = b"%b\t%b%b|" % (key_of(partition), kind.value, " ".join(layouts).encode())
-    return b"".join((head, packed[:size].data, _TAIL))
+    return b"".join((head, *(piece.data for piece in packed), b"\n"))
 
 
 def _parts(column: Column) -> list[tuple[UInt32s, int]]:
@@ -195,6 +191,6 @@ class _Reader:
     def unpack_into(self, values: UInt32s, bits: int) -> None:
         start = self._place
         self._place += packed_size(len(values), bits)
-        if self._place + 8 > len(self._packed):
+        if self._place >= len(self._packed):
             raise EOFError("a record between two steps was cut short")
-        unpack(self._packed, start, bits, values)
+        unpack(self._packed[start : self._place], bits, values)

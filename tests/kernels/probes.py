@@ -27,6 +27,11 @@ def count_bits(word: np.uint64, counts: Int64s) -> int:
 
 
 @kernel
+def shifted(value: int, places: int) -> int:
+    return int(instructions.shift_right(value, places))
+
+
+@kernel
 def prefetch_then_read(text: Bytes, place: int) -> int:
     instructions.prefetch(text, place)
     return text[0]

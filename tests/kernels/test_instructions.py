@@ -54,6 +54,13 @@ def test_counts_of_bits(as_run, word):
 
 
 @both_ways
+@given(value=st.integers(0, 2**32 - 1), places=st.integers(0, 31))
+@example(value=2**32 - 1, places=31)
+def test_a_shift_brings_in_zeros(as_run, value, places):
+    assert as_run(probes.shifted)(value, places) == value // 2**places
+
+
+@both_ways
 @pytest.mark.parametrize("place", [0, -5, 2**40])
 def test_a_prefetch_changes_nothing_wherever_it_points(as_run, place):
     text = array_of(b"ab")

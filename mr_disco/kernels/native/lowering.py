@@ -15,6 +15,7 @@ from mr_disco.kernels.instructions import (
     count_ones,
     load_word,
     prefetch,
+    shift_right,
     store_word,
     trailing_zeros,
 )
@@ -73,6 +74,10 @@ def _store_word(call: Call) -> None:
     call.builder.store(call.argument(2, types.uint64), call.address(8), align=1)
 
 
+def _shift_right(call: Call) -> Any:
+    return call.builder.lshr(call.argument(0, types.uint32), call.argument(1, types.uint32))
+
+
 def _prefetch(call: Call) -> None:
     call.llvm("llvm.prefetch.p0", call.address(0), INT(0), INT(3), INT(1))
 
@@ -111,6 +116,7 @@ def register_primitives() -> None:
     _define(bytes_between, types.uint64, _bytes_between)
     _define(trailing_zeros, types.int64, lambda call: call.builder.cttz(call.argument(0), ir.IntType(1)(0)))
     _define(count_ones, types.int64, lambda call: call.builder.ctpop(call.argument(0)))
+    _define(shift_right, types.uint32, _shift_right)
     _define(prefetch, types.none, _prefetch)
     # numba's own indexing tests every index for a negative value, which keeps loops from vectorizing.
     _lower(operator.getitem, (types.Array, types.Integer), _get_item)
