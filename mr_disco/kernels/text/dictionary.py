@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Integer, UInt64s, grown
+from mr_disco.kernels.arrays import PADDING, Bytes, Int32s, Int64s, Integer, UInt64s, grown
 from mr_disco.kernels.hashing import GOLDEN
 from mr_disco.kernels.instructions import count_ones, load_word, prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
@@ -15,7 +15,7 @@ _STRIDE = 64
 # A small table gets room for up to this many more names, so that an absent one is ruled out sooner.
 _SPARE_NAMES = 2**16
 _LONG = np.uint64(1 << 63)
-_LOW_HALF = np.uint64(2**32 - 1)
+_ONE, _LOW_HALF = np.uint64(1), np.uint64(2**32 - 1)
 
 
 class _Slots(NamedTuple):
@@ -28,7 +28,8 @@ class _Slots(NamedTuple):
     slots: UInt64s
     text: Bytes
     bounds: Int32s
-    keys: UInt64s  # scratch
+    keys: UInt64s  # scratch, as is the next
+    homes: Int64s
 
 
 class Dictionary:
@@ -51,6 +52,7 @@ class Dictionary:
             np.zeros(1024 if names else 1024 + 8 * expected, np.uint8),
             np.zeros(slots // 2 + 1, np.int32),
             np.zeros(_STRIDE, np.uint64),
+            np.zeros(_STRIDE, np.int64),
         )
         if names:
             self.add(names)
@@ -95,16 +97,27 @@ class Dictionary:
 
 
 @helper
-def _key(text: Bytes, start: Integer, end: Integer) -> np.uint64:
-    length = np.int64(end - start)
-    if length < 8:
-        return load_short(text, start, length) | np.uint64(length + 1) << np.uint64(56)
-    # The last word overlaps the one before it, so no byte outside the name is read.
-    state = load_word(text, end - 8) * GOLDEN
-    place = np.int64(start)
-    while place < end - 8:
-        state = (state ^ (state >> np.uint64(29)) ^ load_word(text, place)) * GOLDEN
-        place += 8
+def _words(text: Bytes, start: Integer, length: Integer) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    """A long name's first three words and its last. They overlap, so no byte outside the name is read.
+
+    Most names have no more, and a loop that ended at another place for each would be mispredicted.
+    """
+    last = start + length - 8
+    second, third = min(start + 8, last), min(start + 16, last)
+    return load_word(text, start), load_word(text, second), load_word(text, third), load_word(text, last)
+
+
+@helper
+def _absorbed(state: np.uint64, word: np.uint64) -> np.uint64:
+    return (state ^ (state >> np.uint64(29)) ^ word) * GOLDEN
+
+
+@helper
+def _long_key(text: Bytes, start: Integer, length: Integer) -> np.uint64:
+    first, second, third, last = _words(text, start, length)
+    state = _absorbed(_absorbed(_absorbed(last * GOLDEN, first), second), third)
+    for place in range(start + 24, start + length - 8, 8):
+        state = _absorbed(state, load_word(text, place))
     return _LONG | np.uint64(length) << np.uint64(32) | state >> np.uint64(32)
 
 
@@ -116,15 +129,15 @@ def _home(table: _Slots, key: np.uint64) -> Integer:
 
 
 @helper
-def _is_same(table: _Slots, slot: Integer, text: Bytes, start: Integer, end: Integer) -> bool:
+def _is_same(table: _Slots, slot: Integer, names: Names, index: Integer) -> bool:
     """Compare a long name with the one of equal length in `slot`."""
-    shift = np.int64(table.slots[slot + 1] >> np.uint64(32)) - start
-    place = np.int64(start)
-    while place < end - 8:
-        if load_word(text, place) != load_word(table.text, place + shift):
-            return False
-        place += 8
-    return bool(load_word(text, end - 8) == load_word(table.text, end - 8 + shift))
+    start, held = np.int64(names.starts[index]), np.int64(table.slots[slot + 1] >> np.uint64(32))
+    length = names.ends[index] - start
+    own, other = _words(names.text, start, length), _words(table.text, held, length)
+    difference = own[0] ^ other[0] | own[1] ^ other[1] | own[2] ^ other[2] | own[3] ^ other[3]
+    for place in range(24, length - 8, 8):
+        difference |= load_word(names.text, start + place) ^ load_word(table.text, held + place)
+    return bool(difference == 0)
 
 
 @helper
@@ -134,31 +147,54 @@ def _probe(table: _Slots, key: np.uint64, names: Names, index: Integer) -> Integ
     while True:
         held = table.slots[slot]
         # One branch for "found" and "absent" alike: which of them it is cannot be predicted.
-        if min(held ^ key, held) == 0 and (
-            key < _LONG
-            or not held
-            or _is_same(table, slot, names.text, names.starts[index], names.ends[index])
-        ):
+        if min(held ^ key, held) == 0 and (key < _LONG or not held or _is_same(table, slot, names, index)):
             return slot
         slot = (slot + 2) & (len(table.slots) - 1)
 
 
 @helper
+def _without_lowest(mask: np.uint64) -> np.uint64:
+    return mask & mask - _ONE
+
+
+@helper
+def _work_out_keys(table: _Slots, names: Names, first: Integer, size: Integer) -> np.uint64:
+    """Of a stride's names. Returns a mask of the long ones, which a loop of their own deals with."""
+    starts, ends, are_long = names.starts[first:], names.ends[first:], np.uint64(0)
+    for lane in range(size - 1, -1, -1):
+        length = np.int64(ends[lane] - starts[lane])
+        word = load_short(names.text, starts[lane], length & 7)
+        table.keys[lane] = word | np.uint64(length + 1) << np.uint64(56)
+        are_long = are_long + are_long + np.uint64(length > 7)
+    left = are_long
+    while left:
+        lane, left = trailing_zeros(left), _without_lowest(left)
+        table.keys[lane] = _long_key(names.text, np.int64(starts[lane]), np.int64(ends[lane] - starts[lane]))
+    return are_long
+
+
+@helper
 def _look_once(table: _Slots, names: Names, first: Integer, numbers: Int32s, is_adding: bool) -> np.uint64:
     """Number a stride's names by their first slot alone. Returns a mask of those that it does not settle."""
-    last = min(first + _STRIDE, len(numbers))
-    for index in range(first, last):
-        key = _key(names.text, names.starts[index], names.ends[index])
-        table.keys[index - first], numbers[index] = key, _home(table, key)
-        prefetch(table.slots, numbers[index])
-    pending = np.uint64(0)
-    for index in range(first, last):
-        key, slot = np.uint64(table.keys[index - first]), numbers[index]
-        numbers[index] = _number_in(table, slot)
-        is_settled = (table.slots[slot] == key) & (key < _LONG) | (table.slots[slot] == 0) & (not is_adding)
-        pending |= np.uint64(not is_settled) << np.uint64(index - first)
-        prefetch(table.text, (table.slots[slot + 1] >> np.uint64(32)) * (key >> np.uint64(63)))
-    return pending
+    size = min(_STRIDE, len(numbers) - first)
+    are_long, matches, free = _work_out_keys(table, names, first, size), np.uint64(0), np.uint64(0)
+    for lane in range(size - 1, -1, -1):
+        table.homes[lane] = _home(table, table.keys[lane])
+        prefetch(table.slots, table.homes[lane])
+    for lane in range(size - 1, -1, -1):
+        held = table.slots[table.homes[lane]]
+        numbers[first + lane] = _number_in(table, table.homes[lane])
+        matches = matches + matches + np.uint64(held == table.keys[lane])
+        free = free + free + np.uint64(held == 0)
+    left = matches & are_long
+    while left:
+        lane, left = trailing_zeros(left), _without_lowest(left)
+        prefetch(table.text, table.slots[table.homes[lane] + 1] >> np.uint64(32))
+    left = matches & are_long
+    while left:
+        lane, left = trailing_zeros(left), _without_lowest(left)
+        matches ^= np.uint64(not _is_same(table, table.homes[lane], names, first + lane)) << np.uint64(lane)
+    return ~(matches if is_adding else matches | free) & ~np.uint64(0) >> np.uint64(_STRIDE - size)
 
 
 @helper
@@ -177,7 +213,7 @@ def _find(table: _Slots, names: Names, numbers: Int32s) -> int:
     for first in range(0, len(numbers), _STRIDE):
         pending = _look_once(table, names, first, numbers, False)
         while pending:
-            index, pending = first + trailing_zeros(pending), pending & pending - np.uint64(1)
+            index, pending = first + trailing_zeros(pending), _without_lowest(pending)
             slot = _probe(table, table.keys[index - first], names, index)
             numbers[index] = _number_in(table, slot)
     return 0
@@ -189,7 +225,7 @@ def _add(table: _Slots, size: int, names: Names, done: int, numbers: Int32s) -> 
     for first in range(done, len(numbers), _STRIDE):
         pending = _look_once(table, names, first, numbers, True)
         while pending:
-            index, pending = first + trailing_zeros(pending), pending & pending - np.uint64(1)
+            index, pending = first + trailing_zeros(pending), _without_lowest(pending)
             key = table.keys[index - first]
             slot = _probe(table, key, names, index)
             if not table.slots[slot]:
