@@ -47,8 +47,9 @@ def reducer_sum_counts(task: Task) -> None:
     """Counts -> the admitted items' magnitudes, and the totals. Holds one partition's names."""
     # A weighting needs the lengths of whole documents.
     keeps_all = task.plan.exports_magnitudes or task.settings.weighted
+    dictionary = Dictionary()
     for records in task.partitions():
-        dictionary, totals = Dictionary(), Totals()
+        dictionary, totals = Dictionary(expected=dictionary.size), Totals()  # they are of about one size
         magnitudes: Int64s = np.zeros(0, np.int64)
         for record in records:
             if record.kind == Kind.TOTALS:

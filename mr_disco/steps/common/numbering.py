@@ -23,6 +23,8 @@ from mr_disco.steps.reading import documents_in, read_packed_documents
 
 Columns: TypeAlias = list[Whole]
 
+_INPUT_BYTES_A_PARTITION, _FEW_PARTITIONS = 2**24, 32
+
 
 class Numbered(NamedTuple):
     """Documents in the numbers of a catalog."""
@@ -107,7 +109,8 @@ class SharedNumbering(Numbering):
         return partitioning.batch_rows(partitions, partitioning.ROWS_A_RECORD)
 
     def partitions_for_names(self, task: Task) -> int:
-        return task.reducers
+        """Of a large input, a partition's names should still be merged within the processor's cache."""
+        return task.partitions_for(min(task.plan.input_bytes / _INPUT_BYTES_A_PARTITION, _FEW_PARTITIONS))
 
     def partition_count(self, task: Task, by_catalog: Callable[[Catalog], float], input_share: float) -> int:
         return task.partitions_for(math.ceil(by_catalog(task.loaded(Catalog.load))))
