@@ -4,11 +4,16 @@ import re
 
 _ESCAPES = {b"\t": b"\\t", b"\n": b"\\n", b"\r": b"\\r", b"\\": b"\\\\"}
 _UNESCAPES = {escaped: plain for plain, escaped in _ESCAPES.items()}
-NEEDS_ESCAPE = re.compile(rb"[\t\n\r\\]")
+_NEEDS_ESCAPE = re.compile(rb"[\t\n\r\\]")
+
+
+def needs_escapes(text: bytes) -> bool:
+    """On a long text, this is many times faster than the pattern."""
+    return any(special in text for special in _ESCAPES)
 
 
 def escape_name(name: bytes) -> bytes:
-    return NEEDS_ESCAPE.sub(lambda special: _ESCAPES[special[0]], name)
+    return _NEEDS_ESCAPE.sub(lambda special: _ESCAPES[special[0]], name)
 
 
 def unescape_name(name: bytes) -> bytes:

@@ -52,12 +52,22 @@ def _on_first_call(module: str, name: str) -> object:
     )
 
 
+def _on_first_use(module: str) -> object:
+    def attribute(name: str) -> object:
+        if name.startswith("__"):  # the import system asks for these
+            raise AttributeError(name)
+        return getattr(importlib.import_module(module), name)
+
+    return attribute
+
+
 def _import_mrjob() -> None:
     """mrjob takes three names from modules that Python has dropped, and two that only clusters use.
 
     Getting the three through setuptools takes longer than a small job, and a node may not have it.
-    The two would bring in ssl, http and email, which is a tenth of the start-up.
-    So stand-ins serve while mrjob's two modules that need them are imported, and are then removed.
+    The two would bring in ssl, http and email, which is a tenth of the start-up. yaml, which only a run
+    with a configuration file needs, is a twentieth.
+    So stand-ins serve while mrjob's modules that need them are imported, and are then removed.
     """
     contents = {
         "distutils": {},
@@ -67,14 +77,15 @@ def _import_mrjob() -> None:
         "urllib.request": {
             name: _on_first_call("urllib.request", name) for name in ("pathname2url", "urlopen")
         },
+        "yaml": {"__getattr__": _on_first_use("yaml")},
     }
     added = [name for name in contents if name not in sys.modules]
     try:
         for name in added:
             sys.modules[name] = types.ModuleType(name)
             vars(sys.modules[name]).update(contents[name])  # type: ignore[call-overload]
-        importlib.import_module("mrjob.util")
-        importlib.import_module("mrjob.compat")
+        for name in ("mrjob.util", "mrjob.compat", "mrjob.conf"):
+            importlib.import_module(name)
     finally:
         for name in added:
             del sys.modules[name]

@@ -87,6 +87,10 @@ class Settings:
             has_mixed_signs=self.has_mixed_signs or bool(counters.get(MIXED_SIGNS)),
         )
 
+    @property
+    def limits_magnitudes(self) -> bool:
+        return self.min_count > 1 or bool(self.max_count)
+
     def admits(self, magnitudes: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Which items pass --min-count and --max-count."""
         return (magnitudes >= min(self.min_count, _ALL)) & (magnitudes <= min(self.max_count or _ALL, _ALL))

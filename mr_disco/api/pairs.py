@@ -36,8 +36,8 @@ def from_batches(batches: Iterable[Scored], integers: bool, details: bool) -> Pa
     parts: dict[str, list[NDArray[Any]]] = {name: [np.empty(0, _TYPES[name])] for name in _columns(details)}
     for batch in batches:
         numbers = dictionary.add(batch.names)
-        firsts.append(numbers[batch.first])
-        seconds.append(numbers[batch.second])
+        firsts.append(numbers.take(batch.first))
+        seconds.append(numbers.take(batch.second))
         columns: list[NDArray[Any]] = [batch.scores / MILLION]
         if batch.details:
             low, high, magnitudes, exact = batch.details
@@ -74,19 +74,17 @@ def _columns(details: bool) -> tuple[str, ...]:
 def _by_sorted_items(
     names: Names, first: Int32s, second: Int32s, numbers: dict[str, NDArray[Any]], integers: bool
 ) -> PairArrays:
-    is_used = np.zeros(names.size, np.bool_)
-    is_used[first] = is_used[second] = True
-    used = names.take(is_used)
+    """Each of the names is in a pair."""
     if integers:
-        items = _integer_array(used)
+        items = _integer_array(names)
         order = items.argsort()
     else:
-        texts = used.to_list()
+        texts = names.to_list()
         items = np.array([text.decode() for text in texts], object)
         order = np.array(sorted(range(len(texts)), key=texts.__getitem__), np.intp)
     places = np.empty(names.size, np.int32)
-    places[np.flatnonzero(is_used)[order]] = np.arange(len(order))
-    return PairArrays(items[order], places[first], places[second], numbers)
+    places[order] = np.arange(len(order))
+    return PairArrays(items[order], places.take(first), places.take(second), numbers)
 
 
 def _integer_array(names: Names) -> NDArray[Any]:

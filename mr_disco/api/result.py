@@ -104,7 +104,7 @@ class SimilarPairs:
         if self._numbered is not None:
             size = len(self._numbered)
             places: np.ndarray = pairs.items.astype(np.int32 if size < 2**31 else np.int64)
-            rows, columns = places[rows], places[columns]
+            rows, columns = places.take(rows), places.take(columns)
         try:
             matrix = sparse.csr_array((scores, (rows, columns)), (size, size))
             return matrix if self._directed else matrix + matrix.T

@@ -28,10 +28,12 @@ NUMBERED, PACKED = Dialect("numbered"), Dialect("packed")
 # Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.
 BLOCK_CELLS = 2**17
 
-# Before each block: its cells, its documents, the bytes of a number, and whether it has weights.
+# Before each block: its cells, its documents, the bytes of a number, and those of a weight or 0.
 _HEADER = struct.Struct("4q")
 # At the end of the file: where the names start, their number, their bytes, and the number of blocks.
 _TRAILER = struct.Struct("4q")
+# By their bytes. Most weights are counts or ratings, which need few.
+_WEIGHT_TYPES: dict[int, type[np.number]] = {1: np.uint8, 4: np.float32, 8: np.float64}
 
 
 class Block(NamedTuple):
@@ -90,14 +92,19 @@ class BlockWriter:
 
     def add(self, block: Block) -> None:
         for piece in block.pieces() if len(block.numbers) > 4 * BLOCK_CELLS else [block]:
-            numbers = piece.numbers
+            numbers, weights = piece.numbers, _narrowest(piece.weights)
             narrow = numbers.astype(np.uint16) if numbers.max(initial=0) < 2**16 else numbers
             self._offsets.append(self._file.tell())
-            has_weights = piece.weights is not None
-            self._file.write(_HEADER.pack(len(numbers), len(piece.ends), narrow.itemsize, has_weights))
-            for column in (narrow, piece.ends, piece.identities, piece.weights):
-                if column is not None:
-                    self._file.write(np.ascontiguousarray(column).data)
+            self._file.write(
+                _HEADER.pack(
+                    len(numbers),
+                    len(piece.ends),
+                    narrow.itemsize,
+                    weights.itemsize * (piece.weights is not None),
+                )
+            )
+            for column in (narrow, piece.ends, piece.identities, weights):
+                self._file.write(np.ascontiguousarray(column).data)
 
     def finish(self, names: Names) -> None:
         start, text = self._file.tell(), names.joined()
@@ -124,7 +131,7 @@ class BlockFile:
         with open(self._path, "rb") as file:
             for offset in self._offsets.tolist():
                 file.seek(offset)
-                cells, documents, width, has_weights = _HEADER.unpack(file.read(_HEADER.size))
+                cells, documents, width, weight_width = _HEADER.unpack(file.read(_HEADER.size))
                 if width == 2:
                     numbers = _read_array(file, cells, np.uint16).astype(np.int32)
                 else:
@@ -133,8 +140,19 @@ class BlockFile:
                     numbers,
                     _read_array(file, documents, np.int32),
                     _read_array(file, documents, np.uint64),
-                    _read_array(file, cells, np.float64) if has_weights else None,
+                    _read_array(file, cells, _WEIGHT_TYPES[weight_width]).astype(np.float64, copy=False)
+                    if weight_width
+                    else None,
                 )
+
+
+def _narrowest(weights: Float64s | None) -> NDArray[np.number]:
+    """In the first of the types that holds every one of them exactly."""
+    if weights is None:
+        return np.empty(0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        copies = (weights.astype(kind, copy=False) for kind in _WEIGHT_TYPES.values())
+        return next((copy for copy in copies if (copy == weights).all()), weights)
 
 
 def _read_array(file: IO[bytes], size: int, element: type[Element]) -> NDArray[Element]:

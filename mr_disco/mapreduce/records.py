@@ -65,7 +65,7 @@ class Record(NamedTuple):
         return self.line[_DIGITS + 2 :]
 
     def moved(self, partition: int) -> bytes:
-        return key_of(partition) + self.line[_DIGITS:]
+        return b"".join((key_of(partition), memoryview(self.line)[_DIGITS:]))
 
     def columns(self) -> list[Any]:
         """They have the types that were written, which only the record's `Kind` tells."""

@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple, SupportsInt, TypeVar, cast
@@ -152,7 +152,7 @@ class Task:
     def write(self, partition: int, kind: Kind, *columns: Column) -> None:
         self.write_lines([encode(partition, kind, *columns)])
 
-    def write_lines(self, lines: list[bytes]) -> None:
+    def write_lines(self, lines: Sequence[bytes | memoryview]) -> None:
         self.keep_alive()
         if self._is_measured:
             self.count("shuffle_bytes", sum(map(len, lines)))

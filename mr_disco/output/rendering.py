@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.escapes import NEEDS_ESCAPE, escape_name
+from mr_disco.escapes import escape_name, needs_escapes
 from mr_disco.kernels.arrays import Int32s
 from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.writing import decimals, lines_of
@@ -48,13 +48,13 @@ def header(output_format: str, details: bool) -> bytes:
     return ",".join(COLUMNS + DETAIL_COLUMNS * details).encode() + b"\n" if output_format == "csv" else b""
 
 
-def render(output_format: str, scored: Scored) -> bytes:
+def render(output_format: str, scored: Scored) -> memoryview:
     """A line for each pair."""
     style, names = _STYLES[output_format], scored.names
-    if output_format != "tsv" or NEEDS_ESCAPE.search(names.joined().data):
+    if output_format != "tsv" or needs_escapes(names.joined().tobytes()):
         names = Names.of(map(style.name, names.to_list()))
     glue = Names.of(style.before(column).encode() for column in COLUMNS)
-    return lines_of(names, scored.first, scored.second, scored.scores, glue, _tails(style, scored))
+    return lines_of(names, scored.first, scored.second, scored.scores, glue, _tails(style, scored)).data
 
 
 def _tails(style: _Style, scored: Scored) -> Names:

@@ -27,7 +27,7 @@ COUNTERS = (
 def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[str, Any]:
     """Without `counters`, as when EMR has no logs to read them from, each is None."""
     is_minhash = settings.uses_minhash
-    if counters is not None and settings.min_count <= 1 and not settings.max_count:
+    if counters is not None and not settings.limits_magnitudes:
         counters = {**counters, "admitted_pairs": counters.get("naive_pairs", 0)}
     return {
         "version": __version__,

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
-import yaml
+from mrjob.conf import yaml  # a stand-in until it is used; see `prerequisites`
 from mrjob.parse import is_uri
 from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines

@@ -19,6 +19,7 @@ from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step, Work
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps import sample
+from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.cutoffs import hashing_of
@@ -27,7 +28,7 @@ from mr_disco.steps.common.forecast import TICKET_BYTES
 from mr_disco.steps.common.judging import MinHashJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Shipper, counted_batches
+from mr_disco.steps.common.runs import Shipper
 
 # The combiner sees this many tickets at a time.
 _COMBINED_TICKETS = 2**21

@@ -11,13 +11,14 @@ from mr_disco.kernels.similarity.scoring import MILLION
 from mr_disco.mapreduce.plan import COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.deciding import take_the_cheaper_way
 from mr_disco.steps.common.judging import Judge, SampleJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Received, Shipper, counted_batches, partitions_for_runs, read_runs
+from mr_disco.steps.common.runs import Received, Shipper, partitions_for_runs, read_runs
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -35,8 +36,10 @@ def mapper_sample_runs(task: Task) -> None:
     """
     take_the_cheaper_way(task)
     key, shipper = seed_key(task.settings.seed, "coin"), Shipper(task, partitions_for_runs(task))
+    current = None
     for catalog, block in counted_batches(task):
-        pairing = catalog.pairing(Pruning(task, catalog).is_two_sided)
+        if catalog is not current:
+            current, pairing = catalog, catalog.pairing(Pruning(task, catalog).is_two_sided)
         reaches = reaches_of(block.identities, key, task.settings.gamma)
         runs, samples = runs_of(
             survivors_of(block.numbers, block.ends, reaches, pairing, 2), reaches, pairing

@@ -21,11 +21,12 @@ from mr_disco.mapreduce.plan import SAMPLE, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.judging import Judge, SampleJudge, magnitudes_of
 from mr_disco.steps.common.numbering import numbering_of
-from mr_disco.steps.common.runs import Shipper, counted_batches, partitions_for_runs, read_runs
+from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 
 # The reach of each step, as a multiple of the oversampling. A coin is at least 2**-53.
 _STEPS = np.outer(

@@ -1,6 +1,6 @@
 """The last step: writes the pairs that passed, with their names and scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mr_disco.output import rendering
 from mr_disco.steps import top
 from mr_disco.steps.common.arrays_out import encode_scored
 from mr_disco.steps.common.numbering import numbering_of
-from mr_disco.steps.common.pairs import Pairs, decode_pairs, encode_pairs, pass_on, write_pairs
+from mr_disco.steps.common.pairs import Dealer, Pairs, decode_pairs, write_pairs
 from mr_disco.steps.estimate import estimator_of
 
 # --sort orders bands of scores by their keys, and each band in memory. There are 2**5 bands an octave.
@@ -37,29 +37,25 @@ def steps(plan: Plan) -> list[Step]:
         THRESHOLD,
         reads=[TOP] if settings.top else reads,
         side=side,
-        mapper=mapper_orient_pairs,
+        mapper=mapper_deal_pairs,
         reducer=reducer_write_pairs,
         one_reducer=settings.sort or settings.output_format == "csv",
     )
     return [*planned, last]
 
 
-def mapper_orient_pairs(task: Task) -> None:
-    """Pairs -> the same with their names in byte order, unless they have a direction; for --sort, by band."""
+def mapper_deal_pairs(task: Task) -> None:
+    """Pairs -> the same, unread, to the reducers in turn; for --sort, by their band of scores."""
+    dealer = Dealer(task)
     for record in task.records():
-        if record.kind == Kind.BEST and not task.settings.sort:
-            pass_on(task, record)
-        elif record.kind in (Kind.BEST, Kind.PAIRS):
+        if record.kind not in (Kind.BEST, Kind.PAIRS):
+            continue
+        if task.settings.sort:
             pairs = decode_pairs(task, [record])
-            if record.kind == Kind.PAIRS and not pairs.catalog.has_queries:
-                names = pairs.catalog.names
-                pairs = pairs.swapped(names.take(pairs.second).precede(names.take(pairs.first)))
-            if task.settings.sort:
-                for band, chosen in group(_bands(pairs.scores), 2 * _MIDDLE_BAND).each():
-                    write_pairs(task, pairs.take(chosen), partition=band)
-            else:
-                for line in encode_pairs(task, pairs, Kind.PAIRS):
-                    pass_on(task, Record(line))
+            for band, chosen in group(_bands(pairs.scores), 2 * _MIDDLE_BAND).each():
+                write_pairs(task, pairs.take(chosen), partition=band)
+        else:
+            dealer.pass_on(record)
     # Hadoop drops the output of a reducer that has no input, and a CSV has a header even so.
     task.note("pairs", 0)
 
@@ -91,11 +87,19 @@ def reducer_write_pairs(task: Task) -> None:
 def _batches(task: Task) -> Iterator[Pairs]:
     for records in task.partitions():
         if task.settings.sort:
-            pairs = decode_pairs(task, records)
+            pairs = _oriented(task, records)
             named = pairs.named(has_details=False)
             ranks = named.names.ranks()
             yield from pairs.take(
                 np.lexsort((ranks[named.second], ranks[named.first], -pairs.scores))
             ).batches()
         else:
-            yield from (decode_pairs(task, [record]) for record in records)
+            yield from (_oriented(task, [record]) for record in records)
+
+
+def _oriented(task: Task, records: Iterable[Record]) -> Pairs:
+    """With their names in byte order, unless they have a direction."""
+    pairs = decode_pairs(task, records)
+    if not (task.settings.top or pairs.catalog.has_queries):
+        pairs.catalog.names.put_in_order(pairs.first, pairs.second)
+    return pairs

@@ -11,7 +11,7 @@ from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.magnitudes import load_totals
 from mr_disco.steps.common.numbering import numbering_of
-from mr_disco.steps.common.pairs import Pairs, decode_pairs, encode_pairs, pass_on, write_pairs
+from mr_disco.steps.common.pairs import Dealer, Pairs, decode_pairs, encode_pairs, write_pairs
 from mr_disco.steps.common.pruning import capacity_for, write_best
 
 _BATCH_BYTES = 2**22
@@ -34,9 +34,10 @@ def mapper_spread_partners(task: Task) -> None:
             write_pairs(task, pairs.take(chosen), Kind.PARTNERS, partition)
 
     def unpruned() -> Iterator[Record]:
+        dealer = Dealer(task)
         for record in task.records():
             if record.kind == Kind.BEST:
-                pass_on(task, record)
+                dealer.pass_on(record)
             elif record.kind == Kind.PARTNERS:
                 spread(decode_pairs(task, [record]))
             elif record.kind == Kind.PAIRS:

@@ -1,5 +1,6 @@
 """--verify: one more pass over the documents counts each candidate exactly."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -95,6 +96,17 @@ def reducer_sum_recounts(task: Task) -> None:
 
 def _rounds(task: Task) -> Iterator[_Round]:
     """The same for every task, as they all read the same side files."""
+    kept = task.loaded(_rounds_to_keep)
+    return _read_rounds(task) if kept is None else iter(kept)
+
+
+def _rounds_to_keep(task: Task) -> list[_Round] | None:
+    """All of them, if there is one at most. A worker's tasks then share it."""
+    first = list(itertools.islice(_read_rounds(task), 1))
+    return first if all(one.is_last for one in first) else None
+
+
+def _read_rounds(task: Task) -> Iterator[_Round]:
     most = max(1, int(task.tuning("mr_disco.max.candidates", _MOST_CANDIDATES)))
     held: list[Record] = []
     size = partition = 0

@@ -85,9 +85,16 @@ def test_the_sampled_top_is_the_best_of_all_the_estimates(long_tailed, options):
 
 
 def test_both_items_count_a_pair_where_the_heaps_do_not_fit(long_tailed):
-    options = ["cosine", long_tailed, "--top", 50, "--epsilon", 0, "-D", "mapreduce.job.reduces=1"]
-    roomy, tight = run(*options), run(*options, "-D", "mr_disco.partition.mb=4")
+    options = ["cosine", long_tailed, "--top", 40, "--epsilon", 0, "-D", "mapreduce.job.reduces=1"]
+    roomy, tight = run(*options), run(*options, "-D", "mr_disco.partition.mb=3")
     assert roomy.lines == tight.lines and roomy.stats["shuffle_bytes"] < tight.stats["shuffle_bytes"]
+
+
+def test_both_items_count_a_pair_where_large_heaps_would_hold_most_pairs(long_tailed):
+    options = ["cosine", long_tailed, "--epsilon", 0, "-D", "mapreduce.job.reduces=1"]
+    small, large = run(*options, "--top", 40), run(*options, "--top", 100)
+    assert large.lines == as_lines(best_of(true_scores(read_tokens(long_tailed), "cosine"), 100))
+    assert small.stats["shuffle_bytes"] < large.stats["shuffle_bytes"]
 
 
 def test_each_items_partners_come_together_and_the_best_first(long_tailed):

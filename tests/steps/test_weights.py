@@ -115,6 +115,22 @@ def test_top_and_queries_are_the_best_of_all_the_pairs(tmp_path, rows, top, list
     assert run(*options, "--top", top, *queries).scores == best_lines(run(*options).scores, top, listed)
 
 
+@pytest.mark.parametrize("weights", [[1, 1, 2, 5], [-2.5, 0, 1, 3]], ids=["counts", "mixed signs"])
+def test_short_and_long_documents_give_the_same_pairs_by_every_way(tmp_path, weights):
+    rng = random.Random(3)
+    lengths = [2, 5, 30, 95, 96, 97, 130] * 4
+    rows = [
+        (d, item, rng.choice(weights))
+        for d, size in enumerate(lengths)
+        for item in rng.sample(range(150), size)
+    ]
+    options = ["cosine", write_rows(tmp_path / "in", rows), *COLUMNS, "--epsilon", 0]
+    assert_matches(exact := run(*options).scores, cosines(rows), 0)
+    assert run(*options, "--oversampling", 10**9).scores == exact
+    for way in (["-D", "mr_disco.partition.mb=0.02"], ["--oversampling", 40]):
+        assert run(*options, *way, "--top", 3).scores == best_lines(run(*options, *way).scores, 3)
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "expected"),
     [

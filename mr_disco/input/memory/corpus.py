@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mr_disco.input.blocks import BLOCK_CELLS, Block, Chapter
 from mr_disco.input.documents import Rows
 from mr_disco.input.memory.threads import shares, side_by_side
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
+from mr_disco.kernels.arrays import Flags, Int32s, Int64s, UInt64s
 from mr_disco.kernels.tabular import measure_documents
 from mr_disco.kernels.text.escaping import SPECIAL
 from mr_disco.kernels.text.names import Names
@@ -33,7 +34,7 @@ class Cells(NamedTuple):
     names: Names
     numbers: Int32s
     bounds: Int64s
-    weights: Float64s | None
+    weights: NDArray[np.number] | None  # in their own type, as a copy of all would be large
     identities: UInt64s | None = None  # None stands for their offsets in a file of tokens
     items: Sequence[int] | None = None
 
@@ -42,7 +43,7 @@ class Cells(NamedTuple):
         if identities is None:
             identities = token_lines(self.numbers, self.bounds, token_widths(self.names)).offsets
         for documents, cells, ends in self._parts():
-            weights = None if self.weights is None else self.weights[cells]
+            weights = None if self.weights is None else np.ascontiguousarray(self.weights[cells], np.float64)
             yield Block(self.numbers[cells], ends, identities[documents], weights)
 
     def keeping(self, is_kept: Flags) -> "Cells":

@@ -38,10 +38,10 @@ def read_matrix(data: SparseMatrix, intake: Intake) -> Cells:
     intake.codec.admit(cells.names, integers=True)
     values, weights = matrix.data[: len(cells.numbers)], None
     if intake.weighted and not intake.binarize:
-        is_complex = values.dtype.kind == "c"
-        weights = np.where(values.imag, np.nan, values.real) if is_complex else values
-        weights = np.ascontiguousarray(weights, np.float64)
-        is_kept = _without_bad_rows(matrix, intake.bad_weights(weights), intake)
+        weights = np.where(values.imag, np.nan, values.real) if values.dtype.kind == "c" else values
+        is_kept = None
+        if intake.bad_weights(np.array([weights.min(initial=0), weights.max(initial=0)], np.float64)).any():
+            is_kept = _without_bad_rows(matrix, intake.bad_weights(weights.astype(np.float64)), intake)
     elif all(side_by_side(lambda part: _are_ones(values[part]), shares(len(values)))):
         is_kept = None
     else:

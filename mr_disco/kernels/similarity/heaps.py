@@ -14,6 +14,11 @@ ENTRY_BYTES = 16
 BATCH_PAIRS = 2**18
 _LOW_HALF = 2**32 - 1
 _LAST_RANK = 2**31 - 1
+# The compiler's vector loops take this many integers at a time.
+_VECTOR = 32
+_SCORE_BITS, _LEAST_BIT = MILLION.bit_length(), 4
+# Two scores of a shortlist that are this far apart are not written alike.
+_ROUNDING = 5
 
 
 class Heaps(NamedTuple):
@@ -83,6 +88,43 @@ def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, heaps: Hea
     """Of pairs whose indexes are grouped by item, the indexes of each item's best, the best first."""
     reaped = Reaped.empty(len(partners))
     return reaped.counts[: _select(by_item, partners, scores, heaps, reaped)]
+
+
+class Shortlist(NamedTuple):
+    """Scratch for `floor_of`. The caller fills in `scores`, in millionths that may be off by 1.5."""
+
+    scores: Int32s
+    tops: Int32s
+
+    @staticmethod
+    def of(items: int, capacity: int) -> "Shortlist":
+        """Four lanes for each place in the heap, so that few of the best share a lane."""
+        lanes = -(-4 * capacity // _VECTOR) * _VECTOR
+        return Shortlist(np.empty(items + lanes if capacity else 0, np.int32), np.empty(lanes, np.int32))
+
+
+@helper
+def floor_of(shortlist: Shortlist, count: int, capacity: int) -> int:
+    """None of `count` scores that is below this can be among the best, and few others are above it.
+
+    Most partners would enter a heap only to be pushed out again. This finds the best score in each of a
+    few lanes, and then, bit by bit, a bar that `capacity` lanes reach, without a branch on any score.
+    """
+    scores, tops = shortlist
+    for lane in range(len(tops)):
+        scores[count + lane] = tops[lane] = 0
+    start = 0
+    while start < count:
+        for lane in range(len(tops)):
+            tops[lane] = max(tops[lane], scores[start + lane])
+        start += len(tops)
+    bar = 0
+    for bit in range(_SCORE_BITS - 1, _LEAST_BIT - 1, -1):
+        trial, reaching = np.int32(bar | 1 << bit), np.int32(0)
+        for lane in range(len(tops)):
+            reaching = np.int32(reaching + np.int32(tops[lane] >= trial))
+        bar |= int(reaching >= capacity) << bit
+    return bar - _ROUNDING
 
 
 @helper

@@ -10,23 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
+from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import Groups, find_bounds, next_place
 from mr_disco.kernels.instructions import prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Heaps, Reaped, empty_heap, offer
+from mr_disco.kernels.similarity.heaps import (
+    BATCH_PAIRS,
+    Heaps,
+    Reaped,
+    Shortlist,
+    empty_heap,
+    floor_of,
+    offer,
+)
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
-from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge
+from mr_disco.kernels.similarity.scoring import MILLION, REJECTED, Scoring, judge
 
 # A call returns at least this often, so that the task can report progress and be interrupted.
 BATCH_SAMPLES = 2**28
 # A span is a run's begin << 32 | its length.
-_LENGTH = 2**32 - 1
-AHEAD = 8
+LENGTH = 2**32 - 1
+_AHEAD = 8
 # The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
 _LINE, _MOST_FETCHED = 16, 512
-# Where an owner has a sample for every so many counters, sweeping them all beats revisiting its runs.
-_SWEEP_FACTOR = 12
+# Where an owner has a sample for every so many counters, sweeping them all beats listing those it touches.
+_SWEEP_FACTOR = 6
 _CHUNK = 32
 # Pairs with higher counts are few, and are all scored.
 _REMEMBERED_COUNTS = 4096
@@ -52,7 +60,8 @@ class _Workspace(NamedTuple):
     """Items are the indexes of `counters` and `needs`; `met` and `met_counts` list one owner's partners.
 
     A pair is too weak for its owner if its partner's number is `limits[count]` or more, and too weak for
-    its partner if its count is below `needs[partner]`.
+    its partner if its count is below `needs[partner]`. `scales`, the magnitudes' inverse roots, are there
+    only if a `shortlist` of cosines may stand in for the scores.
     """
 
     counters: Int32s
@@ -62,6 +71,8 @@ class _Workspace(NamedTuple):
     needs: Int32s
     figures: Int64s
     best_score: Float64s
+    scales: Float32s
+    shortlist: Shortlist
 
 
 class Reducer:
@@ -73,7 +84,12 @@ class Reducer:
         counters, needs = np.zeros((2, items + _CHUNK), np.int32)
         met, met_counts = np.empty((2, items + _CHUNK + 1), np.int32)
         limits = np.full(_REMEMBERED_COUNTS + 1, _NO_LIMIT, np.int32)
-        self._work = _Workspace(counters, met, met_counts, limits, needs, np.zeros(2, np.int64), np.zeros(1))
+        shortlists = len(heaps.sizes) == 1 and scoring.is_exact_cosine
+        scales = (1 / np.sqrt(pairing.magnitudes[: items * shortlists])).astype(np.float32)
+        self._work = _Workspace(
+            counters, met, met_counts, limits, needs, np.zeros(2, np.int64), np.zeros(1),
+            scales, Shortlist.of(items, heaps.capacity * shortlists),
+        )  # fmt: skip
         self._reaped = Reaped.empty(BATCH_PAIRS + items)
 
     @property
@@ -128,20 +144,40 @@ def _group_spans(runs: Runs, bounds: Int64s, spans: Int64s) -> int:
 
 
 @helper
-def _expand(spans: Int64s, first: int, last: int, partners: Int32s, counters: Int32s) -> int:
-    """Returns the number of samples."""
+def samples_in(spans: Int64s) -> int:
     samples = 0
-    for run in range(first, last):
-        ahead = spans[min(run + AHEAD, len(spans) - 1)]
-        prefetch(partners, ahead >> 32)
-        prefetch(partners, (ahead >> 32) + _LINE - 1)
-        for place in range(2 * _LINE - 1, min(ahead & _LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
-            prefetch(partners, (ahead >> 32) + place)
-        begin, length = spans[run] >> 32, spans[run] & _LENGTH
-        samples += length
-        for place in range(begin, begin + length):
-            counters[partners[place]] += 1
+    for run in range(len(spans)):
+        samples += spans[run] & LENGTH
     return samples
+
+
+@helper
+def fetch_run(spans: Int64s, run: int, cells: Int32s | Float32s) -> None:
+    """Start to load the cells of a run that will soon be needed."""
+    ahead = spans[min(run + _AHEAD, len(spans) - 1)]
+    prefetch(cells, ahead >> 32)
+    prefetch(cells, (ahead >> 32) + _LINE - 1)
+    for place in range(2 * _LINE - 1, min(ahead & LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
+        prefetch(cells, (ahead >> 32) + place)
+
+
+@helper
+def _expand(spans: Int64s, first: int, last: int, partners: Int32s, sweeps: bool, work: _Workspace) -> int:
+    """Unless the counters will be swept, list the partners that are met. Returns how many are listed."""
+    counters, touched = work.counters, 0
+    for run in range(first, last):
+        fetch_run(spans, run, partners)
+        begin, length = spans[run] >> 32, spans[run] & LENGTH
+        if sweeps:
+            for place in range(begin, begin + length):
+                counters[partners[place]] += 1
+        else:
+            for place in range(begin, begin + length):
+                partner = partners[place]
+                count = counters[partner]
+                counters[partner], work.met[touched] = count + 1, partner
+                touched += int(count == 0)
+    return touched
 
 
 @helper
@@ -177,17 +213,30 @@ def _least_count(scoring: Scoring, floor: float, own: float, other: float) -> in
 
 
 @helper
-def _revisit(spans: Int64s, partners: Int32s, least: int, work: _Workspace) -> tuple[int, int]:
-    """As `_sweep`, by way of the runs, for all the partners with `least` samples."""
+def _collect(touched: int, least: int, work: _Workspace) -> tuple[int, int]:
+    """As `_sweep`, for those of the listed partners that have `least` samples."""
     listed, highest = 0, np.int32(0)
-    for span in spans:
-        for place in range(span >> 32, (span >> 32) + (span & _LENGTH)):
-            partner = partners[place]
-            count, work.counters[partner] = work.counters[partner], 0
-            work.met[listed], work.met_counts[listed] = partner, count
-            listed += int(count >= least)
-            highest = max(highest, count)
+    for index in range(touched):
+        partner = work.met[index]
+        count, work.counters[partner] = work.counters[partner], 0
+        work.met[listed], work.met_counts[listed] = partner, count
+        listed += int(count >= least)
+        highest = max(highest, count)
     return listed, int(highest)
+
+
+@helper
+def _keep_strongest(owner: int, listed: int, capacity: int, work: _Workspace) -> int:
+    """Drop the listed partners that cannot be among the owner's best. Returns how many are left."""
+    scores, own = work.shortlist.scores, work.scales[owner] * np.float32(MILLION)
+    for index in range(listed):
+        scores[index] = np.int32(np.float32(work.met_counts[index]) * work.scales[work.met[index]] * own)
+    floor, kept = floor_of(work.shortlist, listed, capacity), 0
+    for index in range(listed):
+        if scores[index] >= floor:
+            work.met[kept], work.met_counts[kept] = work.met[index], work.met_counts[index]
+            kept += 1
+    return kept
 
 
 @helper
@@ -216,7 +265,10 @@ def _count_owners(
     is_mutual, size, done = len(heaps.sizes) > 1, 0, 0
     while owner < last_owner and size < BATCH_PAIRS and done < BATCH_SAMPLES:
         first, last = by_owner.bounds[owner], by_owner.bounds[owner + 1]
-        samples = _expand(spans, first, last, partners, work.counters)
+        start, end = pairing.windows[2 * owner], pairing.windows[2 * owner + 1]
+        samples = samples_in(spans[first:last])
+        sweeps = end - start < _SWEEP_FACTOR * samples
+        touched = _expand(spans, first, last, partners, sweeps, work)
         done += samples
         work.counters[owner] = 0  # a two-sided run may hold its own owner
         least, highest = 1, 0
@@ -224,8 +276,6 @@ def _count_owners(
         if has_passed:
             needed = bar.share * min(pairing.least_means[owner], scoring.oversampling, _NO_LIMIT)
             least = max(1, int(np.ceil(min(needed, bar.samples))))
-        start, end = pairing.windows[2 * owner], pairing.windows[2 * owner + 1]
-        sweeps = end - start < _SWEEP_FACTOR * samples
         for stretch in range((end - start - 1) // _STRETCH if sweeps else 0, -1, -1):
             if sweeps:
                 rarest, owner_needs = start + stretch * _STRETCH, 1
@@ -234,7 +284,9 @@ def _count_owners(
                 owner_needs = int(min(owner_needs, bar.samples))
                 listed, most = _sweep(rarest, min(end, rarest + _STRETCH), least, owner_needs, work)
             else:
-                listed, most = _revisit(spans[first:last], partners, least, work)
+                listed, most = _collect(touched, least, work)
+            if len(work.scales) and listed > 2 * heaps.capacity:
+                listed = _keep_strongest(owner, listed, heaps.capacity, work)
             highest = max(highest, most)
             for index in range(listed):
                 partner, count = work.met[index], work.met_counts[index]

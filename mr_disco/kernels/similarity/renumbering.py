@@ -1,7 +1,28 @@
 """Translates documents from one numbering of the items into another."""
 
-from mr_disco.kernels.arrays import Int32s
+import numpy as np
+
+from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.native import kernel
+
+
+def compacted(items: Int32s, size: int) -> tuple[Int64s, Int32s]:
+    """The distinct ones among numbers below `size`, as they first come, and each number's place there."""
+    used, places = np.empty(min(size, len(items)) + 1, np.int64), np.empty_like(items)
+    return used[: _compact(items, np.zeros(size, np.int32), used, places)], places
+
+
+@kernel
+def _compact(items: Int32s, known: Int32s, used: Int64s, places: Int32s) -> int:
+    """`known` holds an item's place + 1, or 0 until it has one."""
+    count = 0
+    for index in range(len(items)):
+        item = used[count] = items[index]
+        is_new = int(known[item] == 0)
+        count += is_new
+        known[item] |= count & -is_new
+        places[index] = known[item] - 1
+    return count
 
 
 @kernel

@@ -18,6 +18,8 @@ from mr_disco.measures import mean
 
 _NUMBER = 2**32 - 1
 _AHEAD = 32
+# Partners are copied this many at a time, which for most runs is once, whatever their length.
+_LANES = 8
 
 
 class Pairing(NamedTuple):
@@ -50,6 +52,8 @@ class Runs(NamedTuple):
 
     @staticmethod
     def concatenate(parts: Sequence["Runs"]) -> "Runs":
+        if len(parts) == 1:
+            return parts[0]
         whole = Runs(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
         partners = runs = 0
         for part in parts:
@@ -63,7 +67,7 @@ class Runs(NamedTuple):
 
     def take(self, chosen: Int64s) -> "Runs":
         """These runs, in ascending order, with only the partners that they need."""
-        taken = Runs.empty(len(self.partners), len(chosen))
+        taken = Runs.empty(len(self.partners) + _LANES, len(chosen))
         return taken.first(_take(self, chosen, taken), len(chosen))
 
 
@@ -180,8 +184,12 @@ def _take(runs: Runs, chosen: Int64s, taken: Runs) -> int:
         copied_until = max(copied_until, begin)
         taken.owners[index], taken.lengths[index] = runs.owners[run], length
         taken.begins[index] = size - (copied_until - begin)
-        while copied_until < begin + length:
-            taken.partners[size] = runs.partners[copied_until]
-            size += 1
-            copied_until += 1
+        missing = max(0, begin + length - copied_until)
+        if missing <= _LANES and copied_until + _LANES <= len(runs.partners):
+            for lane in range(_LANES):
+                taken.partners[size + lane] = runs.partners[copied_until + lane]
+        else:
+            for place in range(missing):
+                taken.partners[size + place] = runs.partners[copied_until + place]
+        size, copied_until = size + missing, copied_until + missing
     return size

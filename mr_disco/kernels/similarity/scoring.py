@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float64s, Int64s
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.measures import NO_SCORE, association, mean, ratio
+from mr_disco.measures import GEOMETRIC, NO_SCORE, association, mean, ratio
 
 MILLION = 10**6
 # In place of the millionths of a pair that is not to be written.
@@ -26,6 +26,16 @@ class Scoring(NamedTuple):
     threshold: float
     min_together: float
     shrink: float
+
+    @property
+    def is_unfiltered(self) -> bool:
+        """Whether the higher of two scores is always written if the lower is, and stays the higher."""
+        return not (self.shrink or self.min_together)
+
+    @property
+    def is_exact_cosine(self) -> bool:
+        is_exact = self.oversampling == np.inf and not self.hashes
+        return is_exact and self.is_unfiltered and self.is_ratio and self.mean_kind == GEOMETRIC
 
 
 @helper

@@ -33,11 +33,17 @@ class Window(NamedTuple):
     @staticmethod
     def of(owners: Int32s, partners: Int32s, items: int) -> "Window":
         """The candidates must be sorted by their owners."""
-        entries = np.zeros(2 * items + 2, np.uint32)
-        entries[3::2] = np.cumsum(np.bincount(owners, minlength=items))
+        entries = entries_for(owners, items)
         return Window(
             entries, partners, np.empty(items + 1, np.int32), np.empty(len(owners) + _FEW, np.int64)
         )
+
+
+def entries_for(owners: Int32s, items: int) -> UInt32s:
+    """For each item and one more: a 0, and the place of its first candidate among those of `owners`."""
+    entries = np.zeros(2 * items + 2, np.uint32)
+    entries[3::2] = np.cumsum(np.bincount(owners, minlength=items))
+    return entries
 
 
 @helper

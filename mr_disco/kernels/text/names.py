@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.kernels.arrays import PADDING, Bytes, Choice, Flags, Int32s, Integer, UInt64s, Whole, padded
+from mr_disco.kernels.arrays import PADDING, Bytes, Choice, Int32s, Integer, UInt64s, Whole, padded
 from mr_disco.kernels.hashing import GOLDEN, mix
-from mr_disco.kernels.instructions import load_word, store_word
+from mr_disco.kernels.instructions import load_word, store_word, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 
 MAX_TEXT_BYTES = 2**31 - 1 - PADDING
@@ -49,6 +49,8 @@ class Names(NamedTuple):
 
     def take(self, chosen: Choice) -> "Names":
         """The names at these indexes, or under this mask or slice, over the same text."""
+        if isinstance(chosen, np.ndarray) and chosen.dtype != np.bool_:  # `take` is the faster way
+            return Names(self.text, self.starts.take(chosen), self.ends.take(chosen))
         starts, ends = self.starts[chosen], self.ends[chosen]
         return Names(self.text, np.ascontiguousarray(starts), np.ascontiguousarray(ends))
 
@@ -67,11 +69,9 @@ class Names(NamedTuple):
         _hash_all(self, hashes)
         return hashes
 
-    def precede(self, others: "Names") -> Flags:
-        """Whether each name comes before its counterpart in byte order."""
-        before = np.empty(self.size, np.bool_)
-        _compare_all(self, others, before)
-        return before
+    def put_in_order(self, first: Int32s, second: Int32s) -> None:
+        """Swap `first[i]` and `second[i]` where the second's name comes earlier in byte order."""
+        _order_pairs(self, first, second)
 
     def ranks(self) -> Int32s:
         """Each name's place in byte order."""
@@ -150,12 +150,17 @@ def _sort_keys(names: Names, depth: int, keys: UInt64s) -> int:
 
 
 @kernel
-def _compare_all(names: Names, others: Names, before: Flags) -> int:
-    for index in range(len(before)):
-        own, other = np.int64(names.starts[index]), np.int64(others.starts[index])
-        own_end, other_end = names.ends[index], others.ends[index]
-        while own < own_end and other < other_end and names.text[own] == others.text[other]:
-            own += 1
-            other += 1
-        before[index] = other < other_end and (own == own_end or names.text[own] < others.text[other])
+def _order_pairs(names: Names, first: Int32s, second: Int32s) -> int:
+    text = names.text
+    for pair in range(len(first)):
+        one, other = first[pair], second[pair]
+        start, other_start = np.int64(names.starts[one]), np.int64(names.starts[other])
+        length, other_length = names.ends[one] - start, names.ends[other] - other_start
+        shorter, alike, more = min(length, other_length), 0, 8
+        while (more == 8) & (alike < shorter):
+            more = trailing_zeros(load_word(text, start + alike) ^ load_word(text, other_start + alike)) >> 3
+            alike += more
+        lead = np.int64(text[start + alike]) - text[other_start + alike]
+        swap = (one ^ other) & -int((lead if alike < shorter else length - other_length) > 0)
+        first[pair], second[pair] = one ^ swap, other ^ swap
     return 0

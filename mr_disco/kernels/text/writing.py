@@ -10,7 +10,12 @@ from mr_disco.kernels.text.names import Names, copy_name
 # A sign, thirteen digits, a point and six more.
 _DECIMAL_BYTES = 21
 _ZERO, _MINUS = b"0-"
-_POINT_AND_ZEROS = int.from_bytes(b".000000", "little")
+_TEN, _THOUSAND = np.uint64(10), np.uint64(1000)
+_ZERO_AND_POINT = np.uint64(int.from_bytes(b"0.", "little"))
+# Each number's three digits, as a word.
+_TRIPLES = np.array([b"%03d" % number for number in range(1000)], "S8").view(np.uint64)
+# Room for names up to this length is not measured one by one.
+_SHORT_NAME = 32
 
 
 def decimals(millionths: Int64s) -> Names:
@@ -21,33 +26,36 @@ def decimals(millionths: Int64s) -> Names:
     return Names(text, bounds[:-1], bounds[1:])
 
 
-def lines_of(names: Names, first: Int32s, second: Int32s, scores: Int64s, glue: Names, tails: Names) -> bytes:
+def lines_of(names: Names, first: Int32s, second: Int32s, scores: Int64s, glue: Names, tails: Names) -> Bytes:
     """For each pair: glue 0, a name, glue 1, a name, glue 2, the score, and its tail or the only tail."""
     lengths = names.lengths
-    size = int(lengths[first].sum(dtype=np.int64)) + int(lengths[second].sum(dtype=np.int64))
+    size = 2 * len(first) * int(longest := lengths.max(initial=0))
+    if longest > _SHORT_NAME:
+        size = int(lengths[first].sum(dtype=np.int64)) + int(lengths[second].sum(dtype=np.int64))
     size += len(first) * (int(glue.lengths.sum()) + _DECIMAL_BYTES + int(tails.lengths.max(initial=0)))
     text = np.empty(size + PADDING, np.uint8)
-    return text[: _write_lines(names, first, second, scores, glue, tails, text)].tobytes()
+    return text[: _write_lines(names, first, second, scores, glue, tails, text)]
 
 
 @helper
 def _append_decimal(millionths: int, text: Bytes, place: int) -> int:
-    """Returns the place after it, and overwrites one byte more."""
+    """Returns the place after it. Unsigned numbers are the quicker to divide."""
     text[place] = _MINUS
     place += int(millionths < 0)
-    whole, fraction = abs(millionths) // 1_000_000, abs(millionths) % 1_000_000
-    digits, rest = 1, whole
-    while rest >= 10:
-        digits, rest = digits + 1, rest // 10
-    for digit in range(digits):
-        text[place + digits - 1 - digit] = _ZERO + whole % 10
-        whole //= 10
-    word = 0
-    for _ in range(6):
-        word = (word | fraction % 10) << 8
-        fraction //= 10
-    store_word(text, place + digits, word + _POINT_AND_ZEROS)
-    return place + digits + 7
+    thousandths, low = np.uint64(abs(millionths)) // _THOUSAND, np.uint64(abs(millionths)) % _THOUSAND
+    whole, high = thousandths // _THOUSAND, thousandths % _THOUSAND
+    rest = whole // _TEN
+    last = whole - _TEN * rest
+    while rest:
+        place, rest = place + 1, rest // _TEN
+    store_word(
+        text, place, last + _ZERO_AND_POINT | _TRIPLES[high] << np.uint64(16) | _TRIPLES[low] << np.uint64(40)
+    )
+    rest, before = whole // _TEN, place
+    while rest:
+        before -= 1
+        text[before], rest = np.uint64(_ZERO) + rest % _TEN, rest // _TEN
+    return place + 8
 
 
 @helper

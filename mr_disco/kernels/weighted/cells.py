@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s
-from mr_disco.kernels.instructions import prefetch
-from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import kernel
 
 # A document has at most 2**20 items, so its sum in these units fits 64 bits.
@@ -16,7 +14,7 @@ CENTERED_NOISE = 1e-11
 
 
 class UnitCells(NamedTuple):
-    """Documents whose items are distinct, with their weights in columns of unit length. None is 0."""
+    """Documents whose items are distinct, with their weights in columns of unit length. Some may be 0."""
 
     numbers: Int32s
     ends: Int32s
@@ -24,24 +22,14 @@ class UnitCells(NamedTuple):
 
 
 @kernel
-def scale_cells(
-    numbers: Int32s, ends: Int32s, weights: Float64s, factors: Float64s, scaled: UnitCells
-) -> int:
-    """Multiply item x's weights by `factors[2x]` and then `factors[2x + 1]`. Returns how many are not 0.
+def scale_cells(numbers: Int32s, weights: Float64s, factors: Float64s, scaled: Float32s) -> int:
+    """Multiply each weight by its item's factor.
 
     Single precision halves the shuffle, and costs a score about a ten-millionth.
     """
     for cell in range(len(numbers)):
-        prefetch(factors, 2 * upcoming(numbers, cell))
-        scaled.weights[cell] = weights[cell] * factors[2 * numbers[cell]] * factors[2 * numbers[cell] + 1]
-    start = kept = 0
-    for document in range(len(ends)):
-        for cell in range(start, ends[document]):
-            weight = scaled.weights[cell]
-            scaled.numbers[kept], scaled.weights[kept] = numbers[cell], weight
-            kept += int(weight != 0)
-        start, scaled.ends[document] = ends[document], kept
-    return kept
+        scaled[cell] = weights[cell] * factors[numbers[cell]]
+    return 0
 
 
 @kernel

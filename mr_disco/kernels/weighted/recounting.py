@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
+from mr_disco.kernels.arrays import Float32s, Int32s, Int64s, UInt32s
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import kernel
 from mr_disco.kernels.similarity.scoring import Scoring, written
+from mr_disco.kernels.similarity.windows import entries_for
 from mr_disco.kernels.weighted.cells import UnitCells
 from mr_disco.kernels.weighted.reducing import ONE, term
 
@@ -17,56 +18,58 @@ _FEW = 4
 
 
 class WeightedRecount(NamedTuple):
-    """Item x's candidates run from `bounds[x]` to `bounds[x + 1]`. `weights` is scratch, and all 0."""
+    """Item x's entry is two numbers from 2x, in one cache line: its weight, and its first candidate.
 
-    bounds: Int32s
-    owners: Int32s
-    partners: Int32s
+    `weights` is another view of `entries`, and between documents all the weights are 0. Candidate i's
+    tallies are two numbers from 2i: the documents that hold it, and the sum of its products.
+    """
+
+    entries: UInt32s
     weights: Float32s
-    checks: Int32s  # scratch
-    counts: Int64s
-    sums: Int64s
+    partners: Int32s
+    checks: Int32s  # scratch, as is the next
+    own_weights: Float32s
+    tallies: Int64s
 
     @staticmethod
     def of(owners: Int32s, partners: Int32s, items: int) -> "WeightedRecount":
-        """The candidates must be sorted by their owners."""
-        bounds = np.searchsorted(owners, np.arange(items + 1)).astype(np.int32)
-        counts, sums = np.zeros((2, len(owners)), np.int64)
-        checks = np.empty(len(owners) + _FEW, np.int32)
-        return WeightedRecount(bounds, owners, partners, np.zeros(items, np.float32), checks, counts, sums)
+        """The candidates must be sorted by their owners. One more item, the last, stands for all others."""
+        entries, room = entries_for(owners, items + 1), len(owners) + _FEW
+        scratch = np.empty(room, np.int32), np.empty(room, np.float32)
+        return WeightedRecount(
+            entries, entries.view(np.float32), partners, *scratch, np.zeros(2 * len(owners), np.int64)
+        )
 
 
 @kernel
 def recount(cells: UnitCells, places: Int32s, ledger: WeightedRecount) -> int:
     """One look-up for each candidate of each cell. `places` turns numbers into the ledger's, in place."""
-    items, weights, checks = cells.numbers, ledger.weights, ledger.checks
+    items, entries, weights, checks = cells.numbers, ledger.entries, ledger.weights, ledger.checks
     for cell in range(len(items)):
         items[cell] = places[items[cell]]
     start = 0
     for end in cells.ends:
-        listed = met = 0
+        listed = 0
         for cell in range(start, end):
-            prefetch(ledger.bounds, upcoming(items, cell))
-            weights[items[cell]] = cells.weights[cell]
-            first = ledger.bounds[items[cell]]
-            size = ledger.bounds[items[cell] + 1] - first
+            prefetch(entries, 2 * upcoming(items, cell))
+            entry, own = 2 * items[cell], cells.weights[cell]
+            weights[entry], first = own, np.int64(entries[entry + 1])
+            size = entries[entry + 3] - first
             for lane in range(_FEW):
                 checks[listed + lane] = first + lane
+            for lane in range(_FEW):
+                ledger.own_weights[listed + lane] = own
             if size > _FEW:
                 for lane in range(_FEW, size):
-                    checks[listed + lane] = first + lane
+                    checks[listed + lane], ledger.own_weights[listed + lane] = first + lane, own
             listed += size
         for index in range(listed):
-            candidate = checks[index]
-            checks[met] = candidate
-            met += int(weights[ledger.partners[candidate]] != 0)
-        for candidate in checks[:met]:
-            ledger.counts[candidate] += 1
-            ledger.sums[candidate] += term(
-                weights[ledger.owners[candidate]], weights[ledger.partners[candidate]]
-            )
+            candidate, own = checks[index], ledger.own_weights[index]
+            other = weights[2 * ledger.partners[candidate]]
+            ledger.tallies[2 * candidate] += int((own != 0) & (other != 0))
+            ledger.tallies[2 * candidate + 1] += term(own, other)
         for cell in range(start, end):
-            weights[items[cell]] = 0
+            weights[2 * items[cell]] = 0
         start = end
     return 0
 

@@ -7,29 +7,36 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
-from mr_disco.kernels.grouping import Groups, group
-from mr_disco.kernels.instructions import prefetch
+from mr_disco.kernels.grouping import Groups, find_bounds, next_place
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Heaps, Reaped, empty_heap, offer
-from mr_disco.kernels.similarity.reducing import AHEAD, BATCH_SAMPLES, bands
+from mr_disco.kernels.similarity.heaps import (
+    BATCH_PAIRS,
+    Heaps,
+    Reaped,
+    Shortlist,
+    empty_heap,
+    floor_of,
+    offer,
+)
+from mr_disco.kernels.similarity.reducing import BATCH_SAMPLES, LENGTH, bands, fetch_run, samples_in
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
-from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, written
+from mr_disco.kernels.similarity.scoring import MILLION, REJECTED, Scoring, written
 
 # A score of 1. A billion terms then err by less than a millionth, and an estimate may reach 2048.
 ONE = 2.0**52
+# Without these lowest bits, a sum times a million still fits a word.
+_FINE_BITS = 22
 # One document, in an estimate of their number.
 _DOCUMENT = 2.0**12
-_SWEEP_FACTOR, _CHUNK = 12, 16
-# So many of a run's partners are fetched ahead.
-_FETCHED = 48
+# Where an owner has a sample for every so many sums, sweeping them all beats listing those it touches.
+_SWEEP_FACTOR, _CHUNK = 2, 16
 
 
 class Packed(NamedTuple):
-    """`Runs` for the kernel. Run i is `spans[3i : 3i + 3]`: its begin, its length and its owner's weight."""
+    """`Runs` for the kernel: spans grouped by their owners, and beside each span its owner's weight."""
 
     by_owner: Groups
-    spans: Int32s
-    span_weights: Float32s  # another view of `spans`
+    owner_weights: Float32s
     partners: Int32s
     weights: Float32s
 
@@ -42,27 +49,36 @@ class _Workspace(NamedTuple):
     met: Int32s
     met_sums: Int64s
     size: Int64s
+    shortlist: Shortlist
+    has_mixed_signs: bool
 
 
 class WeightedReducer:
     """A pair whose sum reaches `bar` leaves with a count of 1, as a candidate; the others' counts are 0."""
 
-    def __init__(self, pairing: Pairing, scoring: Scoring, bar: float, heaps: Heaps) -> None:
+    def __init__(
+        self, pairing: Pairing, scoring: Scoring, bar: float, heaps: Heaps, has_mixed_signs: bool
+    ) -> None:
         self._pairing, self._scoring, self._bar, self._heaps = pairing, scoring, bar, heaps
         items = len(pairing.magnitudes)
-        togethers = np.zeros(items if scoring.shrink or scoring.min_together else 0, np.int64)
+        sums, togethers = (
+            np.zeros(items + _CHUNK, np.int64),
+            np.zeros(0 if scoring.is_unfiltered else items, np.int64),
+        )
         met, met_sums = np.empty(items + 1, np.int32), np.empty(items + 1, np.int64)
+        shortlist = Shortlist.of(
+            items, heaps.capacity if len(heaps.sizes) == 1 and scoring.is_unfiltered else 0
+        )
         self._work = _Workspace(
-            np.zeros(items + _CHUNK, np.int64), togethers, met, met_sums, np.zeros(1, np.int64)
+            sums, togethers, met, met_sums, np.zeros(1, np.int64), shortlist, has_mixed_signs
         )
         self._reaped = Reaped.empty(BATCH_PAIRS + items)
 
     def add_up(self, runs: Runs, weights: Float32s, owner_weights: Float32s) -> Iterator[Reaped]:
         """The pairs that pass, in batches that are overwritten. Heaps for each item keep theirs."""
-        spans = np.column_stack([runs.begins, runs.lengths, owner_weights.view(np.int32)]).ravel()
-        packed = Packed(
-            group(runs.owners, self._pairing.owners), spans, spans.view(np.float32), runs.partners, weights
-        )
+        bounds, spans = np.zeros(self._pairing.owners + 2, np.int64), np.empty(len(runs.owners), np.int64)
+        packed = Packed(Groups(bounds[:-1], spans), np.empty_like(owner_weights), runs.partners, weights)
+        _group_runs(runs, owner_weights, bounds, packed)
         for owner, last in bands(self._pairing, self._heaps):
             while owner < last:
                 owner = _add_owners(
@@ -78,39 +94,87 @@ def term(own: float, other: float) -> int:
     return int(np.float64(own) * ONE * np.float64(other))
 
 
+@kernel
+def _group_runs(runs: Runs, owner_weights: Float32s, bounds: Int64s, packed: Packed) -> int:
+    find_bounds(runs.owners, bounds)
+    for run in range(len(runs.owners)):
+        place = next_place(runs.owners, run, bounds, packed.by_owner.values)
+        packed.by_owner.values[place] = np.int64(runs.begins[run]) << 32 | runs.lengths[run]
+        packed.owner_weights[place] = owner_weights[run]
+    return 0
+
+
 @helper
-def _expand(packed: Packed, first: int, last: int, oversampling: float, work: _Workspace) -> int:
-    """Returns the number of samples."""
-    order, partners, weights = packed.by_owner.values, packed.partners, packed.weights
-    least, samples = ONE / oversampling, 0
-    for index in range(first, last):
-        prefetch(packed.spans, 3 * order[min(index + 2 * AHEAD, len(order) - 1)])
-        ahead = packed.spans[3 * order[min(index + AHEAD, len(order) - 1)]]
-        for line in range(0, _FETCHED, 16):
-            prefetch(partners, ahead + line)
-            prefetch(weights, ahead + line)
-        span = 3 * order[index]
-        begin, own = np.int64(packed.spans[span]), packed.span_weights[span + 2]
-        end = begin + packed.spans[span + 1]
-        samples += end - begin
-        if least:
+def _add(partner: int, amount: int, touched: int, sweeps: bool, work: _Workspace) -> int:
+    """A sum of mixed signs may come back to 0. Its partner is then listed twice, which does no harm."""
+    before = work.sums[partner]
+    work.sums[partner] = before + amount
+    if not sweeps:
+        work.met[touched] = partner
+        touched += int(before == 0)
+    return touched
+
+
+@helper
+def _expand(
+    packed: Packed, first: int, last: int, oversampling: float, sweeps: bool, work: _Workspace
+) -> int:
+    """Unless the sums will be swept, list the partners that are met. Returns how many are listed."""
+    spans, partners, weights = packed.by_owner.values, packed.partners, packed.weights
+    least, touched = ONE / oversampling, 0
+    for run in range(first, last):
+        fetch_run(spans, run, partners)
+        fetch_run(spans, run, weights)
+        begin, own = spans[run] >> 32, packed.owner_weights[run]
+        end = begin + (spans[run] & LENGTH)
+        if not least:
             for place in range(begin, end):
-                product = np.float64(own) * ONE * weights[place]
-                work.sums[partners[place]] += int(math.copysign(max(abs(product), least), product))
-        else:
-            for place in range(begin, end):
-                work.sums[partners[place]] += term(own, weights[place])
-        for place in range(begin, end if len(work.togethers) else begin):
-            stands_for = least / abs(np.float64(own) * ONE * weights[place])
-            work.togethers[partners[place]] += int(_DOCUMENT * min(max(1.0, stands_for), 2.0**40))
-    return int(samples)
+                touched = _add(partners[place], term(own, weights[place]), touched, sweeps, work)
+            continue
+        # The weights fall, so once one product is raised to the least term, all that follow are too.
+        while begin < end:
+            product = np.float64(own) * ONE * weights[begin]
+            if product <= least and not work.has_mixed_signs:
+                break
+            amount = int(math.copysign(max(abs(product), least), product))
+            begin, touched = begin + 1, _add(partners[begin], amount, touched, sweeps, work)
+        for place in range(begin, end):
+            touched = _add(partners[place], int(least), touched, sweeps, work)
+    return touched
+
+
+@helper
+def _tally_documents(packed: Packed, first: int, last: int, oversampling: float, work: _Workspace) -> None:
+    """Estimate how many documents each partner shares with the owner."""
+    spans, least = packed.by_owner.values, ONE / oversampling
+    for run in range(first, last):
+        for place in range(spans[run] >> 32, (spans[run] >> 32) + (spans[run] & LENGTH)):
+            stands_for = least / abs(np.float64(packed.owner_weights[run]) * ONE * packed.weights[place])
+            work.togethers[packed.partners[place]] += int(_DOCUMENT * min(max(1.0, stands_for), 2.0**40))
+
+
+@helper
+def _keep_strongest(listed: int, capacity: int, work: _Workspace) -> int:
+    """Drop the listed partners that cannot be among the owner's best. Returns how many are left."""
+    scores = work.shortlist.scores
+    for index in range(listed):
+        scores[index] = (
+            (min(work.met_sums[index], int(ONE)) >> _FINE_BITS) * MILLION // (int(ONE) >> _FINE_BITS)
+        )
+    floor, kept = floor_of(work.shortlist, listed, capacity), 0
+    for index in range(listed):
+        if scores[index] >= floor:
+            work.met[kept], work.met_sums[kept] = work.met[index], work.met_sums[index]
+            kept += 1
+    return kept
 
 
 @helper
 def _collect(partner: int, least: int, listed: int, work: _Workspace) -> int:
-    work.met[listed], work.met_sums[listed] = partner, work.sums[partner]
-    listed += int(work.sums[partner] >= least)
-    work.sums[partner] = 0
+    total, work.sums[partner] = work.sums[partner], 0
+    if total >= least:
+        work.met[listed], work.met_sums[listed] = partner, total
+        listed += 1
     return listed
 
 
@@ -147,22 +211,27 @@ def _add_owners(
     least, floors = max(1, int(min(scoring.threshold, bar) * ONE) - 1), heaps.floors
     while owner < last_owner and size < BATCH_PAIRS and done < BATCH_SAMPLES:
         first, last = packed.by_owner.bounds[owner], packed.by_owner.bounds[owner + 1]
-        samples = _expand(packed, first, last, scoring.oversampling, work)
+        spans, window = packed.by_owner.values[first:last], pairing.windows[2 * owner :]
+        samples = samples_in(spans)
         done += samples
+        # Otherwise there are fewer samples than items, so that the list has room for all.
+        sweeps = samples > 0 and window[1] - window[0] < _SWEEP_FACTOR * samples
+        touched = _expand(packed, first, last, scoring.oversampling, sweeps, work)
+        if len(work.togethers):
+            _tally_documents(packed, first, last, scoring.oversampling, work)
         work.sums[owner] = listed = 0  # a two-sided run may hold its own owner
-        window = pairing.windows[2 * owner :]
-        sweeps = 0 < window[1] - window[0] < _SWEEP_FACTOR * samples
         if sweeps:
             listed = _sweep(window, least, work)
-        for run in packed.by_owner.values[first : first if sweeps else last]:
-            for place in range(packed.spans[3 * run], packed.spans[3 * run] + packed.spans[3 * run + 1]):
-                listed = _collect(packed.partners[place], least, listed, work)
+        for index in range(touched):
+            listed = _collect(work.met[index], least, listed, work)
+        if len(work.shortlist.tops) and listed > 2 * heaps.capacity:
+            listed = _keep_strongest(listed, heaps.capacity, work)
         for index in range(listed):
             partner, estimate = work.met[index], work.met_sums[index] / ONE
             if heaps.capacity:
                 if estimate < min(floors[owner], floors[partner if is_mutual else owner], 1.0):
                     continue
-            elif pairing.is_two_sided and partner < owner:  # the partner writes this pair
+            elif pairing.is_two_sided and partner > owner:  # the partner writes this pair
                 continue
             together = work.togethers[partner] / _DOCUMENT if len(work.togethers) else 0.0
             together = min(together, pairing.magnitudes[owner], pairing.magnitudes[partner])
@@ -176,8 +245,8 @@ def _add_owners(
                     offer(heaps, owner if is_mutual else 0, owner, partner, score, 0)
                 if is_mutual and estimate >= floors[partner]:
                     offer(heaps, partner, partner, owner, score, 0)
-        for run in packed.by_owner.values[first : last if len(work.togethers) else first]:
-            for place in range(packed.spans[3 * run], packed.spans[3 * run] + packed.spans[3 * run + 1]):
+        for span in spans[: len(spans) if len(work.togethers) else 0]:
+            for place in range(span >> 32, (span >> 32) + (span & LENGTH)):
                 work.togethers[packed.partners[place]] = 0
         if len(heaps.sizes) == 1:
             size = empty_heap(heaps, 0, owner, reaped, size)

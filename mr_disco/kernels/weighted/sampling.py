@@ -8,97 +8,151 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
-from mr_disco.kernels.grouping import Groups, group
-from mr_disco.kernels.native import kernel
+from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
 from mr_disco.kernels.weighted.cells import UnitCells
 
-_PLACE = 2**32 - 1
+_LOW_HALF, _ALL_BUT_SIGN = 2**32 - 1, 2**31 - 1
 # Every weight of a unit column is below the float that has these bits.
 _BITS_OF_TWO = 2**30
+# A document with more cells than this is left for NumPy to sort.
+_FEW_CELLS = 96
 
 
 class WeightedRuns(NamedTuple):
-    """The partners and owners of `runs` are places in `numbers` and `weights`."""
+    """`weights` has the shape of `runs`, with the bits of each item's weight in place of its number."""
 
     runs: Runs
-    numbers: Int32s
-    weights: Float32s
+    weights: Runs
     samples: int
 
 
-def sample_cells(cells: UnitCells, reaches: Float64s, pairing: Pairing) -> WeightedRuns:
-    """Unless the pairing is two-sided or has queries, every co-occurrence is taken, by its rarer item."""
-    keys, documents = np.empty(len(cells.numbers), np.int64), np.empty(len(cells.numbers), np.int32)
+class _Survivors(NamedTuple):
+    """Document i has the keys from `bounds[i]` to `bounds[i + 1]`. A key holds a cell's item and weight.
+
+    Keys sort by the item if `is_by_number`, and otherwise by falling |a|, with the queries last.
+    """
+
+    keys: Int64s
+    bounds: Int64s
+    is_by_number: bool
+
+
+def sample_cells(cells: UnitCells, reaches: Float64s, pairing: Pairing, needs_both: bool) -> WeightedRuns:
+    """Unless the pairing is two-sided or has queries, every co-occurrence is taken, by its rarer item.
+
+    Unless it `needs_both` sides, a two-sided pair is only of use to its more popular item. Runs then lose
+    the more popular partners at their end, which are most of those.
+    """
     is_by_number = not pairing.is_two_sided and pairing.owners == len(pairing.magnitudes)
-    keys = keys[: _thin(cells, cells.weights.view(np.int32), reaches, pairing, is_by_number, keys, documents)]
-    keys.sort()
-    keys &= _PLACE
-    by_document = group(documents[keys], len(cells.ends), keys)
-    numbers, weights = cells.numbers[by_document.values], cells.weights[by_document.values]
-    runs, run_count = Runs.empty(0, len(keys)), np.zeros(1, np.int64)
-    samples = _find_runs(by_document, numbers, weights, reaches, pairing, is_by_number, runs, run_count)
-    runs = runs.first(0, int(run_count[0]))._replace(partners=np.arange(len(keys), dtype=np.int32))
-    return WeightedRuns(runs, numbers, weights, samples)
+    keys, scratch = np.empty((2, len(cells.numbers) + 1), np.int64)
+    survivors = _Survivors(keys, np.zeros(len(cells.ends) + 1, np.int64), is_by_number)
+    size = _thin(cells, cells.weights.view(np.int32), reaches, pairing, scratch, survivors)
+    long = np.flatnonzero(np.diff(survivors.bounds) > _FEW_CELLS)
+    for start, end in zip(survivors.bounds[long].tolist(), survivors.bounds[long + 1].tolist(), strict=True):
+        keys[start:end].sort()
+    runs, weights, run_count = Runs.empty(size, size), Runs.empty(size, size), np.zeros(1, np.int64)
+    weights = weights._replace(begins=runs.begins, lengths=runs.lengths)
+    floats = weights.partners.view(np.float32)
+    samples = _find_runs(
+        survivors, reaches, pairing, pairing.is_two_sided and not needs_both, runs, weights, floats, run_count
+    )
+    return WeightedRuns(runs.first(size, int(run_count[0])), weights.first(size, int(run_count[0])), samples)
+
+
+@helper
+def _key_of(number: int, bits: int, is_query: bool, is_by_number: bool) -> int:
+    if is_by_number:
+        return number << 32 | bits & _LOW_HALF
+    order = _BITS_OF_TWO * (1 + int(is_query)) - 1 - (bits & _ALL_BUT_SIGN)
+    return order << 32 | number << 1 | int(bits < 0)
+
+
+@helper
+def _cell_of(key: int, is_by_number: bool) -> tuple[int, int]:
+    """Its item's number, and the bits of its weight."""
+    if is_by_number:
+        return key >> 32, key & _LOW_HALF
+    return (key & _LOW_HALF) >> 1, (key & 1) << 31 | ~(key >> 32) & _BITS_OF_TWO - 1
+
+
+@helper
+def _sort_into(keys: Int64s, size: int, target: Int64s) -> None:
+    """A key's place is the number of smaller ones. For a few keys, that beats any sort that branches."""
+    for index in range(size):
+        key, place = keys[index], 0
+        for other in range(size):
+            place += int(keys[other] < key)
+        target[place] = key
 
 
 @kernel
 def _thin(
     cells: UnitCells,
-    weight_bits: Int32s,
+    bits: Int32s,
     reaches: Float64s,
     pairing: Pairing,
-    is_by_number: bool,
-    keys: Int64s,
-    documents: Int32s,
+    scratch: Int64s,
+    survivors: _Survivors,
 ) -> int:
-    """Drop the cells too light to pair with their document's heaviest. Returns how many are left.
-
-    A key is a cell's order << 32 | its place. By weight, the queries come after the other items.
-    """
+    """Drop the cells too light to pair with their document's heaviest. Returns how many are left."""
     has_queries = pairing.owners < len(pairing.magnitudes)
-    start = kept = 0
+    start = total = 0
     for document in range(len(cells.ends)):
-        heaviest, first = 0.0, kept
+        heaviest, kept = np.float32(0), 0
         for cell in range(start, cells.ends[document]):
             heaviest = max(heaviest, abs(cells.weights[cell]))
-        for cell in range(start, cells.ends[document]):
-            order = _BITS_OF_TWO - 1 - (weight_bits[cell] & 2**31 - 1)
-            order += _BITS_OF_TWO * int(has_queries & (cells.numbers[cell] < pairing.owners))
-            keys[kept] = (cells.numbers[cell] if is_by_number else order) << 32 | cell
-            documents[cell] = document
-            kept += int(abs(cells.weights[cell]) * heaviest * reaches[document] >= 1)
-        kept = kept if kept - first > 1 else first
-        start = cells.ends[document]
-    return kept
+        if np.float64(heaviest) * heaviest * reaches[document] >= 1:
+            for cell in range(start, cells.ends[document]):
+                scratch[kept] = cell
+                kept += int(np.float64(heaviest) * abs(cells.weights[cell]) * reaches[document] >= 1)
+        if kept > 1:
+            keys = scratch if kept <= _FEW_CELLS else survivors.keys[total:]
+            for index in range(kept):
+                number, weight = cells.numbers[scratch[index]], bits[scratch[index]]
+                is_query = has_queries & (number < pairing.owners)
+                keys[index] = _key_of(number, weight, is_query, survivors.is_by_number)
+            if kept <= _FEW_CELLS:
+                _sort_into(scratch, kept, survivors.keys[total:])
+            total += kept
+        start, survivors.bounds[document + 1] = cells.ends[document], total
+    return total
 
 
 @kernel
 def _find_runs(
-    by_document: Groups,
-    numbers: Int32s,
-    weights: Float32s,
+    survivors: _Survivors,
     reaches: Float64s,
     pairing: Pairing,
-    is_by_number: bool,
+    trims: bool,
     runs: Runs,
+    weights: Runs,
+    floats: Float32s,
     run_count: Int64s,
 ) -> int:
-    """Returns the number of samples. As the owners get lighter, their runs only get shorter."""
-    has_queries = pairing.owners < len(pairing.magnitudes)
+    """Returns the number of samples. As the owners get lighter, their runs only get shorter.
+
+    `floats` is another view of `weights.partners`.
+    """
+    has_queries, is_by_number = pairing.owners < len(pairing.magnitudes), survivors.is_by_number
+    for place in range(len(floats)):
+        runs.partners[place], weights.partners[place] = _cell_of(survivors.keys[place], is_by_number)
     count = samples = 0
     for document in range(len(reaches)):
-        first, last = by_document.bounds[document], by_document.bounds[document + 1]
+        first, last = survivors.bounds[document], survivors.bounds[document + 1]
         end = last
-        while has_queries and end > first and numbers[end - 1] < pairing.owners:
+        while has_queries and end > first and runs.partners[end - 1] < pairing.owners:
             end -= 1
         for owner in range(end if has_queries else first, last):
-            begin, own = owner + 1 if is_by_number else first, abs(np.float64(weights[owner]))
-            while not is_by_number and end > first and own * abs(weights[end - 1]) * reaches[document] < 1:
+            begin, own = owner + 1 if is_by_number else first, abs(np.float64(floats[owner]))
+            while not is_by_number and end > first and own * abs(floats[end - 1]) * reaches[document] < 1:
                 end -= 1
-            runs.owners[count], runs.begins[count], runs.lengths[count] = owner, begin, end - begin
-            others = end - begin - int(begin <= owner < end)
-            count += int(others > 0)
-            samples += others
+            samples += end - begin - int(begin <= owner < end)
+            needed = end
+            while trims and needed > begin and runs.partners[needed - 1] >= runs.partners[owner]:
+                needed -= 1
+            runs.owners[count], weights.owners[count] = runs.partners[owner], weights.partners[owner]
+            runs.begins[count], runs.lengths[count] = begin, needed - begin
+            count += int(needed - begin > int(begin <= owner < needed))
     run_count[0] = count
     return samples // 2 if pairing.is_two_sided else samples

@@ -106,6 +106,8 @@ def _add(numbers: Int32s, weights: Float64s, power: int, scales: Float64s, rows:
             whole = np.trunc(rest)
             words[row + _FIRST_DIGIT + digit] += int(whole)
             rest = (rest - whole) * _BASE
+            if not rest:  # as for every whole number
+                break
         floats[row + _LIGHTEST] = min(floats[row + _LIGHTEST], abs(weight) if weight else np.inf)
         floats[row + _HEAVIEST] = max(floats[row + _HEAVIEST], abs(weight))
         floats[row + _LOWEST] = min(floats[row + _LOWEST], weight)

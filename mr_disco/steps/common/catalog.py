@@ -141,9 +141,7 @@ class Catalog:
         settings = self._settings
         least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
         least_ratio = max(least_ratio * TIE_SLACK, 1e-30)
-        # Items of one magnitude have one window, and most magnitudes are those of very many items.
-        firsts = np.flatnonzero(np.diff(own, prepend=-1))
-        distinct, repeats = own[firsts], np.diff(firsts, append=len(own))
+        distinct, repeats = tallied(own)  # items of one magnitude have one window
         admitted = np.flatnonzero(settings.admits(partners))
         lowest, highest = (admitted[0], admitted[-1] + 1) if len(admitted) else (0, 0)
         starts = np.maximum(np.searchsorted(partners, distinct * least_ratio), lowest)
@@ -152,19 +150,15 @@ class Catalog:
         return _Windows(np.repeat(starts, repeats), np.repeat(ends, repeats))
 
 
+def tallied(magnitudes: Int64s) -> tuple[Int64s, Int64s]:
+    """The distinct ones of ascending magnitudes, which are few, and how often each comes."""
+    firsts = np.flatnonzero(np.diff(magnitudes, prepend=-1))
+    return magnitudes[firsts], np.diff(firsts, append=len(magnitudes))
+
+
 def _stable_order(keys: Int64s) -> Int64s:
     """NumPy sorts numbers many times faster than it finds a stable order."""
     bits = len(keys).bit_length()
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
     return np.sort(keys << bits | np.arange(len(keys))) & (1 << bits) - 1
-
-
-def compacted(items: Int32s, size: int) -> tuple[Int64s, Int32s]:
-    """The distinct ones among numbers below `size`, and each number's place among them."""
-    if size > 16 * len(items):
-        used, places = np.unique(items, return_inverse=True)
-        return used.astype(np.int64), places.astype(np.int32)
-    is_used = np.zeros(size, np.bool_)
-    is_used[items] = True
-    return np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32)[items] - 1

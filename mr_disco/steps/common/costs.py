@@ -11,7 +11,7 @@ import numpy as np
 from mr_disco.kernels.arrays import Float64s, Int64s
 from mr_disco.mapreduce.task import Task
 from mr_disco.settings import Settings
-from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.catalog import Catalog, tallied
 from mr_disco.steps.common.forecast import PARTNER_BYTES, RUN_BYTES
 from mr_disco.steps.common.magnitudes import load_totals
 
@@ -128,9 +128,10 @@ class Model:
 
 
 def _binned(magnitudes: Int64s) -> tuple[Float64s, Float64s]:
-    """The number of items in each bin that has any, and their mean magnitude."""
-    bins = (np.log2(np.maximum(magnitudes, 1)) * _BINS_AN_OCTAVE).astype(np.int64)
-    items, sums = np.bincount(bins).astype(np.float64), np.bincount(bins, magnitudes)
+    """The number of items in each bin that has any, and their mean magnitude. The magnitudes ascend."""
+    distinct, repeats = tallied(magnitudes)
+    bins = (np.log2(np.maximum(distinct, 1)) * _BINS_AN_OCTAVE).astype(np.int64)
+    items, sums = np.bincount(bins, repeats).astype(np.float64), np.bincount(bins, distinct * repeats)
     return items[items > 0], np.maximum(sums[items > 0] / items[items > 0], 1)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mr_disco.input.blocks import Block
 from mr_disco.kernels.arrays import Int32s, Whole
+from mr_disco.kernels.similarity.renumbering import compacted
 from mr_disco.mapreduce import partitioning
 from mr_disco.mapreduce.plan import COUNT, REGROUP, Plan
 from mr_disco.mapreduce.records import Joined, Kind, Record, encode, joined
@@ -17,7 +18,7 @@ from mr_disco.mapreduce.task import Task
 from mr_disco.steps import annotate
 from mr_disco.steps.common import chapters
 from mr_disco.steps.common.audit import audited_blocks
-from mr_disco.steps.common.catalog import Catalog, compacted
+from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.forecast import in_sample
 from mr_disco.steps.reading import documents_in, read_packed_documents
 

@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Choice, Flags, Int32s, Int64s
+from mr_disco.kernels.similarity.renumbering import compacted
 from mr_disco.kernels.similarity.scoring import MILLION
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
 from mr_disco.output.scored import Details, Scored
-from mr_disco.steps.common.catalog import Catalog, compacted
+from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.numbering import Columns, numbering_of
 
 # A pair that shares no more documents than this is thin.
 THIN = 2
 # Of a batch, if it were written as text.
-_BATCH_BYTES = 2**23
+_BATCH_BYTES = 2**22
 _PAIR_BYTES, _SHORT_NAME = 16, 32
 
 
@@ -43,13 +44,9 @@ class Pairs(NamedTuple):
     def take(self, chosen: Choice) -> "Pairs":
         return Pairs(self.catalog, *(column[chosen] for column in self[1:]))  # type: ignore[arg-type]
 
-    def swapped(self, where: Flags) -> "Pairs":
-        first, second = np.where(where, self.second, self.first), np.where(where, self.first, self.second)
-        return self._replace(first=first, second=second)
-
     def both_ways(self) -> "Pairs":
-        twice = self.take(np.tile(np.arange(self.size), 2))
-        return twice.swapped(np.arange(twice.size) >= self.size)
+        first, second = np.append(self.first, self.second), np.append(self.second, self.first)
+        return self.take(np.tile(np.arange(self.size), 2))._replace(first=first, second=second)
 
     def batches(self) -> Iterator["Pairs"]:
         """Pieces of bounded size. Neighbours with the same first item stay together, if they fit."""
@@ -103,6 +100,13 @@ def decode_pairs(task: Task, records: Iterable[Record]) -> Pairs:
     return Pairs(catalog, first, second, scores - MILLION, below, above, is_exact, is_thin)
 
 
-def pass_on(task: Task, record: Record) -> None:
-    """Send a record, unread, to any one reducer."""
-    task.write_lines([record.moved(zlib.crc32(record.line[:1024]) % task.reducers)])
+class Dealer:
+    """Sends records, unread, to the reducers in turn. Each task starts with another of them."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._turn: int | None = None
+
+    def pass_on(self, record: Record) -> None:
+        self._turn = zlib.crc32(record.line[:1024]) if self._turn is None else self._turn + 1
+        self._task.write_lines([record.moved(self._turn % self._task.reducers)])

@@ -9,17 +9,20 @@ from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.judging import Judge
+from mr_disco.steps.common.magnitudes import load_totals
 from mr_disco.steps.common.pairs import Pairs, write_pairs
 
 # Of mr_disco.partition.mb, heaps may take this much.
 _HEAPS_SHARE = 1 / 4
+# Heaps beyond the processor's cache cost each reducer as much, an entry, as counting so many pairs again.
+_CACHED_BYTES, _PAIRS_AN_ENTRY = 2**20, 75
 
 
 class Pruning:
     """One of three ways, which every task of a run chooses alike.
 
     - None, without --top, or where scores are yet to be recounted.
-    - A heap for each item, if they fit. A pair is counted once, and offered to both of its items.
+    - A heap for each item, if they fit and pay. A pair is counted once, and offered to both of its items.
     - Otherwise one heap, for each owner in turn. Without --queries, both items must then own the pair.
     """
 
@@ -30,9 +33,8 @@ class Pruning:
         fits = all_bytes <= _HEAPS_SHARE * task.partition_bytes
         # With weights, the sampled partners of an item are a run only if it owns all its pairs.
         must_own_all = task.settings.weighted and not task.settings.samples_nothing
-        self.is_mutual = (
-            bool(self.capacity) and fits and not (catalog.has_queries or must_own_all) and catalog.size > 1
-        )
+        may_share = bool(self.capacity) and not (catalog.has_queries or must_own_all) and catalog.size > 1
+        self.is_mutual = may_share and fits and _heaps_pay(task, all_bytes)
         needs_both = must_own_all or (bool(self.capacity) and not self.is_mutual)
         self.is_two_sided = needs_both and not catalog.has_queries
         self.heap_bytes = all_bytes if self.is_mutual else 0
@@ -55,6 +57,13 @@ class Pruning:
                 judge.write(self._catalog, reaped)
         for reaped in emptied(heaps) if self.is_mutual else ():
             write_pairs(self._task, judge.passing(self._catalog, reaped), Kind.PARTNERS)
+
+
+def _heaps_pay(task: Task, heap_bytes: int) -> bool:
+    """Every reducer fills the heaps of all the items, which is much work where an item meets few others."""
+    if heap_bytes <= _CACHED_BYTES or not (pairs := task.loaded(load_totals).naive_pairs):
+        return True
+    return pairs >= _PAIRS_AN_ENTRY * task.reducers * heap_bytes / ENTRY_BYTES
 
 
 def capacity_for(task: Task, catalog: Catalog) -> int:

@@ -8,11 +8,12 @@ import numpy as np
 from mr_disco.input.blocks import Chapter
 from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.similarity.recounting import Recount
+from mr_disco.kernels.similarity.renumbering import compacted
 from mr_disco.kernels.similarity.scoring import MILLION
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.mapreduce.plan import Plan
 from mr_disco.mapreduce.task import Task
-from mr_disco.steps.common.catalog import Catalog, compacted
+from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.chapters import read_blocks
 from mr_disco.steps.common.judging import Judge
 from mr_disco.steps.common.numbering import numbering_of

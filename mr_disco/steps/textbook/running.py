@@ -13,11 +13,11 @@ from mr_disco.kernels.hashing import hash_document
 from mr_disco.kernels.similarity.minhash import Hashing
 from mr_disco.mapreduce.plan import QUERIES
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.cutoffs import hashing_of
 from mr_disco.steps.common.judging import Judge
-from mr_disco.steps.common.runs import counted_batches
 
 # Keys and values travel as JSON, which has no types.
 Emitted: TypeAlias = Iterator[tuple[Any, Any]]

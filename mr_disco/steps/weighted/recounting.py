@@ -26,13 +26,13 @@ class WeightedRecounter(Recounter):
 
     def recount(self, candidates: Candidates, chapters: Iterable[Chapter] | None) -> list[Int64s]:
         weigher = self._task.loaded(Weigher)
-        places = np.full(weigher.catalog.size, -1, np.int32)
+        places = np.full(weigher.catalog.size, len(candidates.items), np.int32)
         places[candidates.items] = np.arange(len(candidates.items))
-        factors = weigher.factors_for(places >= 0)
+        factors = weigher.factors_for(places < len(candidates.items))
         ledger = WeightedRecount.of(candidates.owners, candidates.partners, len(candidates.items))
         for block in read_blocks(self._task, weigher.catalog.number, chapters):
             recount(weigher.unit_cells(block, factors), places, ledger)
-        return [ledger.counts, ledger.sums]
+        return [ledger.tallies[::2], ledger.tallies[1::2]]
 
     def passing(self, catalog: Catalog, first: Int32s, second: Int32s, columns: list[Int64s]) -> Pairs:
         (counts, sums), judge = columns, WeightedJudge(self._task)

@@ -27,6 +27,9 @@ from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.magnitudes import load_totals
 from mr_disco.weightings import WEIGHTINGS
 
+# Up to this scale, an item's two factors fit one float.
+_ORDINARY_SCALE = 2.0**900
+
 
 def summing_steps_of(plan: Plan) -> list[str]:
     """In the order in which they run."""
@@ -87,26 +90,34 @@ class Weigher:
         return block._replace(weights=weights)
 
     def factors_for(self, wanted: Flags) -> Float64s:
-        """For `unit_cells`, which then leaves out the items that are not wanted."""
-        return np.column_stack([self.columns.scales, self.columns.shrinkers * wanted]).ravel()
+        """For `unit_cells`, which then gives the weight 0 to the items that are not wanted."""
+        return self.columns.shrinkers * wanted * (1 if self._has_extremes else self.columns.scales)
 
     def unit_cells(self, block: Block, factors: Float64s) -> UnitCells:
         """Ready for sampling."""
         numbers, ends, _, weights = self.as_summed_by(NORM, block)
         assert weights is not None
-        cells = UnitCells(np.empty_like(numbers), np.empty_like(ends), np.empty(len(numbers), np.float32))
-        kept = scale_cells(numbers, ends, weights, factors, cells)
-        return UnitCells(cells.numbers[:kept], cells.ends, cells.weights[:kept])
+        if self._has_extremes:
+            weights = weights * self.columns.scales[numbers]
+        cells = UnitCells(numbers, ends, np.empty(len(numbers), np.float32))
+        scale_cells(numbers, weights, factors, cells.weights)
+        return cells
+
+    @cached_property
+    def _has_extremes(self) -> bool:
+        """Whether an item's two factors must be applied one after the other."""
+        scales = self.columns.scales[self.columns.shrinkers > 0]
+        return bool((np.maximum(scales, 1 / scales) > _ORDINARY_SCALE).any())
 
     @cached_property
     def columns(self) -> UnitColumns:
         sums = self._sums(NORM)
-        lengths = np.sqrt(sums.scaled_sums)
+        lengths, scales = np.sqrt(sums.scaled_sums), sums.scales
         shrinkers = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        lightest = _unit(np.where(lengths > 0, sums.lightest, 0), sums.scales, shrinkers)
+        lightest = _unit(np.where(lengths > 0, sums.lightest, 0), scales, shrinkers)
         has_negative = sums.has_negative & self._settings.admits(self.catalog.magnitudes)
-        heaviest = _unit(sums.heaviest, sums.scales, shrinkers)
-        return UnitColumns(sums.scales, shrinkers, lightest, heaviest, bool(has_negative.any()))
+        heaviest = _unit(sums.heaviest, scales, shrinkers)
+        return UnitColumns(scales, shrinkers, lightest, heaviest, bool(has_negative.any()))
 
     @cached_property
     def relative_totals(self) -> Float64s:
