@@ -31,7 +31,8 @@ class Kind(bytes, Enum):
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
     DOCUMENTS = b"D"  # items, sizes, identities, weights or none, and after the join magnitudes
     RUNS = b"R"  # partners, owners, steps between begins, lengths
-    TICKETS = b"K"  # items, identities or minima
+    TICKETS = b"K"  # items, identities
+    WINS = b"I"  # the fields of `Wins`
     COINS = b"U"  # items, steps, counts
     SUMS = b"X"  # items, then the fields of `ItemSums`
     PAIRS = b"P"  # the fields of `Pairs`

@@ -1,21 +1,29 @@
 """Jaccard by MinHash: signatures, then collisions, which the dense reducer counts as it does samples."""
 
 import math
-from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int32s, padded
+from mr_disco.kernels.arrays import UInt32s, cuts, padded
 from mr_disco.kernels.grouping import Groups, group
 from mr_disco.kernels.hashing import mix
-from mr_disco.kernels.similarity.minhash import Hashing, Tickets, combine, emit, sign
+from mr_disco.kernels.similarity.minhash import (
+    BAND,
+    Hashing,
+    Tickets,
+    Wins,
+    combine,
+    emit,
+    list_collisions,
+    sign,
+)
 from mr_disco.kernels.similarity.sampling import runs_of
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.mapreduce.plan import COLLIDE, COMPARE, SAMPLE, Plan
-from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.step import Step, Work
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps import sample
@@ -32,7 +40,7 @@ from mr_disco.steps.common.runs import Shipper
 
 # The combiner sees this many tickets at a time.
 _COMBINED_TICKETS = 2**21
-# A partition of minima is best grouped within the processor's cache, while there are few partitions.
+# A partition of signatures is best grouped within the processor's cache, while there are few partitions.
 _CACHED_TICKETS = 2**17
 
 
@@ -104,62 +112,61 @@ def _ship_combined(
     documents = _by_item(catalog, Tickets(*map(np.concatenate, zip(*held, strict=True))))
     held.clear()
     kept = Tickets.empty(len(documents.values) + 1)
-    kept = kept.take(slice(combine(documents, hashing, kept)))
+    kept = kept.take(slice(combine(documents, hashing, _marks_for(documents), kept)))
     task.count("tickets", len(kept.items))
-    _ship(
-        task,
-        catalog,
-        kept,
-        numbering_of(task.plan).partitions_of(catalog, kept.items, partitions),
-        partitions,
-    )
+    targets = numbering_of(task.plan).partitions_of(catalog, kept.items, partitions)
+    _ship(task, Kind.TICKETS, catalog, kept, group(targets, partitions))
 
 
 def _by_item(catalog: Catalog, tickets: Tickets) -> Groups:
     return group(tickets.items, catalog.size, tickets.values.view(np.int64))
 
 
-def _ship(task: Task, catalog: Catalog, tickets: Tickets, targets: Int32s, partitions: int) -> None:
-    for partition, chosen in group(targets, partitions).each():
-        items, values = tickets.take(chosen)
+def _marks_for(documents: Groups) -> UInt32s:
+    return np.zeros(np.diff(documents.bounds).max(initial=0), np.uint32)
+
+
+def _ship(task: Task, kind: Kind, catalog: Catalog, rows: Tickets | Wins, by_partition: Groups) -> None:
+    for partition, chosen in by_partition.each():
+        taken = rows.take(chosen)
         task.write_lines(
-            [numbering_of(task.plan).encode(partition, Kind.TICKETS, catalog, [items], [values])]
+            [numbering_of(task.plan).encode(partition, kind, catalog, [taken.items], [*taken[1:]])]
         )
 
 
-def _read_tickets(task: Task, records: Iterable[Record]) -> tuple[Catalog, Tickets]:
-    catalog, (columns, _) = numbering_of(task.plan).decode(task, records, item_columns=1)
-    return catalog, Tickets(*columns)
-
-
 def reducer_sign_items(task: Task) -> None:
-    """An item's documents -> its K minima, each sent by its value. K hashes a ticket."""
-    hashes = task.settings.hash_count
-    partitions = _partitions(task, hashes, few=64)
-    stride = math.ceil(numbering_of(task.plan).batch_rows(partitions) / hashes)
+    """An item's documents -> those that hold its K minima, each sent by its hash. K hashes a ticket."""
+    hashes, numbering = task.settings.hash_count, numbering_of(task.plan)
+    partitions = _partitions(task, hashes, few=32)
     for records in task.partitions():
-        catalog, tickets = _read_tickets(task, records)
-        documents, hashing = _by_item(catalog, tickets), hashing_of(task, catalog)
-        del tickets
-        items = np.flatnonzero(np.diff(documents.bounds))
-        for first in range(0, len(items), stride):
-            minima = Tickets.empty(min(stride, len(items)) * hashes + 1)
-            minima = minima.take(slice(sign(documents, items[first : first + stride], hashing, minima)))
-            # Minima crowd near zero, so they are mixed before they choose a partition.
-            _ship(task, catalog, minima, partition_of(mix(minima.values), partitions), partitions)
+        catalog, (columns, _) = numbering.decode(task, records, item_columns=1)
+        documents, hashing = _by_item(catalog, Tickets(*columns)), hashing_of(task, catalog)
+        del columns
+        items, marks = np.flatnonzero(sizes := np.diff(documents.bounds)), _marks_for(documents)
+        most_wins = np.minimum(sizes[items] * math.ceil(hashes / BAND), hashes)
+        for part in cuts(most_wins, numbering.batch_rows(partitions)):
+            wins = Wins.empty(int(most_wins[part].sum()) + 1)
+            wins = wins.take(slice(sign(documents, items[part], hashing, marks, wins)))
+            # The hashes of winners crowd near zero, so they are mixed before they choose a partition.
+            _ship(
+                task, Kind.WINS, catalog, wins, group(partition_of(mix(wins.sources), partitions), partitions)
+            )
     check_magnitudes(task)
 
 
 def reducer_pair_equal_minima(task: Task) -> None:
-    """Minima -> runs. The items that share a minimum form a small document; its 64 bits tell the function."""
-    shipper = Shipper(task, _partitions(task, task.settings.hash_count))
+    """Wins -> runs. The items that share a minimum form a small document."""
+    shipper, sources = Shipper(task, _partitions(task, task.settings.hash_count)), Dictionary()
     for records in task.partitions():
-        catalog, (items, minima) = _read_tickets(task, records)
-        bounds = np.arange(0, 8 * len(minima) + 1, 8, dtype=np.int32)
-        documents = Dictionary().add(Names(padded(minima.view(np.uint8)), bounds[:-1], bounds[1:]))
-        members = documents.astype(np.int64) << 32 | items
+        catalog, (columns, _) = numbering_of(task.plan).decode(task, records, item_columns=1)
+        wins, sources = Wins(*columns), Dictionary(expected=sources.size)  # partitions are of about one size
+        bounds = np.arange(0, 8 * len(wins.items) + 1, 8, dtype=np.int32)
+        numbers = sources.add(Names(padded(wins.sources.view(np.uint8)), bounds[:-1], bounds[1:]))
+        by_source = group(numbers, sources.size, wins.items.astype(np.int64) << 32 | wins.positions)
+        members = np.empty(int(np.bitwise_count(wins.positions).sum(dtype=np.int64)) + 1, np.int64)
+        members = members[: list_collisions(by_source, members)]
         pairing = catalog.pairing(Pruning(task, catalog).is_two_sided)
-        shipper.add(catalog, runs_of(members, np.full(len(items), np.inf), pairing).runs)
+        shipper.add(catalog, runs_of(members, np.full(len(members) // 2, np.inf), pairing).runs)
     shipper.flush()
 
 

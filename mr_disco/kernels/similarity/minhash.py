@@ -4,24 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int32s, Int64s, UInt64s
+from mr_disco.kernels.arrays import Int32s, Int64s, UInt32s, UInt64s
 from mr_disco.kernels.grouping import Groups
 from mr_disco.kernels.hashing import document_key, nth_hash
+from mr_disco.kernels.instructions import trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 
 HIGHEST = np.uint64(2**64 - 1)
+# A signature is cut into bands of so many positions, a bit for each.
+BAND = 32
+_LOW_HALF = 2**32 - 1
 
 
 class Hashing(NamedTuple):
-    """Item x emits the hashes below `cutoffs[x]`. `hashes` is scratch, with a place for each function."""
+    """Item x emits the hashes below `cutoffs[x]`. The rest is scratch, with a place for each function."""
 
     key: np.uint64
     cutoffs: UInt64s
     hashes: UInt64s
+    winners: Int64s
 
 
 class Tickets(NamedTuple):
-    """What MinHash shuffles: items, each with a document's identity or with a minimum."""
+    """Items, each with the identity of a document that may hold one of its minima."""
 
     items: Int32s
     values: UInt64s
@@ -32,6 +37,25 @@ class Tickets(NamedTuple):
 
     def take(self, chosen: Int64s | slice) -> "Tickets":
         return Tickets(self.items[chosen], self.values[chosen])
+
+
+class Wins(NamedTuple):
+    """Signatures, by the documents that hold their minima. A rare item has few of those.
+
+    Win i says that, within one band, one document holds the minima of `items[i]` at the `positions[i]`.
+    `sources[i]` stands for that band and document: it is the document's hash at the band's first position.
+    """
+
+    items: Int32s
+    sources: UInt64s
+    positions: UInt32s
+
+    @staticmethod
+    def empty(size: int) -> "Wins":
+        return Wins(np.empty(size, np.int32), np.empty(size, np.uint64), np.empty(size, np.uint32))
+
+    def take(self, chosen: Int64s | slice) -> "Wins":
+        return Wins(self.items[chosen], self.sources[chosen], self.positions[chosen])
 
 
 @kernel
@@ -70,26 +94,24 @@ def emit(
 
 @helper
 def _find_minima(identities: Int64s, hashing: Hashing) -> None:
-    minima = hashing.hashes
+    """Leave each position's minimum in `hashes`, and the index of its document in `winners`."""
+    minima, winners = hashing.hashes, hashing.winners
     for position in range(len(minima)):
-        minima[position] = HIGHEST
-    for identity in identities:
-        key = document_key(np.uint64(identity), hashing.key)
+        minima[position], winners[position] = HIGHEST, 0
+    for index in range(len(identities)):
+        key = document_key(np.uint64(identities[index]), hashing.key)
         for position in range(len(minima)):
-            minima[position] = min(minima[position], nth_hash(key, position))
-
-
-@helper
-def _holds_a_minimum(identity: int, hashing: Hashing) -> bool:
-    key, wins = document_key(np.uint64(identity), hashing.key), 0
-    for position in range(len(hashing.hashes)):
-        wins += int(nth_hash(key, position) == hashing.hashes[position])
-    return wins > 0
+            value = nth_hash(key, position)
+            winners[position] = index if value < minima[position] else winners[position]
+            minima[position] = min(minima[position], value)
 
 
 @kernel
-def combine(documents: Groups, hashing: Hashing, kept: Tickets) -> int:
-    """The min combiner: of an item's many documents, keep those that hold a minimum. Returns how many."""
+def combine(documents: Groups, hashing: Hashing, marks: UInt32s, kept: Tickets) -> int:
+    """The min combiner: of an item's many documents, keep those that hold a minimum. Returns how many.
+
+    `marks` is all 0, with a place for each document of any one item.
+    """
     size = 0
     for item in range(len(documents.bounds) - 1):
         identities = documents.values[documents.bounds[item] : documents.bounds[item + 1]]
@@ -97,19 +119,51 @@ def combine(documents: Groups, hashing: Hashing, kept: Tickets) -> int:
         is_crowded = len(identities) > 2 * len(hashing.hashes)
         if is_crowded:
             _find_minima(identities, hashing)
-        for identity in identities:
-            kept.items[size], kept.values[size] = item, identity
-            size += int(not is_crowded or _holds_a_minimum(identity, hashing))
+            for winner in hashing.winners:
+                marks[winner] = 1
+        for index in range(len(identities)):
+            kept.items[size], kept.values[size] = item, identities[index]
+            size += int(not is_crowded or marks[index] != 0)
+            marks[index] = 0
     return size
 
 
 @kernel
-def sign(documents: Groups, items: Int64s, hashing: Hashing, signatures: Tickets) -> int:
-    """The min reducer: a ticket for each of `items` and its minimum under each function. Returns how many."""
+def sign(documents: Groups, items: Int64s, hashing: Hashing, marks: UInt32s, wins: Wins) -> int:
+    """The min reducer: the signatures of `items`. Returns the number of wins. `marks` is as for `combine`."""
     size = 0
     for item in items:
-        _find_minima(documents.values[documents.bounds[item] : documents.bounds[item + 1]], hashing)
-        for minimum in hashing.hashes:
-            signatures.items[size], signatures.values[size] = item, minimum
-            size += int(minimum < hashing.cutoffs[item])
+        identities = documents.values[documents.bounds[item] : documents.bounds[item + 1]]
+        _find_minima(identities, hashing)
+        for first in range(0, len(hashing.winners), BAND):
+            winners, start = hashing.winners[first : first + BAND], size
+            for bit in range(len(winners)):
+                marks[winners[bit]] |= int(hashing.hashes[first + bit] < hashing.cutoffs[item]) << bit
+            for winner in winners:
+                wins.sources[size], wins.positions[size] = identities[winner], marks[winner]
+                size += int(marks[winner] != 0)
+                marks[winner] = 0
+            for win in range(start, size):
+                wins.items[win] = item
+                wins.sources[win] = nth_hash(document_key(wins.sources[win], hashing.key), first)
+    return size
+
+
+@kernel
+def list_collisions(by_source: Groups, members: Int64s) -> int:
+    """For each minimum that two items or more share, list them as its number << 32 | the item.
+
+    A value of `by_source` is a win's item << 32 | its positions. Returns how many are listed.
+    """
+    size = collision = 0
+    for source in range(len(by_source.bounds) - 1):
+        wins, once, twice = by_source.values[by_source.bounds[source] : by_source.bounds[source + 1]], 0, 0
+        for win in wins:
+            once, twice = once | win & _LOW_HALF, twice | once & win
+        while twice:
+            bit, twice = trailing_zeros(twice), twice & twice - 1
+            for win in wins:
+                members[size] = collision << 32 | win >> 32
+                size += win >> bit & 1
+            collision += 1
     return size

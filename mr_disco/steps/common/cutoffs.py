@@ -23,4 +23,5 @@ def hashing_of(task: Task, catalog: Catalog) -> Hashing:
         shares = 3 * math.log(max(positions, _LEAST_POSITIONS)) / catalog.magnitudes
         cutoffs[:-1][shares < 1] = shares[shares < 1] * 2.0**64
     cutoffs[:-1][~settings.admits(catalog.magnitudes)] = cutoffs[-1] = 0
-    return Hashing(seed_key(settings.seed, "minhash"), cutoffs, np.empty(settings.hash_count, np.uint64))
+    hashes, winners = np.empty(settings.hash_count, np.uint64), np.empty(settings.hash_count, np.int64)
+    return Hashing(seed_key(settings.seed, "minhash"), cutoffs, hashes, winners)
