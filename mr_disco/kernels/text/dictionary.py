@@ -10,7 +10,7 @@ from mr_disco.kernels.instructions import count_ones, load_word, prefetch, trail
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.text.names import Names, check_text_size, copy_name, load_short
 
-# Keys are worked out, and their slots fetched, this many at a time before any is probed.
+# Keys are worked out, and their slots fetched, this many at a time and a stride before they are probed.
 _STRIDE = 64
 # A small table gets room for up to this many more names, so that an absent one is ruled out sooner.
 _SPARE_NAMES = 2**16
@@ -28,7 +28,7 @@ class _Slots(NamedTuple):
     slots: UInt64s
     text: Bytes
     bounds: Int32s
-    keys: UInt64s  # scratch, as is the next
+    keys: UInt64s  # scratch, as is the next: a half for this stride, and a half for the one after it
     homes: Int64s
 
 
@@ -51,8 +51,8 @@ class Dictionary:
             np.zeros(2 * slots, np.uint64),
             np.zeros(1024 if names else 1024 + 8 * expected, np.uint8),
             np.zeros(slots // 2 + 1, np.int32),
-            np.zeros(_STRIDE, np.uint64),
-            np.zeros(_STRIDE, np.int64),
+            np.zeros(2 * _STRIDE, np.uint64),
+            np.zeros(2 * _STRIDE, np.int64),
         )
         if names:
             self.add(names)
@@ -158,43 +158,53 @@ def _without_lowest(mask: np.uint64) -> np.uint64:
 
 
 @helper
-def _work_out_keys(table: _Slots, names: Names, first: Integer, size: Integer) -> np.uint64:
-    """Of a stride's names. Returns a mask of the long ones, which a loop of their own deals with."""
-    starts, ends, are_long = names.starts[first:], names.ends[first:], np.uint64(0)
-    for lane in range(size - 1, -1, -1):
+def _aim(table: _Slots, place: Integer, key: np.uint64) -> None:
+    table.keys[place], table.homes[place] = key, _home(table, key)
+    prefetch(table.slots, table.homes[place])
+
+
+@helper
+def _prepare(table: _Slots, names: Names, first: Integer) -> np.uint64:
+    """Work out the keys of the stride from `first`, and start to fetch their slots.
+
+    Returns a mask of the long names, which a loop of their own deals with.
+    """
+    starts, ends, half, are_long = names.starts[first:], names.ends[first:], first & _STRIDE, np.uint64(0)
+    for lane in range(min(_STRIDE, len(starts))):
         length = np.int64(ends[lane] - starts[lane])
-        word = load_short(names.text, starts[lane], length & 7)
-        table.keys[lane] = word | np.uint64(length + 1) << np.uint64(56)
-        are_long = are_long + are_long + np.uint64(length > 7)
+        word = load_short(names.text, starts[lane], length if length < 8 else 0)
+        _aim(table, half + lane, word | np.uint64(length + 1) << np.uint64(56))
+        are_long |= np.uint64(length > 7) << np.uint64(lane)
     left = are_long
     while left:
         lane, left = trailing_zeros(left), _without_lowest(left)
-        table.keys[lane] = _long_key(names.text, np.int64(starts[lane]), np.int64(ends[lane] - starts[lane]))
+        _aim(
+            table,
+            half + lane,
+            _long_key(names.text, np.int64(starts[lane]), np.int64(ends[lane] - starts[lane])),
+        )
     return are_long
 
 
 @helper
-def _look_once(table: _Slots, names: Names, first: Integer, numbers: Int32s, is_adding: bool) -> np.uint64:
-    """Number a stride's names by their first slot alone. Returns a mask of those that it does not settle."""
-    size = min(_STRIDE, len(numbers) - first)
-    are_long, matches, free = _work_out_keys(table, names, first, size), np.uint64(0), np.uint64(0)
-    for lane in range(size - 1, -1, -1):
-        table.homes[lane] = _home(table, table.keys[lane])
-        prefetch(table.slots, table.homes[lane])
-    for lane in range(size - 1, -1, -1):
-        held = table.slots[table.homes[lane]]
-        numbers[first + lane] = _number_in(table, table.homes[lane])
-        matches = matches + matches + np.uint64(held == table.keys[lane])
-        free = free + free + np.uint64(held == 0)
-    left = matches & are_long
+def _look_once(
+    table: _Slots, names: Names, first: Integer, are_long: np.uint64, numbers: Int32s, is_adding: bool
+) -> np.uint64:
+    """Number a prepared stride by its first slots alone. Returns a mask of the names that are not settled."""
+    keys, homes, pending = table.keys[first & _STRIDE :], table.homes[first & _STRIDE :], np.uint64(0)
+    for lane in range(min(_STRIDE, len(numbers) - first)):
+        held, numbers[first + lane] = table.slots[homes[lane]], _number_in(table, homes[lane])
+        pending |= np.uint64((held != keys[lane]) & (is_adding | (held != 0))) << np.uint64(lane)
+    left = are_long & ~pending
     while left:
         lane, left = trailing_zeros(left), _without_lowest(left)
-        prefetch(table.text, table.slots[table.homes[lane] + 1] >> np.uint64(32))
-    left = matches & are_long
+        prefetch(table.text, table.slots[homes[lane] + 1] >> np.uint64(32))
+    left = are_long & ~pending
     while left:
         lane, left = trailing_zeros(left), _without_lowest(left)
-        matches ^= np.uint64(not _is_same(table, table.homes[lane], names, first + lane)) << np.uint64(lane)
-    return ~(matches if is_adding else matches | free) & ~np.uint64(0) >> np.uint64(_STRIDE - size)
+        if numbers[first + lane] >= 0 and not _is_same(table, homes[lane], names, first + lane):
+            pending |= _ONE << np.uint64(lane)
+    return pending
 
 
 @helper
@@ -210,11 +220,13 @@ def _occupy(table: _Slots, slot: Integer, key: np.uint64, number: Integer) -> No
 
 @kernel
 def _find(table: _Slots, names: Names, numbers: Int32s) -> int:
+    next_long = _prepare(table, names, 0)
     for first in range(0, len(numbers), _STRIDE):
-        pending = _look_once(table, names, first, numbers, False)
+        are_long, next_long = next_long, _prepare(table, names, first + _STRIDE)
+        pending = _look_once(table, names, first, are_long, numbers, False)
         while pending:
             index, pending = first + trailing_zeros(pending), _without_lowest(pending)
-            slot = _probe(table, table.keys[index - first], names, index)
+            slot = _probe(table, table.keys[(first & _STRIDE) + index - first], names, index)
             numbers[index] = _number_in(table, slot)
     return 0
 
@@ -222,11 +234,13 @@ def _find(table: _Slots, names: Names, numbers: Int32s) -> int:
 @kernel
 def _add(table: _Slots, size: int, names: Names, done: int, numbers: Int32s) -> int:
     """Go on from name `done` until the end or a full table. Returns size << 32 | done."""
+    next_long = _prepare(table, names, done)
     for first in range(done, len(numbers), _STRIDE):
-        pending = _look_once(table, names, first, numbers, True)
+        are_long, next_long = next_long, _prepare(table, names, first + _STRIDE)
+        pending = _look_once(table, names, first, are_long, numbers, True)
         while pending:
             index, pending = first + trailing_zeros(pending), _without_lowest(pending)
-            key = table.keys[index - first]
+            key = table.keys[(first & _STRIDE) + index - first]
             slot = _probe(table, key, names, index)
             if not table.slots[slot]:
                 start, length = table.bounds[size], names.ends[index] - names.starts[index]
