@@ -127,6 +127,11 @@ class BlockFile:
             offsets = _read_array(file, block_count, np.int64)
         self._offsets = offsets[(start <= offsets) & (offsets < start + length)]
 
+    def keep_only(self, start: float, end: float) -> "BlockFile":
+        """The blocks in this range of shares, where all of them run from 0 to 1."""
+        self._offsets = self._offsets[int(start * len(self._offsets)) : int(end * len(self._offsets))]
+        return self
+
     def blocks(self) -> Iterator[Block]:
         with open(self._path, "rb") as file:
             for offset in self._offsets.tolist():
@@ -144,6 +149,13 @@ class BlockFile:
                     if weight_width
                     else None,
                 )
+
+
+def count_names(path: Path) -> int:
+    """Of a written chapter, without reading them."""
+    with open(path, "rb") as file:
+        file.seek(-_TRAILER.size, 2)
+        return int(_TRAILER.unpack(file.read())[1])
 
 
 def _narrowest(weights: Float64s | None) -> NDArray[np.number]:

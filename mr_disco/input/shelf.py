@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from mr_disco.input.blocks import Block, BlockFile, BlockWriter
+from mr_disco.input.blocks import Block, BlockFile, BlockWriter, count_names
 from mr_disco.kernels.text.names import Names
 
 
@@ -26,8 +26,13 @@ class Shelf:
     def is_complete(self) -> bool:
         return self._folder.is_dir()
 
-    def chapters(self) -> Iterator[BlockFile]:
-        return map(BlockFile, sorted(self._folder.iterdir()))
+    @property
+    def name_count(self) -> int:
+        return sum(map(count_names, self._folder.iterdir()))
+
+    def chapters(self, start: float = 0, end: float = 1) -> Iterator[BlockFile]:
+        """With this range of shares of each one's blocks."""
+        return (BlockFile(path).keep_only(start, end) for path in sorted(self._folder.iterdir()))
 
     def add(self, block: Block) -> None:
         if not self._has_failed:

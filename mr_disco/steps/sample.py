@@ -25,7 +25,14 @@ def steps(plan: Plan) -> list[Step]:
     numbering = numbering_of(plan)
     reads = [numbering.documents_in(plan)]
     side = [COUNT] if plan.settings.measure.needs_documents else numbering.side
-    sample = Step(SAMPLE, reads=reads, side=side, mapper=mapper_sample_runs, reducer=reducer_count_pairs)
+    sample = Step(
+        SAMPLE,
+        reads=reads,
+        side=side,
+        mapper=mapper_sample_runs,
+        reducer=reducer_count_pairs,
+        has_light_mappers=True,
+    )
     return [*numbering.steps(plan), sample]
 
 

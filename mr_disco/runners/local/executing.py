@@ -13,32 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mr_disco.mapreduce.plan import Plan
-from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.runners.failures import task_failure
+from mr_disco.runners.local.assignments import Assignment
 from mr_disco.runners.local.shuffle import Segment, Spiller, merged
 from mr_disco.runners.local.splits import Split, opened
 
 Advance = Callable[[int], None]
-
-
-class Assignment(NamedTuple):
-    """A mapper's task if its source is a split, else a reducer's."""
-
-    step: Step
-    source: Split | list[Segment]
-    output: str
-    reducers: int
-    environment: dict[str, str]
-    commands: dict[str, list[str]]  # by role; none to run it in this process
-    needs_stdin: bool = True  # a mapper does not, if its split lies ready as blocks
-    spent: Path | None = None  # those blocks, if this is their last reader; workers delete them side by side
-
-    @property
-    def size(self) -> int:
-        if isinstance(self.source, Split):
-            return self.source.end - self.source.start
-        return sum(size for segment in self.source for _, size, _ in segment.blocks)
 
 
 class Outcome(NamedTuple):
@@ -68,11 +49,11 @@ class Executor:
             elif not order.needs_stdin:
                 segments = self._map(order, Streams(io.BytesIO(), output, stderr))
                 advance(order.size)
-                if order.spent:
-                    shutil.rmtree(order.spent, ignore_errors=True)
             else:
                 with opened(order.source, advance) as stdin:
                     segments = self._map(order, Streams(stdin, output, stderr))
+        for shelf in order.spent:
+            shutil.rmtree(shelf, ignore_errors=True)
         return Outcome(stderr.getvalue(), segments)
 
     def _map(self, order: Assignment, streams: Streams) -> dict[int, list[Segment]]:

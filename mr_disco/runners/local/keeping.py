@@ -28,6 +28,9 @@ class Shelves:
         path = self.folder / f"{split:05}"
         return path if Shelf(path).is_complete or (is_read_again and self.folder.exists()) else None
 
+    def complete(self) -> list[Path]:
+        return sorted(self.folder.glob("[0-9]" * 5))
+
     def give_up(self) -> bool:
         """Free the room for good. Returns whether there were any shelves."""
         existed = self.folder.exists()

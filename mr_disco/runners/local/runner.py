@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import re
 import shutil
 import time
 from collections.abc import Iterable, Iterator
@@ -13,12 +12,12 @@ from mrjob.parse import is_uri, parse_mr_job_stderr
 
 from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.input.files import InputFile, check_writable
-from mr_disco.input.shelf import Shelf
 from mr_disco.kernels.native.compiling import compile_ahead
 from mr_disco.mapreduce.plan import INPUT, side_file
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
-from mr_disco.runners.local.executing import Assignment, Executor, Outcome
+from mr_disco.runners.local.assignments import Assignment, as_environment
+from mr_disco.runners.local.executing import Executor, Outcome
 from mr_disco.runners.local.keeping import Seal, Shelves
 from mr_disco.runners.local.splits import (
     Split,
@@ -29,7 +28,6 @@ from mr_disco.runners.local.splits import (
     worth_unpacking,
 )
 from mr_disco.runners.local.workers import Workers
-from mr_disco.steps.common.chapters import SHELF
 from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
@@ -133,9 +131,7 @@ class MachineRunner(DiscoRunner):
         spills.mkdir()
         jobconf = {_REDUCERS: self._num_cores(), **self._jobconf_for_step(number)}
         jobconf[_REDUCERS] = reducers = 1 if step.one_reducer else _whole_number(jobconf, _REDUCERS)
-        environment = {
-            re.sub(r"\W", "_", name): str(value) for name, value in jobconf.items()
-        } | self._cmdenv()
+        environment = as_environment(jobconf) | self._cmdenv()
         blank = Assignment(step, [], "", reducers, environment, self._commands(number))
         mappers, later = self._mappers(blank, number, jobconf, spills if step.has("reducer") else output)
         self._counters.append({})
@@ -147,41 +143,41 @@ class MachineRunner(DiscoRunner):
             shares = [
                 [part for one in mapped for part in one.segments.get(index, [])] for index in range(reducers)
             ]
+            spent = [] if self._reads_documents_after(number) else self._shelves.complete()
             orders = [
-                blank._replace(source=share, output=str(output / f"part-{index:05}"))
+                blank._replace(
+                    source=share, output=str(output / f"part-{index:05}"), spent=spent[index::reducers]
+                )
                 for index, share in enumerate(shares)
             ]
             self._run_phase(orders, number, 1)
         shutil.rmtree(spills)
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
 
+    def _reads_documents_after(self, number: int) -> bool:
+        return any(step.reads == [documents_in(self._job.plan)] for step in self._pipeline[number + 1 :])
+
     def _mappers(
         self, blank: Assignment, number: int, jobconf: dict[str, object], folder: Path
     ) -> tuple[list[Assignment], Iterator[Assignment]]:
         """Those that can start now, and those whose input has yet to be unpacked."""
-        plan, documents = self._job.plan, [documents_in(self._job.plan)]
-        reads_documents = blank.step.reads == documents
-        is_read_again = any(step.reads == documents for step in self._pipeline[number + 1 :])
+        plan = self._job.plan
+        reads_documents = blank.step.reads == [documents_in(plan)]
 
         def mapper(index: int, split: Split) -> Assignment:
-            environment = {
-                **blank.environment,
-                "mapreduce_map_input_file": split.file.path,
-                "mapreduce_map_input_start": str(split.start),
-                "mapreduce_map_input_length": str(split.end - split.start),
-            }
-            needs_stdin, spent = not (reads_documents and plan.is_numbered), None
-            if reads_documents and needs_stdin and (shelf := self._shelves.path(index, is_read_again)):
-                environment[SHELF.replace(".", "_")] = str(shelf)
-                needs_stdin = not Shelf(shelf).is_complete
-                spent = None if is_read_again else shelf
-            output = str(folder / f"part-{index:05}")
-            return blank._replace(
-                source=split, output=output, environment=environment, needs_stdin=needs_stdin, spent=spent
-            )
+            order = blank.for_split(split, folder / f"part-{index:05}")
+            if not reads_documents:
+                return order
+            if plan.is_numbered:
+                return order._replace(needs_stdin=False)
+            shelf = self._shelves.path(index, self._reads_documents_after(number))
+            return order.with_shelf(shelf) if shelf else order
 
         if reads_documents and self._document_splits is not None:  # a shelf belongs to one split
-            return [mapper(*numbered) for numbered in enumerate(self._document_splits)], iter(())
+            orders = [mapper(*numbered) for numbered in enumerate(self._document_splits)]
+            if blank.step.has_light_mappers and self._worker_count() > 1 and not blank.commands:
+                orders = [part for order in orders for part in order.in_parts()]
+            return orders, iter(())
         splits = self._splits(blank.step, jobconf)
         packed = worth_unpacking(splits, self._num_cores()) if self._shelves.folder.exists() else []
         splits = [split for split in splits if split not in packed]

@@ -19,7 +19,8 @@ from typing import Any, NoReturn
 
 from mr_disco.errors import DiscoError, RunError
 from mr_disco.runners.failures import lost_worker
-from mr_disco.runners.local.executing import Advance, Assignment, Executor, Outcome
+from mr_disco.runners.local.assignments import Assignment
+from mr_disco.runners.local.executing import Advance, Executor, Outcome
 from mr_disco.runners.local.forking import can_fork, fork
 from mr_disco.runners.local.heap import prepare_heap
 

@@ -22,8 +22,8 @@ from mr_disco.steps.reading import read_documents
 # Gives each name its number in some numbering, or -1 to leave the item out.
 NumberOf: TypeAlias = Callable[[Names], Int32s]
 
-# The setting by which a runner offers a mapper a shelf for its split.
-SHELF = "mr_disco.shelf"
+# The settings by which a runner offers a mapper a shelf for its split, and has it read only a part.
+SHELF, SHELF_SHARES = "mr_disco.shelf", "mr_disco.shelf.shares"
 # A chapter ends when it has this many names, which bounds a mapper's memory.
 MOST_NAMES = 2**22 - 2**18
 # Far fewer where the chapter is not kept, and the task has a numbering of its own to hold.
@@ -38,7 +38,7 @@ def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]
         return
     shelf = Shelf(Path(task.jobconf(SHELF))) if task.jobconf(SHELF) else None
     if shelf and shelf.is_complete:
-        yield from shelf.chapters()
+        yield from shelf.chapters(*map(float, task.jobconf(SHELF_SHARES).split()))
     else:
         yield from _parsed_chapters(task, most_names, shelf)
 

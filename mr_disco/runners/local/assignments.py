@@ -1,0 +1,68 @@
+"""What a local runner tells a worker about one task."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mr_disco.input.shelf import Shelf
+from mr_disco.mapreduce.step import Step
+from mr_disco.runners.local.shuffle import Segment
+from mr_disco.runners.local.splits import Split
+from mr_disco.steps.common.chapters import SHELF, SHELF_SHARES
+
+# Each reader of a shelf looks all its names up, so sharing one takes this much text, in all and for a name.
+_SHARED_BYTES, _SHARED_BYTES_A_NAME = 2**25, 500
+_TAPERING = (0, 0.5, 0.8, 1)
+
+
+def as_environment(jobconf: Mapping[str, object]) -> dict[str, str]:
+    """As Hadoop hands settings to a task."""
+    return {re.sub(r"\W", "_", name): str(value) for name, value in jobconf.items()}
+
+
+class Assignment(NamedTuple):
+    """A mapper's task if its source is a split, else a reducer's."""
+
+    step: Step
+    source: Split | list[Segment]
+    output: str
+    reducers: int
+    environment: dict[str, str]
+    commands: dict[str, list[str]]  # by role; none to run it in this process
+    needs_stdin: bool = True  # a mapper does not, if its split lies ready as blocks
+    shelf: Path | None = None
+    spent: Sequence[Path] = ()  # shelves that nobody will read again; reducers delete them side by side
+
+    @property
+    def size(self) -> int:
+        if isinstance(self.source, Split):
+            return self.source.end - self.source.start
+        return sum(size for segment in self.source for _, size, _ in segment.blocks)
+
+    def for_split(self, split: Split, output: Path) -> "Assignment":
+        place = {"file": split.file.path, "start": split.start, "length": split.end - split.start}
+        told = self._with({f"mapreduce.map.input.{name}": value for name, value in place.items()})
+        return told._replace(source=split, output=str(output))
+
+    def with_shelf(self, shelf: Path) -> "Assignment":
+        return self._with({SHELF: shelf})._replace(shelf=shelf, needs_stdin=not Shelf(shelf).is_complete)
+
+    def in_parts(self) -> list["Assignment"]:
+        """Mappers that read this one's shelf between them. Small last parts let cores end together."""
+        if self.needs_stdin or not self.shelf:
+            return [self]
+        if self.size < max(_SHARED_BYTES, _SHARED_BYTES_A_NAME * Shelf(self.shelf).name_count):
+            return [self]
+        assert isinstance(self.source, Split)
+        return [
+            self._with({SHELF_SHARES: f"{start} {end}"})._replace(
+                source=self.source._replace(start=int(start * self.size), end=int(end * self.size)),
+                output=f"{self.output}-{part}",
+            )
+            for part, (start, end) in enumerate(itertools.pairwise(_TAPERING))
+        ]
+
+    def _with(self, jobconf: Mapping[str, object]) -> "Assignment":
+        return self._replace(environment=self.environment | as_environment(jobconf))
