@@ -1,6 +1,6 @@
 """`python -m mr_disco` is the command `mr-disco`."""
 
-from mr_disco.cli import main
+from mr_disco.cli import main_and_exit
 
 if __name__ == "__main__":
-    main()
+    main_and_exit()

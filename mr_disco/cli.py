@@ -1,5 +1,7 @@
 """The command `mr-disco`. It imports only what the chosen subcommand needs."""
 
+import atexit
+import contextlib
 import gc
 import importlib
 import os
@@ -48,6 +50,22 @@ def main() -> None:
         sys.exit(130)
     finally:
         gc.freeze()  # or Python would look through every object once more as it exits
+
+
+def main_and_exit() -> None:
+    """After a success, the process ends without taking Python apart, which is a fifteenth of a short run."""
+    has_succeeded = False
+
+    @atexit.register  # first, so that it runs after the handlers of all that `main` imports
+    def leave() -> None:
+        if has_succeeded:
+            with contextlib.suppress(OSError, ValueError, AttributeError):  # Python then reports it as usual
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(0)
+
+    main()
+    has_succeeded = True
 
 
 def _dispatch(command: str, *args: str) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.input.dialect import Dialect
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, UInt64s, cuts
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, UInt64s, cuts, sizes_of
 from mr_disco.kernels.similarity.renumbering import renumber
 from mr_disco.kernels.text.names import Names
 
@@ -49,7 +49,7 @@ class Block(NamedTuple):
 
     @property
     def sizes(self) -> Int32s:
-        return np.diff(self.ends, prepend=np.int32(0))
+        return sizes_of(self.ends)
 
     def renumbered(self, table: Int32s) -> "Block":
         """With `table[number]` for each number, and without the items for which that is -1."""

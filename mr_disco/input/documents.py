@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, UInt64s, sizes_of
 from mr_disco.kernels.text.names import Names
 
 NO_DOCUMENT = "the row has an item but no document. Fill it in."
@@ -28,9 +28,7 @@ class Rows(NamedTuple):
 
     @property
     def sizes(self) -> Int32s:
-        sizes = self.ends.copy()
-        sizes[1:] -= self.ends[:-1]
-        return sizes
+        return sizes_of(self.ends)
 
     def keeping(self, kept: Flags) -> "Rows":
         """The same rows, with only the items under this mask."""

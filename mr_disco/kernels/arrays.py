@@ -43,6 +43,13 @@ def grown(array: Array, size: int) -> Array:
     return cast(Array, larger)
 
 
+def sizes_of(ends: Int32s) -> Int32s:
+    """Of the stretches that end at these places. np.diff takes long to prepend the 0."""
+    sizes = ends.copy()
+    sizes[1:] -= ends[:-1]
+    return sizes
+
+
 def cuts(sizes: Whole, limit: int) -> list[slice]:
     """Consecutive slices whose `sizes` add up to at most `limit`, or that hold a single element."""
     totals = np.cumsum(sizes, dtype=np.int64)

@@ -1,5 +1,6 @@
 """How a kernel's arguments cross from Python to machine code: as one *frame* of 64-bit words."""
 
+import ctypes
 import functools
 import typing
 from collections.abc import Callable, Iterable
@@ -10,6 +11,7 @@ import numpy as np
 KernelFunction: TypeAlias = Callable[..., int]
 
 _SCALAR_CODES: dict[type, str] = {int: "q", bool: "q", float: "d", np.uint64: "Q"}
+_first_byte_of = ctypes.c_char.from_buffer
 
 
 class TupleShape(NamedTuple):
@@ -50,9 +52,12 @@ def frame_codes(shape: Shape) -> str:
 def append_words(shapes: list[Shape], values: Iterable[Any], words: list[float]) -> None:
     for shape, value in zip(shapes, values, strict=True):
         if isinstance(shape, np.dtype):
-            if value.dtype != shape or value.ndim != 1 or not value.flags.c_contiguous:
+            flags = value.flags
+            if value.dtype != shape or value.ndim != 1 or not flags.c_contiguous:
                 raise TypeError(f"expected a flat, contiguous {shape} array, not {value!r}")
-            words += value.ctypes.data, len(value)
+            # The first way takes a third of the time, and a run asks tens of thousands of times.
+            is_usual = flags.writeable and len(value)
+            words += ctypes.addressof(_first_byte_of(value)) if is_usual else value.ctypes.data, len(value)
         elif isinstance(shape, TupleShape):
             append_words(shape.fields, value, words)
         else:

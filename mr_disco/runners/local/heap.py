@@ -7,7 +7,8 @@ import sys
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 # Arrays of this size and more go back to the system when they are freed, unless they fit the reserve.
 _LARGE_BYTES = 2**22
-_RESERVE_BYTES = 2**25
+# The reserve is made of pieces, each the largest that glibc will take from the heap.
+_PIECE_BYTES, _PIECES = 2**25, 2
 
 
 def prepare_heap() -> None:
@@ -18,13 +19,11 @@ def prepare_heap() -> None:
     libc = ctypes.CDLL(None) if sys.platform == "linux" else None
     if not (libc and hasattr(libc, "gnu_get_libc_version")):
         return
-    libc.mallopt(_M_MMAP_THRESHOLD, _RESERVE_BYTES)
-    libc.mallopt(_M_TRIM_THRESHOLD, 2 * _RESERVE_BYTES)
-    libc.malloc.restype = ctypes.c_void_p
-    # Below the threshold, it comes from the heap; once freed, it stays there for all that follows.
-    size = _RESERVE_BYTES - mmap.PAGESIZE
-    if start := libc.malloc(ctypes.c_size_t(size)):
+    libc.mallopt(_M_MMAP_THRESHOLD, _PIECE_BYTES)
+    libc.mallopt(_M_TRIM_THRESHOLD, (_PIECES + 1) * _PIECE_BYTES)
+    libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_PIECE_BYTES - mmap.PAGESIZE)
+    for start in filter(None, [libc.malloc(size) for _ in range(_PIECES)]):
         page = ctypes.c_void_p(start - start % mmap.PAGESIZE)
-        libc.madvise(page, ctypes.c_size_t(size), mmap.MADV_HUGEPAGE)
-        libc.free(ctypes.c_void_p(start))
+        libc.madvise(page, ctypes.c_size_t(_PIECE_BYTES), mmap.MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(start))  # it stays in the heap, for all that follows
     libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)

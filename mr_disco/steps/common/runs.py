@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco.kernels.arrays import sizes_of
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.similarity.sampling import Runs
 from mr_disco.mapreduce.records import Kind, Record
@@ -60,7 +61,7 @@ class Shipper:
     def _write(self, partition: int, catalog: Catalog, runs: Runs, *weights: Runs) -> None:
         self._task.count("runs", len(runs.owners))
         self._task.count("partners", len(runs.partners))
-        others: Columns = [np.diff(runs.begins, prepend=np.int32(0)), runs.lengths]
+        others: Columns = [sizes_of(runs.begins), runs.lengths]
         for bits in weights:
             self._task.count("weights", len(bits.partners) + len(bits.owners))
             others += bits.partners.view(np.uint32), bits.owners.view(np.uint32)
