@@ -32,10 +32,16 @@ from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
 _LARGEST_SPLIT = 2**30
-# The kernels that take longest to compile, of those that nearly every run calls after its first pass.
+# The kernels that nearly every run calls after its first pass, the slowest to compile first.
 _LATE_KERNELS = [
     f"mr_disco.kernels.{module}"
-    for module in ("similarity.reducing", "similarity.scoring", "text.writing", "similarity.recounting")
+    for module in (
+        "similarity.reducing",
+        "similarity.scoring",
+        "similarity.recounting",
+        "text.writing",
+        "text.names",
+    )
 ]
 
 
