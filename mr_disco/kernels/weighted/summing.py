@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Float64s, Int32s, Int64s
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, Integer
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.lookahead import upcoming
-from mr_disco.kernels.native import kernel
+from mr_disco.kernels.native import helper, kernel
 
 _BASE, _DIGITS = 2.0**28, 4
+# The level of weights from 1 up to the base.
+_USUAL_LEVEL = 36
 # At level l, a weight times this is below the base.
-_SCALES = _BASE ** (36.0 - np.arange(73))
+_SCALES = _BASE ** (_USUAL_LEVEL - np.arange(2.0 * _USUAL_LEVEL + 1))
 # An item's row fills one cache line. The last three are floats.
 ROW = 8
 _LEVEL, _FIRST_DIGIT, _LIGHTEST, _HEAVIEST, _LOWEST = 0, 1, 5, 6, 7
@@ -41,24 +43,15 @@ class ItemSums:
 
     def add(self, numbers: Int32s, weights: Float64s) -> None:
         """Every weight must be finite."""
-        _add(numbers, weights, self._power, _SCALES, _Rows(self.rows.ravel(), self._floats.ravel()))
+        _add(numbers, weights, self._power, _SCALES, self._flat)
 
-    def merge(self, items: Int32s | Int64s, rows: NDArray[np.int64]) -> None:
-        """Add the `rows` of other sums, for distinct `items`."""
-        own, floats = self.rows[items], rows.view(np.float64)
-        levels = np.maximum(own[:, _LEVEL], rows[:, _LEVEL])
-        self.rows[items, _LEVEL] = levels
-        self.rows[items, _FIRST_DIGIT:_LIGHTEST] = self._digits_at(own, levels) + self._digits_at(
-            rows, levels
-        )
-        for field, extreme in ((_LIGHTEST, np.minimum), (_HEAVIEST, np.maximum), (_LOWEST, np.minimum)):
-            self._floats[items, field] = extreme(self._floats[items, field], floats[:, field])
+    def merge(self, items: Int64s, rows: Int64s) -> None:
+        """Add the `rows` of other sums, which lie back to back, for distinct `items`."""
+        _merge(items, _Rows(rows, rows.view(np.float64)), self._power, self._flat)
 
-    def _digits_at(self, rows: NDArray[np.int64], levels: Int64s) -> NDArray[np.int64]:
-        places = np.arange(_DIGITS) - self._power * (levels - rows[:, _LEVEL])[:, None]
-        return np.where(
-            places >= 0, np.take_along_axis(rows, _FIRST_DIGIT + np.maximum(places, 0), axis=1), 0
-        )
+    @property
+    def _flat(self) -> _Rows:
+        return _Rows(self.rows.ravel(), self._floats.ravel())
 
     @property
     def scales(self) -> Float64s:
@@ -87,18 +80,42 @@ class ItemSums:
         return self._floats[:, _LOWEST] < 0
 
 
+@helper
+def _raise_level(words: Int64s, row: Integer, power: int) -> None:
+    """The lowest digits drop out."""
+    words[row + _LEVEL] += 1
+    for digit in range(_DIGITS - 1, -1, -1):
+        words[row + _FIRST_DIGIT + digit] = words[row + _FIRST_DIGIT + digit - power] if digit >= power else 0
+
+
+@kernel
+def _merge(items: Int64s, others: _Rows, power: int, rows: _Rows) -> int:
+    words, floats = rows
+    for index in range(len(items)):
+        row, other = ROW * items[index], ROW * index
+        if floats[row + _HEAVIEST] == 0:  # no digit to move
+            words[row + _LEVEL] = others.words[other + _LEVEL]
+        while words[row + _LEVEL] < others.words[other + _LEVEL]:
+            _raise_level(words, row, power)
+        lag = power * (words[row + _LEVEL] - others.words[other + _LEVEL])
+        for digit in range(lag, _DIGITS):
+            words[row + _FIRST_DIGIT + digit] += others.words[other + _FIRST_DIGIT + digit - lag]
+        floats[row + _LIGHTEST] = min(floats[row + _LIGHTEST], others.floats[other + _LIGHTEST])
+        floats[row + _HEAVIEST] = max(floats[row + _HEAVIEST], others.floats[other + _HEAVIEST])
+        floats[row + _LOWEST] = min(floats[row + _LOWEST], others.floats[other + _LOWEST])
+    return 0
+
+
 @kernel
 def _add(numbers: Int32s, weights: Float64s, power: int, scales: Float64s, rows: _Rows) -> int:
     words, floats = rows
     for cell in range(len(numbers)):
         prefetch(words, ROW * upcoming(numbers, cell))
         row, weight = ROW * np.int64(numbers[cell]), weights[cell]
+        if floats[row + _HEAVIEST] == 0 and abs(weight) >= 1 / _BASE:
+            words[row + _LEVEL] = _USUAL_LEVEL - 1  # the loop would come here, with no digit to move
         while abs(weight) * scales[words[row + _LEVEL]] >= _BASE:
-            words[row + _LEVEL] += 1
-            for digit in range(_DIGITS - 1, -1, -1):
-                words[row + _FIRST_DIGIT + digit] = (
-                    words[row + _FIRST_DIGIT + digit - power] if digit >= power else 0
-                )
+            _raise_level(words, row, power)
         rest = weight * scales[words[row + _LEVEL]]
         if power == 2:
             rest = rest * rest / _BASE

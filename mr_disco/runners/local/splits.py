@@ -5,7 +5,6 @@ import io
 import itertools
 import math
 import os
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,7 +19,7 @@ from mr_disco.limits import MAX_LINE_BYTES
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-_LINE_BREAK = re.compile(rb"[\r\n]")
+_SEARCHED_BYTES = 2**16
 _REPORTED_BYTES = 2**23
 _LARGEST_TAIL = 100 * 10**6
 _LEAST_SHARED_BYTES, _LARGEST_PACKED_PIECE = 2**18, 2**25
@@ -87,9 +86,10 @@ def tapered(split: Split) -> list[Split]:
 
 def _next_line(descriptor: int, position: int, size: int) -> int:
     """No cut is made in a line past the limit, so that the task before it reports it."""
-    for offset in range(position, min(size, position + MAX_LINE_BYTES), 2**14):
-        if found := _LINE_BREAK.search(os.pread(descriptor, 2**14, offset)):
-            return min(size, offset + found.end())
+    for offset in range(position, min(size, position + MAX_LINE_BYTES), _SEARCHED_BYTES):
+        content = os.pread(descriptor, _SEARCHED_BYTES, offset)
+        if breaks := [place for place in map(content.find, b"\r\n") if place >= 0]:
+            return min(size, offset + min(breaks) + 1)
     return size
 
 

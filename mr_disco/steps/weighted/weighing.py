@@ -19,7 +19,7 @@ from mr_disco.kernels.weighted.cells import (
     merge_repeats,
     scale_cells,
 )
-from mr_disco.kernels.weighted.summing import ROW, ItemSums
+from mr_disco.kernels.weighted.summing import ItemSums
 from mr_disco.mapreduce.plan import MEAN, NORM, TOTAL, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
@@ -46,7 +46,7 @@ def power_of(step: str) -> int:
 
 def merge_record(sums: ItemSums, record: Record, first_item: int = 0) -> None:
     items, rows = record.columns()
-    sums.merge(items - first_item, rows.view(np.int64).reshape(-1, ROW))
+    sums.merge(items - first_item, rows.view(np.int64))
 
 
 class UnitColumns(NamedTuple):
