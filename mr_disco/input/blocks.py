@@ -9,8 +9,11 @@ and give the job that file with `Request(..., dialect=NUMBERED)`. Local tasks sh
 and a cluster is sent them as lines. For the way back, see `Request.wants_arrays`.
 """
 
+import contextlib
+import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol, TypeVar
 
@@ -54,7 +57,7 @@ class Block(NamedTuple):
     def renumbered(self, table: Int32s) -> "Block":
         """With `table[number]` for each number, and without the items for which that is -1."""
         numbers, ends = np.empty(len(self.numbers), np.int32), np.empty(len(self.ends), np.int32)
-        kept = renumber(self.numbers, self.ends, table, numbers, ends)
+        kept = renumber(self.numbers, self.ends, table, numbers, ends, np.empty(len(numbers) + 1, np.int32))
         weights = self.weights
         if weights is not None and kept < len(numbers):
             weights = weights[table[self.numbers] >= 0]
@@ -117,15 +120,31 @@ class BlockFile:
     """A written chapter, or of its blocks those that begin in a range of the file's bytes."""
 
     def __init__(self, path: Path | str, start: int = 0, length: int = 2**62) -> None:
-        self._path = path
+        self._path = Path(path)
         with open(path, "rb") as file:
             file.seek(-_TRAILER.size, 2)
-            names_start, name_count, text_bytes, block_count = _TRAILER.unpack(file.read())
-            file.seek(names_start)
-            lengths = _read_array(file, name_count, np.int32)
-            self.names = Names.back_to_back(_read_array(file, text_bytes, np.uint8), lengths)
+            self._names_start, self.name_count, self._text_bytes, block_count = _TRAILER.unpack(file.read())
+            file.seek(-_TRAILER.size - 8 * block_count, 2)
             offsets = _read_array(file, block_count, np.int64)
         self._offsets = offsets[(start <= offsets) & (offsets < start + length)]
+
+    @cached_property
+    def names(self) -> Names:
+        with open(self._path, "rb") as file:
+            file.seek(self._names_start)
+            lengths = _read_array(file, self.name_count, np.int32)
+            return Names.back_to_back(_read_array(file, self._text_bytes, np.uint8), lengths)
+
+    def numbers_kept(self, number_of: Callable[[Names], Int32s]) -> Int32s:
+        """`number_of` its names, which must be the same for every caller. It is kept beside the file."""
+        kept = self._path.with_suffix(".numbers")
+        with contextlib.suppress(FileNotFoundError), open(kept, "rb") as file:
+            return _read_array(file, self.name_count, np.int32)
+        numbers = number_of(self.names)
+        with contextlib.suppress(OSError):  # on a full disk, the next pass looks the names up again
+            (draft := kept.with_suffix(f".{os.getpid()}")).write_bytes(numbers.data)
+            draft.rename(kept)
+        return numbers
 
     def keep_only(self, start: float, end: float) -> "BlockFile":
         """The blocks in this range of shares, where all of them run from 0 to 1."""
@@ -149,13 +168,6 @@ class BlockFile:
                     if weight_width
                     else None,
                 )
-
-
-def count_names(path: Path) -> int:
-    """Of a written chapter, without reading them."""
-    with open(path, "rb") as file:
-        file.seek(-_TRAILER.size, 2)
-        return int(_TRAILER.unpack(file.read())[1])
 
 
 def _narrowest(weights: Float64s | None) -> NDArray[np.number]:

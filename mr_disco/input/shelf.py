@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from mr_disco.input.blocks import Block, BlockFile, BlockWriter, count_names
+from mr_disco.input.blocks import Block, BlockFile, BlockWriter
 from mr_disco.kernels.text.names import Names
 
 
@@ -28,11 +28,12 @@ class Shelf:
 
     @property
     def name_count(self) -> int:
-        return sum(map(count_names, self._folder.iterdir()))
+        return sum(chapter.name_count for chapter in self.chapters())
 
     def chapters(self, start: float = 0, end: float = 1) -> Iterator[BlockFile]:
         """With this range of shares of each one's blocks."""
-        return (BlockFile(path).keep_only(start, end) for path in sorted(self._folder.iterdir()))
+        paths = sorted(path for path in self._folder.iterdir() if not path.suffix)
+        return (BlockFile(path).keep_only(start, end) for path in paths)
 
     def add(self, block: Block) -> None:
         if not self._has_failed:

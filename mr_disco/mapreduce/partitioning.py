@@ -21,7 +21,10 @@ def batch_rows(partitions: int, rows_a_record: int) -> int:
 
 def partition_of(hashes: UInt64s, partitions: int) -> Int32s:
     """By the top 32 bits, with a multiplication instead of a division."""
-    return ((hashes >> 32) * np.uint64(partitions) >> 32).astype(np.int32)
+    shares = hashes >> 32
+    shares *= np.uint64(partitions)
+    shares >>= 32
+    return shares.astype(np.int32)
 
 
 def _concatenated(parts: Sequence[Any]) -> Any:

@@ -39,7 +39,7 @@ def mapper_count_items(task: Task) -> None:
             pass
         names, counts = tally.magnitudes()
         for partition, chosen in grouping.group(partition_of(names.hashes(), partitions), partitions).each():
-            task.write_lines([*encode_magnitudes(names.take(chosen), counts[chosen], partition)])
+            task.write_lines([*encode_magnitudes(names.take(chosen), counts.take(chosen), partition)])
         task.write(0, Kind.TOTALS, np.array(tally.totals))
 
 
@@ -58,12 +58,12 @@ def reducer_sum_counts(task: Task) -> None:
             names, counts = record.columns()
             numbers = dictionary.add(names)
             magnitudes = grown(magnitudes, dictionary.size)
-            magnitudes[numbers] += counts
+            np.add.at(magnitudes, numbers, counts)
         magnitudes = magnitudes[: dictionary.size]
         admitted = task.settings.admits(magnitudes)
         task.count("items", np.count_nonzero(admitted))
         task.count("single_items", np.count_nonzero(admitted & (magnitudes == 1)))
-        kept = admitted | keeps_all
+        kept = np.flatnonzero(admitted | keeps_all)
         task.write_lines([*encode_magnitudes(dictionary.names.take(kept), magnitudes[kept])])
         task.write(0, Kind.TOTALS, np.array(totals))
 

@@ -26,10 +26,13 @@ def _compact(items: Int32s, known: Int32s, used: Int64s, places: Int32s) -> int:
 
 
 @kernel
-def renumber(numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, new_ends: Int32s) -> int:
+def renumber(
+    numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, new_ends: Int32s, kept_before: Int32s
+) -> int:
     """Look each number up in `table`, and drop those that give -1. Returns how many are left.
 
-    Two loops, as in one the place of each write would wait for a read that misses the cache.
+    Each loop is flat, as one for each document would end at a place that the processor cannot predict.
+    `kept_before` is scratch, with one place more than `numbers`.
     """
     signs = 0
     for place in range(len(numbers)):
@@ -39,12 +42,12 @@ def renumber(numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, 
         for document in range(len(ends)):
             new_ends[document] = ends[document]
         return len(numbers)
-    start = kept = 0
+    kept = 0
+    for place in range(len(numbers)):
+        number = new_numbers[place]
+        new_numbers[kept], kept_before[place] = number, kept
+        kept += int(number >= 0)
+    kept_before[len(numbers)] = kept
     for document in range(len(ends)):
-        for place in range(start, ends[document]):
-            number = new_numbers[place]
-            new_numbers[kept] = number
-            kept += int(number >= 0)
-        new_ends[document] = kept
-        start = ends[document]
+        new_ends[document] = kept_before[ends[document]]
     return kept

@@ -9,7 +9,8 @@ import numpy as np
 from mr_disco.errors import InputError
 from mr_disco.kernels.arrays import PADDING, Bytes, Choice, Int32s, Integer, UInt64s, Whole, padded
 from mr_disco.kernels.hashing import GOLDEN, mix
-from mr_disco.kernels.instructions import load_word, store_word, trailing_zeros
+from mr_disco.kernels.instructions import load_word, prefetch, store_word, trailing_zeros
+from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import helper, kernel
 
 MAX_TEXT_BYTES = 2**31 - 1 - PADDING
@@ -55,7 +56,9 @@ class Names(NamedTuple):
         return Names(self.text, np.ascontiguousarray(starts), np.ascontiguousarray(ends))
 
     def joined(self) -> Bytes:
-        """All the names, back to back."""
+        """All the names, back to back: a part of `text`, if they lie there so."""
+        if self.size and np.array_equal(self.starts[1:], self.ends[:-1]):
+            return self.text[self.starts[0] : self.ends[-1]]
         joined = np.empty(int(self.lengths.sum(dtype=np.int64)) + PADDING, np.uint8)
         return joined[: _join(self, joined)]
 
@@ -118,6 +121,7 @@ def copy_name(text: Bytes, start: Integer, length: Integer, target: Bytes, place
 def _join(names: Names, joined: Bytes) -> int:
     size = 0
     for index in range(len(names.starts)):
+        prefetch(names.text, upcoming(names.starts, index))
         length = names.ends[index] - names.starts[index]
         copy_name(names.text, names.starts[index], length, joined, size)
         size += length

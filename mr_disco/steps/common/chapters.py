@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,14 @@ MOST_NAMES = 2**22 - 2**18
 _MOST_PASSING_NAMES = 2**19 - 2**17
 
 
+class Items(Protocol):
+    """A catalog. Only one in a run `is_whole`."""
+
+    is_whole: bool
+
+    def number(self, names: Names) -> Int32s: ...
+
+
 def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]:
     """This task's documents, in numbers of each chapter's own. Read a chapter's blocks before the next."""
     if task.plan.is_numbered:
@@ -44,16 +52,27 @@ def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]
 
 
 def read_blocks(
-    task: Task, number_of: NumberOf, chapters: Iterable[Chapter] | None = None
+    task: Task, items: Items, chapters: Iterable[Chapter] | None = None, places: Int32s | None = None
 ) -> Iterator[Block]:
-    """This task's documents, or those of `chapters`, in the caller's numbers."""
+    """This task's documents, or those of `chapters`, in the numbers of `items`.
+
+    `places` gives each of those items another number in turn, or -1 to leave it out.
+    """
+    # An item that is not among them has the number -1, and so takes the place at the end.
+    onward = None if places is None else np.append(places, np.int32(-1))
+
+    def placed(numbers: Int32s) -> Int32s:
+        return numbers if onward is None else onward.take(numbers)
+
     for chapter in chapters or read_chapters(
         task, MOST_NAMES if task.jobconf(SHELF) else _MOST_PASSING_NAMES
     ):
-        translation = Translation(chapter, number_of)
+        translation, table = Translation(chapter, lambda names: placed(items.number(names))), None
+        if isinstance(chapter, BlockFile) and items.is_whole:
+            table = placed(chapter.numbers_kept(items.number))
         for block in chapter.blocks():
             task.keep_alive()
-            yield block.renumbered(translation.table)
+            yield block.renumbered(translation.table if table is None else table)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,6 @@ from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.similarity.recounting import Recount
 from mr_disco.kernels.similarity.renumbering import compacted
 from mr_disco.kernels.similarity.scoring import MILLION
-from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.mapreduce.plan import Plan
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
@@ -47,6 +46,12 @@ class Candidates(NamedTuple):
             catalog, first[order], second[order], items[by_popularity], owners[order], partners[order]
         )
 
+    def places(self, others: int) -> Int32s:
+        """For each item of the catalog, its place in `items`, or else `others`."""
+        places = np.full(self.catalog.size, others, np.int32)
+        places[self.items] = np.arange(len(self.items))
+        return places
+
 
 class Recounter:
     """Counts the documents that hold each candidate."""
@@ -60,9 +65,8 @@ class Recounter:
 
     def recount(self, candidates: Candidates, chapters: Iterable[Chapter] | None) -> list[Int64s]:
         """Columns that add up over the mappers. The first is the number of documents."""
-        dictionary = Dictionary(candidates.catalog.names.take(candidates.items))
-        recount = Recount(candidates.owners, candidates.partners, dictionary.size)
-        for block in read_blocks(self._task, dictionary.find, chapters):
+        recount = Recount(candidates.owners, candidates.partners, len(candidates.items))
+        for block in read_blocks(self._task, candidates.catalog, chapters, candidates.places(others=-1)):
             recount.add(block.numbers, block.ends)
         return [recount.counts]
 

@@ -51,8 +51,12 @@ class Tally:
 
     def magnitudes(self) -> tuple[Names, Int64s]:
         """Of the items that were in any of the blocks."""
-        present = np.flatnonzero(magnitudes := self._census.magnitudes)
-        return self._chapter.names.take(present), magnitudes[present]
+        names = self._chapter.names
+        magnitudes = self._census.magnitudes[: names.size]
+        if len(magnitudes) == names.size and magnitudes.all():
+            return names, magnitudes
+        present = np.flatnonzero(magnitudes)
+        return names.take(present), magnitudes[present]
 
 
 def wanted_blocks(task: Task, chapter: Chapter) -> Iterator[tuple[Block, int]]:

@@ -26,11 +26,10 @@ class WeightedRecounter(Recounter):
 
     def recount(self, candidates: Candidates, chapters: Iterable[Chapter] | None) -> list[Int64s]:
         weigher = self._task.loaded(Weigher)
-        places = np.full(weigher.catalog.size, len(candidates.items), np.int32)
-        places[candidates.items] = np.arange(len(candidates.items))
+        places = candidates.places(others=len(candidates.items))
         factors = weigher.factors_for(places < len(candidates.items))
         ledger = WeightedRecount.of(candidates.owners, candidates.partners, len(candidates.items))
-        for block in read_blocks(self._task, weigher.catalog.number, chapters):
+        for block in read_blocks(self._task, weigher.catalog, chapters):
             recount(weigher.unit_cells(block, factors), places, ledger)
         return [ledger.tallies[::2], ledger.tallies[1::2]]
 
