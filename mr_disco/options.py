@@ -5,12 +5,13 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from mr_disco.checks import check_number
 from mr_disco.errors import OptionError
 from mr_disco.input.dialect import Dialect, ReadingOptions
 from mr_disco.input.files import check_writable
 from mr_disco.input.formats import FORMATS
 from mr_disco.mapreduce.plan import LISTS, QUERIES
-from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings, check_number
+from mr_disco.settings import METHODS, OUTPUT_FORMATS, Settings
 from mr_disco.weightings import WEIGHTINGS
 
 Filled = TypeVar("Filled", Settings, ReadingOptions)

@@ -5,12 +5,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco import accuracy
+from mr_disco.checks import check_choice, check_number, check_oversampling, check_seed
 from mr_disco.errors import OptionError
 from mr_disco.measures import COSINE, JACCARD, MEASURES, Measure
 from mr_disco.weightings import WEIGHTINGS
@@ -277,27 +278,3 @@ class Settings:
                 f"this {knob} samples too little to keep --miss-rate {self.miss_rate:g} "
                 f"at --epsilon {self.epsilon:g}. Leave {knob} out, or raise --miss-rate."
             )
-
-
-def check_epsilon(epsilon: float) -> None:
-    check_number("--epsilon", epsilon, 0, 1)
-
-
-def check_oversampling(oversampling: float | None) -> None:
-    check_number("--oversampling", oversampling, 0.001, math.inf)
-
-
-def check_seed(seed: int) -> None:
-    check_number("--seed", seed, -math.inf, math.inf, Integral)
-
-
-def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}.")
-
-
-def check_number(option: str, value: float | None, least: float, most: float, kind: type = Real) -> None:
-    if value is not None and not (isinstance(value, kind) and least <= value <= most):
-        number = "a whole number" if kind is Integral else "a number"
-        span = f" from {least} to {most}" if most < math.inf else f" of at least {least}"
-        raise OptionError(f"{option} must be {number}{span if least > -math.inf else ''}, not {value!r}.")

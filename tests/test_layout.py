@@ -20,7 +20,17 @@ LAYERS = [
     {"mapreduce"},
     {"input"},
     {"kernels", "settings"},
-    {"accuracy", "escapes", "extras", "limits", "measures", "prerequisites", "version", "weightings"},
+    {
+        "accuracy",
+        "checks",
+        "escapes",
+        "extras",
+        "limits",
+        "measures",
+        "prerequisites",
+        "version",
+        "weightings",
+    },
     {"errors", "stopping"},
 ]
 EXCEPTIONS = {

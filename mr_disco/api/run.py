@@ -14,6 +14,7 @@ from mr_disco.api import pairs
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.api.result import SimilarPairs
 from mr_disco.api.staging import paths_in, write_blocks
+from mr_disco.checks import check_choice
 from mr_disco.errors import OptionError, explained
 from mr_disco.input.blocks import NUMBERED
 from mr_disco.input.dialect import ReadingOptions
@@ -27,7 +28,7 @@ from mr_disco.jobs import JOBS, job_class
 from mr_disco.mapreduce.plan import LISTS, QUERIES
 from mr_disco.options import Request, filled
 from mr_disco.output.results import read_results
-from mr_disco.settings import Settings, check_choice
+from mr_disco.settings import Settings
 
 InputFormat: TypeAlias = Literal[
     "tokens", "text", "baskets", "pairs", "jsonl", "parquet", "matrix-market", "libsvm", "one-hot"

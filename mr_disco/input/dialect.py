@@ -4,10 +4,10 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mr_disco.checks import check_choice
 from mr_disco.errors import OptionError
 from mr_disco.input.files import InputFile
 from mr_disco.input.formats import FORMATS, format_named
-from mr_disco.settings import check_choice
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 

@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 
+from mr_disco.checks import check_number
 from mr_disco.errors import DiscoError, OptionError
 from mr_disco.escapes import escape_name
 from mr_disco.input.dialect import Dialect, ReadingOptions
@@ -15,7 +16,6 @@ from mr_disco.input.lists import read_item
 from mr_disco.options import SECTIONS, filled
 from mr_disco.output.console import Terminal, command_parser, write_output
 from mr_disco.output.summary import counted
-from mr_disco.settings import check_number
 from mr_disco.stream import answers, snapshot
 from mr_disco.stream.feed import Feed
 from mr_disco.stream.following import follow

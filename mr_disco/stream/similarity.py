@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from mr_disco.checks import check_epsilon, check_number
 from mr_disco.errors import InputError, OptionError
 from mr_disco.input.documents import Rows
 from mr_disco.input.memory.glimpse import Glimpse
@@ -18,7 +19,6 @@ from mr_disco.input.memory.intake import Intake
 from mr_disco.input.memory.sources import open_corpus
 from mr_disco.input.objects import Item, ItemCodec, as_item, is_padding, name_of
 from mr_disco.input.values import PathLike, as_flag, as_number, as_path, as_text
-from mr_disco.settings import check_epsilon, check_number
 from mr_disco.stream import answers, snapshot
 from mr_disco.stream.state import Parameters, State
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mr_disco.checks import check_choice, check_oversampling, check_seed
 from mr_disco.errors import RunError
 from mr_disco.input.dialect import ReadingOptions
 from mr_disco.input.documents import Rows
@@ -23,7 +24,6 @@ from mr_disco.kernels.similarity.streaming import (
 )
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.measures import MEASURES
-from mr_disco.settings import check_choice, check_oversampling, check_seed
 
 STREAM_MEASURES = tuple(
     name for name, measure in MEASURES.items() if measure.is_ratio and not measure.over_union

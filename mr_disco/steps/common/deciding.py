@@ -1,7 +1,8 @@
 """What only the data can decide. Every task decides it alike, and tells the user's process."""
 
+from mr_disco.checks import check_choice
 from mr_disco.mapreduce.task import Task
-from mr_disco.settings import COUNTS_EXACTLY, check_choice
+from mr_disco.settings import COUNTS_EXACTLY
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.costs import Model
 
