@@ -41,6 +41,10 @@ def beside_the_sample(tmp_path, monkeypatch):
 
 @pages_with("console")
 def test_shell_examples(page):
+    check_shell_examples(page)
+
+
+def check_shell_examples(page):
     """A block shows standard output, and may then show standard error. `...` stands for any text."""
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         line, _, shown = example.partition("\n")

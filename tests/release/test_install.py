@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, SAMPLE, output_of, run
+from tests.support import ROOT, SAMPLE, output_of, refusal_of, run
+from tests.test_docs import check_shell_examples
 
 
 def python_of(version):
@@ -28,7 +29,7 @@ def sources(tmp_path_factory):
         [sys.executable, "-m", "build", "-o", folder, folder / "clone"], check=True, capture_output=True
     )
     return {
-        "wheel": next(folder.glob("*.whl")),
+        "wheel": next(folder.glob("*.whl")).as_uri(),
         "git": f"git+{(folder / 'clone').as_uri()}",
         "clone": folder / "clone",
     }
@@ -36,16 +37,36 @@ def sources(tmp_path_factory):
 
 @pytest.mark.parametrize("version", ["3.11", "3.13"])
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_package_runs_the_sample(sources, tmp_path, source, version):
+def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
+    sources, tmp_path, monkeypatch, source, version
+):
     def call(program, *args, cwd=tmp_path):
         return subprocess.run([tmp_path / "env" / "bin" / program, *args], cwd=cwd, capture_output=True)
 
+    def install_and_follow_the_readme(extra):
+        output_of(call("pip", "install", "--quiet", "--no-compile", f"mr_disco{extra} @ {sources[source]}"))
+        check_shell_examples(ROOT / "README.md")
+
     subprocess.run([python_of(version), "-m", "venv", tmp_path / "env"], check=True)
-    output_of(call("pip", "install", "--quiet", "--no-compile", sources[source]))
+    (tmp_path / "inputs").symlink_to(ROOT / "inputs")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}")
+    output_of(call("pip", "install", "--quiet", "--no-compile", f"mr_disco @ {sources[source]}"))
     expected = run("cosine", SAMPLE).lines
     assert output_of(call("mr-disco", "cosine", SAMPLE, "--report", "report.html")) == expected
     assert output_of(call("mr-disco", "cosine", SAMPLE, "-r", "local")) == expected
     assert output_of(call("python", "mr_cosine.py", SAMPLE, cwd=sources["clone"] / "mr_disco")) == expected
     assert call("mr-disco", "conf", "hadoop").stdout == (ROOT / "hadoop.conf").read_bytes()
     assert list((tmp_path / "env").glob("lib/*/site-packages/mr_disco/py.typed"))
+    check_shell_examples(ROOT / "README.md")
+
+    to_parquet = ["mr-disco", "cosine", SAMPLE, "--output-format", "parquet", "-o", "pairs"]
+    assert "mr_disco[parquet]" in refusal_of(call(*to_parquet))
+    install_and_follow_the_readme("[parquet]")
+    assert output_of(call(*to_parquet)) == [] and list(tmp_path.glob("pairs/*.parquet"))
+
+    import_emr = ["python", "-c", "import mr_disco.mr_cosine, mr_disco.runners.cluster.emr, boto3"]
+    assert call(*import_emr).returncode
+    install_and_follow_the_readme("[emr]")
+    output_of(call(*import_emr))
     shutil.rmtree(tmp_path / "env")
