@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from tools.bench import forms
 from tools.bench.checking import WRONG, quality
 from tools.bench.choices import Choices
 from tools.bench.measuring import Contender, fastest_peer, module, peer, product, table
@@ -50,25 +51,19 @@ def _in_full(choices: Choices, contenders: Sequence[Contender], question: Questi
 def _verified(choices: Choices, names: Sequence[str], question: Question) -> str:
     """--verify against the peers, with a row for each corpus."""
     standings = Standings(choices.among(names), "found")
-    for path in choices.corpora:
+    for path in (forms.file_for(question, corpus) for corpus in choices.corpora):
         own, peers = _own(question, path, "--verify"), _peers(choices, names, question, path)
         choices.race([own, *peers])
         standings.add(path, own, peers, checked_pairs(own, _truth(question, path)))
     return str(standings)
 
 
-def threshold(choices: Choices) -> Iterator[str]:
-    yield _verified(choices, ["similaripy", "implicit"], Question())
-
-
-def real(choices: Choices) -> Iterator[str]:
-    for question in (Question(), Question(epsilon=0.2)):
-        names = ["similaripy", "implicit", "LensKit", "GraphBLAS"]
-        yield f"**cosine ≥ {question.epsilon}**\n\n{_verified(choices, names, question)}"
+def threshold(question: Question, choices: Choices) -> Iterator[str]:
+    yield _verified(choices, question.peers, question)
 
 
 def variations(choices: Choices) -> Iterator[str]:
-    for question in (Question("cosine", 0.2), Question("cosine", 0.8), Question("dice", 0.5)):
+    for question in (Question("cosine", 0.8), Question("dice", 0.5)):
         names = _COSINE_PEERS[:3] if question.measure == "cosine" else ["similaripy"]
         yield f"**{question.measure} ≥ {question.epsilon}**\n\n{_verified(choices, names, question)}"
 

@@ -3,25 +3,26 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from tools.bench import forms
 from tools.bench.checking import kept_of_best
 from tools.bench.choices import Choices
 from tools.bench.measuring import Contender, peer, product, table
-from tools.bench.question import best
+from tools.bench.question import Question, best
 from tools.bench.standings import Standings, checked_partners
 
-TOP_PEERS = ("similaripy", "implicit", "sparse_dot_topn")
 _OVERSAMPLING = 300
 
 
-def exact(partners: int, choices: Choices) -> Iterator[str]:
-    names = choices.among(TOP_PEERS)
+def exact(asked: Question, choices: Choices) -> Iterator[str]:
+    assert asked.top
+    names = choices.among(asked.peers)
     standings = Standings(names, "largest difference in a score")
     for path in choices.corpora:
-        question = best(partners).about(path)
-        own = product(f"mr_disco on {path.stem}", *question.arguments(), path)
-        peers = [peer(name, question, path) for name in names]
+        question, file = asked.about(path), forms.file_for(asked, path)
+        own = product(f"mr_disco on {path.stem}", *question.arguments(), file)
+        peers = [peer(name, question, file) for name in names]
         choices.race([own, *peers])
-        standings.add(path, own, peers, checked_partners(own, peers, partners))
+        standings.add(path, own, peers, checked_partners(own, peers, asked.top))
     yield str(standings)
 
 

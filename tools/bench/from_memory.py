@@ -1,9 +1,8 @@
-"""The suites that go from a matrix in memory to a matrix in memory. Weights are geometric, with mean 2."""
+"""The suites that go from a matrix in memory to a matrix in memory."""
 
 from collections.abc import Iterator
 
 from tools.bench import forms
-from tools.bench.best_partners import TOP_PEERS
 from tools.bench.choices import Choices
 from tools.bench.measuring import in_memory, table
 from tools.bench.question import Question
@@ -11,7 +10,7 @@ from tools.bench.standings import Standings, checked_pairs, checked_partners
 
 
 def race(asked: Question, choices: Choices) -> Iterator[str]:
-    names = choices.among(TOP_PEERS if asked.top else ["similaripy"])
+    names = choices.among(asked.peers)
     standings = Standings(names, "largest difference in a score" if asked.top else "found")
     for path in choices.corpora:
         question, matrix = asked.about(path), forms.matrix(path)

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from tools.bench import matrices
 from tools.bench.question import THREADS, Question
+from tools.bench.threshold_peers import THRESHOLD_PEERS
 
 _FIRST_CALL_CELLS = 1_000_000
 # The product's ways, by the keywords that they add. Best partners at epsilon 0 are exact in each.
@@ -36,14 +37,14 @@ def time_matrix(who: str, question: Question, path: Path) -> dict[str, object]:
     def call(matrix: sp.csr_matrix) -> tuple[sp.spmatrix, dict[str, object]]:
         if who in WAYS:
             return _call_product(matrix, question, who)
-        return matrices.MATRIX_PEERS[who](matrix, question), {}
+        return (matrices.MATRIX_PEERS | THRESHOLD_PEERS)[who](matrix, question), {}
 
     matrix = sp.load_npz(path)
     matrix, names = matrices.without_rare_items(
         matrix, pa.array(np.arange(matrix.shape[1])), question.min_count
     )
     if question.weighted:
-        matrix.data[:] = np.random.default_rng(0).geometric(0.5, matrix.nnz)
+        matrix = matrices.with_random_weights(matrix)
     first = matrix[: np.searchsorted(matrix.indptr, _FIRST_CALL_CELLS)]
     call(first[:, np.unique(first.indices)])  # similaripy fails if the last item is in no document
     start = time.perf_counter()

@@ -1,8 +1,6 @@
 """The suites that give the product the same documents in other forms: cosine with --verify."""
 
-import itertools
 import json
-import random
 from collections.abc import Iterator
 
 from tools import corpora
@@ -19,12 +17,6 @@ def _tweets() -> Iterator[list[str]]:
         yield from map(str.split, file)
 
 
-def _shuffled_rows() -> Iterator[str]:
-    rows = [f"{user},{item}" for user, document in enumerate(_tweets()) for item in document]
-    random.Random(0).shuffle(rows)
-    yield from itertools.chain(["user,item"], rows)
-
-
 def formats(choices: Choices) -> Iterator[str]:
     inputs: dict[str, list[object]] = {
         "tokens": [corpora.corpus("tweets")],
@@ -32,7 +24,6 @@ def formats(choices: Choices) -> Iterator[str]:
         "text": [corpora.corpus("tweets"), "--input-format", "text"],
         "baskets": [corpora.kept("tweets.csv", map(",".join, _tweets()))],
         "jsonl": [corpora.kept("tweets.jsonl", map(json.dumps, _tweets()))],
-        "pairs, shuffled": [corpora.kept("tweets-pairs.csv", _shuffled_rows()), "--columns", "user,item"],
         "follows": [corpora.corpus("follows")],
         "follows, names of 20 bytes": [corpora.corpus("follows-long-names")],
     }
@@ -74,7 +65,8 @@ def tables(choices: Choices) -> Iterator[str]:
         options, columns = [*question.arguments(), "--verify"], ["--columns", "document,item"]
         tokens = product("tokens", *options, path)
         frames = [in_memory(library, question, shuffled) for library in FRAME_LIBRARIES]
-        runs = [tokens, *frames, product("Parquet", *options, *columns, shuffled)]
+        files = {"Parquet": shuffled, "CSV": forms.shuffled_csv(path)}
+        runs = [tokens, *frames, *(product(name, *options, *columns, file) for name, file in files.items())]
         tenth = product("Parquet, a tenth of the documents", *options, *columns, forms.shuffled_tenth(path))
         choices.race([*runs, tenth])
         rows = [[one.name, one.cost, ratio(one, tokens), _same_pairs(one, tokens)] for one in runs]

@@ -21,7 +21,10 @@ SLACK = 1e-6
 
 
 def load(path: Path) -> tuple[sp.csr_matrix, pa.Array]:
-    """The matrix and its items' names. Items are split by single spaces, and none is twice in a line."""
+    """The matrix and its items' names. Items are split by single spaces, and none is twice in a line.
+
+    In a file named *.svm, each is `column:weight`.
+    """
     lines = csv.read_csv(
         path,
         csv.ReadOptions(column_names=["line"]),
@@ -29,10 +32,20 @@ def load(path: Path) -> tuple[sp.csr_matrix, pa.Array]:
         csv.ConvertOptions(column_types={"line": "string"}),
     )["line"]
     lists = pc.split_pattern(lines, " ")
-    coded = pc.dictionary_encode(pc.list_flatten(lists)).combine_chunks()
     bounds = np.concatenate([[0], np.cumsum(pc.list_value_length(lists).to_numpy())])
+    if path.suffix == ".svm":
+        numbers = pc.list_flatten(pc.split_pattern(pc.list_flatten(lists), ":")).cast(pa.int32()).to_numpy()
+        matrix = sp.csr_matrix((numbers[1::2].astype(np.float32), numbers[::2].copy(), bounds))
+        return matrix, pa.array(np.arange(matrix.shape[1]))
+    coded = pc.dictionary_encode(pc.list_flatten(lists)).combine_chunks()
     items, shape = coded.indices.to_numpy(), (len(bounds) - 1, len(coded.dictionary))
     return sp.csr_matrix((np.ones(items.size, np.float32), items, bounds), shape), coded.dictionary
+
+
+def with_random_weights(matrix: sp.csr_matrix) -> sp.csr_matrix:
+    """Geometric, with a mean of 2."""
+    matrix.data[:] = np.random.default_rng(0).geometric(0.5, matrix.nnz)
+    return matrix
 
 
 def without_rare_items(

@@ -18,7 +18,7 @@ from tools.bench.question import Question
 
 # The failure of a run of the product. It makes the benchmark fail, once the tables are printed.
 FAILED = "FAILED"
-_ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
 # A process starts with its parent's peak memory, so a small one stands in between. It also caps the
 # memory at what the machine has, so that a peer fails before the machine does.
 _LAUNCHER = """
@@ -55,7 +55,7 @@ class Contender:
 
     def run(self, limit: float) -> "Contender":
         command = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, self.command)]
-        environment = {**os.environ, "PYTHONPATH": str(_ROOT)}
+        environment = {**os.environ, "PYTHONPATH": str(ROOT)}
         with tempfile.TemporaryDirectory() as folder:
             with subprocess.Popen(
                 command,

@@ -22,9 +22,16 @@ class Question(NamedTuple):
         return self._replace(min_count=_MIN_COUNTS.get(corpus.stem, 1))
 
     def arguments(self) -> list[object]:
-        """For the command, which gets no weights from a file of tokens."""
+        """For the command."""
         arguments = [self.measure, "--epsilon", self.epsilon, "--min-count", self.min_count]
-        return [*arguments, "--top", self.top] if self.top else arguments
+        return [*arguments, *["--top", self.top] * bool(self.top), *["--weighted"] * self.weighted]
+
+    @property
+    def peers(self) -> list[str]:
+        """Those that can answer it for cosine, and are ever the fastest."""
+        if self.top:
+            return ["similaripy", "implicit", "sparse_dot_topn"]
+        return ["similaripy", "implicit", "LensKit", *["GraphBLAS"] * (not self.weighted)]
 
     def dumps(self) -> str:
         return json.dumps(self)

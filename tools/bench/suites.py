@@ -2,45 +2,55 @@
 
 from functools import partial
 
-from tools.bench import against_peers, best_partners, forms, from_memory, growth, inputs, stream
+from tools.bench import against_peers, best_partners, forms, from_memory, growth, inputs, starting, stream
 from tools.bench.choices import Suite
 from tools.bench.question import Question, best
 
 _SYNTHETIC = ("tweets", "follows")
-_VARIED = (*_SYNTHETIC, "linux", "twitter-follows", "slashdot", "dense")
+_REAL = ("linux", "gcide", "twitter-follows", "slashdot")
+_VARIED = (*_REAL, *_SYNTHETIC, "dense")
+_WEIGHTED, _WEIGHTED_BEST = Question(weighted=True), best(10)._replace(weighted=True)
+
+
+def _from_file(question: Question, *more_corpora: str) -> Suite:
+    race = best_partners.exact if question.top else against_peers.threshold
+    return Suite(partial(race, question), (*_VARIED, *more_corpora), [partial(forms.file_for, question)])
 
 
 def _from_memory(question: Question, *more_corpora: str) -> Suite:
-    return Suite(partial(from_memory.race, question), (*_SYNTHETIC, *more_corpora), [forms.matrix])
+    return Suite(partial(from_memory.race, question), (*_VARIED, *more_corpora), [forms.matrix])
 
 
 SUITES = {
-    "threshold": Suite(against_peers.threshold, (*_SYNTHETIC, "tweets-10m", "linux")),
-    "real": Suite(against_peers.real, ("linux", "gcide", "twitter-follows", "slashdot")),
+    "threshold": _from_file(Question(), "tweets-10m"),
+    "threshold-low": _from_file(Question(epsilon=0.2)),
+    "top": _from_file(best(10)),
+    "weighted": _from_file(_WEIGHTED),
+    "weighted-top": _from_file(_WEIGHTED_BEST),
+    "matrix": _from_memory(Question(), "retail"),
+    "matrix-top": _from_memory(best(10)),
+    "matrix-weighted": _from_memory(_WEIGHTED),
+    "matrix-weighted-top": _from_memory(_WEIGHTED_BEST),
     "peers": Suite(against_peers.peers, (*_SYNTHETIC, "gcide", "sample"), limit=90),
     "large": Suite(against_peers.large, ["tweets-10m"], limit=180),
     "jaccard": Suite(against_peers.jaccard, (*_SYNTHETIC, "gcide"), limit=90),
     "variations": Suite(against_peers.variations, _SYNTHETIC, limit=90),
-    "top": Suite(partial(best_partners.exact, 10), _VARIED),
-    "top-100": Suite(partial(best_partners.exact, 100), _SYNTHETIC),
+    "top-100": Suite(partial(best_partners.exact, best(100)), _SYNTHETIC),
     "top-sampled": Suite(best_partners.sampled, ["follows"], rounds=1),
     "top-shuffle": Suite(best_partners.shuffle, ["follows", "follows-3m"], rounds=1),
-    "verify": Suite(growth.verify, (*_VARIED, "gcide")),
-    "matrix": _from_memory(Question(), "retail"),
-    "matrix-top": _from_memory(best(10)),
-    "weighted": _from_memory(Question(weighted=True)),
-    "weighted-top": _from_memory(best(10)._replace(weighted=True)),
+    "verify": Suite(growth.verify, _VARIED),
     "weighted-shuffle": Suite(
         from_memory.weighted_shuffle, ["follows", "follows-3m"], [forms.matrix], rounds=1
     ),
     "formats": Suite(inputs.formats),
     "gzip": Suite(inputs.gzip, ["tweets"], [forms.gzipped]),
-    "tables": Suite(inputs.tables, ["tweets"], [forms.shuffled_table, forms.shuffled_tenth]),
+    "tables": Suite(inputs.tables, ["tweets"], [forms.shuffled_csv, forms.shuffled_tenth]),
     # A shared machine's noise is near the size of the effect, so this takes more rounds.
     "cores": Suite(growth.cores, ["tweets-10m"], rounds=9),
     "memory": Suite(growth.memory, ["tweets-10m", "follows-3m"], [forms.first_tenth], rounds=1),
     "growth": Suite(growth.growth),
     "dictionary": Suite(growth.dictionary, limit=600),
     "forecast": Suite(growth.forecast, _SYNTHETIC, limit=600),
+    "start": Suite(starting.start, rounds=21),
     "stream": Suite(stream.stream, ["tweets"]),
 }

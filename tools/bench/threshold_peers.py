@@ -1,8 +1,10 @@
 """Matrix peers that answer only a threshold, and put no cap on an item's partners."""
 
+import functools
 import importlib.util
 import os
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,8 @@ def _upper_triangle(found: Sequence[tuple[NDArray[Any], ...]], items: int) -> sp
     return sp.coo_matrix((scores, (np.minimum(one, other), np.maximum(one, other))), (items, items))
 
 
-def run_lenskit(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
+@functools.cache
+def _lenskit_kernel() -> ModuleType:
     """The Rust kernel of LensKit's ItemKNNScorer, without its Python layer, which imports torch."""
     package: Any = importlib.util.find_spec("lenskit")
     library = os.path.join(package.submodule_search_locations[0], "_accel.abi3.so")
@@ -31,7 +34,10 @@ def run_lenskit(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
     kernel = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(kernel)
     kernel.init_accel_pool(THREADS)
+    return kernel
 
+
+def run_lenskit(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
     def as_arrow(rows: sp.csr_matrix) -> pa.ListArray:
         tag = {
             "ARROW:extension:name": "lenskit.sparse_index",
@@ -44,7 +50,7 @@ def run_lenskit(matrix: sp.csr_matrix, question: Question) -> sp.spmatrix:
         return pa.ListArray.from_arrays(pa.array(rows.indptr, pa.int32()), cells)
 
     matrix, items = with_unit_columns(matrix, question, np.float32), matrix.shape[1]
-    chunks = kernel.knn.compute_similarities(
+    chunks = _lenskit_kernel().knn.compute_similarities(
         as_arrow(matrix), as_arrow(matrix.T.tocsr()), matrix.shape, question.epsilon - SLACK, None, None
     )
     partners = pa.chunked_array(chunks).combine_chunks()
