@@ -3,8 +3,10 @@
 import math
 import statistics
 
+import numpy as np
 import pytest
 
+from mr_disco.mapreduce.records import Kind, Record
 from tests.support import SCORES, bundled, magnitudes_of, planted, real_data, run, write_tokens
 
 DENOMINATORS = {"cosine": lambda x, y: math.sqrt(x * y), "dice": lambda x, y: (x + y) / 2, "overlap": min}
@@ -180,13 +182,20 @@ def test_all_four_forms_of_minhash_agree(tmp_path):
     )
 
 
+def signatures_in(folder):
+    """What the sampling step wrote, as sorted rows: an item, a document's hash, the positions it wins."""
+    lines = (line for part in folder.glob("0001/*") for line in part.read_bytes().splitlines(keepends=True))
+    wins = [record.columns() for record in map(Record, lines) if record.kind == Kind.WINS]
+    return np.unique(
+        np.vstack([np.stack(columns, 1, dtype=np.uint64, casting="unsafe") for columns in wins]), axis=0
+    )
+
+
 def test_sampled_minhash_has_the_signatures_of_plain_minhash_on_retail(tmp_path):
     for method in ("sampled-minhash", "minhash"):
         run("jaccard", real_data("retail.dat"), "--method", method, "--step-output-dir", tmp_path / method)
-    sampled, plain = (
-        [part.read_bytes() for part in sorted(folder.glob("0001/*"))] for folder in sorted(tmp_path.iterdir())
-    )
-    assert sampled == plain and sum(map(len, plain)) > 16470 * 100 * 8
+    sampled, plain = map(signatures_in, sorted(tmp_path.iterdir()))
+    assert np.array_equal(sampled, plain) and np.bitwise_count(plain[:, 2]).sum() == 16470 * 100
 
 
 @pytest.mark.slow
