@@ -14,8 +14,8 @@ from mr_disco.steps.common.pairs import Pairs, write_pairs
 
 # Of mr_disco.partition.mb, heaps may take this much.
 _HEAPS_SHARE = 1 / 4
-# Heaps beyond the processor's cache cost each reducer as much, an entry, as counting so many pairs again.
-_CACHED_BYTES, _PAIRS_AN_ENTRY = 2**20, 75
+# Heaps beyond the processor's cache cost as much, an entry, as counting so many pairs again.
+_CACHED_BYTES, _PAIRS_AN_ENTRY = 2**20, 150
 
 
 class Pruning:
@@ -60,10 +60,13 @@ class Pruning:
 
 
 def _heaps_pay(task: Task, heap_bytes: int) -> bool:
-    """Every reducer fills the heaps of all the items, which is much work where an item meets few others."""
+    """Every reducer fills the heaps of all the items, which is much work where an item meets few others.
+
+    The number of reducers is left out of it, as a cluster may change that between two steps that must agree.
+    """
     if heap_bytes <= _CACHED_BYTES or not (pairs := task.loaded(load_totals).naive_pairs):
         return True
-    return pairs >= _PAIRS_AN_ENTRY * task.reducers * heap_bytes / ENTRY_BYTES
+    return pairs >= _PAIRS_AN_ENTRY * heap_bytes / ENTRY_BYTES
 
 
 def capacity_for(task: Task, catalog: Catalog) -> int:
