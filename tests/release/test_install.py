@@ -30,7 +30,7 @@ def sources(tmp_path_factory):
     )
     return {
         "wheel": next(folder.glob("*.whl")).as_uri(),
-        "git": f"git+{(folder / 'clone').as_uri()}",
+        "git": f"git+file://localhost{folder / 'clone'}",  # pip 23 wants a host
         "clone": folder / "clone",
     }
 
