@@ -3,14 +3,15 @@
 These never outlive a run, so they carry no version.
 """
 
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mr_disco.kernels.arrays import UInt32s, Whole
+from mr_disco.kernels.arrays import UInt32s, Whole, grown
 from mr_disco.kernels.packing import pack, packed_size, unpack
 from mr_disco.kernels.text.names import Names
 
@@ -21,6 +22,8 @@ Column: TypeAlias = Names | Whole
 _BASE, _DIGITS, _ZERO = 31, 4, ord("A")
 MAX_PARTITIONS = _BASE**_DIGITS
 _NAMES = "names"
+# The share of its room that `joined` may fill with packed records, and the size of most unpacked values.
+_HELD_SHARE, _USUAL_BYTES = 1 / 32, 4
 
 
 class Kind(bytes, Enum):
@@ -81,31 +84,32 @@ class Joined(NamedTuple):
     sizes: list[list[int]]
 
 
-def joined(records: Iterable[Record]) -> Joined:
-    """Numbers are unpacked straight into their place, so a partition is never held twice."""
-    readers = deque(map(_Reader, records))
-    layouts = list(zip(*(reader.layouts for reader in readers), strict=True))
-    sizes = [[layout.parts[0].size for layout in column] for column in layouts]
-    names: list[list[Names]] = [[] for _ in layouts]
-    arrays = [
-        np.empty(0) if column[0].kind == _NAMES else np.empty(sum(own), column[0].kind)
-        for column, own in zip(layouts, sizes, strict=True)
-    ]
-    filled = [0] * len(layouts)
-    while readers:
-        reader = readers.popleft()
-        for column, layout in enumerate(reader.layouts):
-            place = arrays[column][filled[column] : filled[column] + layout.parts[0].size]
-            filled[column] += len(place)
-            if layout.kind == _NAMES:
-                names[column].append(reader.names(layout))
-            elif layout.kind in ("int32", "uint32"):
-                reader.unpack_into(place.view(np.uint32), layout.parts[0].bits)
-            else:
-                place[:] = reader.column(layout)
-    return Joined(
-        [Names.concatenate(own) if own else array for own, array in zip(names, arrays, strict=True)], sizes
-    )
+def joined(records: Iterable[Record], room: float = math.inf) -> Joined:
+    """Numbers are unpacked straight into their place, in arrays that are expected to fit `room` bytes.
+
+    Few records are held to size the arrays. If more follow, all the room is reserved, which takes memory
+    only as it is filled. So a large partition is never held both packed and unpacked.
+    """
+    readers = map(_Reader, records)
+    held, is_all = _first_of(readers, room * _HELD_SHARE)
+    kinds = [layout.kind for layout in held[0].layouts] if held else []
+    counts = [sum(reader.layouts[column].parts[0].size for reader in held) for column in range(len(kinds))]
+    factor = 1 if is_all else max(1, room / max(1, _USUAL_BYTES * sum(counts)))
+    columns = [_Gathered(kind, int(factor * count)) for kind, count in zip(kinds, counts, strict=True)]
+    while reader := held.popleft() if held else next(readers, None):
+        for column, layout in zip(columns, reader.layouts, strict=True):
+            column.add(reader, layout)
+    return Joined([column.whole() for column in columns], [column.sizes for column in columns])
+
+
+def _first_of(readers: Iterator["_Reader"], most_bytes: float) -> tuple[deque["_Reader"], bool]:
+    """Those up to the one that passes `most_bytes`, and whether none did."""
+    held: deque[_Reader] = deque()
+    for reader in readers:
+        held.append(reader)
+        if (most_bytes := most_bytes - reader.nbytes) < 0:
+            return held, False
+    return held, True
 
 
 def is_record(line: bytes) -> bool:
@@ -167,7 +171,7 @@ class _Reader:
 
     def __init__(self, record: Record) -> None:
         self._packed, self._place = np.frombuffer(record.line, np.uint8), record.line.index(b"|") + 1
-        self.layouts = []
+        self.nbytes, self.layouts = len(record.line), []
         for text in record.line[_DIGITS + 2 : self._place - 1].decode().split():
             kind, *shapes = text.split(",")
             self.layouts.append(_Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]))
@@ -195,3 +199,29 @@ class _Reader:
         if self._place >= len(self._packed):
             raise EOFError("a record between two steps was cut short")
         unpack(self._packed[start : self._place], bits, values)
+
+
+class _Gathered:
+    """One column of many records, which grows if they hold more than the `expected` values."""
+
+    def __init__(self, kind: str, expected: int) -> None:
+        self.sizes: list[int] = []
+        self._names: list[Names] = []
+        self._values: Whole = np.empty(0, np.int32) if kind == _NAMES else np.empty(expected, kind)
+        self._filled = 0
+
+    def add(self, reader: _Reader, layout: _Layout) -> None:
+        self.sizes.append(layout.parts[0].size)
+        if layout.kind == _NAMES:
+            self._names.append(reader.names(layout))
+            return
+        start, self._filled = self._filled, self._filled + self.sizes[-1]
+        self._values = grown(self._values, self._filled)
+        place = self._values[start : self._filled]
+        if layout.kind in ("int32", "uint32"):
+            reader.unpack_into(place.view(np.uint32), layout.parts[0].bits)
+        else:
+            place[:] = reader.column(layout)
+
+    def whole(self) -> Column:
+        return Names.concatenate(self._names) if self._names else self._values[: self._filled]

@@ -5,7 +5,8 @@ reducer also learns how many of the owner's documents had a coin that admits the
 rounded down to a *step*, so that those numbers travel as a short histogram for each owner.
 """
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -110,13 +111,19 @@ def reducer_estimate_shares(task: Task) -> None:
 
 
 def _estimate(task: Task, records: Iterable[Record]) -> None:
-    by_kind: dict[Kind, list[Record]] = {Kind.RUNS: [], Kind.COINS: []}
-    for record in records:
-        by_kind[Kind(record.kind)].append(record)
-    if not by_kind[Kind.RUNS]:
+    coins: list[Record] = []
+
+    def without_coins() -> Iterator[Record]:
+        for record in records:
+            if record.kind == Kind.COINS:
+                coins.append(record)
+            else:
+                yield record
+
+    of_runs = without_coins()
+    if not (first := next(of_runs, None)):
         return
-    catalog, runs, _ = read_runs(task, by_kind.pop(Kind.RUNS))
-    coins = by_kind[Kind.COINS]
+    catalog, runs, _ = read_runs(task, itertools.chain([first], of_runs))
     judge = _ShareJudge(task, catalog, coins)
     # The kernel scores as the paper does, against floors that are low enough to lose no pair.
     scoring = SampleJudge(task).scoring._replace(shrink=0, min_together=0)

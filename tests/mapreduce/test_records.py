@@ -1,10 +1,13 @@
+import math
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mr_disco.kernels.text.names import Names
-from mr_disco.mapreduce.records import MAX_PARTITIONS, Kind, Record, encode, key_of
+from mr_disco.mapreduce.records import MAX_PARTITIONS, Kind, Record, encode, joined, key_of
 
 
 @given(
@@ -25,6 +28,40 @@ def test_a_record_is_one_line_and_comes_back_whole(partition, wide, narrow, name
         names,
         narrow,
     )
+
+
+@given(
+    parts=st.lists(st.lists(st.integers(0, 2**31 - 1), max_size=40), min_size=1, max_size=8),
+    room=st.sampled_from([1, 100, 3000, math.inf]),
+)
+def test_records_join_alike_in_any_room(parts, room):
+    def record(part):
+        names = Names.of(b"%d" % value for value in part)
+        wide = np.array(part[:2], np.int64) << 20
+        return Record(encode(0, Kind.RUNS, np.array(part, np.int32), names, wide))
+
+    (narrow, names, wide), sizes = joined(map(record, parts), room)
+    assert narrow.tolist() == list(map(int, names.to_list())) == sum(parts, [])
+    assert wide.tolist() == [value << 20 for part in parts for value in part[:2]]
+    assert sizes[0] == sizes[1] == list(map(len, parts))
+
+
+def test_a_large_partition_is_not_also_held_packed():
+    class Line(bytearray):
+        """Unlike bytes, it can be watched."""
+
+    lines, most_held = [], 0
+
+    def records():
+        nonlocal most_held
+        for _ in range(200):
+            line = Line(encode(0, Kind.RUNS, np.arange(1000, dtype=np.int32)))
+            lines.append(weakref.ref(line))
+            most_held = max(most_held, sum(watched() is not None for watched in lines))
+            yield Record(line)
+
+    assert len(joined(records(), room=800_000).columns[0]) == 200_000
+    assert most_held < 25
 
 
 @pytest.mark.parametrize("reducers", [2, 7, 31, 62, 100])

@@ -11,9 +11,9 @@ _SAMPLE_BYTES, _LEAST_SHARE = 2**25, 0.1
 # Python, NumPy, LLVM and the buffers of the reader and the shuffle.
 _BASE_BYTES = 90 * 2**20
 # What the dense reducer holds at its peak for a run and for a partner, and MinHash's for a ticket.
-RUN_BYTES, PARTNER_BYTES, TICKET_BYTES = 24, 7, 32
+RUN_BYTES, PARTNER_BYTES, TICKET_BYTES = 24, 4, 32
 # What a weight adds to a run or to a partner.
-WEIGHT_BYTES = 10
+WEIGHT_BYTES = 5
 
 
 def sample_share(plan: Plan) -> float:

@@ -126,7 +126,7 @@ class SharedNumbering(Numbering):
         return encode(partition, kind, *items, *others)
 
     def decode(self, task: Task, records: Iterable[Record], item_columns: int) -> tuple[Catalog, Joined]:
-        return task.loaded(Catalog.load), joined(records)
+        return task.loaded(Catalog.load), joined(records, task.partition_bytes)
 
 
 class AnnotatedNumbering(Numbering):
