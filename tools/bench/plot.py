@@ -23,12 +23,12 @@ def _leads(section: str) -> dict[str, float]:
 def main() -> None:
     page = (PLOTS.parent / "benchmarks.md").read_text("utf-8")
     sections = {text.partition("\n")[0]: text for text in page.split("\n## ")}
-    with figure("leads", 1, len(_SECTIONS)) as panels:
+    with figure("leads", 1, len(_SECTIONS), inches_a_row=5.5) as panels:
         for title, axes in zip(_SECTIONS, panels, strict=True):
             leads = _leads(sections[title])
             axes.bar_label(axes.barh(list(leads), list(leads.values())), fmt="%.1f", padding=2)
             axes.axvline(1, color="black", linestyle="--", linewidth=1, label="the fastest peer")
-            axes.set(title=title, xlabel="times as fast", xlim=(0, 1.15 * max(leads.values())))
+            axes.set(title=title, xlabel="times as fast", xlim=(0, 1.25 * max(leads.values())))
             axes.invert_yaxis()
 
 

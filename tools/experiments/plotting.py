@@ -11,8 +11,8 @@ PLOTS = Path(__file__).parents[2] / "docs" / "plots"
 
 
 @contextmanager
-def figure(name: str, rows: int, columns: int) -> Iterator[Any]:
-    drawing = Figure((4.6 * columns, 3.3 * rows), layout="constrained")
+def figure(name: str, rows: int, columns: int, inches_a_row: float = 3.3) -> Iterator[Any]:
+    drawing = Figure((4.6 * columns, inches_a_row * rows), layout="constrained")
     yield drawing.subplots(rows, columns)
     for axes in drawing.axes:
         axes.grid(alpha=0.3)
