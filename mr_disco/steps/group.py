@@ -1,10 +1,15 @@
 """Gathers the rows of a table into documents. The hash of a document's id is its identity."""
 
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 
 from mr_disco.errors import InputError
+from mr_disco.input.blocks import Block
 from mr_disco.input.documents import Documents, Rows
-from mr_disco.kernels.arrays import Int32s, Int64s, grown
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, UInt64s, grown
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.kernels.text.parcels import count_rows, order_rows
@@ -12,6 +17,7 @@ from mr_disco.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.mapreduce.plan import GROUP, INPUT, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.chapters import SHELF, NumberOf, shelve
 from mr_disco.steps.common.parcelling import Parceller, unparcelled
 from mr_disco.steps.reading import read_input, write_documents
 
@@ -31,7 +37,48 @@ def mapper_spread_rows(task: Task) -> None:
 
 
 def reducer_gather_documents(task: Task) -> None:
-    """Rows -> whole documents. Holds one partition's rows."""
+    """Rows -> whole documents, as blocks if it is offered a shelf and else as records. Holds a partition."""
+    if shelf := task.jobconf(SHELF):
+        shelve((partition.as_block for partition in _partitions(task)), Path(shelf))
+    else:
+        for partition in _partitions(task):
+            write_documents(task, partition.as_documents())
+
+
+class _Partition(NamedTuple):
+    """Rows as they arrived, in `parts`. Row i belongs to document `owners[i]`, which has `sizes` of them."""
+
+    parts: list[Rows]
+    owners: Int32s
+    sizes: Int64s
+    identities: UInt64s
+
+    def as_block(self, number_of: NumberOf) -> Block:
+        """The items are numbered before they are put in order, while their names still lie side by side."""
+        numbers, ends = self._by_document(np.concatenate([number_of(part.items) for part in self.parts]))
+        return Block(numbers, ends, self.identities, self._weights())
+
+    def as_documents(self) -> Documents:
+        names = [part.items for part in self.parts]
+        items = names[0] if len(names) == 1 else Names.concatenate(names)
+        order, ends = self._order()
+        return Documents(Rows(items.take(order), ends, self._weights()), self.identities)
+
+    def _weights(self) -> Float64s | None:
+        given = [part.weights for part in self.parts if part.weights is not None]
+        return np.concatenate(given).take(self._order()[0]) if given else None
+
+    def _order(self) -> tuple[Int32s, Int32s]:
+        return self._by_document(np.arange(len(self.owners), dtype=np.int32))
+
+    def _by_document(self, values: Int32s) -> tuple[Int32s, Int32s]:
+        """A value for each row, document after document, and where each document ends."""
+        ordered, places = np.empty_like(values), (np.cumsum(self.sizes) - self.sizes).astype(np.int32)
+        order_rows(values, self.owners, places, ordered)
+        return ordered, places
+
+
+def _partitions(task: Task) -> Iterator[_Partition]:
     has_weights = task.plan.sources[0].dialect.has_weights
     ids = Dictionary()
     for records in task.partitions():
@@ -44,21 +91,7 @@ def reducer_gather_documents(task: Task) -> None:
             sizes = grown(sizes, ids.size)
             count_rows(owners[-1], sizes)
             _check_sizes(task, ids.names, sizes)
-        gathered = _gathered(parts, np.concatenate(owners), sizes[: ids.size])
-        write_documents(task, Documents(gathered, ids.names.hashes()))
-
-
-def _gathered(parts: list[Rows], owners: Int32s, sizes: Int64s) -> Rows:
-    """The rows of all the parts, by the numbers of the documents that own them."""
-    items = parts[0].items if len(parts) == 1 else Names.concatenate([part.items for part in parts])
-    starts, ends, targets = np.empty((3, items.size), np.int32)
-    rows = Rows(Names(items.text, starts, ends), (np.cumsum(sizes) - sizes).astype(np.int32))
-    order_rows(items, owners, rows.ends, rows.items, targets)
-    if not (given := [part.weights for part in parts if part.weights is not None]):
-        return rows
-    weights = np.empty(items.size)
-    weights[targets] = np.concatenate(given)
-    return rows._replace(weights=weights)
+        yield _Partition(parts, np.concatenate(owners), sizes[: ids.size], ids.names.hashes())
 
 
 def _check_sizes(task: Task, ids: Names, sizes: Int64s) -> None:

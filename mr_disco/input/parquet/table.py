@@ -19,7 +19,7 @@ ArrowBatch: TypeAlias = Any
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 # The buffer makes it read page by page, where it would otherwise hold a row group's whole column.
-_OPTIONS = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
+_OPTIONS = {"buffer_size": 2**16, "pre_buffer": False, "page_checksum_verification": True}
 # A column of strings that takes less than this is stored mostly as indexes into a dictionary.
 _MOST_INDEX_BYTES = 4
 

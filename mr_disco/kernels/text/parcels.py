@@ -103,13 +103,12 @@ def count_rows(owners: Int32s, sizes: Int64s) -> int:
 
 
 @kernel
-def order_rows(items: Names, owners: Int32s, places: Int32s, ordered: Names, targets: Int32s) -> int:
-    """Put each row's item at its document's next place, and note that place in `targets`.
+def order_rows(values: Int32s, owners: Int32s, places: Int32s, ordered: Int32s) -> int:
+    """Put each row's value at its document's next place.
 
     `places` begins as each document's start, and is left as its end.
     """
     for row in range(len(owners)):
-        targets[row] = place = places[owners[row]]
-        ordered.starts[place], ordered.ends[place] = items.starts[row], items.ends[row]
-        places[owners[row]] = place + 1
+        ordered[places[owners[row]]] = values[row]
+        places[owners[row]] += 1
     return 0

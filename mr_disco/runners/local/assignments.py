@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mr_disco.input.files import InputFile
 from mr_disco.input.shelf import Shelf
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.local.shuffle import Segment
@@ -48,6 +49,12 @@ class Assignment(NamedTuple):
 
     def with_shelf(self, shelf: Path) -> "Assignment":
         return self._with({SHELF: shelf})._replace(shelf=shelf, needs_stdin=not Shelf(shelf).is_complete)
+
+    def after(self, reducer: "Assignment", output: Path) -> "Assignment":
+        """The mapper of the shelf that a reducer has filled. Its split only says how much work that is."""
+        assert reducer.shelf
+        file = InputFile(reducer.output, reducer.output, reducer.size)
+        return self.for_split(Split(file, 0, file.size), output).with_shelf(reducer.shelf)
 
     def in_parts(self) -> list["Assignment"]:
         """Mappers that read this one's shelf between them. Small last parts let cores end together."""

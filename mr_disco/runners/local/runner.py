@@ -13,7 +13,7 @@ from mrjob.parse import is_uri, parse_mr_job_stderr
 from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.input.files import InputFile, check_writable
 from mr_disco.kernels.native.compiling import compile_ahead
-from mr_disco.mapreduce.plan import INPUT, side_file
+from mr_disco.mapreduce.plan import GROUP, INPUT, side_file
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.assignments import Assignment, as_environment
@@ -89,6 +89,7 @@ class MachineRunner(DiscoRunner):
         self._shelves = Shelves(self.scratch / "blocks", self._job.plan.input_bytes)
         self._seals = [Seal.of(source.file) for source in self._job.plan.sources]
         self._document_splits: list[Split] | None = None
+        self._gatherers: list[Assignment] = []  # the group step's reducers, if they left their blocks
         is_finished = False
         try:
             executor = Executor(self._job.plan, Path(self._dist_cache_dir(0)))
@@ -149,16 +150,27 @@ class MachineRunner(DiscoRunner):
             shares = [
                 [part for one in mapped for part in one.segments.get(index, [])] for index in range(reducers)
             ]
-            spent = [] if self._reads_documents_after(number) else self._shelves.complete()
+            shelves = [*self._shelves.complete(), *(one.shelf for one in self._gatherers if one.shelf)]
+            spent = [] if self._reads_documents_after(number) else shelves
             orders = [
                 blank._replace(
                     source=share, output=str(output / f"part-{index:05}"), spent=spent[index::reducers]
                 )
                 for index, share in enumerate(shares)
             ]
-            self._run_phase(orders, number, 1)
+            if step.name == GROUP and self._shelves_groups():
+                orders = [order.with_shelf(output / f"shelf-{index}") for index, order in enumerate(orders)]
+                self._run_phase(orders, number, 1)
+                self._gatherers = orders
+                self._shelves.give_up()  # the input is never read again
+            else:
+                self._run_phase(orders, number, 1)
         shutil.rmtree(spills)
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
+
+    def _shelves_groups(self) -> bool:
+        """The textbook path reads names, and --annotate must not hold a chapter's."""
+        return not (self._job.plan.settings.textbook or self._job.plan.settings.annotate)
 
     def _reads_documents_after(self, number: int) -> bool:
         return any(step.reads == [documents_in(self._job.plan)] for step in self._pipeline[number + 1 :])
@@ -179,8 +191,12 @@ class MachineRunner(DiscoRunner):
             shelf = self._shelves.path(index, self._reads_documents_after(number))
             return order.with_shelf(shelf) if shelf else order
 
-        if reads_documents and self._document_splits is not None:  # a shelf belongs to one split
-            orders = [mapper(*numbered) for numbered in enumerate(self._document_splits)]
+        if reads_documents and (self._gatherers or self._document_splits is not None):
+            # A shelf belongs to the split or to the reducer that filled it.
+            orders = [mapper(*numbered) for numbered in enumerate(self._document_splits or [])]
+            orders += [
+                blank.after(reducer, folder / Path(reducer.output).name) for reducer in self._gatherers
+            ]
             if blank.step.has_light_mappers and self._worker_count() > 1 and not blank.commands:
                 orders = [part for order in orders for part in order.in_parts()]
             return orders, iter(())

@@ -5,6 +5,7 @@ import errno
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
@@ -21,8 +22,10 @@ from mr_disco.steps.reading import read_documents
 
 # Gives each name its number in some numbering, or -1 to leave the item out.
 NumberOf: TypeAlias = Callable[[Names], Int32s]
+# Documents that become a block once they are told how to number their items.
+Unnumbered: TypeAlias = Callable[[NumberOf], Block]
 
-# The settings by which a runner offers a mapper a shelf for its split, and has it read only a part.
+# The settings by which a runner offers a task a shelf for its documents, and has it read only a part.
 SHELF, SHELF_SHARES = "mr_disco.shelf", "mr_disco.shelf.shares"
 # A chapter ends when it has this many names, which bounds a mapper's memory.
 MOST_NAMES = 2**22 - 2**18
@@ -48,7 +51,7 @@ def read_chapters(task: Task, most_names: int = MOST_NAMES) -> Iterator[Chapter]
     if shelf and shelf.is_complete:
         yield from shelf.chapters(*map(float, task.jobconf(SHELF_SHARES).split()))
     else:
-        yield from _parsed_chapters(task, most_names, shelf)
+        yield from _new_chapters(_parsed(task), most_names, shelf)
 
 
 def read_blocks(
@@ -82,19 +85,28 @@ def repeatable_chapters(task: Task) -> Iterator[Callable[[], Iterator[Chapter]]]
         yield lambda: read_chapters(task)
         return
     with tempfile.TemporaryDirectory(dir=task.folder) as folder:
-        shelf = Shelf(Path(folder, "blocks"))
-        for chapter in _parsed_chapters(task, _MOST_PASSING_NAMES, shelf):
-            for _ in chapter.blocks():
-                pass
-        if not shelf.is_complete:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        yield shelf.chapters
+        yield shelve(_parsed(task), Path(folder, "blocks"), _MOST_PASSING_NAMES).chapters
 
 
-def _parsed_chapters(task: Task, most_names: int, shelf: Shelf | None) -> Iterator[Chapter]:
-    documents, is_last = read_documents(task), False
+def shelve(batches: Iterator[Unnumbered], folder: Path, most_names: int = MOST_NAMES) -> Shelf:
+    """For documents of which there will be no other copy, so that a full disk is an error."""
+    shelf = Shelf(folder)
+    for chapter in _new_chapters(batches, most_names, shelf):
+        for _ in chapter.blocks():
+            pass
+    if not shelf.is_complete:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    return shelf
+
+
+def _parsed(task: Task) -> Iterator[Unnumbered]:
+    return (partial(_numbered, documents) for documents in read_documents(task))
+
+
+def _new_chapters(batches: Iterator[Unnumbered], most_names: int, shelf: Shelf | None) -> Iterator[Chapter]:
+    is_last = False
     while not is_last:
-        chapter = _ParsedChapter(documents, most_names, shelf)
+        chapter = _NewChapter(batches, most_names, shelf)
         yield chapter
         is_last = chapter.names.size <= most_names
     if shelf:
@@ -120,11 +132,11 @@ class Translation:
         return self._table[: self._size]
 
 
-class _ParsedChapter:
-    """Numbers documents as they are parsed, until it has more than `most_names` or they run out."""
+class _NewChapter:
+    """Numbers documents as they come, until it has more than `most_names` or they run out."""
 
-    def __init__(self, documents: Iterator[Documents], most_names: int, shelf: Shelf | None) -> None:
-        self._documents, self._most_names, self._shelf = documents, most_names, shelf
+    def __init__(self, batches: Iterator[Unnumbered], most_names: int, shelf: Shelf | None) -> None:
+        self._batches, self._most_names, self._shelf = batches, most_names, shelf
         self._dictionary = Dictionary()
 
     @property
@@ -132,8 +144,8 @@ class _ParsedChapter:
         return self._dictionary.names
 
     def blocks(self) -> Iterator[Block]:
-        for documents in self._documents:
-            block = _numbered(documents, self._dictionary.add)
+        for numbered_by in self._batches:
+            block = numbered_by(self._dictionary.add)
             if self._shelf:
                 self._shelf.add(block)
             yield block
