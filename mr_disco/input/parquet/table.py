@@ -22,6 +22,8 @@ _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _OPTIONS = {"buffer_size": 2**16, "pre_buffer": False, "page_checksum_verification": True}
 # A column of strings that takes less than this is stored mostly as indexes into a dictionary.
 _MOST_INDEX_BYTES = 4
+# pyarrow builds such a column's dictionary anew for each read, so this many batches are read at once.
+_INDEXED_BATCHES = 4
 
 
 class ParquetTable:
@@ -59,12 +61,14 @@ class ParquetTable:
             and chunk.total_uncompressed_size < _MOST_INDEX_BYTES * chunk.num_values
             and self.types.get(chunk.path_in_schema) in (pa.string(), pa.large_string())
         ]
-        reader = self.reader
+        reader, together = self.reader, 1
         if indexed:
+            together = _INDEXED_BATCHES
             reader = parquet.ParquetFile(
                 self._raw, metadata=reader.metadata, read_dictionary=indexed, **_OPTIONS
             )
-        yield from reader.iter_batches(rows, [group], names, use_threads=False)
+        for batch in reader.iter_batches(together * rows, [group], names, use_threads=False):
+            yield from (batch.slice(start, rows) for start in range(0, batch.num_rows, rows))
 
     def _chunks(self, names: list[str], group: int) -> list[Any]:
         metadata, wanted = self.reader.metadata.row_group(group), set(names)

@@ -10,12 +10,11 @@ from mr_disco.input.files import InputFile
 from mr_disco.input.shelf import Shelf
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.local.shuffle import Segment
-from mr_disco.runners.local.splits import Split
+from mr_disco.runners.local.splits import TAPERING, Split
 from mr_disco.steps.common.chapters import SHELF, SHELF_SHARES
 
 # Each reader of a shelf looks all its names up, so sharing one takes this much text, in all and for a name.
 _SHARED_BYTES, _SHARED_BYTES_A_NAME = 2**25, 500
-_TAPERING = (0, 0.5, 0.8, 1)
 
 
 def as_environment(jobconf: Mapping[str, object]) -> dict[str, str]:
@@ -57,7 +56,7 @@ class Assignment(NamedTuple):
         return self.for_split(Split(file, 0, file.size), output).with_shelf(reducer.shelf)
 
     def in_parts(self) -> list["Assignment"]:
-        """Mappers that read this one's shelf between them. Small last parts let cores end together."""
+        """Mappers that read this one's shelf between them."""
         if self.needs_stdin or not self.shelf:
             return [self]
         if self.size < max(_SHARED_BYTES, _SHARED_BYTES_A_NAME * Shelf(self.shelf).name_count):
@@ -68,7 +67,7 @@ class Assignment(NamedTuple):
                 source=self.source._replace(start=int(start * self.size), end=int(end * self.size)),
                 output=f"{self.output}-{part}",
             )
-            for part, (start, end) in enumerate(itertools.pairwise(_TAPERING))
+            for part, (start, end) in enumerate(itertools.pairwise(TAPERING))
         ]
 
     def _with(self, jobconf: Mapping[str, object]) -> "Assignment":

@@ -6,6 +6,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
@@ -31,7 +32,7 @@ from mr_disco.runners.local.workers import Workers
 from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
-_LARGEST_SPLIT = 2**30
+_LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
 # The kernels that nearly every run calls after its first pass, the slowest to compile first.
 _LATE_KERNELS = [
     f"mr_disco.kernels.{module}"
@@ -165,7 +166,7 @@ class MachineRunner(DiscoRunner):
                 self._shelves.give_up()  # the input is never read again
             else:
                 self._run_phase(orders, number, 1)
-        shutil.rmtree(spills)
+        _remove(spills, self._worker_count())
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
 
     def _shelves_groups(self) -> bool:
@@ -234,7 +235,8 @@ class MachineRunner(DiscoRunner):
     def _splits(self, step: Step, jobconf: dict[str, object]) -> list[Split]:
         plan, cores = self._job.plan, self._num_cores()
         if step.reads == [INPUT] and plan.manifest:
-            return manifest_splits(plan.manifest, cores * (plan.input_bytes // (cores * _LARGEST_SPLIT) + 1))
+            count = cores * (plan.input_bytes // (cores * _LARGEST_SPLIT) + 1)
+            return manifest_splits(plan.manifest, count, step.has_light_mappers and cores > 1)
         if step.reads == [INPUT]:
             files = [source.file for source in self._job.plan.sources]
         else:
@@ -262,6 +264,15 @@ class MachineRunner(DiscoRunner):
             with open(part, "rb") as file:
                 while chunk := file.read(2**20):
                     yield chunk
+
+
+def _remove(folder: Path, threads: int) -> None:
+    """Freeing a large file's pages is work, which the cores can share."""
+    large = [path for path in folder.iterdir() if path.stat().st_size > _SLOWLY_REMOVED_BYTES]
+    if threads > 1 and len(large) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(os.unlink, large))
+    shutil.rmtree(folder)
 
 
 def _publish(written: Path, target: Path) -> None:

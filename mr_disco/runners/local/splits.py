@@ -19,6 +19,8 @@ from mr_disco.limits import MAX_LINE_BYTES
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
+# Where to cut a task that is cheap to cut. Cores differ in speed, and small last parts let them end together.
+TAPERING = (0, 0.5, 0.8, 1)
 _SEARCHED_BYTES = 2**16
 _REPORTED_BYTES = 2**23
 _LARGEST_TAIL = 100 * 10**6
@@ -46,11 +48,12 @@ def splits_of(file: InputFile, size: float) -> list[Split]:
     return [Split(file, start, end) for start, end in zip(bounds, bounds[1:], strict=False)]
 
 
-def manifest_splits(path: str, count: int) -> list[Split]:
-    """At most `count` even shares of the parts of binary files."""
+def manifest_splits(path: str, count: int, tapers: bool) -> list[Split]:
+    """At most `count` even shares of the parts of binary files, each in falling pieces if it `tapers`."""
     file = InputFile(path, path, os.path.getsize(path))
-    lines = file.size // manifest.LINE_BYTES
-    bounds = sorted({lines * share // count * manifest.LINE_BYTES for share in range(count + 1)})
+    lines, pieces = file.size // manifest.LINE_BYTES, TAPERING if tapers else (0, 1)
+    cuts = (lines * (share + piece) // count for share in range(count) for piece in pieces)
+    bounds = sorted({int(cut) * manifest.LINE_BYTES for cut in cuts})
     return [Split(file, start, end) for start, end in itertools.pairwise(bounds)]
 
 
