@@ -21,9 +21,11 @@ Choice: TypeAlias = Whole | slice | list[int] | list[np.intp]
 Integer: TypeAlias = int | np.integer
 
 Array = TypeVar("Array", bound=NDArray[np.generic])
+Element = TypeVar("Element", bound=np.generic)
 
 # Kernels load text up to 64 bytes at a time, so every text array ends in this many spare bytes.
 PADDING = 64
+_MARGIN = 32
 
 
 def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
@@ -32,6 +34,11 @@ def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
     text[: len(data)] = np.frombuffer(data, np.uint8)
     text[len(data) :] = 0
     return text
+
+
+def unshared(size: int, element: type[Element]) -> NDArray[Element]:
+    """Zeros, in cache lines of their own. Two threads that wrote to one line would slow each other down."""
+    return np.zeros(size + 2 * _MARGIN, element)[_MARGIN:-_MARGIN]
 
 
 def grown(array: Array, size: int) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int32s, Int64s, Whole
+from mr_disco.kernels.arrays import Float32s, Int32s, Int64s, Whole
 from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
 
@@ -42,9 +42,15 @@ def find_bounds(keys: Int32s, bounds: Int64s) -> None:
 
 
 @helper
+def prefetch_place(keys: Int32s, index: int, bounds: Int64s, grouped: Int64s | Float32s) -> None:
+    """For a key that comes a little later."""
+    prefetch(grouped, bounds[keys[min(index + _AHEAD, len(keys) - 1)] + 1])
+
+
+@helper
 def next_place(keys: Int32s, index: int, bounds: Int64s, grouped: Int64s) -> int:
     """Where in `grouped` the value of `keys[index]` goes."""
-    prefetch(grouped, bounds[keys[min(index + _AHEAD, len(keys) - 1)] + 1])
+    prefetch_place(keys, index, bounds, grouped)
     place: int = bounds[keys[index] + 1]
     bounds[keys[index] + 1] = place + 1
     return place

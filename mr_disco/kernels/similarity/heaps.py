@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
+from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, unshared
 from mr_disco.kernels.grouping import Groups
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.scoring import MILLION
@@ -19,6 +19,8 @@ _VECTOR = 32
 _SCORE_BITS, _LEAST_BIT = MILLION.bit_length(), 4
 # Two scores of a shortlist that are this far apart are not written alike.
 _ROUNDING = 5
+# Up to so many partners are put in order without a heap. A multiple of the next.
+FEW_PARTNERS, _KEYS_AT_ONCE = 128, 16
 
 
 class Heaps(NamedTuple):
@@ -45,8 +47,8 @@ class Heaps(NamedTuple):
         ranked[ranks] = np.arange(len(ranks))
         return Heaps(
             capacity,
-            np.empty(2 * capacity * count, np.int64),
-            np.zeros(count, np.int32),
+            unshared(2 * capacity * count, np.int64),
+            unshared(count, np.int32),
             floors,
             ranks,
             ranked,
@@ -91,16 +93,21 @@ def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, heaps: Hea
 
 
 class Shortlist(NamedTuple):
-    """Scratch for `floor_of`. The caller fills in `scores`, in millionths that may be off by 1.5."""
+    """Scratch. For `floor_of`, the caller fills in `scores`, in millionths that may be off by 1.5.
+
+    For `write_in_order` it fills in `keys`.
+    """
 
     scores: Int32s
     tops: Int32s
+    keys: Int64s
 
     @staticmethod
     def of(items: int, capacity: int) -> "Shortlist":
         """Four lanes for each place in the heap, so that few of the best share a lane."""
         lanes = -(-4 * capacity // _VECTOR) * _VECTOR
-        return Shortlist(np.empty(items + lanes if capacity else 0, np.int32), np.empty(lanes, np.int32))
+        scores = np.empty(items + lanes if capacity else 0, np.int32)
+        return Shortlist(scores, unshared(lanes, np.int32), unshared(FEW_PARTNERS, np.int64))
 
 
 @helper
@@ -110,7 +117,7 @@ def floor_of(shortlist: Shortlist, count: int, capacity: int) -> int:
     Most partners would enter a heap only to be pushed out again. This finds the best score in each of a
     few lanes, and then, bit by bit, a bar that `capacity` lanes reach, without a branch on any score.
     """
-    scores, tops = shortlist
+    scores, tops = shortlist.scores, shortlist.tops
     for lane in range(len(tops)):
         scores[count + lane] = tops[lane] = 0
     start = 0
@@ -125,6 +132,40 @@ def floor_of(shortlist: Shortlist, count: int, capacity: int) -> int:
             reaching = np.int32(reaching + np.int32(tops[lane] >= trial))
         bar |= int(reaching >= capacity) << bit
     return bar - _ROUNDING
+
+
+@helper
+def key_of(heaps: Heaps, partner: int, score: int) -> int:
+    """Higher for the better partner. The score is from 0 to a million."""
+    return score << 32 | _LAST_RANK - int(heaps.ranks[partner])
+
+
+@helper
+def write_in_order(
+    keys: Int64s,
+    partners: Int32s,
+    counts: Int32s,
+    listed: int,
+    heaps: Heaps,
+    item: int,
+    reaped: Reaped,
+    place: int,
+) -> int:
+    """What `offer` and `empty_heap` would append for a few partners. Returns the place after them.
+
+    A partner's place is the number of better ones, which takes no branch that could be mispredicted.
+    """
+    for index in range(listed, (listed + _KEYS_AT_ONCE - 1) & -_KEYS_AT_ONCE):
+        keys[index] = -1
+    for index in range(listed):
+        key, better = keys[index], 0
+        for start in range(0, listed, _KEYS_AT_ONCE):
+            for lane in range(_KEYS_AT_ONCE):
+                better += int(keys[start + lane] > key)
+        target = place + min(better, heaps.capacity)  # the place after the best takes all the others
+        reaped.owners[target], reaped.partners[target] = item, partners[index]
+        reaped.counts[target], reaped.scores[target] = counts[index] if len(counts) else 0, key >> 32
+    return place + min(listed, heaps.capacity)
 
 
 @helper

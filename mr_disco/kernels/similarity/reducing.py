@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
+from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, Integer, unshared
 from mr_disco.kernels.grouping import Groups, find_bounds, next_place
 from mr_disco.kernels.instructions import prefetch, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
@@ -41,7 +41,7 @@ _REMEMBERED_COUNTS = 4096
 _NO_LIMIT = 2**31 - 1
 # A sweep takes so many partners at a time, the popular ones first: they raise a popular item's floor soonest.
 _STRETCH = 64 * _CHUNK
-_BAND_RATIO = 4
+_BAND_RATIO, _STAGE_GROWTH = 4, 8
 _SIZE, _HIGHEST = range(2)
 
 
@@ -87,7 +87,7 @@ class Reducer:
         shortlists = len(heaps.sizes) == 1 and scoring.is_exact_cosine
         scales = (1 / np.sqrt(pairing.magnitudes[: items * shortlists])).astype(np.float32)
         self._work = _Workspace(
-            counters, met, met_counts, limits, needs, np.zeros(2, np.int64), np.zeros(1),
+            counters, met, met_counts, limits, needs, unshared(2, np.int64), unshared(1, np.float64),
             scales, Shortlist.of(items, heaps.capacity * shortlists),
         )  # fmt: skip
         self._reaped = Reaped.empty(BATCH_PAIRS + items)
@@ -187,11 +187,12 @@ def _sweep(start: int, end: int, least: int, owner_needs: int, work: _Workspace)
     Returns how many are listed, and the highest count.
     """
     counters, listed, highest = work.counters, 0, np.int32(0)
+    for partner in range(start, end):
+        highest = max(highest, counters[partner])
     for chunk in range(start, end, _CHUNK):
         passing = np.uint32(0)
         for lane in range(_CHUNK):
             count = counters[chunk + lane]
-            highest = max(highest, count)
             needed = max(np.int32(least), min(np.int32(owner_needs), work.needs[chunk + lane]))
             passing = np.uint32(passing | np.uint32(count >= needed) << np.uint32(lane))
         while passing:
@@ -226,17 +227,53 @@ def _collect(touched: int, least: int, work: _Workspace) -> tuple[int, int]:
 
 
 @helper
+def _rough_score(count: Integer, partner: Integer, own: np.float32, work: _Workspace) -> np.int32:
+    """For the shortlist. `own` is the owner's scale, times a million."""
+    return np.int32(np.float32(count) * work.scales[partner] * own)
+
+
+@helper
+def _shorten(listed: int, capacity: int, work: _Workspace) -> tuple[int, int]:
+    """Drop the listed partners that cannot be among the best. Returns how many are left, and their floor."""
+    scores, floor, kept = work.shortlist.scores, floor_of(work.shortlist, listed, capacity), 0
+    for index in range(listed):
+        work.met[kept], work.met_counts[kept] = work.met[index], work.met_counts[index]
+        scores[kept] = score = scores[index]
+        kept += int(score >= floor)
+    return kept, floor
+
+
+@helper
 def _keep_strongest(owner: int, listed: int, capacity: int, work: _Workspace) -> int:
-    """Drop the listed partners that cannot be among the owner's best. Returns how many are left."""
-    scores, own = work.shortlist.scores, work.scales[owner] * np.float32(MILLION)
+    """`_shorten` for what a sweep has listed."""
+    own = work.scales[owner] * np.float32(MILLION)
     for index in range(listed):
-        scores[index] = np.int32(np.float32(work.met_counts[index]) * work.scales[work.met[index]] * own)
-    floor, kept = floor_of(work.shortlist, listed, capacity), 0
-    for index in range(listed):
-        if scores[index] >= floor:
-            work.met[kept], work.met_counts[kept] = work.met[index], work.met_counts[index]
-            kept += 1
-    return kept
+        work.shortlist.scores[index] = _rough_score(work.met_counts[index], work.met[index], own, work)
+    return _shorten(listed, capacity, work)[0]
+
+
+@helper
+def _collect_strongest(owner: int, touched: int, capacity: int, work: _Workspace) -> tuple[int, int]:
+    """As `_collect`, in stages that grow. Each sets a floor, which few partners of the next one reach."""
+    own, highest = work.scales[owner] * np.float32(MILLION), np.int32(0)
+    listed = done = floor = 0
+    while done < touched:
+        end = min(touched, _STAGE_GROWTH * (done + 2 * capacity))
+        for index in range(done, end):
+            partner = work.met[index]
+            count, work.counters[partner] = work.counters[partner], 0
+            highest, score = max(highest, count), _rough_score(count, partner, own, work)
+            if score >= floor:
+                work.met[listed], work.met_counts[listed], work.shortlist.scores[listed] = (
+                    partner,
+                    count,
+                    score,
+                )
+                listed += int(count > 0)
+        if listed > 2 * capacity:
+            listed, floor = _shorten(listed, capacity, work)
+        done = end
+    return listed, int(highest)
 
 
 @helper
@@ -283,9 +320,11 @@ def _count_owners(
                     owner_needs = _least_count(scoring, floors[owner], magnitudes[owner], magnitudes[rarest])
                 owner_needs = int(min(owner_needs, bar.samples))
                 listed, most = _sweep(rarest, min(end, rarest + _STRETCH), least, owner_needs, work)
+            elif len(work.scales):
+                listed, most = _collect_strongest(owner, touched, heaps.capacity, work)
             else:
                 listed, most = _collect(touched, least, work)
-            if len(work.scales) and listed > 2 * heaps.capacity:
+            if sweeps and len(work.scales) and listed > 2 * heaps.capacity:
                 listed = _keep_strongest(owner, listed, heaps.capacity, work)
             highest = max(highest, most)
             for index in range(listed):

@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
-from mr_disco.kernels.grouping import Groups, find_bounds, next_place
+from mr_disco.kernels.grouping import Groups, find_bounds, next_place, prefetch_place
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.heaps import (
     BATCH_PAIRS,
+    FEW_PARTNERS,
     Heaps,
     Reaped,
     Shortlist,
     empty_heap,
     floor_of,
+    key_of,
     offer,
+    write_in_order,
 )
 from mr_disco.kernels.similarity.reducing import BATCH_SAMPLES, LENGTH, bands, fetch_run, samples_in
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
@@ -101,6 +104,7 @@ def _group_runs(runs: Runs, owner_weights: Float32s, bounds: Int64s, packed: Pac
         place = next_place(runs.owners, run, bounds, packed.by_owner.values)
         packed.by_owner.values[place] = np.int64(runs.begins[run]) << 32 | runs.lengths[run]
         packed.owner_weights[place] = owner_weights[run]
+        prefetch_place(runs.owners, run, bounds, packed.owner_weights)
     return 0
 
 
@@ -170,6 +174,19 @@ def _keep_strongest(listed: int, capacity: int, work: _Workspace) -> int:
 
 
 @helper
+def _write_few(
+    owner: int, listed: int, scoring: Scoring, heaps: Heaps, work: _Workspace, reaped: Reaped, place: int
+) -> int:
+    """Append the best of the listed partners. Returns the place after them."""
+    keys, kept = work.shortlist.keys, 0
+    for index in range(listed):
+        partner, score = work.met[index], written(scoring, min(work.met_sums[index] / ONE, 1.0), 0.0)
+        work.met[kept], keys[kept] = partner, key_of(heaps, partner, max(score, 0))
+        kept += int(score != REJECTED)
+    return write_in_order(keys, work.met, work.met[:0], kept, heaps, owner, reaped, place)
+
+
+@helper
 def _collect(partner: int, least: int, listed: int, work: _Workspace) -> int:
     total, work.sums[partner] = work.sums[partner], 0
     if total >= least:
@@ -226,6 +243,8 @@ def _add_owners(
             listed = _collect(work.met[index], least, listed, work)
         if len(work.shortlist.tops) and listed > 2 * heaps.capacity:
             listed = _keep_strongest(listed, heaps.capacity, work)
+        if len(work.shortlist.tops) and listed <= FEW_PARTNERS:
+            size, listed = _write_few(owner, listed, scoring, heaps, work, reaped, size), 0
         for index in range(listed):
             partner, estimate = work.met[index], work.met_sums[index] / ONE
             if heaps.capacity:
