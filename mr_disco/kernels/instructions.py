@@ -7,7 +7,9 @@ code, which becomes SSE, AVX or NEON instructions as the processor allows.
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Bytes, Integer
+from mr_disco.kernels.arrays import Bytes, Int32s, Integer
+
+COPIED_LANES = 16
 
 
 def load_word(text: Bytes, start: Integer) -> np.uint64:
@@ -17,6 +19,11 @@ def load_word(text: Bytes, start: Integer) -> np.uint64:
 
 def store_word(text: Bytes, start: Integer, word: Integer) -> None:
     text[start : start + 8] = list(int(word).to_bytes(8, "little"))
+
+
+def copy_lanes(source: Int32s, start: Integer, target: Int32s, place: Integer) -> None:
+    """`COPIED_LANES` values at once."""
+    target[place : place + COPIED_LANES] = source[start : start + COPIED_LANES]
 
 
 def bytes_between(text: Bytes, start: Integer, low: Integer, high: Integer) -> np.uint64:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mr_disco.kernels import instructions
-from mr_disco.kernels.arrays import Bytes, Int64s, UInt64s
+from mr_disco.kernels.arrays import Bytes, Int32s, Int64s, UInt64s
 from mr_disco.kernels.native import kernel
 
 
@@ -11,6 +11,12 @@ from mr_disco.kernels.native import kernel
 def swap_word(text: Bytes, start: int, word: np.uint64, loaded: UInt64s) -> int:
     loaded[0] = instructions.load_word(text, start)
     instructions.store_word(text, start, word)
+    return 0
+
+
+@kernel
+def copy_values(source: Int32s, start: int, target: Int32s, place: int) -> int:
+    instructions.copy_lanes(source, start, target, place)
     return 0
 
 

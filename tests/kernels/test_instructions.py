@@ -33,6 +33,14 @@ def test_a_word_is_eight_bytes_at_any_place_lowest_first(as_run, text, start, wo
 
 
 @both_ways
+@given(start=STARTS, place=STARTS)
+def test_a_copy_takes_sixteen_values_from_any_place_to_any_other(as_run, start, place):
+    target = np.full(32, -1, np.int32)
+    as_run(probes.copy_values)(np.arange(32, dtype=np.int32), start, target, place)
+    assert target.tolist() == [-1] * place + list(range(start, start + 16)) + [-1] * (16 - place)
+
+
+@both_ways
 @given(text=TEXTS, start=STARTS, bounds=st.tuples(BYTES, BYTES).map(sorted))
 @example(text=bytes(range(100, 180)), start=1, bounds=[127, 128])
 @example(text=bytes(range(80)), start=0, bounds=[0, 255])

@@ -1,5 +1,6 @@
 """The LLVM code of `kernels.instructions`, and of indexing."""
 
+import copy
 import inspect
 import operator
 from collections.abc import Callable
@@ -11,7 +12,9 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from mr_disco.kernels.instructions import (
+    COPIED_LANES,
     bytes_between,
+    copy_lanes,
     count_ones,
     load_word,
     prefetch,
@@ -33,6 +36,12 @@ class Call:
 
     def argument(self, place: int, kind: Any = types.int64) -> Any:
         return self.context.cast(self.builder, self.values[place], self.kinds[place], kind)
+
+    def after(self, count: int) -> "Call":
+        """Without the first `count` arguments."""
+        rest = copy.copy(self)
+        rest.kinds, rest.values = self.kinds[count:], self.values[count:]
+        return rest
 
     def address(self, span: int = 1) -> Any:
         """The address of `span` elements: of the first argument, from the index in the second."""
@@ -74,6 +83,11 @@ def _store_word(call: Call) -> None:
     call.builder.store(call.argument(2, types.uint64), call.address(8), align=1)
 
 
+def _copy_lanes(call: Call) -> None:
+    lanes = call.builder.load(call.address(COPIED_LANES), align=4, typ=ir.VectorType(INT, COPIED_LANES))
+    call.builder.store(lanes, call.after(2).address(COPIED_LANES), align=4)
+
+
 def _shift_right(call: Call) -> Any:
     return call.builder.lshr(call.argument(0, types.uint32), call.argument(1, types.uint32))
 
@@ -113,6 +127,7 @@ def _define(function: Any, result: Any, generate: Callable[[Call], Any]) -> None
 def register_primitives() -> None:
     _define(load_word, types.uint64, lambda call: call.builder.load(call.address(8), align=1, typ=WORD))
     _define(store_word, types.none, _store_word)
+    _define(copy_lanes, types.none, _copy_lanes)
     _define(bytes_between, types.uint64, _bytes_between)
     _define(trailing_zeros, types.int64, lambda call: call.builder.cttz(call.argument(0), ir.IntType(1)(0)))
     _define(count_ones, types.int64, lambda call: call.builder.ctpop(call.argument(0)))

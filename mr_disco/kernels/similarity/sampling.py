@@ -11,7 +11,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.kernels.hashing import coin
-from mr_disco.kernels.instructions import prefetch
+from mr_disco.kernels.instructions import COPIED_LANES, copy_lanes, prefetch
 from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import kernel
 from mr_disco.measures import mean
@@ -19,7 +19,7 @@ from mr_disco.measures import mean
 _NUMBER = 2**32 - 1
 _AHEAD = 32
 # Partners are copied this many at a time, which for most runs is once, whatever their length.
-_LANES = 8
+_LANES = 2 * COPIED_LANES
 
 
 class Pairing(NamedTuple):
@@ -186,8 +186,8 @@ def _take(runs: Runs, chosen: Int64s, taken: Runs) -> int:
         taken.begins[index] = size - (copied_until - begin)
         missing = max(0, begin + length - copied_until)
         if missing <= _LANES and copied_until + _LANES <= len(runs.partners):
-            for lane in range(_LANES):
-                taken.partners[size + lane] = runs.partners[copied_until + lane]
+            for lane in range(0, _LANES, COPIED_LANES):
+                copy_lanes(runs.partners, copied_until + lane, taken.partners, size + lane)
         else:
             for place in range(missing):
                 taken.partners[size + place] = runs.partners[copied_until + place]

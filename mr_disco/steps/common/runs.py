@@ -46,7 +46,7 @@ class Shipper:
         self._catalog = catalog
         self._held.append((runs, *weights))
         partners = sum(len(held[0].partners) for held in self._held)
-        if len(self._held) == _MOST_HELD or partners >= self._numbering.batch_rows(self._partitions):
+        if len(self._held) == _MOST_HELD or 2 * partners >= self._numbering.batch_rows(self._partitions):
             self.flush()
 
     def flush(self) -> None:
