@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco.kernels.arrays import Float64s, Int32s
+from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, grown
+from mr_disco.kernels.similarity.renumbering import look_up
 from mr_disco.kernels.text.decimals import small_integers
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
@@ -18,7 +19,7 @@ _TYPES = dict(zip((_SCORE, *DETAIL_COLUMNS), (float, float, float, np.int64, np.
 
 
 class PairArrays(NamedTuple):
-    """Pair i is `items[first[i]]` and `items[second[i]]`. The items are sorted, and each is in a pair."""
+    """Pair i is `items[first[i]]` and `items[second[i]]`. The items are distinct, and each is in a pair."""
 
     items: NDArray[Any]  # of 64-bit integers, or of objects: strings, or integers too large for that
     first: Int32s
@@ -29,31 +30,35 @@ class PairArrays(NamedTuple):
     def scores(self) -> Float64s:
         return self.numbers[_SCORE]
 
+    def item_ranks(self) -> Int64s:
+        """Each item's place among the sorted items. Python sorts objects faster than NumPy does."""
+        if self.items.dtype != object:
+            return self.items.argsort().argsort()
+        items = self.items.tolist()
+        return np.array(sorted(range(len(items)), key=items.__getitem__), np.int64).argsort()
 
-def from_batches(batches: Iterable[Scored], integers: bool, details: bool) -> PairArrays:
-    dictionary = Dictionary()
-    firsts, seconds = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    parts: dict[str, list[NDArray[Any]]] = {name: [np.empty(0, _TYPES[name])] for name in _columns(details)}
+
+def from_batches(batches: Iterable[Scored], expected: int, integers: bool, details: bool) -> PairArrays:
+    """Each batch goes straight to its place, in arrays that grow if there are more pairs than `expected`."""
+    dictionary, size = Dictionary(), 0
+    kinds = (np.int32, np.int32, *(_TYPES[name] for name in _columns(details)))
+    columns: list[NDArray[Any]] = [np.empty(expected, kind) for kind in kinds]
     for batch in batches:
+        start, size = size, size + len(batch.scores)
+        columns = [grown(column, size) for column in columns]
+        first, second, scores, *more = (column[start:size] for column in columns)
         numbers = dictionary.add(batch.names)
-        firsts.append(numbers.take(batch.first))
-        seconds.append(numbers.take(batch.second))
-        columns: list[NDArray[Any]] = [batch.scores / MILLION]
+        look_up(batch.first, numbers, first)
+        look_up(batch.second, numbers, second)
+        np.divide(batch.scores, MILLION, out=scores)
         if batch.details:
             low, high, magnitudes, exact = batch.details
-            columns += [
-                low / MILLION,
-                high / MILLION,
-                magnitudes[batch.first],
-                magnitudes[batch.second],
-                exact,
-            ]
-        for part, column in zip(parts.values(), columns, strict=True):
-            part.append(column)
-    whole = {name: np.concatenate(part) for name, part in parts.items()}
-    return _by_sorted_items(
-        dictionary.names, np.concatenate(firsts), np.concatenate(seconds), whole, integers
-    )
+            values = low / MILLION, high / MILLION, magnitudes[batch.first], magnitudes[batch.second], exact
+            for column, own in zip(more, values, strict=True):
+                column[:] = own
+    first, second, *more = (column[:size] for column in columns)
+    named = dict(zip(_columns(details), more, strict=True))
+    return PairArrays(_items(dictionary.names, integers), first, second, named)
 
 
 def from_rows(rows: Sequence[Sequence[Any]], integers: bool, details: bool) -> PairArrays:
@@ -64,27 +69,17 @@ def from_rows(rows: Sequence[Sequence[Any]], integers: bool, details: bool) -> P
         name: np.array([row[place] for row in rows], _TYPES[name])
         for place, name in enumerate(_columns(details), 2)
     }
-    return _by_sorted_items(dictionary.names, first, second, numbers, integers)
+    return PairArrays(_items(dictionary.names, integers), first, second, numbers)
 
 
 def _columns(details: bool) -> tuple[str, ...]:
     return (_SCORE, *DETAIL_COLUMNS) if details else (_SCORE,)
 
 
-def _by_sorted_items(
-    names: Names, first: Int32s, second: Int32s, numbers: dict[str, NDArray[Any]], integers: bool
-) -> PairArrays:
-    """Each of the names is in a pair."""
-    if integers:
-        items = _integer_array(names)
-        order = items.argsort()
-    else:
-        texts = names.to_list()
-        items = np.array([text.decode() for text in texts], object)
-        order = np.array(sorted(range(len(texts)), key=texts.__getitem__), np.intp)
-    places = np.empty(names.size, np.int32)
-    places[order] = np.arange(len(order))
-    return PairArrays(items[order], places.take(first), places.take(second), numbers)
+def _items(names: Names, integers: bool) -> NDArray[Any]:
+    return (
+        _integer_array(names) if integers else np.array([text.decode() for text in names.to_list()], object)
+    )
 
 
 def _integer_array(names: Names) -> NDArray[Any]:

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mr_disco.api.compressing import compressed_rows
 from mr_disco.api.pairs import PairArrays
 from mr_disco.errors import RunError
+from mr_disco.kernels.sparse import MatrixEntries
 from mr_disco.output.summary import counted
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 # So many pairs become Python objects at a time while a caller iterates.
 _ITERATED_PAIRS = 2**14
+# With fewer pairs than these, or than rows, SciPy builds the matrix about as fast as a kernel.
+_MANY_PAIRS = 2**16
 
 
 class MissingLibraryError(RunError, ModuleNotFoundError):
@@ -48,7 +52,7 @@ class SimilarPairs:
 
         For a matrix they are its column numbers; otherwise they are the items that are in a pair, sorted.
         """
-        return self._pairs.items.tolist() if self._numbered is None else self._numbered
+        return sorted(self._pairs.items.tolist()) if self._numbered is None else self._numbered
 
     def __iter__(self) -> Iterator[tuple[Any, Any, float]]:
         pairs = self._pairs
@@ -100,13 +104,19 @@ class SimilarPairs:
         It is symmetric, unless `top` or `queries` gave the pairs a direction: then a is the row.
         """
         sparse, pairs = _library("scipy.sparse", "to_scipy"), self._pairs
-        rows, columns, scores, size = pairs.first, pairs.second, pairs.scores, len(pairs.items)
-        if self._numbered is not None:
-            size = len(self._numbered)
-            places: np.ndarray = pairs.items.astype(np.int32 if size < 2**31 else np.int64)
-            rows, columns = places.take(rows), places.take(columns)
+        size = len(pairs.items if self._numbered is None else self._numbered)
+        places: np.ndarray = pairs.item_ranks() if self._numbered is None else pairs.items
+        places = places.astype(np.int32 if size < 2**31 else np.int64)
         try:
-            matrix = sparse.csr_array((scores, (rows, columns)), (size, size))
+            if max(size, _MANY_PAIRS) <= len(self) < 2**30:
+                entries = MatrixEntries(pairs.first, pairs.second, pairs.scores, places, not self._directed)
+                rows = compressed_rows(entries, size)
+                matrix = sparse.csr_array((rows.scores, rows.crossings, rows.bounds), (size, size))
+                if not (self._directed or pairs.scores.all()):
+                    matrix.eliminate_zeros()  # as the sum below does
+                return matrix
+            where = places.take(pairs.first), places.take(pairs.second)
+            matrix = sparse.csr_array((pairs.scores, where), (size, size))
             return matrix if self._directed else matrix + matrix.T
         except MemoryError:
             raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None

@@ -202,7 +202,9 @@ def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -
 def _read_result(runner: Any, request: Request, integers: bool) -> pairs.PairArrays:
     settings = request.settings
     if request.wants_arrays:
-        return pairs.from_batches(runner.read_scored(), integers, settings.details)
+        return pairs.from_batches(
+            runner.read_scored(), runner.stats["pairs"] or 0, integers, settings.details
+        )
     rows = list(read_results(runner.cat_output(), settings.output_format))
     return pairs.from_rows(rows, integers, settings.details)
 

@@ -1,6 +1,8 @@
 import pickle
+import random
 import sys
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -28,6 +30,30 @@ def test_every_view_holds_the_same_pairs_in_the_same_order(spell):
     matrix = pairs.to_scipy().todok()
     both_ways = {pair: score for a, b, score in rows for pair in ((a, b), (b, a))}
     assert {(pairs.items[a], pairs.items[b]): score for (a, b), score in matrix.items()} == both_ways
+
+
+@pytest.mark.parametrize("spell", [int, str, lambda item: -item])
+@pytest.mark.parametrize("keywords", [{}, {"top": 150}], ids=["mirrored", "directed"])
+def test_a_large_result_is_a_matrix_in_canonical_form(spell, keywords):
+    rng = random.Random(0)
+    documents = [[spell(3 * item) for item in rng.sample(range(600), 40)] for _ in range(300)]
+    pairs = similar_pairs(documents, epsilon=0.01, exact=True, **keywords)
+    places = {item: place for place, item in enumerate(pairs.items)}
+    expected = np.zeros((600, 600))
+    for a, b, score in pairs:
+        expected[places[a], places[b]] = score
+    matrix = pairs.to_scipy()
+    assert len(pairs) > 2**16 and matrix.has_canonical_format and matrix.data.all()
+    assert (matrix.toarray() == (expected if keywords else expected + expected.T)).all()
+
+
+def test_a_large_result_keeps_the_empty_columns_of_its_matrix():
+    present = np.random.default_rng(0).random((200, 900)) < np.resize([0.2, 0.1, 0], 900)
+    lengths = np.sqrt(np.maximum(present.sum(0), 1))
+    expected = present.T.astype(int) @ present / np.outer(lengths, lengths) * (1 - np.eye(900))
+    matrix = similar_pairs(present, epsilon=0.001, exact=True).to_scipy()
+    assert matrix.nnz > 2**17 and matrix.has_canonical_format
+    assert abs(matrix.toarray() - expected).max() < 1e-6
 
 
 def test_a_matrix_comes_back_with_its_own_columns_and_queries_have_a_direction():

@@ -26,6 +26,14 @@ def _compact(items: Int32s, known: Int32s, used: Int64s, places: Int32s) -> int:
 
 
 @kernel
+def look_up(numbers: Int32s, table: Int32s, new_numbers: Int32s) -> int:
+    """As NumPy's `take`, which would first make a wider copy of `numbers`."""
+    for place in range(len(numbers)):
+        new_numbers[place] = table[numbers[place]]
+    return 0
+
+
+@kernel
 def renumber(
     numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, new_ends: Int32s, kept_before: Int32s
 ) -> int:
