@@ -10,22 +10,20 @@ and a cluster is sent them as lines. For the way back, see `Request.wants_arrays
 """
 
 import contextlib
-import os
 import struct
+import threading
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import IO, NamedTuple, Protocol, TypeVar
+from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.input.dialect import Dialect
-from mr_disco.kernels.arrays import Flags, Float64s, Int32s, UInt64s, cuts, sizes_of
+from mr_disco.kernels.arrays import Element, Flags, Float64s, Int32s, UInt64s, cuts, sizes_of
 from mr_disco.kernels.similarity.renumbering import renumber
 from mr_disco.kernels.text.names import Names
-
-Element = TypeVar("Element", bound=np.generic)
 
 NUMBERED, PACKED = Dialect("numbered"), Dialect("packed")
 # Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.
@@ -142,9 +140,14 @@ class BlockFile:
             return _read_array(file, self.name_count, np.int32)
         numbers = number_of(self.names)
         with contextlib.suppress(OSError):  # on a full disk, the next pass looks the names up again
-            (draft := kept.with_suffix(f".{os.getpid()}")).write_bytes(numbers.data)
+            (draft := kept.with_suffix(f".{threading.get_native_id()}")).write_bytes(numbers.data)
             draft.rename(kept)
         return numbers
+
+    def share_starts(self, count: int) -> list[int]:
+        """Where to cut the file into at most `count` ranges that hold about as many blocks each."""
+        shares = np.array_split(self._offsets, max(1, min(count, len(self._offsets))))
+        return [0, *(int(share[0]) for share in shares[1:])]
 
     def keep_only(self, start: float, end: float) -> "BlockFile":
         """The blocks in this range of shares, where all of them run from 0 to 1."""

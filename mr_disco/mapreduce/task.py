@@ -3,9 +3,12 @@
 import itertools
 import json
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple, SupportsInt, TypeVar, cast
@@ -48,6 +51,11 @@ class Context:
     folder: Path
     # What has been loaded from side files. A local worker keeps it from task to task.
     loaded: dict[str, object] = field(default_factory=dict)
+    # For tasks that are threads of one process: earlier steps' lines in place of their side files, a lock
+    # on `loaded`, and the sign that they should end, as a thread cannot be killed.
+    outputs: Mapping[str, list[bytes]] = field(default_factory=dict)
+    loading: AbstractContextManager[object] = field(default_factory=threading.RLock)
+    stopping: threading.Event = field(default_factory=threading.Event)
 
 
 class Task:
@@ -106,6 +114,8 @@ class Task:
 
     def keep_alive(self) -> None:
         """Hadoop kills a task that is silent for ten minutes."""
+        if self._context.stopping.is_set():
+            raise CancelledError
         if time.monotonic() > self._next_status:
             self._report(f"status:{self._step} {self._role} at work")
             self._next_status = time.monotonic() + _STATUS_SECONDS
@@ -134,6 +144,12 @@ class Task:
 
     def side_records(self, name: str, kind: Kind) -> Iterator[Record]:
         """From a side file, or from the folder of an earlier step's output."""
+        return (record for record in map(Record, self._side_lines(name)) if record.kind == kind)
+
+    def _side_lines(self, name: str) -> Iterator[bytes]:
+        if name in self._context.outputs:
+            yield from self._context.outputs[name]
+            return
         path = self._context.folder / side_file(name)
         parts = (
             sorted(part for part in path.iterdir() if not is_hidden(part.name)) if path.is_dir() else [path]
@@ -141,12 +157,13 @@ class Task:
         for part in parts:
             with open(part, "rb", 2**20) as file:
                 self.keep_alive()
-                yield from (record for record in map(Record, file) if record.kind == kind)
+                yield from file
 
     def loaded(self, load: "Callable[[Task], Loaded]") -> Loaded:
         """`load(self)`, worked out once for all the tasks of a process."""
-        if load.__qualname__ not in self._context.loaded:
-            self._context.loaded[load.__qualname__] = load(self)
+        with self._context.loading:
+            if load.__qualname__ not in self._context.loaded:
+                self._context.loaded[load.__qualname__] = load(self)
         return cast(Loaded, self._context.loaded[load.__qualname__])
 
     def write(self, partition: int, kind: Kind, *columns: Column) -> None:

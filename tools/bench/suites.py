@@ -28,6 +28,7 @@ SUITES = {
     "weighted": _from_file(_WEIGHTED),
     "weighted-top": _from_file(_WEIGHTED_BEST),
     "matrix": _from_memory(Question(), "retail"),
+    "matrix-low": _from_memory(Question(epsilon=0.2)),
     "matrix-top": _from_memory(best(10)),
     "matrix-weighted": _from_memory(_WEIGHTED),
     "matrix-weighted-top": _from_memory(_WEIGHTED_BEST),

@@ -67,9 +67,10 @@ class Dictionary:
         return sum(array.nbytes for array in self._table)
 
     def find(self, names: Names) -> Int32s:
-        """Each name's number, or -1."""
+        """Each name's number, or -1. Threads may ask at the same time, so each has its own scratch."""
         numbers = np.empty(names.size, np.int32)
-        _find(self._table, names, numbers)
+        own = self._table._replace(keys=self._table.keys.copy(), homes=self._table.homes.copy())
+        _find(own, names, numbers)
         return numbers
 
     def add(self, names: Names) -> Int32s:

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     segments: dict[int, list[Segment]]
 
 
-class _Collected(list[bytes]):
+class Collected(list[bytes]):
     writelines = list.extend
 
     def flush(self) -> None:
@@ -58,7 +58,7 @@ class Executor:
 
     def _map(self, order: Assignment, streams: Streams) -> dict[int, list[Segment]]:
         def combine(lines: list[bytes]) -> list[bytes]:
-            self._run(order, "combiner", Streams(iter(lines), combined := _Collected(), streams.stderr))
+            self._run(order, "combiner", Streams(iter(lines), combined := Collected(), streams.stderr))
             return combined
 
         if not order.step.has("reducer"):

@@ -1,13 +1,23 @@
 """-r inline: each worker calls the mappers and reducers in its own process."""
 
-from mrjob.inline import InlineMRJobRunner
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
 
+from mrjob.inline import InlineMRJobRunner
+from mrjob.parse import parse_mr_job_stderr
+
+from mr_disco.mapreduce.plan import EXPORT, INPUT
+from mr_disco.mapreduce.step import Step
+from mr_disco.runners.local.in_memory import InMemory
 from mr_disco.runners.local.runner import MachineRunner
 
 # Below this much input, starting workers takes longer than the work. The textbook path is far slower.
 _SMALL_INPUT, _SMALL_TEXTBOOK_INPUT = 2**19, 2**15
 # Blocks need no parsing, so more of them are small, unless the count step finds that they hold many pairs.
 _SMALL_BLOCKS, _FEW_PAIRS = 2**22, 2**24
+# Up to so many bytes of blocks, the shuffle stays in memory. More threads than these would queue for the GIL.
+_MOST_BYTES_IN_MEMORY, _MOST_THREADS = 2**26, 8
 
 
 class InlineRunner(MachineRunner, InlineMRJobRunner):
@@ -18,3 +28,36 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
             naive_pairs = (self._figures() or {}).get("naive_pairs", 0)
             is_small |= plan.input_bytes < _SMALL_BLOCKS and naive_pairs < _FEW_PAIRS
         return 0 if is_small else self._num_cores()
+
+    @cached_property
+    def _in_memory(self) -> InMemory | None:
+        """For data that is in memory already, and an estimator whose shuffle is about as large as that."""
+        plan, settings, cores = self._job.plan, self._job.plan.settings, self._num_cores()
+        if not (plan.is_numbered and plan.returns_arrays and plan.input_bytes <= _MOST_BYTES_IN_MEMORY):
+            return None
+        if settings.estimator_name not in ("pairs", "weighted") or settings.annotate or cores > _MOST_THREADS:
+            return None
+        return InMemory(plan, Path(self._dist_cache_dir(0)), cores if plan.input_bytes >= _SMALL_INPUT else 1)
+
+    def _run_tasks(self, number: int, step: Step) -> None:
+        if not self._in_memory:
+            super()._run_tasks(number, step)
+            return
+        Path(self._output_dir).mkdir(exist_ok=True)
+        blank, jobconf = self._blank_order(number, step)
+        splits = self._splits(step, jobconf) if step.reads == [INPUT] else []
+        self._counters.append({})
+        self._show_progress(number, 0)
+        self._in_memory.run(
+            blank,
+            [blank.for_split(split, Path()) for split in splits],
+            lambda stderr: parse_mr_job_stderr(stderr, self._counters[number]),
+        )
+        needed = {name for later in self._pipeline[number + 1 :] for name in (*later.reads, *later.side)}
+        for name in self._in_memory.outputs.keys() - needed - {step.name, EXPORT}:
+            del self._in_memory.outputs[name]
+
+    def _read_step(self, number: int) -> Iterator[bytes]:
+        if not self._in_memory:
+            return super()._read_step(number)
+        return iter(self._in_memory.outputs[self._pipeline[number].name])

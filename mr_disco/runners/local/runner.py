@@ -22,6 +22,7 @@ from mr_disco.runners.local.executing import Executor, Outcome
 from mr_disco.runners.local.keeping import Seal, Shelves
 from mr_disco.runners.local.splits import (
     Split,
+    block_splits,
     manifest_splits,
     splits_of,
     tapered,
@@ -133,14 +134,19 @@ class MachineRunner(DiscoRunner):
             del self._counters[number:]
             self._run_tasks(number, step)
 
+    def _blank_order(self, number: int, step: Step) -> tuple[Assignment, dict[str, object]]:
+        """What all of a step's tasks are told, and its settings."""
+        jobconf = {_REDUCERS: self._num_cores(), **self._jobconf_for_step(number)}
+        jobconf[_REDUCERS] = reducers = 1 if step.one_reducer else _whole_number(jobconf, _REDUCERS)
+        environment = as_environment(jobconf) | self._cmdenv()
+        return Assignment(step, [], "", reducers, environment, self._commands(number)), jobconf
+
     def _run_tasks(self, number: int, step: Step) -> None:
         output, spills = Path(self._output_dir_for_step(number)).absolute(), self.scratch / "spills"
         output.mkdir(parents=True)
         spills.mkdir()
-        jobconf = {_REDUCERS: self._num_cores(), **self._jobconf_for_step(number)}
-        jobconf[_REDUCERS] = reducers = 1 if step.one_reducer else _whole_number(jobconf, _REDUCERS)
-        environment = as_environment(jobconf) | self._cmdenv()
-        blank = Assignment(step, [], "", reducers, environment, self._commands(number))
+        blank, jobconf = self._blank_order(number, step)
+        reducers = blank.reducers
         mappers, later = self._mappers(blank, number, jobconf, spills if step.has("reducer") else output)
         self._counters.append({})
         mapped = self._run_phase(mappers, number, 0, later)
@@ -247,12 +253,8 @@ class MachineRunner(DiscoRunner):
         size = total / self._num_cores() / (total // (self._num_cores() * _LARGEST_SPLIT) + 1) + 1
         if _SPLIT_SIZE in jobconf and step.reads == [INPUT]:
             size = _whole_number(jobconf, _SPLIT_SIZE)
-        if step.reads == [INPUT] and self._job.plan.is_numbered:  # any range of a block file will do
-            return [
-                Split(file, start, min(start + math.ceil(size), file.size))
-                for file in files
-                for start in range(0, file.size, math.ceil(size))
-            ]
+        if step.reads == [INPUT] and self._job.plan.is_numbered:
+            return [split for file in files for split in block_splits(file, math.ceil(file.size / size))]
         splits = [split for file in files for split in splits_of(file, size)]
         return [piece for split in splits for piece in tapered(split)] if self._num_cores() > 1 else splits
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mr_disco.errors import InputError
 from mr_disco.input import manifest
+from mr_disco.input.blocks import BlockFile
 from mr_disco.input.files import InputFile, decompressed
 from mr_disco.input.lines import Readable
 from mr_disco.input.unpacking import NoCopy, room_for_copies, unpack
@@ -46,6 +47,12 @@ def splits_of(file: InputFile, size: float) -> list[Split]:
         cuts = [_next_line(raw.fileno(), file.size * part // count, file.size) for part in range(1, count)]
     bounds = sorted({0, *cuts, file.size})
     return [Split(file, start, end) for start, end in zip(bounds, bounds[1:], strict=False)]
+
+
+def block_splits(file: InputFile, count: int) -> list[Split]:
+    """Of a block file. Equal ranges of bytes would be unequal work, as blocks have 16 or 32 bits an item."""
+    starts = BlockFile(file.path).share_starts(count)
+    return [Split(file, start, end) for start, end in zip(starts, [*starts[1:], file.size], strict=True)]
 
 
 def manifest_splits(path: str, count: int, tapers: bool) -> list[Split]:

@@ -4,6 +4,7 @@ Each stage may need a sum over all the documents, which a step of its own works 
 """
 
 import math
+import threading
 from functools import cached_property
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ class Weigher:
         self._task, self._settings, self.catalog = task, task.plan.settings, task.loaded(Catalog.load)
         self._weighting = WEIGHTINGS[self._settings.weighting or "raw"]
         self._has_repeats = task.loaded(load_totals).repeats > 0
-        self._places = np.zeros(self.catalog.size, np.int32)
+        self._scratch = threading.local()
 
     def as_summed_by(self, step: str, block: Block) -> Block:
         """The block with the weights that this summing step adds up."""
@@ -155,7 +156,9 @@ class Weigher:
     def _merged_in_order(self, block: Block) -> tuple[Block, Float64s]:
         numbers, ends = block.numbers.copy(), block.ends.copy()
         values = np.ones(len(numbers)) if block.weights is None else block.weights.copy()
-        kept = merge_repeats(numbers, ends, values, self._places)
+        if not hasattr(self._scratch, "places"):
+            self._scratch.places = np.zeros(self.catalog.size, np.int32)
+        kept = merge_repeats(numbers, ends, values, self._scratch.places)
         return Block(numbers[:kept], ends, block.identities), values[:kept]
 
     def _check_finite(self, block: Block, weights: Float64s) -> None:

@@ -1,0 +1,91 @@
+"""Runs steps in threads of this process, and keeps their lines in lists.
+
+A run on a modest matrix or frame would otherwise spend most of its time on starting workers, on files,
+and on loading the catalog in each worker. Kernels release the GIL, so the threads do use several cores.
+"""
+
+import io
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mr_disco.kernels.arrays import cuts
+from mr_disco.mapreduce.plan import Plan
+from mr_disco.mapreduce.records import Record
+from mr_disco.mapreduce.step import Step
+from mr_disco.mapreduce.task import Context, Streams
+from mr_disco.runners.local.assignments import Assignment
+from mr_disco.runners.local.executing import Collected
+
+
+class _Order(NamedTuple):
+    role: str
+    environment: dict[str, str]
+    stdin: Iterable[bytes]
+
+
+class InMemory:
+    """`outputs` has each finished step's lines. With fewer than two `threads`, tasks run in the caller's."""
+
+    def __init__(self, plan: Plan, folder: Path, threads: int) -> None:
+        self.outputs: dict[str, list[bytes]] = {}
+        self._plan, self._threads = plan, threads
+        self._context = Context({}, folder, outputs=self.outputs)
+
+    def run(self, blank: Assignment, mappers: Sequence[Assignment], report: Callable[[bytes], None]) -> None:
+        """`mappers` read the documents. Without any, the step reads the outputs of earlier ones.
+
+        `report` gets each task's standard error.
+        """
+        step = blank.step
+        orders = [_Order("mapper", mapper.environment, io.BytesIO()) for mapper in mappers] or [
+            _Order("mapper", blank.environment, share) for share in self._shares_of(step.reads)
+        ]
+        lines = self._run_phase(step, orders, report)
+        if step.has("reducer"):
+            orders = [
+                _Order("reducer", blank.environment, share) for share in _shuffled(lines, blank.reducers)
+            ]
+            del lines  # so that each is freed once its reducer has read it
+            lines = self._run_phase(step, orders, report)
+        self.outputs[step.name] = lines
+
+    def _shares_of(self, steps: Sequence[str]) -> list[list[bytes]]:
+        lines = [line for name in steps for line in self.outputs.get(name, [])]
+        sizes = np.fromiter(map(len, lines), np.int64)
+        return [lines[part] for part in cuts(sizes, int(sizes.sum()) // max(1, self._threads) + 1)]
+
+    def _run_phase(self, step: Step, orders: list[_Order], report: Callable[[bytes], None]) -> list[bytes]:
+        streams = [Streams(order.stdin, Collected(), io.BytesIO()) for order in orders]
+
+        def run(order: _Order, own: Streams) -> None:
+            step.run(order.role, self._plan, own, replace(self._context, environment=order.environment))
+
+        if self._threads < 2:
+            list(map(run, orders, streams))
+        else:
+            with ThreadPoolExecutor(self._threads) as pool:
+                try:
+                    for task in as_completed(map(pool.submit, itertools.repeat(run), orders, streams)):
+                        task.result()
+                except BaseException:  # a task's error, or Ctrl-C
+                    self._context.stopping.set()
+                    pool.shutdown(cancel_futures=True)
+                    raise
+        for own in streams:
+            own.stderr.seek(0)
+            report(own.stderr.read())
+        return [line for own in streams for line in own.stdout]
+
+
+def _shuffled(lines: list[bytes], reducers: int) -> list[Iterable[bytes]]:
+    """Each reducer's standard input, by ascending key. It lets go of a line as it hands it out."""
+    shares: list[list[bytes]] = [[] for _ in range(reducers)]
+    for partition, index in sorted((Record(line).partition, index) for index, line in enumerate(lines))[::-1]:
+        shares[partition % reducers].append(lines[index])
+    return [map(list.pop, itertools.repeat(share, len(share))) for share in shares]

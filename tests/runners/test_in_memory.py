@@ -1,0 +1,90 @@
+"""Data from memory, whose tasks are threads of the calling process."""
+
+import signal
+import threading
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+from mr_disco import RunError, similar_pairs
+from mr_disco.input.blocks import BlockFile
+from mr_disco.runners.local.workers import Workers
+from tests.support import wait_for
+
+
+@pytest.fixture(scope="module")
+def matrix():
+    """Of several blocks. Each even item draws the next one after it, so that some pairs are similar."""
+    rng = np.random.default_rng(0)
+    rows, columns = rng.integers(0, 60_000, 400_000), 2 * (1000 * rng.random(400_000) ** 3).astype(int)
+    follows = rng.random(len(rows)) < 0.6
+    cells = np.r_[rows, rows[follows]], np.r_[columns, columns[follows] + 1]
+    return scipy.sparse.csr_array((rng.integers(1, 4, len(cells[0])), cells))
+
+
+@pytest.fixture
+def phases(monkeypatch):
+    """Those that went to worker processes."""
+    found, run = [], Workers.run
+    monkeypatch.setattr(Workers, "run", lambda *arguments: found.append(1) or run(*arguments))
+    return found
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"binarize": True, "details": True},
+        {"binarize": True, "verify": True, "epsilon": 0.3},
+        {"binarize": True, "top": 5},
+        {"binarize": True, "queries": [0, 7, 1999], "epsilon": 0.05},
+        {"weighted": True, "verify": True},
+        {"weighted": True, "top": 5, "weighting": "bm25"},
+    ],
+    ids=lambda keywords: "-".join(keywords),
+)
+def test_threads_and_worker_processes_give_the_same_pairs_and_figures(matrix, phases, monkeypatch, keywords):
+    def outcome(cores):
+        pairs = similar_pairs(matrix, num_cores=cores, **keywords)
+        return sorted(pairs), [pairs.stats[name] for name in ("documents", "items", "samples", "pairs")]
+
+    in_threads = [outcome(cores) for cores in (1, 2, 5)]
+    assert not phases
+    monkeypatch.setattr("mr_disco.runners.local.inline._MOST_BYTES_IN_MEMORY", 0)
+    assert in_threads == [outcome(2)] * 3 and phases and len(in_threads[0][0]) > 2
+
+
+def fail():
+    raise RunError("a task failed")
+
+
+def press_ctrl_c():
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+
+@pytest.mark.parametrize(("event", "raised"), [(fail, RunError), (press_ctrl_c, KeyboardInterrupt)])
+def test_a_fault_or_ctrl_c_stops_the_other_threads_and_leaves_nothing(
+    matrix, tmp_path, monkeypatch, event, raised
+):
+    read, readers, before = BlockFile.blocks, [], threading.active_count()
+
+    def blocks(file):
+        """The first task never ends by itself."""
+        readers.append(file)
+        if readers[0] is not file:
+            event()
+        first = next(read(file))
+        for _ in range(10**5):
+            yield first
+        readers.clear()
+
+    monkeypatch.setattr(BlockFile, "blocks", blocks)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(raised):
+            similar_pairs(matrix, binarize=True, num_cores=2)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    assert len(readers) > 1 and not list(tmp_path.iterdir())
+    wait_for(lambda: threading.active_count() == before)
