@@ -2,11 +2,12 @@
 
 import errno
 import os
+import random
 import resource
 
 import pytest
 
-from mr_disco import InputError
+from mr_disco import InputError, RunError
 from mr_disco.output.console import Listener
 from mr_disco.steps import reading, verify
 from tests.support import JOBS, brute_force, bundled, command, output_of, read_tokens, run, write_tokens
@@ -76,6 +77,30 @@ def test_blocks_that_cannot_be_written_cost_only_time(tmp_path):
         preexec_fn=limit,
     )
     assert output_of(result) == brute_force(documents) and not list(scratch.iterdir())
+
+
+@pytest.fixture
+def table(tmp_path):
+    rows = [f"{number},{item}\n" for number, document in enumerate(bundled(3000)) for item in document]
+    random.Random(0).shuffle(rows)
+    (path := tmp_path / "in.csv").write_text("".join(["document,item\n", *rows]))
+    return [path, "--columns", "document,item", "--verify"]
+
+
+@pytest.mark.parametrize("reducers", [1, 3])
+def test_the_rows_of_a_table_are_gathered_straight_into_blocks(table, monkeypatch, reducers):
+    monkeypatch.delattr("mr_disco.steps.group.write_documents")
+    lines = run("cosine", *table, "-D", f"mapreduce.job.reduces={reducers}").lines
+    assert lines == brute_force(bundled(3000)) != []
+
+
+def test_gathered_blocks_that_fill_the_disk_give_an_error_and_no_partial_answer(table, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("mr_disco.input.blocks.BlockWriter.finish", fail)
+    with pytest.raises(RunError, match="no room to write"):
+        run("cosine", *table)
 
 
 def run_changing(path, step, change):

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from mr_disco.input.parquet.table import holds_numbers
 from mr_disco.kernels.arrays import PADDING, Flags, Float64s, Int32s, padded
+from mr_disco.kernels.similarity.renumbering import look_up
 from mr_disco.kernels.text.decimals import decimal_names
 from mr_disco.kernels.text.names import Names, check_text_size
 from mr_disco.kernels.text.numbers import write_eight_digits
@@ -34,9 +35,7 @@ def names_of(array: Array) -> Names:
         if not len(array.dictionary):
             return names_of(pa.nulls(len(array)))
         codes = _buffer(array.indices, _numpy_type(kind.index_type))
-        codes = (codes * _present(array) if array.null_count else codes).astype(np.intp)
-        words = names_of(array.dictionary)
-        names = Names(words.text, words.starts.take(codes), words.ends.take(codes))
+        names = _looked_up(names_of(array.dictionary), codes * _present(array) if array.null_count else codes)
     elif pa.types.is_integer(kind):
         names = _integers(_buffer(array, _numpy_type(kind)))
     elif pa.types.is_floating(kind):
@@ -103,6 +102,15 @@ def _bits(array: Array, buffer: int) -> Flags:
 
 def _present(array: Array) -> Flags:
     return _bits(array, 0) if array.null_count else np.ones(len(array), np.bool_)
+
+
+def _looked_up(words: Names, codes: NDArray[np.integer]) -> Names:
+    if codes.dtype != np.int32 or codes.view(np.uint32).max(initial=0) >= words.size:
+        return words.take(codes)  # which checks them
+    names = Names(words.text, *np.empty((2, len(codes)), np.int32))
+    look_up(codes.view(np.int32), words.starts, names.starts)
+    look_up(codes.view(np.int32), words.ends, names.ends)
+    return names
 
 
 def _integers(values: NDArray[np.integer]) -> Names:

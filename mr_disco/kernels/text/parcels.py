@@ -84,6 +84,14 @@ def find_ends(text: Bytes, ends: Int32s) -> int:
 
 
 @kernel
+def pick_column(bounds: Int32s, width: int, column: Names) -> int:
+    """The first of every `width` fields, where field i lies between the bounds i and i + 1."""
+    for row in range(len(column.starts)):
+        column.starts[row], column.ends[row] = bounds[width * row] + 1, bounds[width * row + 1]
+    return 0
+
+
+@kernel
 def read_weights(text: Bytes, ends: Int32s, weights: UInt64s) -> int:
     """The bits of the weights that end at these places."""
     for row in range(len(weights)):

@@ -15,6 +15,7 @@ from mr_disco.kernels.text.parcels import (
     fill_parcels,
     find_ends,
     parcel_of,
+    pick_column,
     read_weights,
 )
 from mr_disco.mapreduce.records import Kind, Record, key_of
@@ -105,7 +106,9 @@ def _rows_in(bodies: list[memoryview], has_weights: bool) -> Rows:
     count, width = find_ends(text, bounds[1:]), 3 if has_weights else 2
 
     def column(place: int) -> Names:
-        return Names(text, bounds[place:count:width] + 1, bounds[place + 1 : count + 1 : width].copy())
+        names = Names(text, *np.empty((2, count // width), np.int32))
+        pick_column(bounds[place:], width, names)
+        return names
 
     weights = None
     if has_weights:
