@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from mr_disco.input.dialect import Dialect
 from mr_disco.kernels.arrays import Element, Flags, Float64s, Int32s, UInt64s, cuts, sizes_of
-from mr_disco.kernels.similarity.renumbering import renumber
+from mr_disco.kernels.similarity.renumbering import STRETCH, renumber
 from mr_disco.kernels.text.names import Names
 
 NUMBERED, PACKED = Dialect("numbered"), Dialect("packed")
@@ -55,7 +55,7 @@ class Block(NamedTuple):
     def renumbered(self, table: Int32s) -> "Block":
         """With `table[number]` for each number, and without the items for which that is -1."""
         numbers, ends = np.empty(len(self.numbers), np.int32), np.empty(len(self.ends), np.int32)
-        kept = renumber(self.numbers, self.ends, table, numbers, ends, np.empty(len(numbers) + 1, np.int32))
+        kept = renumber(self.numbers, self.ends, table, numbers, ends, np.empty(STRETCH, np.int32))
         weights = self.weights
         if weights is not None and kept < len(numbers):
             weights = weights[table[self.numbers] >= 0]

@@ -3,7 +3,10 @@
 import numpy as np
 
 from mr_disco.kernels.arrays import Int32s, Int64s
-from mr_disco.kernels.native import kernel
+from mr_disco.kernels.native import helper, kernel
+
+# Numbers are dropped so many at a time, so that the scratch leaves the processor's cache to the table.
+STRETCH = 2048
 
 
 def compacted(items: Int32s, size: int) -> tuple[Int64s, Int32s]:
@@ -33,29 +36,40 @@ def look_up(numbers: Int32s, table: Int32s, new_numbers: Int32s) -> int:
     return 0
 
 
+@helper
+def _look_up_until_dropped(numbers: Int32s, table: Int32s, new_numbers: Int32s) -> int:
+    """Returns where the first stretch starts that holds a -1, or else the end."""
+    for start in range(0, len(numbers), STRETCH):
+        signs = 0
+        for place in range(start, min(start + STRETCH, len(numbers))):
+            new_numbers[place] = number = table[numbers[place]]
+            signs |= number
+        if signs < 0:
+            return start
+    return len(numbers)
+
+
 @kernel
 def renumber(
-    numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, new_ends: Int32s, kept_before: Int32s
+    numbers: Int32s, ends: Int32s, table: Int32s, new_numbers: Int32s, new_ends: Int32s, kept_after: Int32s
 ) -> int:
     """Look each number up in `table`, and drop those that give -1. Returns how many are left.
 
-    Each loop is flat, as one for each document would end at a place that the processor cannot predict.
-    `kept_before` is scratch, with one place more than `numbers`.
+    The loops over the numbers are flat, as one for each document would end at a place that the processor
+    cannot predict. `kept_after` is scratch for a `STRETCH` of them.
     """
-    signs = 0
-    for place in range(len(numbers)):
-        new_numbers[place] = table[numbers[place]]
-        signs |= new_numbers[place]
-    if signs >= 0:
-        for document in range(len(ends)):
-            new_ends[document] = ends[document]
-        return len(numbers)
-    kept = 0
-    for place in range(len(numbers)):
-        number = new_numbers[place]
-        new_numbers[kept], kept_before[place] = number, kept
-        kept += int(number >= 0)
-    kept_before[len(numbers)] = kept
-    for document in range(len(ends)):
-        new_ends[document] = kept_before[ends[document]]
+    kept = unchanged = _look_up_until_dropped(numbers, table, new_numbers)
+    document = 0
+    while document < len(ends) and ends[document] <= unchanged:
+        new_ends[document] = ends[document]
+        document += 1
+    for start in range(unchanged, len(numbers), STRETCH):
+        size = min(STRETCH, len(numbers) - start)
+        for place in range(size):
+            new_numbers[kept] = number = table[numbers[start + place]]
+            kept += int(number >= 0)
+            kept_after[place] = kept
+        while document < len(ends) and ends[document] <= start + size:
+            new_ends[document] = kept_after[ends[document] - start - 1]
+            document += 1
     return kept
