@@ -10,9 +10,9 @@ from mr_disco.kernels.arrays import PADDING, Bytes, Flags, Int64s, padded
 from mr_disco.kernels.text.scanning import find_line_starts, strip_offsets, survey
 from mr_disco.limits import MAX_LINE_BYTES
 
-# Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.
-# Below the limit on an item, so that an ordinary block needs no check against it.
-BLOCK_BYTES = 10**6
+# Large enough to hide the cost of Python's calls, and of each kernel's pushing the last one's table out of
+# the processor's cache.
+BLOCK_BYTES = 2**21
 # Room for the "offset<TAB>" that Hadoop puts before a line, and for the line break.
 _FRAME_BYTES = 22
 

@@ -35,6 +35,11 @@ CASES = {
         lambda: b"a,b\n" + b"a," * 30 * MIB,
         "line 2: the row has more than 1,000,000 cells",
     ),
+    "one cell too many": (
+        "baskets",
+        lambda: b"a,b\n" * 3 + b"a," * 10**6 + b"a\n",
+        "line 4: the row has more than 1,000,000 cells",
+    ),
     "quote": ("baskets", lambda: b'a,b\n"' + (b"a" * 99 + b"\n") * MIB, "line 2: a quote that opens here"),
     "rows": ("pairs", lambda: b"7,a\n" * 2 * MIB, "the document '7' has more than 1,000,000 rows"),
     "array": (

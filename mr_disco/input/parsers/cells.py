@@ -5,7 +5,7 @@ import numpy as np
 from mr_disco.input.dialect import Dialect
 from mr_disco.input.documents import Rows
 from mr_disco.input.lines import BadRows, Lines
-from mr_disco.kernels.arrays import PADDING, Bytes, Flags, padded
+from mr_disco.kernels.arrays import Bytes, Flags, padded, sizes_of
 from mr_disco.kernels.text.cells import (
     OPEN_QUOTE,
     TEXT_AFTER_QUOTE,
@@ -38,8 +38,10 @@ def cells_and_problems(lines: Lines, delimiter: str) -> tuple[Rows, Bytes]:
     spans = Names(text, *np.empty((2, capacity), np.int32))
     line_ends, problems = np.empty(len(lines.offsets), np.int32), np.zeros(len(lines.offsets), np.uint8)
     byte, count = ord(STAND_IN if is_long else mark), -1
-    if delimiter != " " and len(text) - PADDING <= MAX_DOCUMENT_ITEMS:  # so no row can have too many cells
+    if delimiter != " " and capacity == len(text):  # so there is room even for a row of too many cells
         count = split_plain_cells(spans, byte, line_ends)
+    if count > MAX_DOCUMENT_ITEMS and sizes_of(line_ends).max() > MAX_DOCUMENT_ITEMS:
+        count = -1  # the careful way names that row
     cells = spans.take(slice(count if count >= 0 else split_cells(spans, byte, line_ends, problems)))
     if is_long and not cells.joined().all():  # it stood inside quotes
         cells = Names.of(cell.replace(STAND_IN, mark) for cell in cells.to_list())
