@@ -90,7 +90,8 @@ def check_limits(rows: Rows, offsets: Int64s) -> None:
             f"the document has more than {MAX_DOCUMENT_ITEMS:,} items. Split it, or check the line ends.",
         )
     for names in filter(None, (rows.items, rows.ids)):
-        if len(names.text) > MAX_ITEM_BYTES and len(long := np.flatnonzero(names.lengths > MAX_ITEM_BYTES)):
+        if len(names.text) > MAX_ITEM_BYTES and names.longest > MAX_ITEM_BYTES:
+            long = np.flatnonzero(names.lengths > MAX_ITEM_BYTES)
             raise BadRows(
                 offsets[np.searchsorted(rows.ends, long, "right")],
                 f"an item is longer than {MAX_ITEM_BYTES >> 20} MiB. Check --input-format and --delimiter.",

@@ -48,6 +48,11 @@ class Names(NamedTuple):
     def lengths(self) -> Int32s:
         return self.ends - self.starts
 
+    @property
+    def longest(self) -> int:
+        """The highest of the `lengths`, without an array of them."""
+        return _longest(self)
+
     def take(self, chosen: Choice) -> "Names":
         """The names at these indexes, or under this mask or slice, over the same text."""
         if isinstance(chosen, np.ndarray) and chosen.dtype != np.bool_:  # `take` is the faster way
@@ -126,6 +131,14 @@ def _join(names: Names, joined: Bytes) -> int:
         copy_name(names.text, names.starts[index], length, joined, size)
         size += length
     return size
+
+
+@kernel
+def _longest(names: Names) -> int:
+    longest = np.int32(0)
+    for index in range(len(names.starts)):
+        longest = max(longest, np.int32(names.ends[index] - names.starts[index]))
+    return int(longest)
 
 
 @kernel
