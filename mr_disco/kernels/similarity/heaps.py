@@ -142,16 +142,9 @@ def key_of(heaps: Heaps, partner: int, score: int) -> int:
 
 @helper
 def write_in_order(
-    keys: Int64s,
-    partners: Int32s,
-    counts: Int32s,
-    listed: int,
-    heaps: Heaps,
-    item: int,
-    reaped: Reaped,
-    place: int,
+    keys: Int64s, partners: Int32s, listed: int, heaps: Heaps, item: int, reaped: Reaped, place: int
 ) -> int:
-    """What `offer` and `empty_heap` would append for a few partners. Returns the place after them.
+    """What `offer` and `empty_heap` would append for a few partners with no counts. Returns the next place.
 
     A partner's place is the number of better ones, which takes no branch that could be mispredicted.
     """
@@ -164,7 +157,7 @@ def write_in_order(
                 better += int(keys[start + lane] > key)
         target = place + min(better, heaps.capacity)  # the place after the best takes all the others
         reaped.owners[target], reaped.partners[target] = item, partners[index]
-        reaped.counts[target], reaped.scores[target] = counts[index] if len(counts) else 0, key >> 32
+        reaped.counts[target], reaped.scores[target] = 0, key >> 32
     return place + min(listed, heaps.capacity)
 
 

@@ -183,7 +183,7 @@ def _write_few(
         partner, score = work.met[index], written(scoring, min(work.met_sums[index] / ONE, 1.0), 0.0)
         work.met[kept], keys[kept] = partner, key_of(heaps, partner, max(score, 0))
         kept += int(score != REJECTED)
-    return write_in_order(keys, work.met, work.met[:0], kept, heaps, owner, reaped, place)
+    return write_in_order(keys, work.met, kept, heaps, owner, reaped, place)
 
 
 @helper

@@ -58,7 +58,7 @@ class InMemory:
     def _shares_of(self, steps: Sequence[str]) -> list[list[bytes]]:
         lines = [line for name in steps for line in self.outputs.get(name, [])]
         sizes = np.fromiter(map(len, lines), np.int64)
-        return [lines[part] for part in cuts(sizes, int(sizes.sum()) // max(1, self._threads) + 1)]
+        return [lines[part] for part in cuts(sizes, int(sizes.sum()) // self._threads + 1)]
 
     def _run_phase(self, step: Step, orders: list[_Order], report: Callable[[bytes], None]) -> list[bytes]:
         streams = [Streams(order.stdin, Collected(), io.BytesIO()) for order in orders]
