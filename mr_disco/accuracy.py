@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
@@ -117,6 +116,8 @@ def expected_for_verifying(miss_rate: float) -> int:
 
 def deviations(confidence: float) -> float:
     """How many standard errors an interval reaches to each side."""
+    from statistics import NormalDist  # it brings in decimal and fractions, which few runs need
+
     return NormalDist().inv_cdf((1 + confidence) / 2)
 
 

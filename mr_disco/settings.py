@@ -98,7 +98,7 @@ class Settings:
 
     @property
     def estimator_name(self) -> str:
-        """The row of `steps.estimate.ESTIMATORS` that finds the pairs."""
+        """The row of the table in `steps.estimate` that finds the pairs."""
         if self.weighted:
             return "weighted"
         if self.uses_share:

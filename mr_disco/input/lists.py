@@ -1,16 +1,20 @@
-"""The files of --dictionary, --queries and --stop-words: one item a line, normalised as the input is."""
+"""The lists of --dictionary, --queries and --stop-words, normalised as the input is."""
 
 import io
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
 
+from mr_disco.errors import InputError
+from mr_disco.input.blocks import NUMBERED
 from mr_disco.input.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii
 from mr_disco.input.detect.head import HEAD_BYTES
 from mr_disco.input.dialect import Dialect
 from mr_disco.input.files import InputFile, open_local
 from mr_disco.input.lines import BadLine, Lines, read_lines
 from mr_disco.input.parsing import checked, composed, composes, located, parse
+from mr_disco.kernels.arrays import padded
 from mr_disco.kernels.text.names import Names
 
 
@@ -59,3 +63,26 @@ def _unquoted(line: bytes) -> bytes:
     if len(item) > 1 and item[0] == item[-1] == '"' and '"' not in item[1:-1].replace('""', ""):
         item = item[1:-1].replace('""', '"').strip(" \t\xa0")
     return item.encode()
+
+
+def as_read(names: list[bytes], dialect: Dialect, many_a_line: bool) -> Names:
+    """Spelled as the input's format spells its items, so that "The" stops the word "the" of a text."""
+    if dialect == NUMBERED:
+        return Names.of(names)
+    if not composes(dialect):
+        return Names.of(_words(names, "text" if dialect.format == "text" else "tokens", many_a_line))
+    blanks = " \t\xa0" if dialect.delimiter else ""
+    spelled = (unicodedata.normalize("NFC", name.decode().strip(blanks)) for name in names)
+    return Names.of(name.encode() for name in spelled if name)
+
+
+def _words(names: list[bytes], format_: str, many_a_line: bool) -> Iterator[bytes]:
+    """What the format would not read as one item stays as it was given, and matches nothing."""
+    blanked = (name.translate(bytes.maketrans(b"\r\n\0", b"   ")) + b"\n" for name in names)
+    try:
+        rows = parse(Lines.of(padded(b"".join(blanked) or b"\n")), Dialect(format_))
+    except BadLine as bad:
+        raise InputError(f"a list of items: {bad.problem}") from None
+    words = rows.items.to_list()
+    for name, end, size in zip(names, rows.ends.tolist(), rows.sizes.tolist(), strict=False):
+        yield from words[end - size : end] if many_a_line or size == 1 else [name]

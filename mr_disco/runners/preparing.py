@@ -12,9 +12,8 @@ from mr_disco.errors import InputError, OptionError
 from mr_disco.input.detect.settling import Settled, settle
 from mr_disco.input.dialect import Dialect, Source
 from mr_disco.input.files import InputFile, open_local
-from mr_disco.input.lists import read_list
+from mr_disco.input.lists import as_read, read_list
 from mr_disco.input.magnitudes import read_magnitudes
-from mr_disco.input.memory.lists import as_read
 from mr_disco.input.unpacking import room_for_copies
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names

@@ -1,15 +1,22 @@
 """The table of estimators: the ways from documents and magnitudes to pairs. A run has one."""
 
+import pkgutil
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mr_disco.mapreduce.plan import COMPARE, SAMPLE, Plan
+from mr_disco.mapreduce.plan import SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
-from mr_disco.steps import minhash, sample, share
 from mr_disco.steps.common.recounters import Recounter
-from mr_disco.steps.textbook import algorithms
-from mr_disco.steps.weighted import sampling
-from mr_disco.steps.weighted.recounting import WeightedRecounter
+
+# Each as `module:name` within this package, so that a run imports only the one that it uses.
+_HOMES = {
+    "pairs": "sample:ESTIMATOR",
+    "share": "share:ESTIMATOR",
+    "weighted": "weighted.sampling:ESTIMATOR",
+    "minhash": "minhash:ESTIMATOR",
+    "textbook-pairs": "textbook.algorithms:PAIRS_ESTIMATOR",
+    "textbook-minhash": "textbook.algorithms:MINHASH_ESTIMATOR",
+}
 
 
 class Estimator(NamedTuple):
@@ -18,18 +25,9 @@ class Estimator(NamedTuple):
     recounter: type[Recounter] = Recounter  # for --verify
 
 
-ESTIMATORS = {
-    "pairs": Estimator(sample.steps),
-    "share": Estimator(share.steps),
-    "weighted": Estimator(sampling.steps, recounter=WeightedRecounter),
-    "minhash": Estimator(minhash.steps, COMPARE),
-    "textbook-pairs": Estimator(algorithms.pair_steps),
-    "textbook-minhash": Estimator(algorithms.minhash_steps, COMPARE),
-}
-
-
 def estimator_of(plan: Plan) -> Estimator:
-    return ESTIMATORS[plan.settings.estimator_name]
+    estimator: Estimator = pkgutil.resolve_name(f"{__package__}.{_HOMES[plan.settings.estimator_name]}")
+    return estimator
 
 
 def steps(plan: Plan) -> list[Step]:

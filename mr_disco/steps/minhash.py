@@ -37,6 +37,7 @@ from mr_disco.steps.common.judging import MinHashJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
 from mr_disco.steps.common.runs import Shipper
+from mr_disco.steps.estimate import Estimator
 
 # The combiner sees this many tickets at a time.
 _COMBINED_TICKETS = 2**21
@@ -173,3 +174,6 @@ def reducer_pair_equal_minima(task: Task) -> None:
 def reducer_count_collisions(task: Task) -> None:
     """Runs -> the pairs with enough equal minima. One increment a collision."""
     sample.reduce_runs(task, MinHashJudge(task))
+
+
+ESTIMATOR = Estimator(steps, counted_in=COMPARE)

@@ -19,6 +19,7 @@ from mr_disco.steps.common.judging import Judge, SampleJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
 from mr_disco.steps.common.runs import Received, Shipper, partitions_for_runs, read_runs
+from mr_disco.steps.estimate import Estimator
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -87,3 +88,6 @@ def _reduce(task: Task, judge: Judge, catalog: Catalog, partitions: Iterable[Rec
     task.note("largest_key", reducer.highest_count)
     if not task.settings.recounts:
         task.note("best_score", reducer.best_score * MILLION)
+
+
+ESTIMATOR = Estimator(steps)

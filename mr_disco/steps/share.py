@@ -28,6 +28,7 @@ from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.judging import Judge, SampleJudge, magnitudes_of
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
+from mr_disco.steps.estimate import Estimator
 
 # The reach of each step, as a multiple of the oversampling. A coin is at least 2**-53.
 _STEPS = np.outer(
@@ -194,3 +195,6 @@ class _ShareJudge(Judge):
             reaped.counts.astype(np.float64), trials, self._settings.confidence, unseen
         )
         return self._score(own * low, own, other), self._score(own * high, own, other)
+
+
+ESTIMATOR = Estimator(steps)

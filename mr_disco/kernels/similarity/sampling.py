@@ -12,7 +12,6 @@ import numpy as np
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.kernels.hashing import coin
 from mr_disco.kernels.instructions import COPIED_LANES, copy_lanes, prefetch
-from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import kernel
 from mr_disco.measures import mean
 
@@ -116,9 +115,9 @@ def _thin(
     for document in range(len(ends)):
         reach, first = reaches[document], kept
         for place in range(start, ends[document]):
-            prefetch(least_means, upcoming(numbers, place))
-            members[kept] = document << 32 | numbers[place]
-            kept += int(least_means[numbers[place]] <= reach)
+            number = numbers[place]
+            members[kept] = document << 32 | number
+            kept += int(least_means[number] <= reach)
         kept = kept if kept - first >= fewest else first
         start = ends[document]
     return kept

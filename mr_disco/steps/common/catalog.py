@@ -152,7 +152,9 @@ class Catalog:
 
 def tallied(magnitudes: Int64s) -> tuple[Int64s, Int64s]:
     """The distinct ones of ascending magnitudes, which are few, and how often each comes."""
-    firsts = np.flatnonzero(np.diff(magnitudes, prepend=-1))
+    is_first = np.ones(len(magnitudes), np.bool_)
+    np.not_equal(magnitudes[1:], magnitudes[:-1], out=is_first[1:])
+    firsts = np.flatnonzero(is_first)
     return magnitudes[firsts], np.diff(firsts, append=len(magnitudes))
 
 

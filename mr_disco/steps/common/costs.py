@@ -41,8 +41,8 @@ class Model:
         settings, self._is_two_sided = task.settings, is_two_sided
         others = catalog.magnitudes[catalog.owners :] if catalog.has_queries else catalog.magnitudes
         owners = catalog.magnitudes[: catalog.owners]
-        self._owners, self._own = _binned(owners[settings.admits(owners)])
-        self._partners, self._other = _binned(others[settings.admits(others)])
+        self._owners, self._own = _binned(owners, settings)
+        self._partners, self._other = _binned(others, settings)
         own, other = self._own[:, None], self._other[None, :]
         self._rarer, self._means = np.minimum(own, other), settings.measure.mean(own, other)
         least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
@@ -127,9 +127,10 @@ class Model:
         )
 
 
-def _binned(magnitudes: Int64s) -> tuple[Float64s, Float64s]:
-    """The number of items in each bin that has any, and their mean magnitude. The magnitudes ascend."""
+def _binned(magnitudes: Int64s, settings: Settings) -> tuple[Float64s, Float64s]:
+    """Of each bin that has admitted items, their number and their mean magnitude. The magnitudes ascend."""
     distinct, repeats = tallied(magnitudes)
+    repeats *= settings.admits(distinct)
     bins = (np.log2(np.maximum(distinct, 1)) * _BINS_AN_OCTAVE).astype(np.int64)
     items, sums = np.bincount(bins, repeats).astype(np.float64), np.bincount(bins, distinct * repeats)
     return items[items > 0], np.maximum(sums[items > 0] / items[items > 0], 1)

@@ -7,6 +7,7 @@ from functools import partial
 from mr_disco.mapreduce.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.steps.common.judging import MinHashJudge, SampleJudge
+from mr_disco.steps.estimate import Estimator
 from mr_disco.steps.reading import documents_in
 from mr_disco.steps.textbook.running import (
     Background,
@@ -89,3 +90,7 @@ def reducer_pair_equal_minima(background: Background, _: object, items: Iterator
     for first, second in itertools.combinations(background.in_order(items), 2):
         if background.is_wanted(first, second):
             yield (first, second), 1
+
+
+PAIRS_ESTIMATOR = Estimator(pair_steps)
+MINHASH_ESTIMATOR = Estimator(minhash_steps, counted_in=COMPARE)

@@ -20,9 +20,11 @@ from mr_disco.steps.common.deciding import decide, take_the_cheaper_way
 from mr_disco.steps.common.forecast import WEIGHT_BYTES
 from mr_disco.steps.common.pruning import Pruning
 from mr_disco.steps.common.runs import Received, Shipper, partitions_for_runs, read_runs
+from mr_disco.steps.estimate import Estimator
 from mr_disco.steps.reading import documents_in
 from mr_disco.steps.weighted import summing
 from mr_disco.steps.weighted.judging import WeightedSampleJudge
+from mr_disco.steps.weighted.recounting import WeightedRecounter
 from mr_disco.steps.weighted.weighing import Weigher, summing_steps_of
 
 
@@ -69,3 +71,6 @@ def reducer_add_products(task: Task) -> None:
 
     partitions = (read_runs(task, records) for records in task.partitions())
     pruning.write(judge, itertools.chain.from_iterable(map(add_up, partitions)), heaps)
+
+
+ESTIMATOR = Estimator(steps, recounter=WeightedRecounter)
