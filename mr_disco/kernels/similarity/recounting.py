@@ -55,7 +55,8 @@ class Recount:
 def _recount(numbers: Int32s, ends: Int32s, window: Window, counts: Int64s) -> int:
     for first in range(0, len(ends), WINDOW):
         present = mark(window, numbers, ends, first)
-        for check in window.checks[: list_checks(window, present)]:
+        for index in range(list_checks(window, present)):
+            check = window.checks[index]
             counts[candidate_of(check)] += count_ones(shared_by(window, check))
         clear(window, present)
     return 0

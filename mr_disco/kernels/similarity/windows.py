@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Int32s, Int64s, UInt32s
-from mr_disco.kernels.instructions import prefetch
-from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import helper
 
 WINDOW = 32
@@ -28,7 +26,7 @@ class Window(NamedTuple):
     entries: UInt32s
     partners: Int32s
     present: Int32s  # the window's distinct items
-    checks: Int64s  # their candidates, each as its owner << 32 | its number
+    checks: Int64s  # their candidates, each as its owner's bits << 32 | its number
 
     @staticmethod
     def of(owners: Int32s, partners: Int32s, items: int) -> "Window":
@@ -52,10 +50,9 @@ def mark(window: Window, numbers: Int32s, ends: Int32s, first: int) -> int:
     start, present = ends[first - 1] if first else 0, 0
     for document in range(min(WINDOW, len(ends) - first)):
         for place in range(start, ends[first + document]):
-            prefetch(window.entries, 2 * upcoming(numbers, place))
             item = window.present[present] = numbers[place]
-            present += int(window.entries[2 * item] == 0)
-            window.entries[2 * item] |= 1 << document
+            bits = window.entries[2 * item]
+            window.entries[2 * item], present = bits | 1 << document, present + int(bits == 0)
         start = ends[first + document]
     return present
 
@@ -64,9 +61,10 @@ def mark(window: Window, numbers: Int32s, ends: Int32s, first: int) -> int:
 def list_checks(window: Window, present: int) -> int:
     """Returns how many there are."""
     listed = 0
-    for item in window.present[:present]:
+    for index in range(present):
+        item = window.present[index]
         first = np.int64(window.entries[2 * item + 1])
-        check, size = np.int64(item) << 32 | first, window.entries[2 * item + 3] - first
+        check, size = np.int64(window.entries[2 * item]) << 32 | first, window.entries[2 * item + 3] - first
         for lane in range(_FEW):
             window.checks[listed + lane] = check + lane
         if size > _FEW:
@@ -84,10 +82,10 @@ def candidate_of(check: int) -> int:
 @helper
 def shared_by(window: Window, check: int) -> int:
     """The bits of the documents that hold both items."""
-    return int(window.entries[2 * (check >> 32)] & window.entries[2 * window.partners[candidate_of(check)]])
+    return int(check >> 32 & window.entries[2 * window.partners[candidate_of(check)]])
 
 
 @helper
 def clear(window: Window, present: int) -> None:
-    for item in window.present[:present]:
-        window.entries[2 * item] = 0
+    for index in range(present):
+        window.entries[2 * window.present[index]] = 0
