@@ -151,6 +151,11 @@ class Settings:
         return not self.uses_minhash and self.gamma == math.inf
 
     @property
+    def least_ratio(self) -> float:
+        """Of two magnitudes, for their pair to reach epsilon. This filter does not hold for weights."""
+        return 0 if self.weighted else self.measure.least_ratio(self.epsilon)
+
+    @property
     def recounts(self) -> bool:
         return self.verify and not self.samples_nothing
 

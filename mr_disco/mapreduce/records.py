@@ -34,6 +34,7 @@ class Kind(bytes, Enum):
     OCCURRENCES = b"O"  # items, identities, and after the join magnitudes
     DOCUMENTS = b"D"  # items, sizes, identities, weights or none, and after the join magnitudes
     RUNS = b"R"  # partners, owners, steps between begins, lengths
+    EXCERPTS = b"E"  # items, sizes, weights or none, and the partition with the number of them
     TICKETS = b"K"  # items, identities
     WINS = b"I"  # the fields of `Wins`
     COINS = b"U"  # items, steps, counts

@@ -1,24 +1,26 @@
 """The paper's estimator: samples co-occurrences with one coin a document, and reduces them to pairs."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.similarity.heaps import Reaped
+from mr_disco.kernels.similarity.excerpts import Paired
 from mr_disco.kernels.similarity.reducing import Reducer
 from mr_disco.kernels.similarity.sampling import reaches_of, runs_of, survivors_of
 from mr_disco.kernels.similarity.scoring import MILLION
+from mr_disco.kernels.similarity.spans import Spans
 from mr_disco.mapreduce.plan import COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
-from mr_disco.steps.common.admitting import counted_batches
+from mr_disco.steps.common.admitting import counted_batches, may_repeat
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.deciding import take_the_cheaper_way
+from mr_disco.steps.common.excerpts import ExcerptShipper, read_excerpts, sends_excerpts
 from mr_disco.steps.common.judging import Judge, SampleJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Received, Shipper, partitions_for_runs, read_runs
+from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 from mr_disco.steps.estimate import Estimator
 
 
@@ -43,17 +45,22 @@ def mapper_sample_runs(task: Task) -> None:
     It sorts the survivors and lists no pair, so the cost is that of the cells.
     """
     take_the_cheaper_way(task)
-    key, shipper = seed_key(task.settings.seed, "coin"), Shipper(task, partitions_for_runs(task))
+    key, as_excerpts = seed_key(task.settings.seed, "coin"), sends_excerpts(task)
+    shipper = (ExcerptShipper if as_excerpts else Shipper)(task, partitions_for_runs(task, as_excerpts))
     current = None
     for catalog, block in counted_batches(task):
         if catalog is not current:
             current, pairing = catalog, catalog.pairing(Pruning(task, catalog).is_two_sided)
         reaches = reaches_of(block.identities, key, task.settings.gamma)
-        runs, samples = runs_of(
-            survivors_of(block.numbers, block.ends, reaches, pairing, 2), reaches, pairing
-        )
-        task.count("samples", samples)
-        shipper.add(catalog, runs)
+        members = survivors_of(block.numbers, block.ends, reaches, pairing, 2)
+        if isinstance(shipper, ExcerptShipper):
+            if not pairing.is_two_sided or may_repeat(task):
+                members.sort()
+            shipper.add_documents(catalog, Paired.of_members(members), pairing.is_two_sided)
+        else:
+            runs, samples = runs_of(members, reaches, pairing)
+            task.count("samples", samples)
+            shipper.add(catalog, runs)
     shipper.flush()
 
 
@@ -66,25 +73,22 @@ def reducer_count_pairs(task: Task) -> None:
 
 def reduce_runs(task: Task, judge: Judge) -> None:
     """Partitions that share a catalog share their heaps too, so that floors keep rising."""
+    read = read_excerpts if sends_excerpts(task) else read_runs
     if not numbering_of(task.plan).has_one_catalog:
         for records in task.partitions():
-            received = read_runs(task, records)
-            _reduce(task, judge, received.catalog, [received])
+            catalog, spans = read(task, records)
+            _reduce(task, judge, catalog, [spans])
     else:
-        partitions = (read_runs(task, records) for records in task.partitions())
+        partitions = (read(task, records)[1] for records in task.partitions())
         _reduce(task, judge, task.loaded(Catalog.load), partitions)
 
 
-def _reduce(task: Task, judge: Judge, catalog: Catalog, partitions: Iterable[Received]) -> None:
+def _reduce(task: Task, judge: Judge, catalog: Catalog, partitions: Iterable[Spans]) -> None:
     pruning = Pruning(task, catalog)
     heaps = pruning.heaps(judge.scoring.threshold)
     reducer = Reducer(catalog.pairing(pruning.is_two_sided), judge.scoring, judge.bar, heaps)
-
-    def count(received: Received) -> Iterator[Reaped]:
-        return reducer.count(received.runs)
-
     # Not a loop, whose variable would hold on to one partition while the next is read.
-    pruning.write(judge, itertools.chain.from_iterable(map(count, partitions)), heaps)
+    pruning.write(judge, itertools.chain.from_iterable(map(reducer.count, partitions)), heaps)
     task.note("largest_key", reducer.highest_count)
     if not task.settings.recounts:
         task.note("best_score", reducer.best_score * MILLION)

@@ -124,12 +124,12 @@ def _estimate(task: Task, records: Iterable[Record]) -> None:
     of_runs = without_coins()
     if not (first := next(of_runs, None)):
         return
-    catalog, runs, _ = read_runs(task, itertools.chain([first], of_runs))
+    catalog, spans = read_runs(task, itertools.chain([first], of_runs))
     judge = _ShareJudge(task, catalog, coins)
     # The kernel scores as the paper does, against floors that are low enough to lose no pair.
     scoring = SampleJudge(task).scoring._replace(shrink=0, min_together=0)
     reducer = Reducer(catalog.pairing(), scoring, LeastCounts(0, np.inf), Heaps.none(judge.paper_floors()))
-    for reaped in reducer.count(runs):
+    for reaped in reducer.count(spans):
         task.keep_alive()
         judge.write(catalog, judge.rescored(reaped))
     task.note("largest_key", reducer.highest_count)

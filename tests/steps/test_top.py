@@ -1,7 +1,8 @@
 """--top, pruned in the reducer, against a brute force."""
 
+import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
 from hypothesis import given
@@ -85,13 +86,13 @@ def test_the_sampled_top_is_the_best_of_all_the_estimates(long_tailed, options):
 
 
 def test_both_items_count_a_pair_where_the_heaps_do_not_fit(long_tailed):
-    options = ["cosine", long_tailed, "--top", 40, "--epsilon", 0, "-D", "mapreduce.job.reduces=1"]
+    options = ["cosine", long_tailed, "--top", 40, "--epsilon", 0, "-D", "mapreduce.job.reduces=2"]
     roomy, tight = run(*options), run(*options, "-D", "mr_disco.partition.mb=3")
     assert roomy.lines == tight.lines and roomy.stats["shuffle_bytes"] < tight.stats["shuffle_bytes"]
 
 
 def test_both_items_count_a_pair_where_large_heaps_would_hold_most_pairs(long_tailed):
-    options = ["cosine", long_tailed, "--epsilon", 0, "-D", "mapreduce.job.reduces=1"]
+    options = ["cosine", long_tailed, "--epsilon", 0, "-D", "mapreduce.job.reduces=2"]
     small, large = run(*options, "--top", 40), run(*options, "--top", 100)
     assert large.lines == as_lines(best_of(true_scores(read_tokens(long_tailed), "cosine"), 100))
     assert small.stats["shuffle_bytes"] < large.stats["shuffle_bytes"]
@@ -109,3 +110,22 @@ def test_the_samples_of_the_top_are_flat_in_the_documents(tmp_path):
         run("cosine", write_tokens(tmp_path / "in", bundled(n)), *options).stats for n in (4000, 40000)
     )
     assert many["samples"] < 1.2 * few["samples"] and many["shuffle_bytes"] < 1.3 * few["shuffle_bytes"]
+
+
+@pytest.mark.parametrize("top", [3, 100], ids=["one side", "both sides"])
+def test_excerpts_leave_out_repeats_and_the_items_that_are_not_admitted(long_tailed, top):
+    documents = read_tokens(long_tailed)
+    magnitudes = Counter(item for document in documents for item in set(document))
+    admitted = [[item for item in document if 2 <= magnitudes[item] <= 900] for document in documents]
+    options = ["--top", top, "--epsilon", 0, "--min-count", 2, "--max-count", 900]
+    result = run("cosine", long_tailed, *options, "-D", "mapreduce.job.reduces=7")
+    assert result.lines == as_lines(best_of(true_scores(admitted, "cosine"), top))
+    assert result.stats["samples"] == sum(math.comb(len(set(document)), 2) for document in admitted)
+
+
+def test_excerpts_are_far_smaller_than_the_runs_that_they_stand_for(long_tailed):
+    """The least epsilon filters nothing either, but is not known to."""
+    options = ["cosine", long_tailed, "--top", 3, "--exact", "-D", "mapreduce.job.reduces=1"]
+    excerpts, runs = run(*options, "--epsilon", 0), run(*options, "--epsilon", 1e-6)
+    assert excerpts.lines == runs.lines
+    assert excerpts.stats["shuffle_bytes"] < 0.6 * runs.stats["shuffle_bytes"]

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, Integer, unshared
-from mr_disco.kernels.grouping import Groups, find_bounds, next_place
-from mr_disco.kernels.instructions import prefetch, trailing_zeros
+from mr_disco.kernels.instructions import trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.heaps import (
     BATCH_PAIRS,
@@ -23,16 +22,12 @@ from mr_disco.kernels.similarity.heaps import (
     floor_of,
     offer,
 )
-from mr_disco.kernels.similarity.sampling import Pairing, Runs
+from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.similarity.scoring import MILLION, REJECTED, Scoring, judge
+from mr_disco.kernels.similarity.spans import LENGTH, Spans, fetch_run, samples_in
 
 # A call returns at least this often, so that the task can report progress and be interrupted.
 BATCH_SAMPLES = 2**28
-# A span is a run's begin << 32 | its length.
-LENGTH = 2**32 - 1
-_AHEAD = 8
-# The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
-_LINE, _MOST_FETCHED = 16, 512
 # Where an owner has a sample for every so many counters, sweeping them all beats listing those it touches.
 _SWEEP_FACTOR = 6
 _CHUNK = 32
@@ -101,24 +96,16 @@ class Reducer:
         """Of the pairs that fell short, as long as none has passed."""
         return float(self._work.best_score[0])
 
-    def count(self, runs: Runs) -> Iterator[Reaped]:
+    def count(self, spans: Spans) -> Iterator[Reaped]:
         """The pairs that pass, in batches that are overwritten. Heaps for each item keep theirs."""
-        by_owner = _spans_by_owner(runs, self._pairing.owners)
         for owner, last in bands(self._pairing, self._heaps):
             self._work.needs[:] = 0 if len(self._heaps.sizes) > 1 else _NO_LIMIT
             while owner < last:
                 owner = _count_owners(
-                    by_owner, runs.partners, owner, last,
+                    spans, owner, last,
                     self._pairing, self._scoring, self._bar, self._heaps, self._work, self._reaped,
                 )  # fmt: skip
                 yield self._reaped.first(int(self._work.figures[_SIZE]))
-
-
-def _spans_by_owner(runs: Runs, owners: int) -> Groups:
-    """Each run as a span, grouped by its owner."""
-    bounds, spans = np.zeros(owners + 2, np.int64), np.empty(len(runs.owners), np.int64)
-    _group_spans(runs, bounds, spans)
-    return Groups(bounds[:-1], spans)
 
 
 def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
@@ -133,41 +120,13 @@ def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
     return list(zip(starts, starts[1:], strict=False))[::-1]
 
 
-@kernel
-def _group_spans(runs: Runs, bounds: Int64s, spans: Int64s) -> int:
-    find_bounds(runs.owners, bounds)
-    for run in range(len(spans)):
-        spans[next_place(runs.owners, run, bounds, spans)] = (
-            np.int64(runs.begins[run]) << 32 | runs.lengths[run]
-        )
-    return 0
-
-
 @helper
-def samples_in(spans: Int64s) -> int:
-    samples = 0
-    for run in range(len(spans)):
-        samples += spans[run] & LENGTH
-    return samples
-
-
-@helper
-def fetch_run(spans: Int64s, run: int, cells: Int32s | Float32s) -> None:
-    """Start to load the cells of a run that will soon be needed."""
-    ahead = spans[min(run + _AHEAD, len(spans) - 1)]
-    prefetch(cells, ahead >> 32)
-    prefetch(cells, (ahead >> 32) + _LINE - 1)
-    for place in range(2 * _LINE - 1, min(ahead & LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
-        prefetch(cells, (ahead >> 32) + place)
-
-
-@helper
-def _expand(spans: Int64s, first: int, last: int, partners: Int32s, sweeps: bool, work: _Workspace) -> int:
+def _expand(spans: Spans, owner: int, sweeps: bool, work: _Workspace) -> int:
     """Unless the counters will be swept, list the partners that are met. Returns how many are listed."""
-    counters, touched = work.counters, 0
-    for run in range(first, last):
-        fetch_run(spans, run, partners)
-        begin, length = spans[run] >> 32, spans[run] & LENGTH
+    partners, counters, touched = spans.partners, work.counters, 0
+    for run in range(spans.bounds[owner], spans.bounds[owner + 1]):
+        fetch_run(spans.words, run, partners)
+        begin, length = spans.words[run] >> 32, spans.words[run] & LENGTH
         if sweeps:
             for place in range(begin, begin + length):
                 counters[partners[place]] += 1
@@ -286,8 +245,7 @@ def _rule_out(limits: Int32s, count: int, partner: int) -> None:
 
 @kernel
 def _count_owners(
-    by_owner: Groups,
-    partners: Int32s,
+    spans: Spans,
     owner: int,
     last_owner: int,
     pairing: Pairing,
@@ -298,14 +256,13 @@ def _count_owners(
     reaped: Reaped,
 ) -> int:
     """Go on from `owner` until `reaped` holds a batch. Returns the next owner."""
-    spans, magnitudes, limits, floors = by_owner.values, pairing.magnitudes, work.limits, heaps.floors
+    magnitudes, limits, floors = pairing.magnitudes, work.limits, heaps.floors
     is_mutual, size, done = len(heaps.sizes) > 1, 0, 0
     while owner < last_owner and size < BATCH_PAIRS and done < BATCH_SAMPLES:
-        first, last = by_owner.bounds[owner], by_owner.bounds[owner + 1]
         start, end = pairing.windows[2 * owner], pairing.windows[2 * owner + 1]
-        samples = samples_in(spans[first:last])
+        samples = samples_in(spans.words[spans.bounds[owner] : spans.bounds[owner + 1]])
         sweeps = end - start < _SWEEP_FACTOR * samples
-        touched = _expand(spans, first, last, partners, sweeps, work)
+        touched = _expand(spans, owner, sweeps, work)
         done += samples
         work.counters[owner] = 0  # a two-sided run may hold its own owner
         least, highest = 1, 0

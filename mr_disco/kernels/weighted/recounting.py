@@ -10,8 +10,8 @@ from mr_disco.kernels.lookahead import upcoming
 from mr_disco.kernels.native import kernel
 from mr_disco.kernels.similarity.scoring import Scoring, written
 from mr_disco.kernels.similarity.windows import entries_for
+from mr_disco.kernels.weighted.adding import ONE, term
 from mr_disco.kernels.weighted.cells import UnitCells
-from mr_disco.kernels.weighted.reducing import ONE, term
 
 # Most items have no more candidates than this, so they are listed without a branch.
 _FEW = 4

@@ -9,6 +9,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.excerpts import Paired
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
 from mr_disco.kernels.weighted.cells import UnitCells
 
@@ -38,19 +39,33 @@ class _Survivors(NamedTuple):
     is_by_number: bool
 
 
+def _survivors_of(cells: UnitCells, reaches: Float64s, pairing: Pairing, is_by_number: bool) -> _Survivors:
+    keys, scratch = np.empty((2, len(cells.numbers) + 1), np.int64)
+    survivors = _Survivors(keys, np.zeros(len(cells.ends) + 1, np.int64), is_by_number)
+    _thin(cells, cells.weights.view(np.int32), reaches, pairing, scratch, survivors)
+    long = np.flatnonzero(np.diff(survivors.bounds) > _FEW_CELLS)
+    for start, end in zip(survivors.bounds[long].tolist(), survivors.bounds[long + 1].tolist(), strict=True):
+        keys[start:end].sort()
+    return survivors
+
+
+def paired_cells(cells: UnitCells, pairing: Pairing) -> Paired:
+    """Where nothing is sampled: the cells that have a weight, sorted unless the pairing is two-sided."""
+    if pairing.is_two_sided and cells.weights.all():
+        return Paired(cells.numbers, np.append(np.int64(0), cells.ends), cells.weights)
+    keys, bounds, _ = _survivors_of(cells, np.full(len(cells.ends), np.inf), pairing, is_by_number=True)
+    keys = keys[: bounds[-1]]
+    return Paired((keys >> 32).astype(np.int32), bounds, keys.astype(np.int32).view(np.float32))
+
+
 def sample_cells(cells: UnitCells, reaches: Float64s, pairing: Pairing, needs_both: bool) -> WeightedRuns:
-    """Unless the pairing is two-sided or has queries, every co-occurrence is taken, by its rarer item.
+    """The pairing is two-sided or has queries.
 
     Unless it `needs_both` sides, a two-sided pair is only of use to its more popular item. Runs then lose
     the more popular partners at their end, which are most of those.
     """
-    is_by_number = not pairing.is_two_sided and pairing.owners == len(pairing.magnitudes)
-    keys, scratch = np.empty((2, len(cells.numbers) + 1), np.int64)
-    survivors = _Survivors(keys, np.zeros(len(cells.ends) + 1, np.int64), is_by_number)
-    size = _thin(cells, cells.weights.view(np.int32), reaches, pairing, scratch, survivors)
-    long = np.flatnonzero(np.diff(survivors.bounds) > _FEW_CELLS)
-    for start, end in zip(survivors.bounds[long].tolist(), survivors.bounds[long + 1].tolist(), strict=True):
-        keys[start:end].sort()
+    survivors = _survivors_of(cells, reaches, pairing, is_by_number=False)
+    size = int(survivors.bounds[-1])
     runs, weights, run_count = Runs.empty(size, size), Runs.empty(size, size), np.zeros(1, np.int64)
     weights = weights._replace(begins=runs.begins, lengths=runs.lengths)
     floats = weights.partners.view(np.float32)
@@ -69,10 +84,8 @@ def _key_of(number: int, bits: int, is_query: bool, is_by_number: bool) -> int:
 
 
 @helper
-def _cell_of(key: int, is_by_number: bool) -> tuple[int, int]:
-    """Its item's number, and the bits of its weight."""
-    if is_by_number:
-        return key >> 32, key & _LOW_HALF
+def _cell_of(key: int) -> tuple[int, int]:
+    """Of a key that is not by number: its item's number, and the bits of its weight."""
     return (key & _LOW_HALF) >> 1, (key & 1) << 31 | ~(key >> 32) & _BITS_OF_TWO - 1
 
 
@@ -134,9 +147,9 @@ def _find_runs(
 
     `floats` is another view of `weights.partners`.
     """
-    has_queries, is_by_number = pairing.owners < len(pairing.magnitudes), survivors.is_by_number
+    has_queries = pairing.owners < len(pairing.magnitudes)
     for place in range(len(floats)):
-        runs.partners[place], weights.partners[place] = _cell_of(survivors.keys[place], is_by_number)
+        runs.partners[place], weights.partners[place] = _cell_of(survivors.keys[place])
     count = samples = 0
     for document in range(len(reaches)):
         first, last = survivors.bounds[document], survivors.bounds[document + 1]
@@ -144,15 +157,15 @@ def _find_runs(
         while has_queries and end > first and runs.partners[end - 1] < pairing.owners:
             end -= 1
         for owner in range(end if has_queries else first, last):
-            begin, own = owner + 1 if is_by_number else first, abs(np.float64(floats[owner]))
-            while not is_by_number and end > first and own * abs(floats[end - 1]) * reaches[document] < 1:
+            own = abs(np.float64(floats[owner]))
+            while end > first and own * abs(floats[end - 1]) * reaches[document] < 1:
                 end -= 1
-            samples += end - begin - int(begin <= owner < end)
+            samples += end - first - int(first <= owner < end)
             needed = end
-            while trims and needed > begin and runs.partners[needed - 1] >= runs.partners[owner]:
+            while trims and needed > first and runs.partners[needed - 1] >= runs.partners[owner]:
                 needed -= 1
             runs.owners[count], weights.owners[count] = runs.partners[owner], weights.partners[owner]
-            runs.begins[count], runs.lengths[count] = begin, needed - begin
-            count += int(needed - begin > int(begin <= owner < needed))
+            runs.begins[count], runs.lengths[count] = first, needed - first
+            count += int(needed - first > int(first <= owner < needed))
     run_count[0] = count
     return samples // 2 if pairing.is_two_sided else samples

@@ -17,7 +17,7 @@ def counted_batches(task: Task) -> Iterator[Numbered]:
 
 
 def _counting(task: Task, batches: Iterator[Numbered]) -> Iterator[Numbered]:
-    census, current, may_repeat = Census(), None, _may_repeat(task)
+    census, current, repeats = Census(), None, may_repeat(task)
     for batch in batches:
         catalog, block = batch.catalog, batch.block._replace(weights=None)
         if catalog is not current:
@@ -26,15 +26,13 @@ def _counting(task: Task, batches: Iterator[Numbered]) -> Iterator[Numbered]:
         if catalog.frequent < catalog.size:
             block = block.renumbered(admitted)
         sizes = (
-            census.add(block.numbers, block.ends, catalog.size)
-            if may_repeat
-            else block.sizes.astype(np.int64)
+            census.add(block.numbers, block.ends, catalog.size) if repeats else block.sizes.astype(np.int64)
         )
         task.count("admitted_pairs", (sizes * (sizes - 1)).sum() // 2)
         yield batch
 
 
-def _may_repeat(task: Task) -> bool:
+def may_repeat(task: Task) -> bool:
     """Whether a document may hold an item twice, as far as this task knows."""
     if task.plan.has_magnitudes or not numbering_of(task.plan).has_one_catalog:
         return True

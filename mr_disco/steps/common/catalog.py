@@ -136,11 +136,10 @@ class Catalog:
     def _windows(self, own: Int64s, partners: Int64s) -> _Windows:
         """The magnitude filter: the range of `partners` with which each of `own` could reach epsilon.
 
-        Both ascend. The filter does not hold for weights, so there it is open.
+        Both ascend.
         """
         settings = self._settings
-        least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
-        least_ratio = max(least_ratio * TIE_SLACK, 1e-30)
+        least_ratio = max(settings.least_ratio * TIE_SLACK, 1e-30)
         distinct, repeats = tallied(own)  # items of one magnitude have one window
         admitted = np.flatnonzero(settings.admits(partners))
         lowest, highest = (admitted[0], admitted[-1] + 1) if len(admitted) else (0, 0)

@@ -12,7 +12,6 @@ from mr_disco.kernels.arrays import Float64s, Int64s
 from mr_disco.mapreduce.task import Task
 from mr_disco.settings import Settings
 from mr_disco.steps.common.catalog import Catalog, tallied
-from mr_disco.steps.common.forecast import PARTNER_BYTES, RUN_BYTES
 from mr_disco.steps.common.magnitudes import load_totals
 
 _BINS_AN_OCTAVE = 4
@@ -45,10 +44,9 @@ class Model:
         self._partners, self._other = _binned(others, settings)
         own, other = self._own[:, None], self._other[None, :]
         self._rarer, self._means = np.minimum(own, other), settings.measure.mean(own, other)
-        least_ratio = 0 if settings.weighted else settings.measure.least_ratio(settings.epsilon)
         # Of the pairs of two bins, the share that the row's items own.
         self._owned: Float64s = (
-            self._rarer >= least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
+            self._rarer >= settings.least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
         ).astype(np.float64)
         if not (is_two_sided or catalog.has_queries):
             self._owned *= (own < other) + (own == other) / 2
@@ -59,22 +57,22 @@ class Model:
         self._together = np.minimum(co_occurrences / max(1, cells) ** 2 * own * other, self._rarer)
         self._pairs = self._owners[:, None] * self._partners[None, :] * self._owned
 
-    def partitions(self, gamma: float, room: float, cell_bytes: int = 0) -> int:
+    def partitions(self, gamma: float, room: float, run_bytes: int, partner_bytes: int) -> int:
         """The fewest whose runs fit `room` bytes: every further one is sent the partners once more."""
-        run_bytes = (RUN_BYTES + cell_bytes) * self._runs(gamma)
+        runs = self._runs(gamma)
+
+        def fits(partitions: int) -> bool:
+            return (
+                run_bytes * runs / partitions + partner_bytes * self._partner_cells(gamma, partitions) <= room
+            )
+
         low, high = 0, 1
-        while high < 2**20 and not self._fits(gamma, room, run_bytes, cell_bytes, high):
+        while high < 2**20 and not fits(high):
             low, high = high, 2 * high
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle) if self._fits(gamma, room, run_bytes, cell_bytes, middle) else (middle, high)
-            )
+            low, high = (low, middle) if fits(middle) else (middle, high)
         return high
-
-    def _fits(self, gamma: float, room: float, run_bytes: float, cell_bytes: int, partitions: int) -> bool:
-        partner_bytes = (PARTNER_BYTES + cell_bytes) * self._partner_cells(gamma, partitions)
-        return run_bytes / partitions + partner_bytes <= room
 
     def _chances(self, gamma: float) -> Float64s:
         return np.minimum(1, min(gamma, 1e30) / self._means) * (self._owned > 0)

@@ -12,6 +12,8 @@ _SAMPLE_BYTES, _LEAST_SHARE = 2**25, 0.1
 _BASE_BYTES = 90 * 2**20
 # What the dense reducer holds at its peak for a run and for a partner, and MinHash's for a ticket.
 RUN_BYTES, PARTNER_BYTES, TICKET_BYTES = 24, 4, 32
+# What it holds for a run that it has found in an excerpt.
+SPAN_BYTES = 8
 # What a weight adds to a run or to a partner.
 WEIGHT_BYTES = 5
 
@@ -37,7 +39,7 @@ def predict(plan: Plan, counters: Mapping[str, int]) -> dict[str, int]:
     shipped = (
         RUN_BYTES * scaled("runs") + PARTNER_BYTES * scaled("partners") + TICKET_BYTES * scaled("tickets")
     )
-    shipped += WEIGHT_BYTES * scaled("weights")
+    shipped += SPAN_BYTES * scaled("spans") + WEIGHT_BYTES * scaled("weights")
     partition = shipped // max(1, counters.get("partitions", 0))
     return {
         "samples": scaled("samples"),

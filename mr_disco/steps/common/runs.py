@@ -1,30 +1,36 @@
 """How runs of partners travel from a mapper to a reducer."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from mr_disco.kernels.arrays import sizes_of
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.similarity.sampling import Runs
+from mr_disco.kernels.similarity.spans import Spans, spans_of
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.costs import Model
+from mr_disco.steps.common.forecast import PARTNER_BYTES, RUN_BYTES, SPAN_BYTES, WEIGHT_BYTES
 from mr_disco.steps.common.numbering import Columns, numbering_of
 from mr_disco.steps.common.pruning import Pruning
 
 _MOST_HELD = 256
 
 
-def partitions_for_runs(task: Task, cell_bytes: int = 0) -> int:
-    """The fewest that fit a reducer, where each item of a run brings `cell_bytes` more."""
+def partitions_for_runs(task: Task, as_excerpts: bool = False) -> int:
+    """The fewest that fit a reducer."""
+    weight_bytes = WEIGHT_BYTES * task.settings.weighted
 
     def needed(catalog: Catalog) -> float:
         pruning = Pruning(task, catalog)
         model = Model(task, catalog, pruning.is_two_sided)
-        return model.partitions(task.settings.gamma, task.partition_bytes - pruning.heap_bytes, cell_bytes)
+        run_bytes = (
+            SPAN_BYTES + weight_bytes * pruning.is_two_sided if as_excerpts else RUN_BYTES + weight_bytes
+        )
+        room = task.partition_bytes - pruning.heap_bytes
+        return model.partitions(task.settings.gamma, room, run_bytes, PARTNER_BYTES + weight_bytes)
 
     partitions = numbering_of(task.plan).partition_count(task, needed, input_share=1)
     task.note("partitions", partitions)
@@ -69,13 +75,7 @@ class Shipper:
         self._task.write_lines([line])
 
 
-class Received(NamedTuple):
-    catalog: Catalog
-    runs: Runs
-    extras: Columns
-
-
-def read_runs(task: Task, records: Iterable[Record]) -> Received:
+def read_runs(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
     """One partition's records as one."""
     catalog, (columns, sizes) = numbering_of(task.plan).decode(task, records, item_columns=2)
     partners_before = runs_before = 0
@@ -84,4 +84,5 @@ def read_runs(task: Task, records: Iterable[Record]) -> Received:
         strides[:1] += partners_before
         np.cumsum(strides, out=strides)
         partners_before, runs_before = partners_before + partners, runs_before + runs
-    return Received(catalog, Runs(*columns[:4]), columns[4:])
+    weights = (bits.view(np.float32) for bits in columns[4:])
+    return catalog, spans_of(Runs(*columns[:4]), catalog.owners, *weights)

@@ -1,15 +1,13 @@
 """The weighted estimator: samples a co-occurrence with probability min(1, oversampling |a_x a_y|)."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.similarity.heaps import Reaped
 from mr_disco.kernels.similarity.sampling import reaches_of
 from mr_disco.kernels.weighted.reducing import WeightedReducer
-from mr_disco.kernels.weighted.sampling import sample_cells
+from mr_disco.kernels.weighted.sampling import paired_cells, sample_cells
 from mr_disco.mapreduce.plan import COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
@@ -17,9 +15,9 @@ from mr_disco.settings import MIXED_SIGNS
 from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.deciding import decide, take_the_cheaper_way
-from mr_disco.steps.common.forecast import WEIGHT_BYTES
+from mr_disco.steps.common.excerpts import ExcerptShipper, read_excerpts, sends_excerpts
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Received, Shipper, partitions_for_runs, read_runs
+from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 from mr_disco.steps.estimate import Estimator
 from mr_disco.steps.reading import documents_in
 from mr_disco.steps.weighted import summing
@@ -44,15 +42,20 @@ def mapper_sample_cells(task: Task) -> None:
     """Documents -> for each cell that survives the coin, the run of its sampled partners, with weights."""
     _decide(task)
     weigher, key = task.loaded(Weigher), seed_key(task.settings.seed, "coin")
-    catalog, shipper = weigher.catalog, Shipper(task, partitions_for_runs(task, WEIGHT_BYTES))
+    catalog, as_excerpts = weigher.catalog, sends_excerpts(task)
+    shipper = (ExcerptShipper if as_excerpts else Shipper)(task, partitions_for_runs(task, as_excerpts))
     pruning = Pruning(task, catalog)
     pairing = catalog.pairing(pruning.is_two_sided)
     factors = weigher.factors_for(np.isfinite(pairing.least_means))
     for _, block in counted_batches(task):
-        reaches = reaches_of(block.identities, key, task.settings.gamma, most=np.inf)
-        sampled = sample_cells(weigher.unit_cells(block, factors), reaches, pairing, bool(pruning.capacity))
-        task.count("samples", sampled.samples)
-        shipper.add(catalog, sampled.runs, sampled.weights)
+        cells = weigher.unit_cells(block, factors)
+        if isinstance(shipper, ExcerptShipper):
+            shipper.add_documents(catalog, paired_cells(cells, pairing), pairing.is_two_sided)
+        else:
+            reaches = reaches_of(block.identities, key, task.settings.gamma, most=np.inf)
+            sampled = sample_cells(cells, reaches, pairing, bool(pruning.capacity))
+            task.count("samples", sampled.samples)
+            shipper.add(catalog, sampled.runs, sampled.weights)
     shipper.flush()
 
 
@@ -64,13 +67,9 @@ def reducer_add_products(task: Task) -> None:
     heaps = pruning.heaps(judge.scoring.threshold)
     pairing, has_mixed_signs = catalog.pairing(pruning.is_two_sided), task.settings.has_mixed_signs
     reducer = WeightedReducer(pairing, judge.scoring, judge.least_estimate, heaps, has_mixed_signs)
-
-    def add_up(received: Received) -> Iterator[Reaped]:
-        weights, owner_weights = (bits.view(np.float32) for bits in received.extras)
-        return reducer.add_up(received.runs, weights, owner_weights)
-
-    partitions = (read_runs(task, records) for records in task.partitions())
-    pruning.write(judge, itertools.chain.from_iterable(map(add_up, partitions)), heaps)
+    read = read_excerpts if sends_excerpts(task) else read_runs
+    partitions = (read(task, records)[1] for records in task.partitions())
+    pruning.write(judge, itertools.chain.from_iterable(map(reducer.add_up, partitions)), heaps)
 
 
 ESTIMATOR = Estimator(steps, recounter=WeightedRecounter)

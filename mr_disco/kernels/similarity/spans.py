@@ -1,0 +1,86 @@
+"""A partition's runs as the reducers take them: grouped by their owners, each as one word."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
+from mr_disco.kernels.grouping import find_bounds, next_place, prefetch_place
+from mr_disco.kernels.instructions import prefetch
+from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.sampling import Runs
+
+# A span is a run's begin << 32 | its length.
+LENGTH = 2**32 - 1
+NO_WEIGHTS: Float32s = np.zeros(0, np.float32)
+_AHEAD = 8
+# The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
+_LINE, _MOST_FETCHED = 16, 512
+
+
+class Spans(NamedTuple):
+    """Item x owns `words[bounds[x]:bounds[x + 1]]`, which are spans of `partners`.
+
+    `weights` runs beside `partners`, and `owner_weights` beside `words`. Without weights, both are empty.
+    If the second alone is, an owner's weight is the one just before its run.
+    """
+
+    bounds: Int64s
+    words: Int64s
+    partners: Int32s
+    weights: Float32s
+    owner_weights: Float32s
+
+
+def spans_of(
+    runs: Runs, owners: int, weights: Float32s = NO_WEIGHTS, owner_weights: Float32s = NO_WEIGHTS
+) -> Spans:
+    """`owner_weights` has one for each run."""
+    bounds, words = np.zeros(owners + 2, np.int64), np.empty(len(runs.owners), np.int64)
+    spans = Spans(bounds, words, runs.partners, weights, np.empty_like(owner_weights))
+    _group(runs, owner_weights, spans)
+    return spans
+
+
+@helper
+def place_runs(runs: Runs, count: int, owner_weights: Float32s, spans: Spans) -> None:
+    """Of the first `count`. Until all are placed, `spans.bounds` is as `next_place` has it."""
+    owners = runs.owners[:count]
+    for run in range(count):
+        place = next_place(owners, run, spans.bounds, spans.words)
+        spans.words[place] = np.int64(runs.begins[run]) << 32 | runs.lengths[run]
+        if len(spans.owner_weights):
+            prefetch_place(owners, run, spans.bounds, spans.owner_weights)
+            spans.owner_weights[place] = owner_weights[run]
+
+
+@kernel
+def _group(runs: Runs, owner_weights: Float32s, spans: Spans) -> int:
+    find_bounds(runs.owners, spans.bounds)
+    place_runs(runs, len(runs.owners), owner_weights, spans)
+    return 0
+
+
+@helper
+def samples_in(words: Int64s) -> int:
+    samples = 0
+    for run in range(len(words)):
+        samples += words[run] & LENGTH
+    return samples
+
+
+@helper
+def owner_weight(spans: Spans, run: int) -> float:
+    if len(spans.owner_weights):
+        return float(spans.owner_weights[run])
+    return float(spans.weights[(spans.words[run] >> 32) - 1])
+
+
+@helper
+def fetch_run(words: Int64s, run: int, cells: Int32s | Float32s) -> None:
+    """Start to load the cells of a run that will soon be needed."""
+    ahead = words[min(run + _AHEAD, len(words) - 1)]
+    prefetch(cells, (ahead >> 32) - 1)
+    prefetch(cells, (ahead >> 32) + min(ahead & LENGTH, _LINE) - 1)
+    for place in range(2 * _LINE - 1, min(ahead & LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
+        prefetch(cells, (ahead >> 32) + place)

@@ -1,0 +1,53 @@
+"""How documents reach the reducers where every co-occurrence is counted: as excerpts, in place of runs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mr_disco.kernels.similarity.excerpts import Excerpts, Paired, excerpts_of, spans_in
+from mr_disco.kernels.similarity.sampling import Runs
+from mr_disco.kernels.similarity.spans import Spans
+from mr_disco.mapreduce.plan import QUERIES
+from mr_disco.mapreduce.records import Kind, Record
+from mr_disco.mapreduce.task import Task
+from mr_disco.steps.common.catalog import Catalog
+from mr_disco.steps.common.numbering import Columns, numbering_of
+from mr_disco.steps.common.pruning import Pruning
+from mr_disco.steps.common.runs import Shipper
+
+
+def sends_excerpts(task: Task) -> bool:
+    """Whether no coin, magnitude filter or list keeps two admitted items of a document from pairing."""
+    return task.settings.samples_nothing and not task.settings.least_ratio and QUERIES not in task.plan.lists
+
+
+class ExcerptShipper(Shipper):
+    def add_documents(self, catalog: Catalog, documents: Paired, is_two_sided: bool) -> None:
+        cells, weights = len(documents.items), documents.weights
+        self._task.count("samples", documents.co_occurrences)
+        self._task.count("spans", cells)
+        self._task.count("weights", len(weights) * is_two_sided)  # a reducer lists the owners' apart
+        targets = self._numbering.partitions_of(catalog, documents.items, self._partitions)
+        excerpts = excerpts_of(documents, targets, self._partitions, is_two_sided)
+        layers = [excerpts._replace(partners=weights.view(np.int32))] if self._task.settings.weighted else []
+        self.add(catalog, excerpts, *layers)
+
+    def _write(self, partition: int, catalog: Catalog, runs: Runs, *weights: Runs) -> None:
+        self._task.count("partners", len(runs.partners))
+        self._task.count("weights", sum(len(bits.partners) for bits in weights))
+        bits = weights[0].partners if weights else runs.partners[:0]
+        others: Columns = [runs.lengths, bits.view(np.uint32), np.array([partition, self._partitions])]
+        line = self._numbering.encode(partition, Kind.EXCERPTS, catalog, [runs.partners], others)
+        self._task.write_lines([line])
+
+
+def read_excerpts(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
+    """The runs that one partition's records stand for."""
+    numbering = numbering_of(task.plan)
+    catalog, ((items, sizes, bits, place), _) = numbering.decode(task, records, item_columns=1)
+    partition, partitions = place[:2].tolist()
+    is_owned = (
+        numbering.partitions_of(catalog, np.arange(catalog.size, dtype=np.int32), partitions) == partition
+    )
+    is_two_sided = Pruning(task, catalog).is_two_sided
+    return catalog, spans_in(Excerpts(items, sizes, bits.view(np.float32), is_owned, is_two_sided))
