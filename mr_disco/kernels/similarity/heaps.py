@@ -7,6 +7,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s, unshared
 from mr_disco.kernels.grouping import Groups
+from mr_disco.kernels.instructions import prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.scoring import MILLION
 
@@ -181,6 +182,14 @@ def _sink(entries: Int64s, top: int, size: int, score: int, tag: int) -> None:
         entries[top + hole], entries[top + hole + 1] = entries[top + child], entries[top + child + 1]
         hole, child = child, 2 * child + 2
     entries[top + hole], entries[top + hole + 1] = score, tag
+
+
+@helper
+def fetch_heap(heaps: Heaps, item: int) -> None:
+    """Start to load what an offer to this item will look at first."""
+    prefetch(heaps.entries, 2 * heaps.capacity * item)
+    prefetch(heaps.entries, 2 * heaps.capacity * item + 8)
+    prefetch(heaps.sizes, item)
 
 
 @helper

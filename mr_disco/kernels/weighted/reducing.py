@@ -16,6 +16,7 @@ from mr_disco.kernels.similarity.heaps import (
     Reaped,
     Shortlist,
     empty_heap,
+    fetch_heap,
     floor_of,
     key_of,
     offer,
@@ -63,8 +64,7 @@ class WeightedReducer:
         ledger = Ledger(
             np.zeros(items + _CHUNK, np.int64), togethers, np.empty(items + 1, np.int32), has_mixed_signs
         )
-        shortlists = len(heaps.sizes) == 1 and scoring.is_unfiltered
-        shortlist = Shortlist.of(items, heaps.capacity * shortlists)
+        shortlist = Shortlist.of(items, heaps.capacity * scoring.is_unfiltered)
         self._work = _Workspace(ledger, np.empty(items + 1, np.int64), np.zeros(1, np.int64), shortlist)
         self._reaped = Reaped.empty(BATCH_PAIRS + items)
 
@@ -133,6 +133,26 @@ def _collect_strongest(
 
 
 @helper
+def _keep_wanted(owner: int, listed: int, heaps: Heaps, work: _Workspace) -> int:
+    """Drop the listed pairs that neither item's heap would take, and start to fetch the others' heaps.
+
+    The owner's floor is raised first. Returns how many are left.
+    """
+    met, sums, kept = work.ledger.met, work.met_sums, 0
+    for index in range(listed):
+        work.shortlist.scores[index] = sums[index] >> _FINE_BITS
+    floor = floor_of(work.shortlist, listed, heaps.capacity) * 2.0**_FINE_BITS / ONE
+    floor = heaps.floors[owner] = max(floor, heaps.floors[owner])
+    for index in range(listed):
+        partner, total = met[index], sums[index]
+        met[kept], sums[kept] = partner, total
+        kept += int(total / ONE >= min(floor, heaps.floors[partner]))
+    for index in range(kept):
+        fetch_heap(heaps, met[index])
+    return kept
+
+
+@helper
 def _write_few(
     owner: int, listed: int, scoring: Scoring, heaps: Heaps, work: _Workspace, reaped: Reaped, place: int
 ) -> int:
@@ -175,7 +195,7 @@ def _add_owners(
         if len(ledger.togethers):
             tally_documents(spans, owner, scoring.oversampling, ledger)
         ledger.sums[owner] = listed = 0  # a two-sided run may hold its own owner
-        if len(work.shortlist.tops):
+        if len(work.shortlist.tops) and not is_mutual:
             listed = _collect_strongest(touched, window, sweeps, least, heaps.capacity, work)
             if listed <= FEW_PARTNERS:
                 size, listed = _write_few(owner, listed, scoring, heaps, work, reaped, size), 0
@@ -184,6 +204,8 @@ def _add_owners(
         else:
             for index in range(touched):
                 listed = _collect(ledger.met[index], least, listed, work)
+        if len(work.shortlist.tops) and is_mutual:
+            listed = _keep_wanted(owner, listed, heaps, work)
         for index in range(listed):
             partner, estimate = ledger.met[index], work.met_sums[index] / ONE
             if heaps.capacity:

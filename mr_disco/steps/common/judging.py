@@ -148,4 +148,4 @@ class MinHashJudge(Judge):
 
 
 def magnitudes_of(catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
-    return catalog.floats[reaped.owners], catalog.floats[reaped.partners]
+    return catalog.floats.take(reaped.owners), catalog.floats.take(reaped.partners)

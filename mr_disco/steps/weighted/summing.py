@@ -53,5 +53,5 @@ def reducer_merge_sums(step: str, task: Task) -> None:
 
 def _write(task: Task, partition: int, sums: ItemSums, part: slice) -> None:
     if len(used := np.flatnonzero(sums.heaviest[part])):
-        rows = sums.rows[part].take(used, axis=0).ravel().view(np.uint64)
+        rows = sums.rows[part].take(used, axis=0).ravel().view(np.uint32)
         task.write(partition, Kind.SUMS, used + partition * _PARTITION_ITEMS, rows)
