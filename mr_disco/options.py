@@ -122,7 +122,7 @@ class Request:
     stats: str | None
     report: str | None
     dialect: Dialect | None = None  # of input that this package wrote itself
-    wants_arrays: bool = False  # the result is read with the runner's `read_scored`, not as text
+    wants_arrays: bool = False  # the result is read as records, not as text
 
     @staticmethod
     def of(measure_name: str, options: argparse.Namespace) -> "Request":

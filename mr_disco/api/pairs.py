@@ -1,18 +1,23 @@
 """A run's whole result as a few arrays."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mr_disco.input.memory.threads import shares, side_by_side
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, grown
 from mr_disco.kernels.similarity.renumbering import look_up
+from mr_disco.kernels.sparse import count_items
 from mr_disco.kernels.text.decimals import small_integers
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
+from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS, MILLION, Scored
+from mr_disco.steps.common.pairs import items_and_scores_in
 
 _SCORE = COLUMNS[2]
 _TYPES = dict(zip((_SCORE, *DETAIL_COLUMNS), (float, float, float, np.int64, np.int64, bool), strict=True))
@@ -59,6 +64,41 @@ def from_batches(batches: Iterable[Scored], expected: int, integers: bool, detai
     first, second, *more = (column[:size] for column in columns)
     named = dict(zip(_columns(details), more, strict=True))
     return PairArrays(_items(dictionary.names, integers), first, second, named)
+
+
+def from_numbered(lines: Iterable[bytes], is_directed: bool, integers: bool) -> PairArrays:
+    """From a run whose plan `returns_numbers`. Two threads unpack the records, each into its place."""
+    names, records = Names.of([]), []
+    for record in map(Record, lines):
+        if record.kind == Kind.LIST:
+            (names,) = record.columns()
+        else:
+            records.append(record)
+    bounds = [0, *itertools.accumulate(record.rows for record in records)]
+    first, second, scores = (
+        np.empty(bounds[-1], np.int32),
+        np.empty(bounds[-1], np.int32),
+        np.empty(bounds[-1]),
+    )
+
+    def unpack(share: slice) -> Int32s:
+        """Returns how often each item comes."""
+        mentions = np.zeros(names.size, np.int32)
+        for index in range(len(records))[share]:
+            one, other, millionths = items_and_scores_in(records[index])
+            if not is_directed:
+                names.put_in_order(one, other)
+            count_items(one, mentions)
+            count_items(other, mentions)
+            place = slice(bounds[index], bounds[index + 1])
+            first[place], second[place] = one, other
+            np.divide(millionths, MILLION, out=scores[place])
+        return mentions
+
+    is_used = np.any(side_by_side(unpack, shares(len(records), cells=len(scores))), axis=0)
+    numbers = np.cumsum(is_used, dtype=np.int32) - np.int32(1)
+    side_by_side(lambda items: look_up(items, numbers, items), (first, second))
+    return PairArrays(_items(names.take(np.flatnonzero(is_used)), integers), first, second, {_SCORE: scores})
 
 
 def from_rows(rows: Sequence[Sequence[Any]], integers: bool, details: bool) -> PairArrays:

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from mrjob.util import to_lines
+
 from mr_disco.api import pairs
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.api.result import SimilarPairs
@@ -126,11 +128,14 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
                 for warning in intake.noted_warnings() + intake.glimpse.warnings():
                     runner.warn(warning)
             runner.run()
-            result = _read_result(runner, job.request, integers=bool(intake.codec.integers))
+            result = _read_result(runner, job, integers=bool(intake.codec.integers))
         if intake.skipped_rows:
             _add_skipped_rows(runner.stats, intake, job.request.stats)
-    is_directed = bool(job.request.settings.top) or QUERIES in job.request.lists
-    return SimilarPairs(result, runner.stats, numbered, is_directed)
+    return SimilarPairs(result, runner.stats, numbered, _is_directed(job.request))
+
+
+def _is_directed(request: Request) -> bool:
+    return bool(request.settings.top) or QUERIES in request.lists
 
 
 def _job(keywords: Mapping[str, object], paths: list[str]) -> DiscoJob:
@@ -199,9 +204,11 @@ def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -
             file.write(json.dumps(stats, indent=2).encode() + b"\n")
 
 
-def _read_result(runner: Any, request: Request, integers: bool) -> pairs.PairArrays:
-    settings = request.settings
-    if request.wants_arrays:
+def _read_result(runner: Any, job: DiscoJob, integers: bool) -> pairs.PairArrays:
+    settings = job.request.settings
+    if job.plan.returns_numbers:
+        return pairs.from_numbered(to_lines(runner.cat_output()), _is_directed(job.request), integers)
+    if job.plan.returns_arrays:
         return pairs.from_batches(
             runner.read_scored(), runner.stats["pairs"] or 0, integers, settings.details
         )

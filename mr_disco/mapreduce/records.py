@@ -72,10 +72,16 @@ class Record(NamedTuple):
     def moved(self, partition: int) -> bytes:
         return b"".join((key_of(partition), memoryview(self.line)[_DIGITS:]))
 
-    def columns(self) -> list[Any]:
+    @property
+    def rows(self) -> int:
+        """Of its first column."""
+        return _Reader(self).layouts[0].parts[0].size
+
+    def columns(self, start: int = 0, stop: int | None = None) -> list[Any]:
         """They have the types that were written, which only the record's `Kind` tells."""
         reader = _Reader(self)
-        return [reader.column(layout) for layout in reader.layouts]
+        reader.skip(start)
+        return [reader.column(layout) for layout in reader.layouts[start:stop]]
 
 
 class Joined(NamedTuple):
@@ -176,6 +182,9 @@ class _Reader:
         for text in record.line[_DIGITS + 2 : self._place - 1].decode().split():
             kind, *shapes = text.split(",")
             self.layouts.append(_Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]))
+
+    def skip(self, columns: int) -> None:
+        self._place += sum(packed_size(*part) for layout in self.layouts[:columns] for part in layout.parts)
 
     def column(self, layout: _Layout) -> Column:
         if layout.kind == _NAMES:

@@ -78,6 +78,7 @@ def prepare(request: Request, files: list[InputFile], place: Place) -> Prepared:
         bool(request.save_magnitudes),
         request.wants_arrays,
         manifest=manifest,
+        needs_report=bool(request.report),
     )
     return Prepared(
         plan, description, [place.scratch / side_file(name) for name in lines], lists, given_items

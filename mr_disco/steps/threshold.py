@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Int64s
+from mr_disco.kernels.arrays import Flags, Int64s
 from mr_disco.kernels.grouping import group
 from mr_disco.mapreduce.plan import THRESHOLD, TOP, VERIFY, Plan
 from mr_disco.mapreduce.records import Kind, Record
@@ -13,8 +13,9 @@ from mr_disco.mapreduce.task import Task
 from mr_disco.output import rendering
 from mr_disco.steps import top
 from mr_disco.steps.common.arrays_out import encode_scored
+from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.numbering import numbering_of
-from mr_disco.steps.common.pairs import Dealer, Pairs, decode_pairs, write_pairs
+from mr_disco.steps.common.pairs import Dealer, Pairs, decode_pairs, flags_in, write_pairs
 from mr_disco.steps.estimate import estimator_of
 
 # --sort orders bands of scores by their keys, and each band in memory. There are 2**5 bands an octave.
@@ -38,7 +39,7 @@ def steps(plan: Plan) -> list[Step]:
         reads=[TOP] if settings.top else reads,
         side=side,
         mapper=mapper_deal_pairs,
-        reducer=reducer_write_pairs,
+        reducer=reducer_pass_pairs if plan.returns_numbers else reducer_write_pairs,
         one_reducer=settings.sort or settings.output_format == "csv",
     )
     return [*planned, last]
@@ -77,11 +78,24 @@ def reducer_write_pairs(task: Task) -> None:
             task.write_lines([encode_scored(scored)])
         else:
             task.write_lines([header, rendering.render(settings.output_format, scored)])
-        task.count("pairs", pairs.size)
-        task.count("exact_pairs", np.count_nonzero(pairs.is_exact))
-        task.count("thin_pairs", np.count_nonzero(pairs.is_thin))
+        _count(task, pairs.is_exact, pairs.is_thin)
         header = b""
     task.write_lines([header])
+
+
+def reducer_pass_pairs(task: Task) -> None:
+    """Pairs -> the same, only counted. The one reducer that gets the notes adds the catalog's names."""
+    for record in task.records():
+        _count(task, *flags_in(record))
+        task.write_lines([record.line])
+    if task.received:
+        task.write(0, Kind.LIST, task.loaded(Catalog.load).names)
+
+
+def _count(task: Task, is_exact: Flags, is_thin: Flags) -> None:
+    task.count("pairs", len(is_exact))
+    task.count("exact_pairs", np.count_nonzero(is_exact))
+    task.count("thin_pairs", np.count_nonzero(is_thin))
 
 
 def _batches(task: Task) -> Iterator[Pairs]:

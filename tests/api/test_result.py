@@ -8,6 +8,7 @@ import pytest
 
 from mr_disco import DiscoError, similar_pairs
 from tests.api.support import matrix_of, numbered
+from tests.support import write_tokens
 
 
 def test_every_frame_has_the_same_columns():
@@ -54,6 +55,20 @@ def test_a_large_result_keeps_the_empty_columns_of_its_matrix():
     matrix = similar_pairs(present, epsilon=0.001, exact=True).to_scipy()
     assert matrix.nnz > 2**17 and matrix.has_canonical_format
     assert abs(matrix.toarray() - expected).max() < 1e-6
+
+
+@pytest.mark.parametrize("keywords", [{}, {"top": 300}], ids=["mutual", "directed"])
+def test_a_large_result_from_memory_is_that_from_a_file(tmp_path, keywords):
+    """It comes in many records, and leaves out the items that are in no pair."""
+    rng = random.Random(0)
+    documents = [[f"w{item}" for item in rng.sample(range(900), 40)] for _ in range(300)] + [["alone"]]
+    from_memory, from_file = (
+        similar_pairs(data, epsilon=0.01, exact=True, num_cores=2, **keywords)
+        for data in (documents, write_tokens(tmp_path / "in", documents))
+    )
+    assert len(from_memory) > 2**17 and sorted(from_memory) == sorted(from_file)
+    assert from_memory.items == from_file.items and "alone" not in from_memory.items
+    assert from_memory.stats["exact_pairs"] == len(from_memory)
 
 
 def test_a_matrix_comes_back_with_its_own_columns_and_queries_have_a_direction():

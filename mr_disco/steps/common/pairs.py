@@ -100,6 +100,19 @@ def decode_pairs(task: Task, records: Iterable[Record]) -> Pairs:
     return Pairs(catalog, first, second, scores - MILLION, below, above, is_exact, is_thin)
 
 
+def items_and_scores_in(record: Record) -> tuple[Int32s, Int32s, Int64s]:
+    """Without the other columns, where all tasks share one catalog. So is the next."""
+    first, second, scores = record.columns(stop=3)
+    scores -= MILLION
+    return first, second, scores
+
+
+def flags_in(record: Record) -> tuple[Flags, Flags]:
+    """Which pairs are exact, and which are thin."""
+    is_exact, is_thin = record.columns(start=5)
+    return is_exact, is_thin
+
+
 class Dealer:
     """Sends records, unread, to the reducers in turn. Each task starts with another of them."""
 
