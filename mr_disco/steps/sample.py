@@ -42,7 +42,8 @@ def steps(plan: Plan) -> list[Step]:
 def mapper_sample_runs(task: Task) -> None:
     """Documents -> for each item that survives the coin, the run of its sampled partners.
 
-    It sorts the survivors and lists no pair, so the cost is that of the cells.
+    It sorts the survivors and lists no pair, so the cost is that of the cells. Where every pair is
+    counted, it sends excerpts of the documents instead.
     """
     take_the_cheaper_way(task)
     key, as_excerpts = seed_key(task.settings.seed, "coin"), sends_excerpts(task)

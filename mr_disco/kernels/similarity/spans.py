@@ -78,7 +78,7 @@ def owner_weight(spans: Spans, run: int) -> float:
 
 @helper
 def fetch_run(words: Int64s, run: int, cells: Int32s | Float32s) -> None:
-    """Start to load the cells of a run that will soon be needed."""
+    """Start to load the cells of a run that will soon be needed, and the one before them."""
     ahead = words[min(run + _AHEAD, len(words) - 1)]
     prefetch(cells, (ahead >> 32) - 1)
     prefetch(cells, (ahead >> 32) + min(ahead & LENGTH, _LINE) - 1)

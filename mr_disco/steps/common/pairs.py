@@ -101,14 +101,14 @@ def decode_pairs(task: Task, records: Iterable[Record]) -> Pairs:
 
 
 def items_and_scores_in(record: Record) -> tuple[Int32s, Int32s, Int64s]:
-    """Without the other columns, where all tasks share one catalog. So is the next."""
+    """Of a record in the numbers of the shared catalog, without its other columns."""
     first, second, scores = record.columns(stop=3)
     scores -= MILLION
     return first, second, scores
 
 
 def flags_in(record: Record) -> tuple[Flags, Flags]:
-    """Which pairs are exact, and which are thin."""
+    """Of such a record: which pairs are exact, and which are thin."""
     is_exact, is_thin = record.columns(start=5)
     return is_exact, is_thin
 
