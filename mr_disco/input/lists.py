@@ -19,6 +19,7 @@ from mr_disco.kernels.text.names import Names
 
 
 def read_list(file: InputFile, dialect: Dialect, encoding: str | None, many_a_line: bool = False) -> Names:
+    """A file has one item a line, unless `many_a_line`."""
     with open_local(file) as content:
         stored = content.read()
     start = stored[:HEAD_BYTES]

@@ -38,7 +38,7 @@ class Plan:
     lists: list[str] = field(default_factory=list)
     has_magnitudes: bool = False
     saves_magnitudes: bool = False
-    returns_arrays: bool = False  # the last step writes `Scored` records instead of text
+    returns_arrays: bool = False  # the last step writes records instead of text
     manifest: str | None = None  # of binary files: the local path of what their mappers read
     needs_report: bool = False
 

@@ -16,11 +16,10 @@ from mr_disco.steps.common.admitting import counted_batches, may_repeat
 from mr_disco.steps.common.audit import check_magnitudes
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.deciding import take_the_cheaper_way
-from mr_disco.steps.common.excerpts import ExcerptShipper, read_excerpts, sends_excerpts
+from mr_disco.steps.common.excerpts import ExcerptShipper, read_spans, shipper_for
 from mr_disco.steps.common.judging import Judge, SampleJudge
 from mr_disco.steps.common.numbering import numbering_of
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 from mr_disco.steps.estimate import Estimator
 
 
@@ -46,8 +45,7 @@ def mapper_sample_runs(task: Task) -> None:
     counted, it sends excerpts of the documents instead.
     """
     take_the_cheaper_way(task)
-    key, as_excerpts = seed_key(task.settings.seed, "coin"), sends_excerpts(task)
-    shipper = (ExcerptShipper if as_excerpts else Shipper)(task, partitions_for_runs(task, as_excerpts))
+    key, shipper = seed_key(task.settings.seed, "coin"), shipper_for(task)
     current = None
     for catalog, block in counted_batches(task):
         if catalog is not current:
@@ -74,13 +72,12 @@ def reducer_count_pairs(task: Task) -> None:
 
 def reduce_runs(task: Task, judge: Judge) -> None:
     """Partitions that share a catalog share their heaps too, so that floors keep rising."""
-    read = read_excerpts if sends_excerpts(task) else read_runs
     if not numbering_of(task.plan).has_one_catalog:
         for records in task.partitions():
-            catalog, spans = read(task, records)
+            catalog, spans = read_spans(task, records)
             _reduce(task, judge, catalog, [spans])
     else:
-        partitions = (read(task, records)[1] for records in task.partitions())
+        partitions = (read_spans(task, records)[1] for records in task.partitions())
         _reduce(task, judge, task.loaded(Catalog.load), partitions)
 
 

@@ -11,6 +11,11 @@ from mr_disco.kernels.native import kernel
 _LAST_STAMP = 2**31 - 1
 
 
+def pairs_within(sizes: Int64s) -> int:
+    """The co-occurrences in documents with so many distinct items each."""
+    return int((sizes * (sizes - 1)).sum()) // 2
+
+
 class Census:
     """The magnitudes of numbered items so far. An item counts once in a document."""
 

@@ -11,8 +11,10 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Flags, Float32s, Int32s, Int64s
 from mr_disco.kernels.native import kernel
+from mr_disco.kernels.similarity.counting import pairs_within
 from mr_disco.kernels.similarity.sampling import Runs
 from mr_disco.kernels.similarity.spans import NO_WEIGHTS, Spans, place_runs
+from mr_disco.kernels.sparse import count_items
 
 # Runs are listed and then placed, about so many at a time.
 _LISTED_RUNS = 2**12
@@ -34,8 +36,7 @@ class Paired(NamedTuple):
 
     @property
     def co_occurrences(self) -> int:
-        sizes = self.bounds[1:] - self.bounds[:-1]
-        return int((sizes * (sizes - 1)).sum()) // 2
+        return pairs_within(np.diff(self.bounds))
 
 
 class Excerpts(NamedTuple):
@@ -57,10 +58,12 @@ def excerpts_of(documents: Paired, targets: Int32s, partitions: int, is_two_side
 
 def spans_in(excerpts: Excerpts) -> Spans:
     """The runs that the excerpts stand for."""
-    tallies = np.zeros(len(excerpts.is_owned), np.int32)
-    _tally_runs(excerpts, tallies)
-    bounds = np.zeros(len(tallies) + 2, np.int64)
-    np.cumsum(tallies * excerpts.is_owned, out=bounds[2:])
+    cells, without_runs = np.zeros((2, len(excerpts.is_owned)), np.int32)
+    count_items(excerpts.items, cells)
+    if not excerpts.is_two_sided:  # nothing follows an excerpt's last item
+        count_items(excerpts.items[np.cumsum(excerpts.sizes) - 1], without_runs)
+    bounds = np.zeros(len(cells) + 2, np.int64)
+    np.cumsum((cells - without_runs) * excerpts.is_owned, out=bounds[2:])
     lists_weights = excerpts.is_two_sided and len(excerpts.weights) > 0
     words, owner_weights = np.empty(bounds[-1], np.int64), np.empty(bounds[-1] * lists_weights, np.float32)
     spans = Spans(bounds, words, excerpts.items, excerpts.weights, owner_weights)
@@ -96,18 +99,6 @@ def _find_excerpts(bounds: Int64s, targets: Int32s, served: Int64s, is_two_sided
             count += int(served[targets[cell]] != end)
             served[targets[cell]] = end
     return count
-
-
-@kernel
-def _tally_runs(excerpts: Excerpts, tallies: Int32s) -> int:
-    """Of every item, owned or not. With one side, an excerpt's last item has no run."""
-    for cell in range(len(excerpts.items)):
-        tallies[excerpts.items[cell]] += 1
-    end = 0
-    for size in excerpts.sizes[: 0 if excerpts.is_two_sided else len(excerpts.sizes)]:
-        end += size
-        tallies[excerpts.items[end - 1]] -= 1
-    return 0
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mr_disco.kernels.similarity.counting import Census
+from mr_disco.kernels.similarity.counting import Census, pairs_within
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.magnitudes import load_totals
 from mr_disco.steps.common.numbering import Numbered, numbering_of
@@ -28,7 +28,7 @@ def _counting(task: Task, batches: Iterator[Numbered]) -> Iterator[Numbered]:
         sizes = (
             census.add(block.numbers, block.ends, catalog.size) if repeats else block.sizes.astype(np.int64)
         )
-        task.count("admitted_pairs", (sizes * (sizes - 1)).sum() // 2)
+        task.count("admitted_pairs", pairs_within(sizes))
         yield batch
 
 

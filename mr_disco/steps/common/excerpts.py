@@ -13,10 +13,21 @@ from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.numbering import Columns, numbering_of
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Shipper
+from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 
 
-def sends_excerpts(task: Task) -> bool:
+def shipper_for(task: Task) -> Shipper:
+    """Of excerpts where they will do, and otherwise of runs."""
+    as_excerpts = _sends_excerpts(task)
+    return (ExcerptShipper if as_excerpts else Shipper)(task, partitions_for_runs(task, as_excerpts))
+
+
+def read_spans(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
+    """One partition of what `shipper_for` has sent."""
+    return (_read_excerpts if _sends_excerpts(task) else read_runs)(task, records)
+
+
+def _sends_excerpts(task: Task) -> bool:
     """Whether no coin, magnitude filter or list keeps two admitted items of a document from pairing."""
     return task.settings.samples_nothing and not task.settings.least_ratio and QUERIES not in task.plan.lists
 
@@ -41,7 +52,7 @@ class ExcerptShipper(Shipper):
         self._task.write_lines([line])
 
 
-def read_excerpts(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
+def _read_excerpts(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
     """The runs that one partition's records stand for."""
     numbering = numbering_of(task.plan)
     catalog, ((items, sizes, bits, place), _) = numbering.decode(task, records, item_columns=1)

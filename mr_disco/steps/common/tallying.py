@@ -7,7 +7,7 @@ import numpy as np
 
 from mr_disco.input.blocks import Block, Chapter
 from mr_disco.kernels.arrays import Int32s, Int64s
-from mr_disco.kernels.similarity.counting import Census
+from mr_disco.kernels.similarity.counting import Census, pairs_within
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.task import Task
 from mr_disco.steps.common.chapters import Translation
@@ -38,9 +38,7 @@ class Tally:
         for block, documents in wanted_blocks(self._task, self._chapter):
             sizes = self._census.add(block.numbers, block.ends, self._chapter.names.size)
             cells = int(sizes.sum())
-            totals = Totals(
-                documents, cells, int((sizes * (sizes - 1)).sum()) // 2, len(block.numbers) - cells
-            )
+            totals = Totals(documents, cells, pairs_within(sizes), len(block.numbers) - cells)
             if self._task.settings.weighted:
                 self._task.count("repeated_cells", totals.repeats)
             self.totals = self.totals.plus(totals)

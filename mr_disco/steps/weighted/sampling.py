@@ -15,9 +15,8 @@ from mr_disco.settings import MIXED_SIGNS
 from mr_disco.steps.common.admitting import counted_batches
 from mr_disco.steps.common.catalog import Catalog
 from mr_disco.steps.common.deciding import decide, take_the_cheaper_way
-from mr_disco.steps.common.excerpts import ExcerptShipper, read_excerpts, sends_excerpts
+from mr_disco.steps.common.excerpts import ExcerptShipper, read_spans, shipper_for
 from mr_disco.steps.common.pruning import Pruning
-from mr_disco.steps.common.runs import Shipper, partitions_for_runs, read_runs
 from mr_disco.steps.estimate import Estimator
 from mr_disco.steps.reading import documents_in
 from mr_disco.steps.weighted import summing
@@ -42,8 +41,7 @@ def mapper_sample_cells(task: Task) -> None:
     """Documents -> for each cell that survives the coin, the run of its sampled partners, with weights."""
     _decide(task)
     weigher, key = task.loaded(Weigher), seed_key(task.settings.seed, "coin")
-    catalog, as_excerpts = weigher.catalog, sends_excerpts(task)
-    shipper = (ExcerptShipper if as_excerpts else Shipper)(task, partitions_for_runs(task, as_excerpts))
+    catalog, shipper = weigher.catalog, shipper_for(task)
     pruning = Pruning(task, catalog)
     pairing = catalog.pairing(pruning.is_two_sided)
     factors = weigher.factors_for(np.isfinite(pairing.least_means))
@@ -67,8 +65,7 @@ def reducer_add_products(task: Task) -> None:
     heaps = pruning.heaps(judge.scoring.threshold)
     pairing, has_mixed_signs = catalog.pairing(pruning.is_two_sided), task.settings.has_mixed_signs
     reducer = WeightedReducer(pairing, judge.scoring, judge.least_estimate, heaps, has_mixed_signs)
-    read = read_excerpts if sends_excerpts(task) else read_runs
-    partitions = (read(task, records)[1] for records in task.partitions())
+    partitions = (read_spans(task, records)[1] for records in task.partitions())
     pruning.write(judge, itertools.chain.from_iterable(map(reducer.add_up, partitions)), heaps)
 
 
