@@ -25,7 +25,7 @@ Element = TypeVar("Element", bound=np.generic)
 
 # Kernels load text up to 64 bytes at a time, so every text array ends in this many spare bytes.
 PADDING = 64
-_MARGIN = 32
+_MARGIN = 64
 
 
 def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
@@ -38,7 +38,9 @@ def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
 
 def unshared(size: int, element: type[Element]) -> NDArray[Element]:
     """Zeros, in cache lines of their own. Two threads that wrote to one line would slow each other down."""
-    return np.zeros(size + 2 * _MARGIN, element)[_MARGIN:-_MARGIN]
+    padded = np.zeros(size + 3 * _MARGIN, element)
+    start = _MARGIN + -padded.ctypes.data % _MARGIN // padded.itemsize
+    return padded[start : start + size]
 
 
 def grown(array: Array, size: int) -> Array:

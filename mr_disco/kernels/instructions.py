@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mr_disco.kernels.arrays import Bytes, Int32s, Integer
 
 COPIED_LANES = 16
+LINE_BYTES = 64  # of the processor's cache
 
 
 def load_word(text: Bytes, start: Integer) -> np.uint64:
@@ -29,6 +30,16 @@ def copy_lanes(source: Int32s, start: Integer, target: Int32s, place: Integer) -
 def bytes_between(text: Bytes, start: Integer, low: Integer, high: Integer) -> np.uint64:
     """A mask of the 64 bytes from `start`: bit i is set if low <= text[start + i] <= high."""
     return np.uint64(sum(1 << place for place in range(64) if low <= text[start + place] <= high))
+
+
+def at_least(values: Bytes | Int32s, start: Integer, least: Integer) -> int:
+    """A mask of the `LINE_BYTES` from `start`: bit i is set if values[start + i] >= least.
+
+    `least` must fit the values' type. Bit 63 is the mask's sign.
+    """
+    lanes = range(LINE_BYTES // values.itemsize)
+    mask = sum(1 << lane for lane in lanes if values[start + lane] >= least)
+    return mask - (mask >> 63 << 64)
 
 
 def trailing_zeros(word: Integer) -> int:

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 from mr_disco.kernels.hashing import seed_key
 from mr_disco.kernels.similarity.excerpts import Paired
-from mr_disco.kernels.similarity.reducing import Reducer
+from mr_disco.kernels.similarity.reducing import TopReducer
 from mr_disco.kernels.similarity.sampling import reaches_of, runs_of, survivors_of
 from mr_disco.kernels.similarity.scoring import MILLION
 from mr_disco.kernels.similarity.spans import Spans
+from mr_disco.kernels.similarity.thresholding import ThresholdReducer
 from mr_disco.mapreduce.plan import COUNT, SAMPLE, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Task
@@ -84,7 +85,12 @@ def reduce_runs(task: Task, judge: Judge) -> None:
 def _reduce(task: Task, judge: Judge, catalog: Catalog, partitions: Iterable[Spans]) -> None:
     pruning = Pruning(task, catalog)
     heaps = pruning.heaps(judge.scoring.threshold)
-    reducer = Reducer(catalog.pairing(pruning.is_two_sided), judge.scoring, judge.bar, heaps)
+    pairing = catalog.pairing(pruning.is_two_sided)
+    reducer = (
+        TopReducer(pairing, judge.scoring, judge.least_share, heaps)
+        if pruning.capacity
+        else ThresholdReducer(pairing, judge.scoring, heaps.floors, judge.least_samples)
+    )
     # Not a loop, whose variable would hold on to one partition while the next is read.
     pruning.write(judge, itertools.chain.from_iterable(map(reducer.count, partitions)), heaps)
     task.note("largest_key", reducer.highest_count)

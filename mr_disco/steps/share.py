@@ -14,10 +14,10 @@ from mr_disco import accuracy
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.grouping import group
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.similarity.heaps import Heaps, Reaped
-from mr_disco.kernels.similarity.reducing import LeastCounts, Reducer
+from mr_disco.kernels.similarity.heaps import Reaped
 from mr_disco.kernels.similarity.sampling import reaches_of, runs_of, survivors_of
 from mr_disco.kernels.similarity.scoring import judge_all
+from mr_disco.kernels.similarity.thresholding import ThresholdReducer
 from mr_disco.mapreduce.plan import SAMPLE, Plan
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.mapreduce.step import Step
@@ -128,7 +128,7 @@ def _estimate(task: Task, records: Iterable[Record]) -> None:
     judge = _ShareJudge(task, catalog, coins)
     # The kernel scores as the paper does, against floors that are low enough to lose no pair.
     scoring = SampleJudge(task).scoring._replace(shrink=0, min_together=0)
-    reducer = Reducer(catalog.pairing(), scoring, LeastCounts(0, np.inf), Heaps.none(judge.paper_floors()))
+    reducer = ThresholdReducer(catalog.pairing(), scoring, judge.paper_floors(), least_samples=np.inf)
     for reaped in reducer.count(spans):
         task.keep_alive()
         judge.write(catalog, judge.rescored(reaped))

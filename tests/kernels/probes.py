@@ -27,6 +27,16 @@ def mark_range(text: Bytes, start: int, low: int, high: int, mask: UInt64s) -> i
 
 
 @kernel
+def mark_high_bytes(values: Bytes, start: int, least: int) -> int:
+    return instructions.at_least(values, start, least)
+
+
+@kernel
+def mark_high_integers(values: Int32s, start: int, least: int) -> int:
+    return instructions.at_least(values, start, least)
+
+
+@kernel
 def count_bits(word: np.uint64, counts: Int64s) -> int:
     counts[0], counts[1] = instructions.trailing_zeros(word), instructions.count_ones(word)
     return 0

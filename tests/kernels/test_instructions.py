@@ -13,6 +13,7 @@ TEXTS = st.binary(min_size=80, max_size=80)
 STARTS = st.integers(0, 16)
 WORDS = st.integers(0, 2**64 - 1) | st.integers(0, 63).map(lambda place: 1 << place)
 BYTES = st.integers(0, 255)
+INTEGERS = st.integers(-(2**31), 2**31 - 1) | st.integers(-2, 2)
 
 both_ways = pytest.mark.parametrize(
     "as_run", [lambda kernel: kernel, lambda kernel: kernel.__wrapped__], ids=["compiled", "in Python"]
@@ -49,6 +50,23 @@ def test_bytes_between_marks_a_closed_range(as_run, text, start, bounds):
     as_run(probes.mark_range)(array_of(text), start, low, high, mask)
     expected = [low <= byte <= high for byte in text[start : start + 64]]
     assert [digit == "1" for digit in reversed(f"{mask[0]:064b}")] == expected
+
+
+@both_ways
+@given(text=TEXTS, start=STARTS, least=BYTES)
+@example(text=bytes(range(100, 180)), start=1, least=128)
+def test_at_least_marks_64_bytes_without_a_sign(as_run, text, start, least):
+    mask = as_run(probes.mark_high_bytes)(array_of(text), start, least)
+    assert -(2**63) <= mask < 2**63
+    assert [mask >> lane & 1 for lane in range(64)] == [byte >= least for byte in text[start : start + 64]]
+
+
+@both_ways
+@given(values=st.lists(INTEGERS, min_size=32, max_size=32), start=STARTS, least=INTEGERS)
+def test_at_least_marks_16_integers_with_a_sign(as_run, values, start, least):
+    mask = as_run(probes.mark_high_integers)(np.array(values, np.int32), start, least)
+    expected = [value >= least for value in values[start : start + 16]]
+    assert [mask >> lane & 1 for lane in range(64)] == expected + [False] * 48
 
 
 @both_ways

@@ -13,6 +13,8 @@ from numba.extending import lower_builtin, type_callable
 
 from mr_disco.kernels.instructions import (
     COPIED_LANES,
+    LINE_BYTES,
+    at_least,
     bytes_between,
     copy_lanes,
     count_ones,
@@ -65,9 +67,9 @@ class Call:
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
-    def in_all_lanes(self, byte: Any) -> Any:
-        first = self.builder.insert_element(LANES(ir.Undefined), byte, INT(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(INT, 64)(None))
+    def in_all_lanes(self, value: Any, lanes: int = 64) -> Any:
+        first = self.builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(INT, lanes)(None))
 
 
 def _bytes_between(call: Call) -> Any:
@@ -77,6 +79,15 @@ def _bytes_between(call: Call) -> Any:
     above_low = builder.sub(lanes, call.in_all_lanes(low))
     inside = builder.icmp_unsigned("<=", above_low, call.in_all_lanes(builder.sub(high, low)))
     return builder.bitcast(inside, WORD)
+
+
+def _at_least(call: Call) -> Any:
+    builder, element = call.builder, call.kinds[0].dtype
+    lanes = 8 * LINE_BYTES // element.bitwidth
+    values = builder.load(call.address(lanes), align=1, typ=ir.VectorType(call.stored_type, lanes))
+    compare = builder.icmp_signed if element.signed else builder.icmp_unsigned
+    reached = compare(">=", values, call.in_all_lanes(call.argument(2, element), lanes))
+    return builder.zext(builder.bitcast(reached, ir.IntType(lanes)), WORD)
 
 
 def _store_word(call: Call) -> None:
@@ -129,6 +140,7 @@ def register_primitives() -> None:
     _define(store_word, types.none, _store_word)
     _define(copy_lanes, types.none, _copy_lanes)
     _define(bytes_between, types.uint64, _bytes_between)
+    _define(at_least, types.int64, _at_least)
     _define(trailing_zeros, types.int64, lambda call: call.builder.cttz(call.argument(0), ir.IntType(1)(0)))
     _define(count_ones, types.int64, lambda call: call.builder.ctpop(call.argument(0)))
     _define(shift_right, types.uint32, _shift_right)

@@ -1,6 +1,6 @@
-"""The dense reducer: expands the runs of one item at a time into an array of counters.
+"""The reducer for best partners: counts the partners of one item at a time, and offers them to heaps.
 
-Most pairs are then ruled out by their counts alone. No score rises with a magnitude, and items are
+Most pairs are ruled out by their counts alone. No score rises with a magnitude, and items are
 numbered by magnitude. So once a pair has fallen short of a floor, so does any with a count no higher
 and an item no rarer. Remembering the pairs that fell short takes the place of a formula for each measure.
 """
@@ -13,6 +13,7 @@ import numpy as np
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s, Integer, unshared
 from mr_disco.kernels.instructions import trailing_zeros
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.expanding import BATCH_SAMPLES, add_and_list_runs, add_runs
 from mr_disco.kernels.similarity.heaps import (
     BATCH_PAIRS,
     Heaps,
@@ -24,10 +25,8 @@ from mr_disco.kernels.similarity.heaps import (
 )
 from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.similarity.scoring import MILLION, REJECTED, Scoring, judge
-from mr_disco.kernels.similarity.spans import LENGTH, Spans, fetch_run, samples_in
+from mr_disco.kernels.similarity.spans import Spans, samples_in
 
-# A call returns at least this often, so that the task can report progress and be interrupted.
-BATCH_SAMPLES = 2**28
 # Where an owner has a sample for every so many counters, sweeping them all beats listing those it touches.
 _SWEEP_FACTOR = 6
 _CHUNK = 32
@@ -38,17 +37,6 @@ _NO_LIMIT = 2**31 - 1
 _STRETCH = 64 * _CHUNK
 _BAND_RATIO, _STAGE_GROWTH = 4, 8
 _SIZE, _HIGHEST = range(2)
-
-
-class LeastCounts(NamedTuple):
-    """A pair with `samples` leaves the reducer whatever its score, as a candidate.
-
-    Any other needs `share` of its mean magnitude, or of the oversampling if that is less. This is only
-    a quick first test, and `share` may be 0.
-    """
-
-    share: float
-    samples: float
 
 
 class _Workspace(NamedTuple):
@@ -70,11 +58,15 @@ class _Workspace(NamedTuple):
     shortlist: Shortlist
 
 
-class Reducer:
-    """Counts the runs of any number of partitions, at one increment a sample."""
+class TopReducer:
+    """Counts the runs of any number of partitions, at one increment a sample.
 
-    def __init__(self, pairing: Pairing, scoring: Scoring, bar: LeastCounts, heaps: Heaps) -> None:
-        self._pairing, self._scoring, self._bar, self._heaps = pairing, scoring, bar, heaps
+    A pair needs `least_share` of its mean magnitude, or of the oversampling if that is less. This is only
+    a quick first test, and the share may be 0.
+    """
+
+    def __init__(self, pairing: Pairing, scoring: Scoring, least_share: float, heaps: Heaps) -> None:
+        self._pairing, self._scoring, self._least_share, self._heaps = pairing, scoring, least_share, heaps
         items = len(pairing.magnitudes)
         counters, needs = np.zeros((2, items + _CHUNK), np.int32)
         met, met_counts = np.empty((2, items + _CHUNK + 1), np.int32)
@@ -103,7 +95,7 @@ class Reducer:
             while owner < last:
                 owner = _count_owners(
                     spans, owner, last,
-                    self._pairing, self._scoring, self._bar, self._heaps, self._work, self._reaped,
+                    self._pairing, self._scoring, self._least_share, self._heaps, self._work, self._reaped,
                 )  # fmt: skip
                 yield self._reaped.first(int(self._work.figures[_SIZE]))
 
@@ -118,25 +110,6 @@ def bands(pairing: Pairing, heaps: Heaps) -> list[tuple[int, int]]:
         return [(0, pairing.owners)]
     starts = np.unique(np.searchsorted(pairing.magnitudes, float(_BAND_RATIO) ** np.arange(32))).tolist()
     return list(zip(starts, starts[1:], strict=False))[::-1]
-
-
-@helper
-def _expand(spans: Spans, owner: int, sweeps: bool, work: _Workspace) -> int:
-    """Unless the counters will be swept, list the partners that are met. Returns how many are listed."""
-    partners, counters, touched = spans.partners, work.counters, 0
-    for run in range(spans.bounds[owner], spans.bounds[owner + 1]):
-        fetch_run(spans.words, run, partners)
-        begin, length = spans.words[run] >> 32, spans.words[run] & LENGTH
-        if sweeps:
-            for place in range(begin, begin + length):
-                counters[partners[place]] += 1
-        else:
-            for place in range(begin, begin + length):
-                partner = partners[place]
-                count = counters[partner]
-                counters[partner], work.met[touched] = count + 1, partner
-                touched += int(count == 0)
-    return touched
 
 
 @helper
@@ -250,7 +223,7 @@ def _count_owners(
     last_owner: int,
     pairing: Pairing,
     scoring: Scoring,
-    bar: LeastCounts,
+    least_share: float,
     heaps: Heaps,
     work: _Workspace,
     reaped: Reaped,
@@ -262,20 +235,21 @@ def _count_owners(
         start, end = pairing.windows[2 * owner], pairing.windows[2 * owner + 1]
         samples = samples_in(spans.words[spans.bounds[owner] : spans.bounds[owner + 1]])
         sweeps = end - start < _SWEEP_FACTOR * samples
-        touched = _expand(spans, owner, sweeps, work)
+        if sweeps:
+            add_runs(spans, owner, work.counters)
+        touched = 0 if sweeps else add_and_list_runs(spans, owner, work.counters, work.met, 0)
         done += samples
         work.counters[owner] = 0  # a two-sided run may hold its own owner
         least, highest = 1, 0
         has_passed = work.best_score[0] >= scoring.threshold  # until then, the near misses are of interest
         if has_passed:
-            needed = bar.share * min(pairing.least_means[owner], scoring.oversampling, _NO_LIMIT)
-            least = max(1, int(np.ceil(min(needed, bar.samples))))
+            needed = least_share * min(pairing.least_means[owner], scoring.oversampling, _NO_LIMIT)
+            least = max(1, int(np.ceil(needed)))
         for stretch in range((end - start - 1) // _STRETCH if sweeps else 0, -1, -1):
             if sweeps:
                 rarest, owner_needs = start + stretch * _STRETCH, 1
                 if has_passed:
                     owner_needs = _least_count(scoring, floors[owner], magnitudes[owner], magnitudes[rarest])
-                owner_needs = int(min(owner_needs, bar.samples))
                 listed, most = _sweep(rarest, min(end, rarest + _STRETCH), least, owner_needs, work)
             elif len(work.scales):
                 listed, most = _collect_strongest(owner, touched, heaps.capacity, work)
@@ -292,12 +266,8 @@ def _count_owners(
                     continue
                 score, ceiling = judge(scoring, float(count), magnitudes[owner], magnitudes[partner])
                 work.best_score[0] = max(work.best_score[0], ceiling)
-                if ceiling < floors[owner] and count < bar.samples:
+                if ceiling < floors[owner]:
                     _rule_out(limits, count, partner)
-                elif not heaps.capacity:
-                    reaped.owners[size], reaped.partners[size] = owner, partner
-                    reaped.counts[size], reaped.scores[size] = count, score
-                    size += 1
                 elif score != REJECTED:
                     offer(heaps, owner if is_mutual else 0, owner, partner, score, count)
                 if is_mutual and ceiling < floors[partner]:

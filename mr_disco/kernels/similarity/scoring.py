@@ -78,7 +78,8 @@ def judge(scoring: Scoring, count: float, first: float, second: float) -> tuple[
         score = ceiling if rarer / max(first, second) >= scoring.threshold else NO_SCORE
     else:
         middle = mean(scoring.mean_kind, first, second)
-        together = count if middle <= scoring.oversampling else count / (scoring.oversampling / middle)
+        is_exact = scoring.oversampling == np.inf or middle <= scoring.oversampling
+        together = count if is_exact else count / (scoring.oversampling / middle)
         score = ceiling = ratio(scoring.formula, min(together, middle), first, second, middle)
         if together > rarer:
             together, score = rarer, ratio(scoring.formula, rarer, first, second, middle)
@@ -88,6 +89,19 @@ def judge(scoring: Scoring, count: float, first: float, second: float) -> tuple[
         elif scoring.shrink:
             ceiling = max(0.0, ceiling * count / (count + scoring.shrink))
     return written(scoring, score, together), ceiling
+
+
+@helper
+def is_plain_up_to(scoring: Scoring, first: float, second: float) -> bool:
+    """Whether `as_plain` changes nothing for pairs of these magnitudes, or of lower ones."""
+    is_special = not scoring.is_ratio or scoring.hashes or scoring.shrink or scoring.min_together
+    return not is_special and mean(scoring.mean_kind, first, second) <= scoring.oversampling
+
+
+@helper
+def as_plain(scoring: Scoring) -> Scoring:
+    """An unfiltered ratio of exact counts. With these constants, the compiler drops most of `judge`."""
+    return Scoring(True, scoring.formula, scoring.mean_kind, 0.0, np.inf, 0, scoring.threshold, 0.0, 0.0)
 
 
 def judge_all(scoring: Scoring, counts: Float64s, firsts: Float64s, seconds: Float64s) -> Int64s:

@@ -9,6 +9,7 @@ import numpy as np
 from mr_disco.kernels.arrays import Int32s, Int64s
 from mr_disco.kernels.instructions import trailing_zeros
 from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.expanding import BATCH_SAMPLES
 from mr_disco.kernels.similarity.heaps import (
     BATCH_PAIRS,
     FEW_PARTNERS,
@@ -22,7 +23,7 @@ from mr_disco.kernels.similarity.heaps import (
     offer,
     write_in_order,
 )
-from mr_disco.kernels.similarity.reducing import BATCH_SAMPLES, bands
+from mr_disco.kernels.similarity.reducing import bands
 from mr_disco.kernels.similarity.sampling import Pairing
 from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, written
 from mr_disco.kernels.similarity.spans import Spans, samples_in

@@ -30,28 +30,25 @@ from mr_disco.runners.local.splits import (
     worth_unpacking,
 )
 from mr_disco.runners.local.workers import Workers
+from mr_disco.settings import Settings
 from mr_disco.steps.reading import documents_in
 
 _SPLIT_SIZE, _REDUCERS = "mapreduce.input.fileinputformat.split.maxsize", "mapreduce.job.reduces"
 _LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
-# The kernels that nearly every run calls after its first pass, the slowest to compile first.
-_LATE_KERNELS = [
-    f"mr_disco.kernels.{module}"
-    for module in (
-        "similarity.reducing",
-        "similarity.scoring",
-        "similarity.recounting",
-        "text.writing",
-        "text.names",
-    )
-]
+
+
+def late_kernels(settings: Settings) -> list[str]:
+    """The modules whose kernels a run is likely to call after its first pass, the slowest first."""
+    reducer = "similarity.reducing" if settings.top and not settings.recounts else "similarity.thresholding"
+    modules = (reducer, "similarity.scoring", "similarity.recounting", "text.writing", "text.names")
+    return [f"mr_disco.kernels.{module}" for module in modules]
 
 
 class MachineRunner(DiscoRunner):
     runs_tasks_here = True
 
     def run(self) -> None:
-        compile_ahead(_LATE_KERNELS if self._num_cores() > 1 else ())
+        compile_ahead(late_kernels(self._job.request.settings) if self._num_cores() > 1 else ())
         super().run()
 
     def _num_cores(self) -> int:

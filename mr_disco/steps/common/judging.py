@@ -7,7 +7,6 @@ import numpy as np
 from mr_disco import accuracy
 from mr_disco.kernels.arrays import Flags, Float64s, Int32s, Int64s
 from mr_disco.kernels.similarity.heaps import Reaped
-from mr_disco.kernels.similarity.reducing import LeastCounts
 from mr_disco.kernels.similarity.scoring import REJECTED, Scoring, judge_all, millionths
 from mr_disco.mapreduce.records import Kind
 from mr_disco.mapreduce.task import Task
@@ -37,8 +36,9 @@ class Judge:
             min_together=min(task.settings.min_together, _MOST_DOCUMENTS),
             shrink=task.settings.shrink,
         )
-        share = measure.least_share(epsilon) * TIE_SLACK**2 if measure.is_ratio else 0
-        self.bar = LeastCounts(share, task.settings.least_samples if task.settings.recounts else math.inf)
+        self.least_share = measure.least_share(epsilon) * TIE_SLACK**2 if measure.is_ratio else 0
+        # A pair with so many samples is a candidate, whatever its score.
+        self.least_samples = task.settings.least_samples if task.settings.recounts else math.inf
 
     def scored(self, catalog: Catalog, first: Int32s, second: Int32s, counts: Int64s) -> Reaped:
         """Pairs that no kernel has scored yet."""
@@ -87,7 +87,7 @@ class Judge:
         own, other = magnitudes_of(catalog, reaped)
         rarer = np.minimum(own, other)
         within_reach = self._settings.measure.score(rarer, own, other) >= self.scoring.threshold
-        return (reaped.counts >= self.bar.samples) & within_reach & (rarer >= self.scoring.min_together)
+        return (reaped.counts >= self.least_samples) & within_reach & (rarer >= self.scoring.min_together)
 
     def _interval(self, catalog: Catalog, reaped: Reaped) -> tuple[Float64s, Float64s]:
         """Of estimated scores, at --confidence."""
@@ -126,7 +126,7 @@ class MinHashJudge(Judge):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.scoring = self.scoring._replace(hashes=task.settings.hash_count)
-        self.bar = self.bar._replace(share=0)
+        self.least_share = 0
 
     def _is_exact(self, catalog: Catalog, reaped: Reaped) -> Flags:
         return np.zeros(len(reaped.owners), np.bool_)
