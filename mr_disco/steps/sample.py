@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 
 from mr_disco.kernels.hashing import seed_key
-from mr_disco.kernels.similarity.excerpts import Paired
+from mr_disco.kernels.similarity.paired import paired_items
 from mr_disco.kernels.similarity.reducing import TopReducer
 from mr_disco.kernels.similarity.sampling import reaches_of, runs_of, survivors_of
 from mr_disco.kernels.similarity.scoring import MILLION
@@ -51,13 +51,14 @@ def mapper_sample_runs(task: Task) -> None:
     for catalog, block in counted_batches(task):
         if catalog is not current:
             current, pairing = catalog, catalog.pairing(Pruning(task, catalog).is_two_sided)
-        reaches = reaches_of(block.identities, key, task.settings.gamma)
-        members = survivors_of(block.numbers, block.ends, reaches, pairing, 2)
         if isinstance(shipper, ExcerptShipper):
-            if not pairing.is_two_sided or may_repeat(task):
-                members.sort()
-            shipper.add_documents(catalog, Paired.of_members(members), pairing.is_two_sided)
+            documents = paired_items(
+                block.numbers, block.ends, catalog.admitted, may_repeat(task), sorts=not pairing.is_two_sided
+            )
+            shipper.add_documents(catalog, documents, pairing.is_two_sided)
         else:
+            reaches = reaches_of(block.identities, key, task.settings.gamma)
+            members = survivors_of(block.numbers, block.ends, reaches, pairing, 2)
             runs, samples = runs_of(members, reaches, pairing)
             task.count("samples", samples)
             shipper.add(catalog, runs)

@@ -1,8 +1,9 @@
 """Where every co-occurrence is counted, a document's runs follow from the document, and need not be sent.
 
 An *excerpt* is what one partition needs of a document. If pairs are two-sided, that is all of it, and so
-is each of its runs. Otherwise the document is sorted, the excerpt starts at the first item that the
-partition owns, and an item's run is all that follows it.
+is each of its runs. Otherwise the document is sorted, and an item's run is what follows it, as far as the
+magnitude filter lets its partners go. The excerpt then reaches from the first item that the partition owns
+to the end of the last one's run.
 """
 
 from typing import NamedTuple
@@ -10,33 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Flags, Float32s, Int32s, Int64s
-from mr_disco.kernels.native import kernel
-from mr_disco.kernels.similarity.counting import pairs_within
+from mr_disco.kernels.instructions import LINE_BYTES, at_least, trailing_zeros
+from mr_disco.kernels.native import helper, kernel
+from mr_disco.kernels.similarity.paired import Paired
 from mr_disco.kernels.similarity.sampling import Runs
-from mr_disco.kernels.similarity.spans import NO_WEIGHTS, Spans, place_runs
+from mr_disco.kernels.similarity.spans import Spans, place_runs
 from mr_disco.kernels.sparse import count_items
 
 # Runs are listed and then placed, about so many at a time.
-_LISTED_RUNS = 2**12
+_LISTED_RUNS, _STRETCHES = 2**12, 4
+_LANES = LINE_BYTES // np.int32().itemsize
 
 
-class Paired(NamedTuple):
-    """Documents whose items all pair with each other. Document i has those from `bounds[i]` to the next."""
+class Extent(NamedTuple):
+    """How far a run goes. Item x's partners are below `limits[x]`; without a filter, that is empty."""
 
-    items: Int32s
-    bounds: Int64s
-    weights: Float32s = NO_WEIGHTS
-
-    @staticmethod
-    def of_members(members: Int64s) -> "Paired":
-        """From document << 32 | item. A member that comes twice must do so side by side."""
-        items, bounds = np.empty(len(members), np.int32), np.empty(len(members) + 1, np.int64)
-        documents = _split_members(members, items, bounds)
-        return Paired(items[: bounds[documents]], bounds[: documents + 1])
-
-    @property
-    def co_occurrences(self) -> int:
-        return pairs_within(np.diff(self.bounds))
+    is_two_sided: bool
+    limits: Int32s
 
 
 class Excerpts(NamedTuple):
@@ -46,73 +37,105 @@ class Excerpts(NamedTuple):
     sizes: Int32s
     weights: Float32s
     is_owned: Flags
-    is_two_sided: bool
 
 
-def excerpts_of(documents: Paired, targets: Int32s, partitions: int, is_two_sided: bool) -> Runs:
+def excerpts_of(documents: Paired, targets: Int32s, partitions: int, extent: Extent) -> Runs:
     """Each as a run of one of the items that it is for. `targets` has each cell's partition."""
     runs = Runs.empty(0, len(documents.items) + 1)._replace(partners=documents.items)
-    count = _find_excerpts(documents.bounds, targets, np.zeros(partitions, np.int64), is_two_sided, runs)
+    count = _find_excerpts(documents.bounds, targets, extent, np.full(partitions, -1, np.int64), runs)
     return runs.first(len(documents.items), count)
 
 
-def spans_in(excerpts: Excerpts) -> Spans:
-    """The runs that the excerpts stand for."""
+def spans_in(excerpts: Excerpts, extent: Extent) -> Spans:
+    """The runs that the excerpts stand for. Under a filter, some may be empty."""
     cells, without_runs = np.zeros((2, len(excerpts.is_owned)), np.int32)
     count_items(excerpts.items, cells)
-    if not excerpts.is_two_sided:  # nothing follows an excerpt's last item
+    if not extent.is_two_sided:  # nothing follows an excerpt's last item
         count_items(excerpts.items[np.cumsum(excerpts.sizes) - 1], without_runs)
     bounds = np.zeros(len(cells) + 2, np.int64)
     np.cumsum((cells - without_runs) * excerpts.is_owned, out=bounds[2:])
-    lists_weights = excerpts.is_two_sided and len(excerpts.weights) > 0
+    lists_weights = extent.is_two_sided and len(excerpts.weights) > 0
     words, owner_weights = np.empty(bounds[-1], np.int64), np.empty(bounds[-1] * lists_weights, np.float32)
     spans = Spans(bounds, words, excerpts.items, excerpts.weights, owner_weights)
     room = _LISTED_RUNS + int(excerpts.sizes.max(initial=0))
-    _unfold(excerpts, Runs.empty(0, room), np.empty(room, np.float32), spans)
+    _unfold(excerpts, extent, Runs.empty(0, room), np.empty(room, np.float32), spans)
     return spans
 
 
-@kernel
-def _split_members(members: Int64s, items: Int32s, bounds: Int64s) -> int:
-    """Returns the number of documents."""
-    size, documents, previous = 0, 0, -1
-    for index in range(len(members)):
-        member = members[index]
-        items[size], bounds[documents] = member & 2**32 - 1, size
-        size += int(member != previous)
-        documents += int(member >> 32 != previous >> 32)
-        previous = member
-    bounds[documents] = size
-    return documents
+@helper
+def _run_end(items: Int32s, place: int, end: int, limit: int) -> int:
+    """The first place from `place` on whose item is `limit` or more, but no later than `end`."""
+    while place + _LANES <= len(items):
+        below = trailing_zeros(at_least(items, place, limit))
+        if min(below, end - place - 1) < _LANES:
+            return min(place + below, end)
+        place += _LANES
+    while place < end and items[place] < limit:
+        place += 1
+    return place
 
 
 @kernel
-def _find_excerpts(bounds: Int64s, targets: Int32s, served: Int64s, is_two_sided: bool, runs: Runs) -> int:
-    """`served` holds, for each partition, the end of the last document that it got. Returns their number."""
-    count = 0
+def pairs_below(documents: Paired, limits: Int32s) -> int:
+    """The co-occurrences of sorted documents that pass the filter."""
+    items, pairs, reached = documents.items, 0, 0
+    for document in range(len(documents.bounds) - 1):
+        end = documents.bounds[document + 1]
+        for cell in range(documents.bounds[document], end):
+            reached = _run_end(items, max(reached, cell + 1), end, limits[items[cell]])
+            pairs += reached - cell - 1
+    return pairs
+
+
+@kernel
+def _find_excerpts(bounds: Int64s, targets: Int32s, extent: Extent, latest: Int64s, runs: Runs) -> int:
+    """`latest` holds, for each partition, the index of the last excerpt that it got. Returns their number."""
+    items, count = runs.partners, 0
     for document in range(len(bounds) - 1):
-        start, end = bounds[document], bounds[document + 1]
-        for cell in range(start, end if is_two_sided and end - start > 1 else end - 1):
-            begin = start if is_two_sided else cell
-            runs.owners[count], runs.begins[count] = runs.partners[cell], begin
-            runs.lengths[count] = end - begin
-            count += int(served[targets[cell]] != end)
-            served[targets[cell]] = end
+        start, end, first = bounds[document], bounds[document + 1], count
+        for cell in range(start, end if extent.is_two_sided and end - start > 1 else end - 1):
+            is_new = int(latest[targets[cell]] < first)
+            excerpt = latest[targets[cell]] = max(latest[targets[cell]], count * is_new)
+            runs.begins[count], runs.owners[excerpt] = start if extent.is_two_sided else cell, items[cell]
+            count += is_new
+        for excerpt in range(first, count):
+            begin, reached = runs.begins[excerpt], end
+            if len(extent.limits):
+                reached = _run_end(items, begin + 1, end, extent.limits[runs.owners[excerpt]])
+            runs.lengths[excerpt] = reached - begin
     return count
 
 
+@helper
+def _shorten(listed: Runs, count: int, items: Int32s, limits: Int32s) -> None:
+    """Apply the filter. No run ends before the one that precedes it, so the search goes on from there.
+
+    Each search thus waits for the last. Several stretches of runs take turns, and fill each other's waits.
+    """
+    stretch = (count + _STRETCHES - 1) // _STRETCHES
+    for step in range(stretch):
+        run = step
+        while run < count:
+            begin, end = listed.begins[run], listed.begins[run] + listed.lengths[run]
+            reached = max(begin, listed.begins[run - 1] + listed.lengths[run - 1]) if step else begin
+            listed.lengths[run] = _run_end(items, reached, end, limits[listed.owners[run]]) - begin
+            run += stretch
+
+
 @kernel
-def _unfold(excerpts: Excerpts, listed: Runs, listed_weights: Float32s, spans: Spans) -> int:
+def _unfold(excerpts: Excerpts, extent: Extent, listed: Runs, listed_weights: Float32s, spans: Spans) -> int:
     start = count = 0
     for excerpt in range(len(excerpts.sizes)):
         end = start + excerpts.sizes[excerpt]
-        for cell in range(start, end if excerpts.is_two_sided else end - 1):
-            item, begin = excerpts.items[cell], start if excerpts.is_two_sided else cell + 1
+        for cell in range(start, end if extent.is_two_sided else end - 1):
+            item, begin = excerpts.items[cell], start if extent.is_two_sided else cell + 1
             listed.owners[count], listed.begins[count], listed.lengths[count] = item, begin, end - begin
             if len(spans.owner_weights):
                 listed_weights[count] = excerpts.weights[cell]
             count += int(excerpts.is_owned[item])
         if count >= _LISTED_RUNS or excerpt == len(excerpts.sizes) - 1:
+            if len(extent.limits):
+                _shorten(listed, count, excerpts.items, extent.limits)
             place_runs(listed, count, listed_weights, spans)
             count = 0
         start = end

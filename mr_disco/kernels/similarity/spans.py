@@ -31,6 +31,10 @@ class Spans(NamedTuple):
     weights: Float32s
     owner_weights: Float32s
 
+    @property
+    def samples(self) -> int:
+        return _all_samples(self.words)
+
 
 def spans_of(
     runs: Runs, owners: int, weights: Float32s = NO_WEIGHTS, owner_weights: Float32s = NO_WEIGHTS
@@ -67,6 +71,11 @@ def samples_in(words: Int64s) -> int:
     for run in range(len(words)):
         samples += words[run] & LENGTH
     return samples
+
+
+@kernel
+def _all_samples(words: Int64s) -> int:
+    return samples_in(words)
 
 
 @helper

@@ -9,7 +9,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Float64s, Int32s, Int64s
 from mr_disco.kernels.native import helper, kernel
-from mr_disco.kernels.similarity.excerpts import Paired
+from mr_disco.kernels.similarity.paired import Paired
 from mr_disco.kernels.similarity.sampling import Pairing, Runs
 from mr_disco.kernels.weighted.cells import UnitCells
 

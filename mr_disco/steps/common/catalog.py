@@ -102,6 +102,18 @@ class Catalog:
         """How many items pass --min-count and --max-count."""
         return int(np.count_nonzero(self._settings.admits(self.magnitudes)))
 
+    @cached_property
+    def admitted(self) -> range:
+        """Those items, which without --queries are neighbours."""
+        first = int(np.searchsorted(self.magnitudes, self._settings.min_count))
+        return range(first, first + self.frequent)
+
+    @cached_property
+    def limits(self) -> Int32s:
+        """The magnitude filter: item x's partners are below `limits[x]`. Empty if there is no filter."""
+        ends = self._two_sided.windows[1::2]
+        return ends.copy() if self._settings.least_ratio else np.zeros(0, np.int32)
+
     def pairing(self, is_two_sided: bool = False) -> Pairing:
         """A pair is its listed item's, or else its rarer item's, or if `is_two_sided` both items'."""
         return self._two_sided if is_two_sided else self._one_sided

@@ -36,7 +36,7 @@ _UNFORESEEN_NS = 2e8
 class Model:
     """Rows are bins of owners and columns bins of partners, both by ascending magnitude."""
 
-    def __init__(self, task: Task, catalog: Catalog, is_two_sided: bool) -> None:
+    def __init__(self, task: Task, catalog: Catalog, is_two_sided: bool, least_ratio: float) -> None:
         settings, self._is_two_sided = task.settings, is_two_sided
         others = catalog.magnitudes[catalog.owners :] if catalog.has_queries else catalog.magnitudes
         owners = catalog.magnitudes[: catalog.owners]
@@ -46,7 +46,7 @@ class Model:
         self._rarer, self._means = np.minimum(own, other), settings.measure.mean(own, other)
         # Of the pairs of two bins, the share that the row's items own.
         self._owned: Float64s = (
-            self._rarer >= settings.least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
+            self._rarer >= least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
         ).astype(np.float64)
         if not (is_two_sided or catalog.has_queries):
             self._owned *= (own < other) + (own == other) / 2

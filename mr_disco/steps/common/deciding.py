@@ -23,4 +23,5 @@ def decide(task: Task, counter: str) -> None:
 
 
 def _counting_is_cheaper(task: Task) -> bool:
-    return Model(task, task.loaded(Catalog.load), is_two_sided=False).counting_is_cheaper(task.settings)
+    model = Model(task, task.loaded(Catalog.load), is_two_sided=False, least_ratio=task.settings.least_ratio)
+    return model.counting_is_cheaper(task.settings)

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mr_disco.kernels.similarity.excerpts import Excerpts, Paired, excerpts_of, spans_in
+from mr_disco.kernels.similarity.excerpts import Excerpts, Extent, excerpts_of, pairs_below, spans_in
+from mr_disco.kernels.similarity.paired import Paired
 from mr_disco.kernels.similarity.sampling import Runs
 from mr_disco.kernels.similarity.spans import Spans
 from mr_disco.mapreduce.plan import QUERIES
@@ -28,18 +29,26 @@ def read_spans(task: Task, records: Iterable[Record]) -> tuple[Catalog, Spans]:
 
 
 def _sends_excerpts(task: Task) -> bool:
-    """Whether no coin, magnitude filter or list keeps two admitted items of a document from pairing."""
-    return task.settings.samples_nothing and not task.settings.least_ratio and QUERIES not in task.plan.lists
+    """Whether no coin or list keeps two admitted items of a document from pairing.
+
+    Best partners may be counted from both sides, and such excerpts know no magnitude filter.
+    """
+    settings = task.settings
+    is_filtered_top = settings.least_ratio and settings.top
+    return settings.samples_nothing and not is_filtered_top and QUERIES not in task.plan.lists
 
 
 class ExcerptShipper(Shipper):
     def add_documents(self, catalog: Catalog, documents: Paired, is_two_sided: bool) -> None:
         cells, weights = len(documents.items), documents.weights
-        self._task.count("samples", documents.co_occurrences)
+        if not len(catalog.limits):
+            self._task.count("samples", documents.co_occurrences)
+        elif self._task.settings.dry_run:  # otherwise the reducers count them, as they find the runs
+            self._task.count("samples", pairs_below(documents, catalog.limits))
         self._task.count("spans", cells)
         self._task.count("weights", len(weights) * is_two_sided)  # a reducer lists the owners' apart
         targets = self._numbering.partitions_of(catalog, documents.items, self._partitions)
-        excerpts = excerpts_of(documents, targets, self._partitions, is_two_sided)
+        excerpts = excerpts_of(documents, targets, self._partitions, Extent(is_two_sided, catalog.limits))
         layers = [excerpts._replace(partners=weights.view(np.int32))] if self._task.settings.weighted else []
         self.add(catalog, excerpts, *layers)
 
@@ -60,5 +69,8 @@ def _read_excerpts(task: Task, records: Iterable[Record]) -> tuple[Catalog, Span
     is_owned = (
         numbering.partitions_of(catalog, np.arange(catalog.size, dtype=np.int32), partitions) == partition
     )
-    is_two_sided = Pruning(task, catalog).is_two_sided
-    return catalog, spans_in(Excerpts(items, sizes, bits.view(np.float32), is_owned, is_two_sided))
+    extent = Extent(Pruning(task, catalog).is_two_sided, catalog.limits)
+    spans = spans_in(Excerpts(items, sizes, bits.view(np.float32), is_owned), extent)
+    if len(catalog.limits):
+        task.count("samples", spans.samples)
+    return catalog, spans

@@ -25,7 +25,8 @@ def partitions_for_runs(task: Task, as_excerpts: bool = False) -> int:
 
     def needed(catalog: Catalog) -> float:
         pruning = Pruning(task, catalog)
-        model = Model(task, catalog, pruning.is_two_sided)
+        # An excerpt also holds the items between its runs, which the magnitude filter would leave out.
+        model = Model(task, catalog, pruning.is_two_sided, 0 if as_excerpts else task.settings.least_ratio)
         run_bytes = (
             SPAN_BYTES + weight_bytes * pruning.is_two_sided if as_excerpts else RUN_BYTES + weight_bytes
         )
