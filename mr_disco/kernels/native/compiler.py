@@ -19,7 +19,7 @@ from mr_disco.kernels.native.calling import HELPERS, KERNELS
 from mr_disco.kernels.native.compiling import REPLY
 from mr_disco.kernels.native.fingerprint import symbol_of
 from mr_disco.kernels.native.lowering import WORD, register_primitives
-from mr_disco.kernels.native.target import target_machine
+from mr_disco.kernels.native.target import processor, target_machine
 from mr_disco.measures import COMPILED
 
 # Without numba's runtime and its division check, the code needs nothing from numba to run.
@@ -109,6 +109,9 @@ def main() -> None:
     # numba would load SciPy's BLAS, which no kernel can call, at a cost in time and in memory.
     sys.modules["scipy"] = None  # type: ignore[assignment]
     register_primitives()
+    if processor().triple.startswith("x86"):
+        # LLVM would turn a select into a branch, where a kernel has avoided one that is hard to predict.
+        llvm.set_option("", "--x86-cmov-converter=false")
     request = sys.stdin.readline()
     while request:
         print(f"\n{REPLY.decode()}{_compile(*request.split()).hex()}", flush=True)
