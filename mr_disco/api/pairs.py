@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.records import Kind, Record
 from mr_disco.output.scored import COLUMNS, DETAIL_COLUMNS, MILLION, Scored
-from mr_disco.steps.common.pairs import items_and_scores_in
+from mr_disco.steps.common.pairs import items_and_scores_in, items_in
 
 _SCORE = COLUMNS[2]
+_BATCH_PAIRS = 2**16
 _TYPES = dict(zip((_SCORE, *DETAIL_COLUMNS), (float, float, float, np.int64, np.int64, bool), strict=True))
 
 
@@ -34,6 +35,22 @@ class PairArrays(NamedTuple):
     @property
     def scores(self) -> Float64s:
         return self.numbers[_SCORE]
+
+    @property
+    def size(self) -> int:
+        return len(self.first)
+
+    def item_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s]]:
+        """Half 0 or half 1 of the pairs. No batch is empty."""
+        return ((self.first[part], self.second[part]) for part in self._parts(half))
+
+    def scored_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s, Int64s]]:
+        """The same, with their scores in millionths."""
+        for part in self._parts(half):
+            yield self.first[part], self.second[part], np.rint(self.scores[part] * MILLION).astype(np.int64)
+
+    def _parts(self, half: int) -> list[slice]:
+        return [slice(start, start + _BATCH_PAIRS) for start in range(0, self.size, _BATCH_PAIRS)][half::2]
 
     def item_ranks(self) -> Int64s:
         """Each item's place among the sorted items. Python sorts objects faster than NumPy does."""
@@ -66,14 +83,41 @@ def from_batches(batches: Iterable[Scored], expected: int, integers: bool, detai
     return PairArrays(_items(dictionary.names, integers), first, second, named)
 
 
-def from_numbered(lines: Iterable[bytes], is_directed: bool, integers: bool) -> PairArrays:
-    """From a run whose plan `returns_numbers`. Two threads unpack the records, each into its place."""
-    names, records = Names.of([]), []
-    for record in map(Record, lines):
-        if record.kind == Kind.LIST:
-            (names,) = record.columns()
-        else:
-            records.append(record)
+class PackedPairs(NamedTuple):
+    """The result of a run whose plan `returns_numbers`. A matrix is built straight from its records."""
+
+    names: Names
+    records: list[Record]
+    size: int
+    is_directed: bool
+    has_integers: bool
+
+    @staticmethod
+    def read(lines: Iterable[bytes], is_directed: bool, has_integers: bool) -> "PackedPairs":
+        names, records = Names.of([]), []
+        for record in map(Record, lines):
+            if record.kind == Kind.LIST:
+                (names,) = record.columns()
+            else:
+                records.append(record)
+        return PackedPairs(names, records, sum(record.rows for record in records), is_directed, has_integers)
+
+    @property
+    def items(self) -> NDArray[Any]:
+        """By number. Some may be in no pair."""
+        return _items(self.names, self.has_integers)
+
+    def item_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s]]:
+        """As those of `PairArrays`, but a pair's two items may come in either order."""
+        return map(items_in, self.records[half::2])
+
+    def scored_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s, Int64s]]:
+        return map(items_and_scores_in, self.records[half::2])
+
+
+def unpacked(pairs: PackedPairs) -> PairArrays:
+    """Two threads unpack the records, each into its place."""
+    names, records, _, is_directed, integers = pairs
     bounds = [0, *itertools.accumulate(record.rows for record in records)]
     first, second, scores = (
         np.empty(bounds[-1], np.int32),

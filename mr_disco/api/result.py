@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mr_disco.api.compressing import compressed_rows
-from mr_disco.api.pairs import PairArrays
+from mr_disco.api.compressing import CompressedRows, compressed_rows
+from mr_disco.api.pairs import PackedPairs, PairArrays, unpacked
 from mr_disco.errors import RunError
-from mr_disco.kernels.sparse import MatrixEntries
 from mr_disco.output.summary import counted
 
 if TYPE_CHECKING:
@@ -40,10 +39,24 @@ class SimilarPairs:
     """
 
     def __init__(
-        self, pairs: PairArrays, stats: dict[str, Any], numbered: Sequence[int] | None, directed: bool
+        self,
+        pairs: PairArrays | PackedPairs,
+        stats: dict[str, Any],
+        numbered: Sequence[int] | None,
+        directed: bool,
     ) -> None:
         self.stats = stats
-        self._pairs, self._numbered, self._directed = pairs, numbered, directed
+        self._found, self._numbered, self._directed = pairs, numbered, directed
+
+    @property
+    def _pairs(self) -> PairArrays:
+        if isinstance(found := self._found, PackedPairs):
+            found = self._found = unpacked(found)
+        return found
+
+    def __getstate__(self) -> dict[str, object]:
+        """Records carry no version, so they must not be stored."""
+        return vars(self) | {"_found": self._pairs}
 
     # An item is a string or an integer. `Any` spares callers, who know which, a cast for each.
     @cached_property
@@ -62,7 +75,7 @@ class SimilarPairs:
             yield from zip(firsts.tolist(), seconds.tolist(), pairs.scores[part].tolist(), strict=True)
 
     def __len__(self) -> int:
-        return len(self._pairs.first)
+        return self._found.size
 
     def __repr__(self) -> str:
         warnings = len(self.stats["warnings"])
@@ -103,23 +116,30 @@ class SimilarPairs:
 
         It is symmetric, unless `top` or `queries` gave the pairs a direction: then a is the row.
         """
-        sparse, pairs = _library("scipy.sparse", "to_scipy"), self._pairs
-        size = len(pairs.items if self._numbered is None else self._numbered)
-        places: np.ndarray = pairs.item_ranks() if self._numbered is None else pairs.items
-        places = places.astype(np.int32 if size < 2**31 else np.int64)
+        sparse = _library("scipy.sparse", "to_scipy")
+        size = len(self._pairs.items if self._numbered is None else self._numbered)
         try:
-            if max(size, _MANY_PAIRS) <= len(self) < 2**30:
-                entries = MatrixEntries(pairs.first, pairs.second, pairs.scores, places, not self._directed)
-                rows = compressed_rows(entries, size)
-                matrix = sparse.csr_array((rows.scores, rows.crossings, rows.bounds), (size, size))
-                if not (self._directed or pairs.scores.all()):
+            if max(size, _MANY_PAIRS) <= len(self) < 2**30 and (rows := self._compressed(size)):
+                matrix = sparse.csr_array((rows.scores, rows.columns, rows.bounds), (size, size))
+                if rows.may_hold_zeros and not self._directed:
                     matrix.eliminate_zeros()  # as the sum below does
                 return matrix
+            pairs = self._pairs
+            places = self._places(pairs).astype(np.int32 if size < 2**31 else np.int64)
             where = places.take(pairs.first), places.take(pairs.second)
             matrix = sparse.csr_array((pairs.scores, where), (size, size))
             return matrix if self._directed else matrix + matrix.T
         except MemoryError:
             raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None
+
+    def _places(self, pairs: PairArrays) -> np.ndarray:
+        """The row and column of each of their items."""
+        return pairs.item_ranks() if self._numbered is None else pairs.items
+
+    def _compressed(self, size: int) -> CompressedRows | None:
+        pairs = self._pairs if self._numbered is None else self._found
+        places = pairs.items if isinstance(pairs, PackedPairs) else self._places(pairs)
+        return compressed_rows(pairs, places.astype(np.int32), size, is_mirrored=not self._directed)
 
 
 def _library(name: str, method: str) -> ModuleType:

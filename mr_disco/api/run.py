@@ -204,10 +204,10 @@ def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -
             file.write(json.dumps(stats, indent=2).encode() + b"\n")
 
 
-def _read_result(runner: Any, job: DiscoJob, integers: bool) -> pairs.PairArrays:
+def _read_result(runner: Any, job: DiscoJob, integers: bool) -> pairs.PairArrays | pairs.PackedPairs:
     settings = job.request.settings
     if job.plan.returns_numbers:
-        return pairs.from_numbered(to_lines(runner.cat_output()), _is_directed(job.request), integers)
+        return pairs.PackedPairs.read(to_lines(runner.cat_output()), _is_directed(job.request), integers)
     if job.plan.returns_arrays:
         return pairs.from_batches(
             runner.read_scored(), runner.stats["pairs"] or 0, integers, settings.details

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mr_disco.kernels.arrays import UInt32s, Whole, grown
-from mr_disco.kernels.packing import pack, packed_size, unpack
+from mr_disco.kernels.arrays import Bytes, UInt32s, Whole, grown
+from mr_disco.kernels.packing import ones_in, pack, packed_size, unpack
 from mr_disco.kernels.text.names import Names
 
 Column: TypeAlias = Names | Whole
@@ -70,18 +70,24 @@ class Record(NamedTuple):
         return self.line[_DIGITS + 2 :]
 
     def moved(self, partition: int) -> bytes:
-        return b"".join((key_of(partition), memoryview(self.line)[_DIGITS:]))
+        key = key_of(partition)
+        return self.line if self.line.startswith(key) else b"".join((key, memoryview(self.line)[_DIGITS:]))
 
     @property
     def rows(self) -> int:
         """Of its first column."""
         return _Reader(self).layouts[0].parts[0].size
 
-    def columns(self, start: int = 0, stop: int | None = None) -> list[Any]:
+    def columns(self, stop: int | None = None) -> list[Any]:
         """They have the types that were written, which only the record's `Kind` tells."""
         reader = _Reader(self)
+        return [reader.column(layout) for layout in reader.layouts[:stop]]
+
+    def set_flags(self, start: int) -> list[int]:
+        """Of the columns from `start` on, which must be flags: how many are set in each."""
+        reader = _Reader(self)
         reader.skip(start)
-        return [reader.column(layout) for layout in reader.layouts[start:stop]]
+        return [ones_in(reader.packed(*layout.parts[0])) for layout in reader.layouts[start:]]
 
 
 class Joined(NamedTuple):
@@ -204,11 +210,14 @@ class _Reader:
         return values
 
     def unpack_into(self, values: UInt32s, bits: int) -> None:
+        unpack(self.packed(len(values), bits), bits, values)
+
+    def packed(self, size: int, bits: int) -> Bytes:
         start = self._place
-        self._place += packed_size(len(values), bits)
+        self._place += packed_size(size, bits)
         if self._place >= len(self._packed):
             raise EOFError("a record between two steps was cut short")
-        unpack(self._packed[start : self._place], bits, values)
+        return self._packed[start : self._place]
 
 
 class _Gathered:

@@ -1,10 +1,11 @@
 """The last step: writes the pairs that passed, with their names and scores."""
 
 from collections.abc import Iterable, Iterator
+from typing import SupportsInt
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Flags, Int64s
+from mr_disco.kernels.arrays import Int64s
 from mr_disco.kernels.grouping import group
 from mr_disco.mapreduce.plan import THRESHOLD, TOP, VERIFY, Plan
 from mr_disco.mapreduce.records import Kind, Record
@@ -40,7 +41,7 @@ def steps(plan: Plan) -> list[Step]:
         side=side,
         mapper=mapper_deal_pairs,
         reducer=reducer_pass_pairs if plan.returns_numbers else reducer_write_pairs,
-        one_reducer=settings.sort or settings.output_format == "csv",
+        one_reducer=plan.returns_numbers or settings.sort or settings.output_format == "csv",
     )
     return [*planned, last]
 
@@ -78,7 +79,7 @@ def reducer_write_pairs(task: Task) -> None:
             task.write_lines([encode_scored(scored)])
         else:
             task.write_lines([header, rendering.render(settings.output_format, scored)])
-        _count(task, pairs.is_exact, pairs.is_thin)
+        _count(task, pairs.size, np.count_nonzero(pairs.is_exact), np.count_nonzero(pairs.is_thin))
         header = b""
     task.write_lines([header])
 
@@ -86,16 +87,16 @@ def reducer_write_pairs(task: Task) -> None:
 def reducer_pass_pairs(task: Task) -> None:
     """Pairs -> the same, only counted. The one reducer that gets the notes adds the catalog's names."""
     for record in task.records():
-        _count(task, *flags_in(record))
+        _count(task, record.rows, *flags_in(record))
         task.write_lines([record.line])
     if task.received:
         task.write(0, Kind.LIST, task.loaded(Catalog.load).names)
 
 
-def _count(task: Task, is_exact: Flags, is_thin: Flags) -> None:
-    task.count("pairs", len(is_exact))
-    task.count("exact_pairs", np.count_nonzero(is_exact))
-    task.count("thin_pairs", np.count_nonzero(is_thin))
+def _count(task: Task, pairs: int, exact: SupportsInt, thin: SupportsInt) -> None:
+    task.count("pairs", pairs)
+    task.count("exact_pairs", exact)
+    task.count("thin_pairs", thin)
 
 
 def _batches(task: Task) -> Iterator[Pairs]:

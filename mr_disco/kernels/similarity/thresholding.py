@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Bytes, Float64s, Int32s, Int64s, unshared
-from mr_disco.kernels.instructions import LINE_BYTES, at_least, count_ones, trailing_zeros
+from mr_disco.kernels.instructions import LINE_BYTES, at_least, count_ones
+from mr_disco.kernels.masks import Masks, list_mask, take_bit
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.expanding import BATCH_SAMPLES, add_and_list_runs, add_runs
 from mr_disco.kernels.similarity.heaps import BATCH_PAIRS, Reaped
@@ -45,8 +46,7 @@ class _Workspace(NamedTuple):
     small_counters: Bytes
     counters: Int32s
     needs: Int32s
-    masks: Int64s  # of a sweep: for each cache line that has any, the counters that meet their need
-    mask_starts: Int32s
+    masks: Masks  # of a sweep: in each cache line, the counters that meet their need
     figures: Int64s
     best_score: Float64s
     reaped: Reaped
@@ -62,13 +62,11 @@ class ThresholdReducer:
         self._pairing, self._scoring = pairing, scoring
         self._bar = _Bar(floors, float(floors.min(initial=np.inf)), least_samples)
         room = len(pairing.magnitudes) + LINE_BYTES
-        lines = room * np.int32().itemsize // LINE_BYTES + 1
         self._work = _Workspace(
             unshared(room, np.uint8),
             unshared(room, np.int32),
             unshared(room >> _GROUP_BITS, np.int32),
-            unshared(lines, np.int64),
-            unshared(lines, np.int32),
+            Masks.for_up_to(room * np.int32().itemsize // LINE_BYTES),
             unshared(2, np.int64),
             unshared(1, np.float64),
             Reaped.empty(BATCH_PAIRS + room),
@@ -106,19 +104,14 @@ def _collect(counters: Bytes | Int32s, listed: int, met: int, work: _Workspace) 
 @helper
 def _sweep(counters: Bytes | Int32s, listed: int, start: int, end: int, work: _Workspace) -> int:
     """As `_collect`, for all the items from `start` to `end`. No branch depends on a count."""
-    lanes, masks, starts = LINE_BYTES // counters.itemsize, work.masks, work.mask_starts
-    kept = found = 0
+    lanes, masks, found = LINE_BYTES // counters.itemsize, 0, 0
     for line in range(start // lanes, (end + lanes - 1) // lanes):
         mask = at_least(counters, line * lanes, work.needs[line * lanes >> _GROUP_BITS])
-        masks[kept], starts[kept] = mask, line * lanes
-        kept, found = kept + int(mask != 0), found + count_ones(mask)
-    current, mask = 0, masks[0]
-    for index in range(listed, listed + found):
-        partner = starts[current] + trailing_zeros(mask)
-        work.reaped.partners[index], work.reaped.counts[index] = partner, counters[partner]
-        mask &= mask - 1
-        is_spent = int(mask == 0)
-        mask, current = mask | masks[current + 1] & -is_spent, current + is_spent
+        masks, found = list_mask(work.masks, masks, mask, line * lanes), found + count_ones(mask)
+    index, rest = 0, work.masks.bits[0]
+    for place in range(listed, listed + found):
+        partner, index, rest = take_bit(work.masks, index, rest)
+        work.reaped.partners[place], work.reaped.counts[place] = partner, counters[partner]
     for partner in range(start, end):
         counters[partner] = 0
     return listed + found

@@ -100,17 +100,22 @@ def decode_pairs(task: Task, records: Iterable[Record]) -> Pairs:
     return Pairs(catalog, first, second, scores - MILLION, below, above, is_exact, is_thin)
 
 
-def items_and_scores_in(record: Record) -> tuple[Int32s, Int32s, Int64s]:
+def items_in(record: Record) -> tuple[Int32s, Int32s]:
     """Of a record in the numbers of the shared catalog, without its other columns."""
+    first, second = record.columns(stop=2)
+    return first, second
+
+
+def items_and_scores_in(record: Record) -> tuple[Int32s, Int32s, Int64s]:
     first, second, scores = record.columns(stop=3)
     scores -= MILLION
     return first, second, scores
 
 
-def flags_in(record: Record) -> tuple[Flags, Flags]:
-    """Of such a record: which pairs are exact, and which are thin."""
-    is_exact, is_thin = record.columns(start=5)
-    return is_exact, is_thin
+def flags_in(record: Record) -> tuple[int, int]:
+    """Of such a record: how many pairs are exact, and how many are thin."""
+    exact, thin = record.set_flags(start=5)
+    return exact, thin
 
 
 class Dealer:
