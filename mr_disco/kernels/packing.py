@@ -7,7 +7,7 @@ So every loop treats all its values alike, and becomes vector instructions.
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Bytes, UInt32s
+from mr_disco.kernels.arrays import Bytes, Flags, UInt32s
 from mr_disco.kernels.instructions import shift_right
 from mr_disco.kernels.native import helper, kernel
 
@@ -18,10 +18,13 @@ def packed_size(count: int, bits: int) -> int:
     return bits // 7 * count + bits % 7 * -(-count // 7)
 
 
-def pack(values: UInt32s, bits: int, packed: Bytes) -> None:
+def pack(values: UInt32s | Flags, bits: int, packed: Bytes) -> None:
     """`packed` has the `packed_size` of the values, none of which has more than `bits` bits."""
     if bits:
-        _pack(values, bits, packed, np.zeros(len(values) + 6, np.uint8))
+        leftovers = np.zeros(len(values) + 6, np.uint8)
+        if values.dtype == np.bool_:  # their one bit is left over as it stands
+            leftovers[: len(values)], values = values.view(np.uint8), np.empty(0, np.uint32)
+        _pack(values.view(np.uint32), bits, packed, leftovers)
 
 
 def unpack(packed: Bytes, bits: int, values: UInt32s) -> None:

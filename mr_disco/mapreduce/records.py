@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mr_disco.kernels.arrays import Bytes, UInt32s, Whole, grown
+from mr_disco.kernels.arrays import Bytes, Flags, UInt32s, Whole, grown
 from mr_disco.kernels.packing import ones_in, pack, packed_size, unpack
 from mr_disco.kernels.text.names import Names
 
@@ -140,7 +140,7 @@ def partition_of_key(key: bytes) -> int:
 def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
     """One line. A column is `Names`, or an array of flags or of integers that are not negative."""
     layouts: list[str] = []
-    pieces: list[tuple[UInt32s, int]] = []
+    pieces: list[tuple[UInt32s | Flags, int]] = []
     for column in columns:
         parts = _parts(column)
         pieces += parts
@@ -153,13 +153,15 @@ def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
     return b"".join((head, *(piece.data for piece in packed), b"\n"))
 
 
-def _parts(column: Column) -> list[tuple[UInt32s, int]]:
-    """The column as arrays of 32-bit values, each with the bits that its highest one needs."""
+def _parts(column: Column) -> list[tuple[UInt32s | Flags, int]]:
+    """The column as flags or arrays of 32-bit values, each with the bits that its highest one needs."""
     if isinstance(column, Names):
         text = column.joined()
         words = np.zeros(-(-len(text) // 4), np.uint32)
         words.view(np.uint8)[: len(text)] = text
         return [*_parts(column.lengths), (words, 32)]
+    if column.dtype == np.bool_:
+        return [(column.view(np.bool_), int(column.any()))]
     bits = int(column.max(initial=0)).bit_length()
     if bits > 32:
         return [(column.astype(np.uint32), 32), ((column >> 32).astype(np.uint32), bits - 32)]

@@ -3,6 +3,8 @@
 This is the only code that touches mrjob's private methods, which is why mrjob's version is pinned.
 """
 
+import argparse
+import copy
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -32,4 +34,12 @@ def make_runner(job: "DiscoJob") -> Any:
     job.request.check()
     module, name = _RUNNERS[alias]
     runner_class = getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    return runner_class(job, **job._runner_kwargs())
+    return runner_class(job, **(_without_parser(job) if alias == "inline" else job)._runner_kwargs())
+
+
+def _without_parser(job: "DiscoJob") -> "DiscoJob":
+    """mrjob would build the whole parser again, to copy options into commands that inline tasks lack."""
+    bare = copy.copy(job)
+    if not job._file_arg_dests:  # a subclass's files reach its tasks by way of those options
+        bare.arg_parser = argparse.ArgumentParser(add_help=False)
+    return bare

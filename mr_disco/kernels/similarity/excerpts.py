@@ -15,11 +15,11 @@ from mr_disco.kernels.instructions import LINE_BYTES, at_least, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.paired import Paired
 from mr_disco.kernels.similarity.sampling import Runs
-from mr_disco.kernels.similarity.spans import Spans, place_runs
+from mr_disco.kernels.similarity.spans import LENGTH, Spans, place_run
 from mr_disco.kernels.sparse import count_items
 
 # Runs are listed and then placed, about so many at a time.
-_LISTED_RUNS, _STRETCHES = 2**12, 4
+_LISTED_RUNS = 2**12
 _LANES = LINE_BYTES // np.int32().itemsize
 
 
@@ -37,6 +37,14 @@ class Excerpts(NamedTuple):
     sizes: Int32s
     weights: Float32s
     is_owned: Flags
+
+
+class _Listed(NamedTuple):
+    """Runs before the filter."""
+
+    owners: Int32s
+    places: Int64s  # begin << 32 | end
+    weights: Float32s
 
 
 def excerpts_of(documents: Paired, targets: Int32s, partitions: int, extent: Extent) -> Runs:
@@ -58,7 +66,8 @@ def spans_in(excerpts: Excerpts, extent: Extent) -> Spans:
     words, owner_weights = np.empty(bounds[-1], np.int64), np.empty(bounds[-1] * lists_weights, np.float32)
     spans = Spans(bounds, words, excerpts.items, excerpts.weights, owner_weights)
     room = _LISTED_RUNS + int(excerpts.sizes.max(initial=0))
-    _unfold(excerpts, extent, Runs.empty(0, room), np.empty(room, np.float32), spans)
+    listed = _Listed(np.empty(room, np.int32), np.empty(room, np.int64), np.empty(room, np.float32))
+    _unfold(excerpts, extent, listed, spans)
     return spans
 
 
@@ -89,7 +98,10 @@ def pairs_below(documents: Paired, limits: Int32s) -> int:
 
 @kernel
 def _find_excerpts(bounds: Int64s, targets: Int32s, extent: Extent, latest: Int64s, runs: Runs) -> int:
-    """`latest` holds, for each partition, the index of the last excerpt that it got. Returns their number."""
+    """`latest` holds, for each partition, the index of the last excerpt that it got. Returns their number.
+
+    Where a document reaches every partition, their last items tend to lie near its end, and all get that.
+    """
     items, count = runs.partners, 0
     for document in range(len(bounds) - 1):
         start, end, first = bounds[document], bounds[document + 1], count
@@ -98,45 +110,48 @@ def _find_excerpts(bounds: Int64s, targets: Int32s, extent: Extent, latest: Int6
             excerpt = latest[targets[cell]] = max(latest[targets[cell]], count * is_new)
             runs.begins[count], runs.owners[excerpt] = start if extent.is_two_sided else cell, items[cell]
             count += is_new
+            if count - first == len(latest):
+                break
         for excerpt in range(first, count):
             begin, reached = runs.begins[excerpt], end
-            if len(extent.limits):
+            if len(extent.limits) and count - first < len(latest):
                 reached = _run_end(items, begin + 1, end, extent.limits[runs.owners[excerpt]])
             runs.lengths[excerpt] = reached - begin
     return count
 
 
 @helper
-def _shorten(listed: Runs, count: int, items: Int32s, limits: Int32s) -> None:
-    """Apply the filter. No run ends before the one that precedes it, so the search goes on from there.
+def _place_listed(listed: _Listed, count: int, limits: Int32s, spans: Spans) -> None:
+    """The filter mostly takes a few partners from a run's end, so the search starts just before that.
 
-    Each search thus waits for the last. Several stretches of runs take turns, and fill each other's waits.
+    Where it takes more, the search goes on from the run before, as no run ends earlier than that one did.
+    Then the processor has to wait for one search before it can start the next.
     """
-    stretch = (count + _STRETCHES - 1) // _STRETCHES
-    for step in range(stretch):
-        run = step
-        while run < count:
-            begin, end = listed.begins[run], listed.begins[run] + listed.lengths[run]
-            reached = max(begin, listed.begins[run - 1] + listed.lengths[run - 1]) if step else begin
-            listed.lengths[run] = _run_end(items, reached, end, limits[listed.owners[run]]) - begin
-            run += stretch
+    owners, reached = listed.owners[:count], 0
+    for run in range(count):
+        begin, end = listed.places[run] >> 32, listed.places[run] & LENGTH
+        if len(limits):
+            limit, near_end = limits[owners[run]], max(begin, end - _LANES)
+            if (near_end == begin) | (spans.partners[near_end - 1] < limit):
+                end = reached = _run_end(spans.partners, near_end, end, limit)
+            else:
+                end = reached = _run_end(spans.partners, max(reached, begin), end, limit)
+        place_run(owners, run, begin, end, listed.weights, spans)
 
 
 @kernel
-def _unfold(excerpts: Excerpts, extent: Extent, listed: Runs, listed_weights: Float32s, spans: Spans) -> int:
+def _unfold(excerpts: Excerpts, extent: Extent, listed: _Listed, spans: Spans) -> int:
     start = count = 0
     for excerpt in range(len(excerpts.sizes)):
         end = start + excerpts.sizes[excerpt]
         for cell in range(start, end if extent.is_two_sided else end - 1):
             item, begin = excerpts.items[cell], start if extent.is_two_sided else cell + 1
-            listed.owners[count], listed.begins[count], listed.lengths[count] = item, begin, end - begin
+            listed.owners[count], listed.places[count] = item, begin << 32 | end
             if len(spans.owner_weights):
-                listed_weights[count] = excerpts.weights[cell]
+                listed.weights[count] = excerpts.weights[cell]
             count += int(excerpts.is_owned[item])
         if count >= _LISTED_RUNS or excerpt == len(excerpts.sizes) - 1:
-            if len(extent.limits):
-                _shorten(listed, count, excerpts.items, extent.limits)
-            place_runs(listed, count, listed_weights, spans)
+            _place_listed(listed, count, extent.limits, spans)
             count = 0
         start = end
     return 0

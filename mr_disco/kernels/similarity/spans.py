@@ -16,6 +16,7 @@ NO_WEIGHTS: Float32s = np.zeros(0, np.float32)
 _AHEAD = 8
 # The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
 _LINE, _MOST_FETCHED = 16, 512
+_USUAL_LINES = 4
 
 
 class Spans(NamedTuple):
@@ -47,21 +48,22 @@ def spans_of(
 
 
 @helper
-def place_runs(runs: Runs, count: int, owner_weights: Float32s, spans: Spans) -> None:
-    """Of the first `count`. Until all are placed, `spans.bounds` is as `next_place` has it."""
-    owners = runs.owners[:count]
-    for run in range(count):
-        place = next_place(owners, run, spans.bounds, spans.words)
-        spans.words[place] = np.int64(runs.begins[run]) << 32 | runs.lengths[run]
-        if len(spans.owner_weights):
-            prefetch_place(owners, run, spans.bounds, spans.owner_weights)
-            spans.owner_weights[place] = owner_weights[run]
+def place_run(owners: Int32s, run: int, begin: int, end: int, owner_weights: Float32s, spans: Spans) -> None:
+    """Until all are placed, `spans.bounds` is as `next_place` has it."""
+    place = next_place(owners, run, spans.bounds, spans.words)
+    spans.words[place] = begin << 32 | end - begin
+    if len(spans.owner_weights):
+        prefetch_place(owners, run, spans.bounds, spans.owner_weights)
+        spans.owner_weights[place] = owner_weights[run]
 
 
 @kernel
 def _group(runs: Runs, owner_weights: Float32s, spans: Spans) -> int:
     find_bounds(runs.owners, spans.bounds)
-    place_runs(runs, len(runs.owners), owner_weights, spans)
+    for run in range(len(runs.owners)):
+        place_run(
+            runs.owners, run, runs.begins[run], runs.begins[run] + runs.lengths[run], owner_weights, spans
+        )
     return 0
 
 
@@ -87,9 +89,14 @@ def owner_weight(spans: Spans, run: int) -> float:
 
 @helper
 def fetch_run(words: Int64s, run: int, cells: Int32s | Float32s) -> None:
-    """Start to load the cells of a run that will soon be needed, and the one before them."""
+    """Start to load the cells of a run that will soon be needed, and the one before them.
+
+    Most runs take no branch, which the processor could not predict.
+    """
     ahead = words[min(run + _AHEAD, len(words) - 1)]
-    prefetch(cells, (ahead >> 32) - 1)
-    prefetch(cells, (ahead >> 32) + min(ahead & LENGTH, _LINE) - 1)
-    for place in range(2 * _LINE - 1, min(ahead & LENGTH, _MOST_FETCHED) + _LINE - 1, _LINE):
-        prefetch(cells, (ahead >> 32) + place)
+    before, length = (ahead >> 32) - 1, ahead & LENGTH
+    for line in range(_USUAL_LINES):
+        prefetch(cells, before + min(line * _LINE, length))
+    if length > 2 * (_USUAL_LINES - 1) * _LINE:
+        for place in range(_USUAL_LINES * _LINE, min(length, _MOST_FETCHED) + _LINE, _LINE):
+            prefetch(cells, before + place)

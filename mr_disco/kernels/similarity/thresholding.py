@@ -21,7 +21,7 @@ from mr_disco.kernels.similarity.scoring import Scoring, as_plain, is_plain_up_t
 from mr_disco.kernels.similarity.spans import Spans, samples_in
 
 # Where an owner has a sample for so many bytes of counters, sweeping them all beats listing those it meets.
-_SWEPT_BYTES = 64
+_SWEPT_BYTES = 32
 # Neighbouring items share one entry of `needs`: as many as a cache line has small counters.
 _GROUP_BITS = LINE_BYTES.bit_length() - 1
 _SMALL_COUNT = 255
@@ -105,14 +105,15 @@ def _collect(counters: Bytes | Int32s, listed: int, met: int, work: _Workspace) 
 def _sweep(counters: Bytes | Int32s, listed: int, start: int, end: int, work: _Workspace) -> int:
     """As `_collect`, for all the items from `start` to `end`. No branch depends on a count."""
     lanes, masks, found = LINE_BYTES // counters.itemsize, 0, 0
-    for line in range(start // lanes, (end + lanes - 1) // lanes):
+    first_line, end_line = start // lanes, (end + lanes - 1) // lanes
+    for line in range(first_line, end_line):
         mask = at_least(counters, line * lanes, work.needs[line * lanes >> _GROUP_BITS])
         masks, found = list_mask(work.masks, masks, mask, line * lanes), found + count_ones(mask)
     index, rest = 0, work.masks.bits[0]
     for place in range(listed, listed + found):
         partner, index, rest = take_bit(work.masks, index, rest)
         work.reaped.partners[place], work.reaped.counts[place] = partner, counters[partner]
-    for partner in range(start, end):
+    for partner in range(first_line * lanes, end_line * lanes):
         counters[partner] = 0
     return listed + found
 
