@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mr_disco.input.memory.threads import shares, side_by_side
 from mr_disco.kernels.arrays import Float64s, Int32s, Int64s, grown
 from mr_disco.kernels.similarity.renumbering import look_up
-from mr_disco.kernels.sparse import count_items
+from mr_disco.kernels.sparse import count_entries
 from mr_disco.kernels.text.decimals import small_integers
 from mr_disco.kernels.text.dictionary import Dictionary
 from mr_disco.kernels.text.names import Names
@@ -130,12 +130,11 @@ def unpacked(pairs: PackedPairs) -> PairArrays:
         mentions = np.zeros(names.size, np.int32)
         for index in range(len(records))[share]:
             one, other, millionths = items_and_scores_in(records[index])
-            if not is_directed:
-                names.put_in_order(one, other)
-            count_items(one, mentions)
-            count_items(other, mentions)
             place = slice(bounds[index], bounds[index + 1])
             first[place], second[place] = one, other
+            if not is_directed:
+                names.put_in_order(first[place], second[place])
+            count_entries(one, other, True, mentions)
             np.divide(millionths, MILLION, out=scores[place])
         return mentions
 

@@ -10,8 +10,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from mrjob.util import to_lines
-
 from mr_disco.api import pairs
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.api.result import SimilarPairs
@@ -207,7 +205,7 @@ def _add_skipped_rows(stats: dict[str, Any], intake: Intake, path: str | None) -
 def _read_result(runner: Any, job: DiscoJob, integers: bool) -> pairs.PairArrays | pairs.PackedPairs:
     settings = job.request.settings
     if job.plan.returns_numbers:
-        return pairs.PackedPairs.read(to_lines(runner.cat_output()), _is_directed(job.request), integers)
+        return pairs.PackedPairs.read(runner.result_lines(), _is_directed(job.request), integers)
     if job.plan.returns_arrays:
         return pairs.from_batches(
             runner.read_scored(), runner.stats["pairs"] or 0, integers, settings.details

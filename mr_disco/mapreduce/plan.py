@@ -41,6 +41,7 @@ class Plan:
     returns_arrays: bool = False  # the last step writes records instead of text
     manifest: str | None = None  # of binary files: the local path of what their mappers read
     needs_report: bool = False
+    stays_in_memory: bool = False  # the tasks are threads of one process, and no record goes through a file
 
     @property
     def is_numbered(self) -> bool:

@@ -5,7 +5,7 @@ These never outlive a run, so they carry no version.
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +22,8 @@ Column: TypeAlias = Names | Whole
 _BASE, _DIGITS, _ZERO = 31, 4, ord("A")
 MAX_PARTITIONS = _BASE**_DIGITS
 _NAMES = "names"
+# What a layout has in place of a raw column's bits, and the bytes to which the first such is aligned.
+_RAW, _ALIGNMENT = -1, 8
 # The share of its room that `joined` may fill with packed records, and the size of most unpacked values.
 _HELD_SHARE, _USUAL_BYTES = 1 / 32, 4
 
@@ -87,7 +89,7 @@ class Record(NamedTuple):
         """Of the columns from `start` on, which must be flags: how many are set in each."""
         reader = _Reader(self)
         reader.skip(start)
-        return [ones_in(reader.packed(*layout.parts[0])) for layout in reader.layouts[start:]]
+        return [ones_in(reader.next_bytes(layout.nbytes)) for layout in reader.layouts[start:]]
 
 
 class Joined(NamedTuple):
@@ -137,9 +139,13 @@ def partition_of_key(key: bytes) -> int:
     return sum((digit - _ZERO) * _BASE**place for place, digit in enumerate(reversed(key)))
 
 
-def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
-    """One line. A column is `Names`, or an array of flags or of integers that are not negative."""
-    layouts: list[str] = []
+def encode(partition: int, kind: Kind, *columns: Column, raw: Sequence[Whole] = ()) -> bytes:
+    """One line. A column is `Names`, or an array of flags or of integers that are not negative.
+
+    The `raw` columns come first, as their bytes stand, and are read as views that must not be written.
+    They may hold a line break, so they are only for a run whose plan `stays_in_memory`.
+    """
+    layouts = [f"{column.dtype.name},{len(column)}x{_RAW}" for column in raw]
     pieces: list[tuple[UInt32s | Flags, int]] = []
     for column in columns:
         parts = _parts(column)
@@ -149,8 +155,10 @@ def encode(partition: int, kind: Kind, *columns: Column) -> bytes:
     packed = [np.empty(packed_size(len(values), bits), np.uint8) for values, bits in pieces]
     for (values, bits), target in zip(pieces, packed, strict=True):
         pack(values, bits, target)
-    head = b"%b\t%b%b|" % (key_of(partition), kind.value, " ".join(layouts).encode())
-    return b"".join((head, *(piece.data for piece in packed), b"\n"))
+    head = b"%b\t%b%b" % (key_of(partition), kind.value, " ".join(layouts).encode())
+    if raw:
+        head = head.ljust(len(head) | _ALIGNMENT - 1)
+    return b"".join((head, b"|", *(np.ascontiguousarray(piece).data for piece in (*raw, *packed)), b"\n"))
 
 
 def _parts(column: Column) -> list[tuple[UInt32s | Flags, int]]:
@@ -180,6 +188,16 @@ class _Layout(NamedTuple):
     kind: str
     parts: list[_Part]
 
+    @property
+    def is_raw(self) -> bool:
+        return self.parts[0].bits == _RAW
+
+    @property
+    def nbytes(self) -> int:
+        if self.is_raw:
+            return self.parts[0].size * np.dtype(self.kind).itemsize
+        return sum(packed_size(*part) for part in self.parts)
+
 
 class _Reader:
     """Reads a record's columns, each once and in order."""
@@ -192,11 +210,13 @@ class _Reader:
             self.layouts.append(_Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]))
 
     def skip(self, columns: int) -> None:
-        self._place += sum(packed_size(*part) for layout in self.layouts[:columns] for part in layout.parts)
+        self._place += sum(layout.nbytes for layout in self.layouts[:columns])
 
     def column(self, layout: _Layout) -> Column:
         if layout.kind == _NAMES:
             return self.names(layout)
+        if layout.is_raw:
+            return self.next_bytes(layout.nbytes).view(layout.kind)
         low, *high = map(self._values, layout.parts)
         if high:
             return (high[0].astype(np.uint64) << 32 | low).view(layout.kind)
@@ -212,11 +232,11 @@ class _Reader:
         return values
 
     def unpack_into(self, values: UInt32s, bits: int) -> None:
-        unpack(self.packed(len(values), bits), bits, values)
+        unpack(self.next_bytes(packed_size(len(values), bits)), bits, values)
 
-    def packed(self, size: int, bits: int) -> Bytes:
+    def next_bytes(self, count: int) -> Bytes:
         start = self._place
-        self._place += packed_size(size, bits)
+        self._place += count
         if self._place >= len(self._packed):
             raise EOFError("a record between two steps was cut short")
         return self._packed[start : self._place]
@@ -239,7 +259,7 @@ class _Gathered:
         start, self._filled = self._filled, self._filled + self.sizes[-1]
         self._values = grown(self._values, self._filled)
         place = self._values[start : self._filled]
-        if layout.kind in ("int32", "uint32"):
+        if layout.kind in ("int32", "uint32") and not layout.is_raw:
             reader.unpack_into(place.view(np.uint32), layout.parts[0].bits)
         else:
             place[:] = reader.column(layout)

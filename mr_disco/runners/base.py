@@ -187,9 +187,13 @@ class DiscoRunner(MRJobRunner):
             raise ValueError("Run the job before streaming output")
         return iter(()) if self._job.plan.settings.dry_run else self._read_step(len(self._pipeline) - 1)
 
+    def result_lines(self) -> Iterator[bytes]:
+        lines: Iterator[bytes] = to_lines(self.cat_output())
+        return lines
+
     def read_scored(self) -> Iterator[Scored]:
         """The result of a run whose request `wants_arrays`."""
-        return read_scored(to_lines(self.cat_output()))
+        return read_scored(self.result_lines())
 
     def _result_rows(self) -> Iterator[list[Any]]:
         if self._job.plan.returns_arrays:

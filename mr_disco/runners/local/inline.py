@@ -1,13 +1,14 @@
 """-r inline: each worker calls the mappers and reducers in its own process."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from mrjob.inline import InlineMRJobRunner
 from mrjob.parse import parse_mr_job_stderr
 
-from mr_disco.mapreduce.plan import EXPORT, INPUT
+from mr_disco.mapreduce.plan import EXPORT, INPUT, Plan
 from mr_disco.mapreduce.step import Step
 from mr_disco.runners.local.in_memory import InMemory
 from mr_disco.runners.local.runner import MachineRunner
@@ -29,15 +30,19 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
             is_small |= plan.input_bytes < _SMALL_BLOCKS and naive_pairs < _FEW_PAIRS
         return 0 if is_small else self._num_cores()
 
+    def _placed(self, plan: Plan) -> Plan:
+        """Data that is in memory already stays there, if its estimator's shuffle is about as large."""
+        is_modest = plan.is_numbered and plan.returns_arrays and plan.input_bytes <= _MOST_BYTES_IN_MEMORY
+        shuffles_little = plan.settings.estimator_name in ("pairs", "weighted") and not plan.settings.annotate
+        return replace(
+            plan, stays_in_memory=is_modest and shuffles_little and self._num_cores() <= _MOST_THREADS
+        )
+
     @cached_property
     def _in_memory(self) -> InMemory | None:
-        """For data that is in memory already, and an estimator whose shuffle is about as large as that."""
-        plan, settings, cores = self._job.plan, self._job.plan.settings, self._num_cores()
-        if not (plan.is_numbered and plan.returns_arrays and plan.input_bytes <= _MOST_BYTES_IN_MEMORY):
-            return None
-        if settings.estimator_name not in ("pairs", "weighted") or settings.annotate or cores > _MOST_THREADS:
-            return None
-        return InMemory(plan, Path(self._dist_cache_dir(0)), cores if plan.input_bytes >= _SMALL_INPUT else 1)
+        plan = self._job.plan
+        threads = self._num_cores() if plan.input_bytes >= _SMALL_INPUT else 1
+        return InMemory(plan, Path(self._dist_cache_dir(0)), threads) if plan.stays_in_memory else None
 
     def _run_tasks(self, number: int, step: Step) -> None:
         if not self._in_memory:
@@ -61,3 +66,7 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
         if not self._in_memory:
             return super()._read_step(number)
         return iter(self._in_memory.outputs[self._pipeline[number].name])
+
+    def result_lines(self) -> Iterator[bytes]:
+        """In memory each chunk is one record, which may hold a line break."""
+        return self.cat_output() if self._in_memory else super().result_lines()
