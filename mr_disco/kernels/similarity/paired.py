@@ -10,7 +10,7 @@ from mr_disco.kernels.similarity.counting import pairs_within
 from mr_disco.kernels.similarity.spans import NO_WEIGHTS
 
 # Short stretches are sorted faster for each cell, as long as Python's calls cost little beside them.
-_MOST_TAG_BITS = 9
+_MOST_TAG_BITS = 13
 
 
 class Paired(NamedTuple):
