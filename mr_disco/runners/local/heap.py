@@ -1,6 +1,7 @@
-"""Spares a worker most of its page faults, which can otherwise take a quarter of a short run."""
+"""Spares a task most of its page faults, which can otherwise take a quarter of a short run."""
 
 import ctypes
+import functools
 import mmap
 import sys
 
@@ -9,6 +10,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _LARGE_BYTES = 2**22
 # The reserve is made of pieces, each the largest that glibc will take from the heap.
 _PIECE_BYTES, _PIECES = 2**25, 2
+# A thread's heap has room for 64 MiB.
+_THREAD_PIECE_BYTES, _THREAD_PIECES = 27 * 2**20, 2
 
 
 def prepare_heap() -> None:
@@ -16,14 +19,33 @@ def prepare_heap() -> None:
 
     So it is told to keep a reserve, in huge pages where the system offers them.
     """
+    if libc := _glibc():
+        libc.mallopt(_M_MMAP_THRESHOLD, _PIECE_BYTES)
+        libc.mallopt(_M_TRIM_THRESHOLD, (_PIECES + 1) * _PIECE_BYTES)
+        _ask_for_huge_pages(libc, _PIECE_BYTES, _PIECES)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+
+
+def prepare_thread_heap() -> None:
+    """Huge pages for the heap of a task's thread. The process is the caller's, so no setting is changed."""
+    if libc := _glibc():
+        # glibc takes a large array from the heap only once it has seen a larger one freed.
+        _ask_for_huge_pages(libc, _THREAD_PIECE_BYTES + _LARGE_BYTES, 1)
+        _ask_for_huge_pages(libc, _THREAD_PIECE_BYTES, _THREAD_PIECES)
+
+
+@functools.cache
+def _glibc() -> ctypes.CDLL | None:
     libc = ctypes.CDLL(None) if sys.platform == "linux" else None
     if not (libc and hasattr(libc, "gnu_get_libc_version")):
-        return
-    libc.mallopt(_M_MMAP_THRESHOLD, _PIECE_BYTES)
-    libc.mallopt(_M_TRIM_THRESHOLD, (_PIECES + 1) * _PIECE_BYTES)
-    libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_PIECE_BYTES - mmap.PAGESIZE)
-    for start in filter(None, [libc.malloc(size) for _ in range(_PIECES)]):
+        return None
+    libc.malloc.restype = ctypes.c_void_p
+    return libc
+
+
+def _ask_for_huge_pages(libc: ctypes.CDLL, piece_bytes: int, pieces: int) -> None:
+    size = ctypes.c_size_t(piece_bytes - mmap.PAGESIZE)
+    for start in filter(None, [libc.malloc(size) for _ in range(pieces)]):
         page = ctypes.c_void_p(start - start % mmap.PAGESIZE)
-        libc.madvise(page, ctypes.c_size_t(_PIECE_BYTES), mmap.MADV_HUGEPAGE)
+        libc.madvise(page, ctypes.c_size_t(piece_bytes), mmap.MADV_HUGEPAGE)
         libc.free(ctypes.c_void_p(start))  # it stays in the heap, for all that follows
-    libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)

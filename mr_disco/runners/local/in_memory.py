@@ -21,6 +21,7 @@ from mr_disco.mapreduce.step import Step
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.runners.local.assignments import Assignment
 from mr_disco.runners.local.executing import Collected
+from mr_disco.runners.local.heap import prepare_thread_heap
 
 
 class _Order(NamedTuple):
@@ -69,7 +70,7 @@ class InMemory:
         if self._threads < 2:
             list(map(run, orders, streams))
         else:
-            with ThreadPoolExecutor(self._threads) as pool:
+            with ThreadPoolExecutor(self._threads, initializer=prepare_thread_heap) as pool:
                 try:
                     for task in as_completed(map(pool.submit, itertools.repeat(run), orders, streams)):
                         task.result()
