@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,17 +40,16 @@ class PairArrays(NamedTuple):
     def size(self) -> int:
         return len(self.first)
 
-    def item_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s]]:
-        """Half 0 or half 1 of the pairs. No batch is empty."""
-        return ((self.first[part], self.second[part]) for part in self._parts(half))
+    @property
+    def batches(self) -> range:
+        return range(-(-self.size // _BATCH_PAIRS))
 
-    def scored_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s, Int64s]]:
-        """The same, with their scores in millionths."""
-        for part in self._parts(half):
-            yield self.first[part], self.second[part], np.rint(self.scores[part] * MILLION).astype(np.int64)
+    def items_of(self, batch: int) -> tuple[Int32s, Int32s]:
+        return self.first[_part(batch)], self.second[_part(batch)]
 
-    def _parts(self, half: int) -> list[slice]:
-        return [slice(start, start + _BATCH_PAIRS) for start in range(0, self.size, _BATCH_PAIRS)][half::2]
+    def pairs_of(self, batch: int) -> tuple[Int32s, Int32s, Int64s]:
+        """With their scores in millionths."""
+        return *self.items_of(batch), np.rint(self.scores[_part(batch)] * MILLION).astype(np.int64)
 
     def item_ranks(self) -> Int64s:
         """Each item's place among the sorted items. Python sorts objects faster than NumPy does."""
@@ -107,12 +106,16 @@ class PackedPairs(NamedTuple):
         """By number. Some may be in no pair."""
         return _items(self.names, self.has_integers)
 
-    def item_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s]]:
-        """As those of `PairArrays`, but a pair's two items may come in either order."""
-        return map(items_in, self.records[half::2])
+    @property
+    def batches(self) -> range:
+        return range(len(self.records))
 
-    def scored_batches(self, half: int) -> Iterator[tuple[Int32s, Int32s, Int64s]]:
-        return map(items_and_scores_in, self.records[half::2])
+    def items_of(self, batch: int) -> tuple[Int32s, Int32s]:
+        """As in `PairArrays`, but a pair's two items may come in either order."""
+        return items_in(self.records[batch])
+
+    def pairs_of(self, batch: int) -> tuple[Int32s, Int32s, Int64s]:
+        return items_and_scores_in(self.records[batch])
 
 
 def unpacked(pairs: PackedPairs) -> PairArrays:
@@ -153,6 +156,10 @@ def from_rows(rows: Sequence[Sequence[Any]], integers: bool, details: bool) -> P
         for place, name in enumerate(_columns(details), 2)
     }
     return PairArrays(_items(dictionary.names, integers), first, second, numbers)
+
+
+def _part(batch: int) -> slice:
+    return slice(batch * _BATCH_PAIRS, (batch + 1) * _BATCH_PAIRS)
 
 
 def _columns(details: bool) -> tuple[str, ...]:

@@ -76,6 +76,9 @@ class Reaped(NamedTuple):
     def take(self, chosen: Flags | slice) -> "Reaped":
         return Reaped(self.owners[chosen], self.partners[chosen], self.counts[chosen], self.scores[chosen])
 
+    def copy(self) -> "Reaped":
+        return Reaped(self.owners.copy(), self.partners.copy(), self.counts.copy(), self.scores.copy())
+
     def first(self, size: int) -> "Reaped":
         return self.take(slice(size))
 

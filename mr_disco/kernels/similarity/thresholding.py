@@ -5,6 +5,7 @@ by magnitude. So once a pair has fallen short, so does any with a count no highe
 the same owner or a later one. Remembering that takes the place of a formula for each measure.
 """
 
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -51,18 +52,10 @@ class _Workspace(NamedTuple):
     best_score: Float64s
     reaped: Reaped
 
-
-class ThresholdReducer:
-    """Counts the runs of any number of partitions, at one increment a sample. Pairs are one-sided.
-
-    A pair is kept if it reaches `floors[owner]`, or as a candidate if it has `least_samples`.
-    """
-
-    def __init__(self, pairing: Pairing, scoring: Scoring, floors: Float64s, least_samples: float) -> None:
-        self._pairing, self._scoring = pairing, scoring
-        self._bar = _Bar(floors, float(floors.min(initial=np.inf)), least_samples)
-        room = len(pairing.magnitudes) + LINE_BYTES
-        self._work = _Workspace(
+    @staticmethod
+    def of(items: int) -> "_Workspace":
+        room = items + LINE_BYTES
+        return _Workspace(
             unshared(room, np.uint8),
             unshared(room, np.int32),
             unshared(room >> _GROUP_BITS, np.int32),
@@ -72,21 +65,37 @@ class ThresholdReducer:
             Reaped.empty(BATCH_PAIRS + room),
         )
 
+
+class ThresholdReducer:
+    """Counts the runs of any number of partitions, at one increment a sample. Pairs are one-sided.
+
+    A pair is kept if it reaches `floors[owner]`, or as a candidate if it has `least_samples`. Several
+    threads may count at the same time.
+    """
+
+    def __init__(self, pairing: Pairing, scoring: Scoring, floors: Float64s, least_samples: float) -> None:
+        self._pairing, self._scoring = pairing, scoring
+        self._bar = _Bar(floors, float(floors.min(initial=np.inf)), least_samples)
+        self._workspaces: dict[int, _Workspace] = {}  # by thread
+
     @property
     def highest_count(self) -> int:
-        return int(self._work.figures[_HIGHEST])
+        return max((int(work.figures[_HIGHEST]) for work in self._workspaces.values()), default=0)
 
     @property
     def best_score(self) -> float:
         """Of all the pairs, even if none has passed."""
-        return float(self._work.best_score[0])
+        return max((float(work.best_score[0]) for work in self._workspaces.values()), default=0)
 
-    def count(self, spans: Spans) -> Iterator[Reaped]:
-        """The pairs that pass, in batches that are overwritten."""
-        self._work.needs[:], owner = 1, 0
-        while owner < self._pairing.owners:
-            owner = _count_owners(spans, owner, self._pairing, self._scoring, self._bar, self._work)
-            yield self._work.reaped.first(int(self._work.figures[_SIZE]))
+    def count(self, spans: Spans, owners: range | None = None) -> Iterator[Reaped]:
+        """The pairs that pass, of these owners or of all, in batches that are overwritten."""
+        owner, end = (0, self._pairing.owners) if owners is None else (owners.start, owners.stop)
+        if (work := self._workspaces.get(threading.get_ident())) is None:
+            work = self._workspaces[threading.get_ident()] = _Workspace.of(len(self._pairing.magnitudes))
+        work.needs[:] = 1
+        while owner < end:
+            owner = _count_owners(spans, owner, end, self._pairing, self._scoring, self._bar, work)
+            yield work.reaped.first(int(work.figures[_SIZE]))
 
 
 @helper
@@ -163,12 +172,12 @@ def _keep_passing(
 
 @kernel
 def _count_owners(
-    spans: Spans, owner: int, pairing: Pairing, scoring: Scoring, bar: _Bar, work: _Workspace
+    spans: Spans, owner: int, end: int, pairing: Pairing, scoring: Scoring, bar: _Bar, work: _Workspace
 ) -> int:
     """Go on from `owner` until `reaped` holds a batch. Returns the next owner."""
     magnitudes, done = pairing.magnitudes, 0
     work.figures[_SIZE] = 0
-    while owner < pairing.owners and work.figures[_SIZE] < BATCH_PAIRS and done < BATCH_SAMPLES:
+    while owner < end and work.figures[_SIZE] < BATCH_PAIRS and done < BATCH_SAMPLES:
         runs = spans.words[spans.bounds[owner] : spans.bounds[owner + 1]]
         samples = samples_in(runs)
         if samples:

@@ -64,15 +64,17 @@ class InMemory:
     def _run_phase(self, step: Step, orders: list[_Order], report: Callable[[bytes], None]) -> list[bytes]:
         streams = [Streams(order.stdin, Collected(), io.BytesIO()) for order in orders]
 
-        def run(order: _Order, own: Streams) -> None:
-            step.run(order.role, self._plan, own, replace(self._context, environment=order.environment))
+        def run(order: _Order, own: Streams, pool: ThreadPoolExecutor | None = None) -> None:
+            context = replace(self._context, environment=order.environment, threads=pool)
+            step.run(order.role, self._plan, own, context)
 
-        if self._threads < 2:
+        if self._threads < 2 or len(orders) < 2:
             list(map(run, orders, streams))
         else:
             with ThreadPoolExecutor(self._threads, initializer=prepare_thread_heap) as pool:
                 try:
-                    for task in as_completed(map(pool.submit, itertools.repeat(run), orders, streams)):
+                    tasks = [pool.submit(run, *task, pool) for task in zip(orders, streams, strict=True)]
+                    for task in as_completed(tasks):
                         task.result()
                 except BaseException:  # a task's error, or Ctrl-C
                     self._context.stopping.set()
