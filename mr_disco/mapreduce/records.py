@@ -3,6 +3,7 @@
 These never outlive a run, so they carry no version.
 """
 
+import functools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,6 +31,8 @@ _HELD_SHARE, _USUAL_BYTES = 1 / 32, 4
 
 class Kind(bytes, Enum):
     MAGNITUDES = b"M"  # names, magnitudes
+    TALLIES = b"G"  # for each item of a block file, its count
+    KEPT = b"F"  # for each item of a block file, whether it is among the MAGNITUDES, which are in its order
     TOTALS = b"T"  # one column: the fields of `Totals`
     LIST = b"L"  # names
     ROWS = b"W"  # a parcel of `kernels.text.parcels`, not columns
@@ -131,10 +134,12 @@ def is_record(line: bytes) -> bool:
     return line[_DIGITS : _DIGITS + 1] == b"\t"
 
 
+@functools.lru_cache(2**10)
 def key_of(partition: int) -> bytes:
     return bytes(_ZERO + partition // _BASE**place % _BASE for place in reversed(range(_DIGITS)))
 
 
+@functools.lru_cache(2**10)
 def partition_of_key(key: bytes) -> int:
     return sum((digit - _ZERO) * _BASE**place for place, digit in enumerate(reversed(key)))
 
@@ -145,12 +150,12 @@ def encode(partition: int, kind: Kind, *columns: Column, raw: Sequence[Whole] = 
     The `raw` columns come first, as their bytes stand, and are read as views that must not be written.
     They may hold a line break, so they are only for a run whose plan `stays_in_memory`.
     """
-    layouts = [f"{column.dtype.name},{len(column)}x{_RAW}" for column in raw]
+    layouts = [f"{_name_of(column.dtype)},{len(column)}x{_RAW}" for column in raw]
     pieces: list[tuple[UInt32s | Flags, int]] = []
     for column in columns:
         parts = _parts(column)
         pieces += parts
-        name = _NAMES if isinstance(column, Names) else column.dtype.name
+        name = _NAMES if isinstance(column, Names) else _name_of(column.dtype)
         layouts.append(",".join([name, *(f"{len(values)}x{bits}" for values, bits in parts)]))
     packed = [np.empty(packed_size(len(values), bits), np.uint8) for values, bits in pieces]
     for (values, bits), target in zip(pieces, packed, strict=True):
@@ -159,6 +164,12 @@ def encode(partition: int, kind: Kind, *columns: Column, raw: Sequence[Whole] = 
     if raw:
         head = head.ljust(len(head) | _ALIGNMENT - 1)
     return b"".join((head, b"|", *(np.ascontiguousarray(piece).data for piece in (*raw, *packed)), b"\n"))
+
+
+@functools.cache
+def _name_of(kind: np.dtype[np.generic]) -> str:
+    """NumPy works it out anew each time."""
+    return kind.name
 
 
 def _parts(column: Column) -> list[tuple[UInt32s | Flags, int]]:
@@ -199,15 +210,21 @@ class _Layout(NamedTuple):
         return sum(packed_size(*part) for part in self.parts)
 
 
+@functools.lru_cache(2**7)
+def _layouts_in(head: bytes) -> tuple[_Layout, ...]:
+    """A record that stays in memory is opened several times."""
+    columns = (text.split(",") for text in head.decode().split())
+    return tuple(
+        _Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]) for kind, *shapes in columns
+    )
+
+
 class _Reader:
     """Reads a record's columns, each once and in order."""
 
     def __init__(self, record: Record) -> None:
         self._packed, self._place = np.frombuffer(record.line, np.uint8), record.line.index(b"|") + 1
-        self.nbytes, self.layouts = len(record.line), []
-        for text in record.line[_DIGITS + 2 : self._place - 1].decode().split():
-            kind, *shapes = text.split(",")
-            self.layouts.append(_Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]))
+        self.nbytes, self.layouts = len(record.line), _layouts_in(record.line[_DIGITS + 2 : self._place - 1])
 
     def skip(self, columns: int) -> None:
         self._place += sum(layout.nbytes for layout in self.layouts[:columns])

@@ -50,15 +50,22 @@ def frame_codes(shape: Shape) -> str:
 
 
 def append_words(shapes: list[Shape], values: Iterable[Any], words: list[float]) -> None:
+    """A run passes tens of thousands of arrays, so each test here is the quickest of its kind."""
     for shape, value in zip(shapes, values, strict=True):
-        if isinstance(shape, np.dtype):
-            flags = value.flags
-            if value.dtype != shape or value.ndim != 1 or not flags.c_contiguous:
-                raise TypeError(f"expected a flat, contiguous {shape} array, not {value!r}")
-            # The first way takes a third of the time, and a run asks tens of thousands of times.
-            is_usual = flags.writeable and len(value)
-            words += ctypes.addressof(_first_byte_of(value)) if is_usual else value.ctypes.data, len(value)
-        elif isinstance(shape, TupleShape):
-            append_words(shape.fields, value, words)
-        else:
+        if type(shape) is type:
             words.append(value)
+        elif type(shape) is TupleShape:
+            append_words(shape.fields, value, words)
+        elif value.dtype != shape or value.ndim != 1:
+            raise _not_a(shape, value)
+        else:
+            try:
+                words += ctypes.addressof(_first_byte_of(value)), len(value)
+            except (TypeError, ValueError):  # it is empty, read-only or not contiguous
+                if not value.flags.c_contiguous:
+                    raise _not_a(shape, value) from None
+                words += value.ctypes.data, len(value)
+
+
+def _not_a(shape: Shape, value: object) -> TypeError:
+    return TypeError(f"expected a flat, contiguous {shape} array, not {value!r}")

@@ -12,7 +12,7 @@ from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.scoring import MILLION
 
 ENTRY_BYTES = 16
-BATCH_PAIRS = 2**17
+BATCH_PAIRS = 2**18
 _LOW_HALF = 2**32 - 1
 _LAST_RANK = 2**31 - 1
 # The compiler's vector loops take this many integers at a time.

@@ -37,6 +37,7 @@ class Items(Protocol):
     """A catalog. Only one in a run `is_whole`."""
 
     is_whole: bool
+    block_numbers: Int32s | None
 
     def number(self, names: Names) -> Int32s: ...
 
@@ -71,7 +72,9 @@ def read_blocks(
         task, MOST_NAMES if task.jobconf(SHELF) else _MOST_PASSING_NAMES
     ):
         translation, table = Translation(chapter, lambda names: placed(items.number(names))), None
-        if isinstance(chapter, BlockFile) and items.is_whole:
+        if items.block_numbers is not None:
+            table = placed(items.block_numbers)
+        elif isinstance(chapter, BlockFile) and items.is_whole:
             table = placed(chapter.numbers_kept(items.number))
         for block in chapter.blocks():
             task.keep_alive()

@@ -82,7 +82,7 @@ class Pairs(NamedTuple):
 def encode_pairs(task: Task, pairs: Pairs, kind: Kind, partition: int = 0) -> Iterator[bytes]:
     """A column cannot hold a negative number, and no score is below -1."""
     kind_of_score = np.int32 if task.settings.measure.highest == 1 else np.int64
-    for batch in pairs.batches():
+    for batch in [pairs] if task.plan.stays_in_memory and pairs.size else pairs.batches():
         items = [batch.first, batch.second]
         others: Columns = [batch.below, batch.above, batch.is_exact, batch.is_thin]
         scores = np.add(batch.scores, MILLION, dtype=kind_of_score, casting="unsafe")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.input.blocks import Block, Chapter
-from mr_disco.kernels.arrays import Int32s, Int64s
+from mr_disco.kernels.arrays import Int32s, Int64s, grown
 from mr_disco.kernels.similarity.counting import Census, pairs_within
 from mr_disco.kernels.text.names import Names
 from mr_disco.mapreduce.task import Task
@@ -46,6 +46,11 @@ class Tally:
             self._task.count("naive_pairs", totals.naive_pairs)
             self._task.note("longest_document", sizes.max(initial=0))
             yield block
+
+    def by_number(self) -> Int64s:
+        """The magnitudes of all the chapter's items."""
+        size = self._chapter.names.size
+        return grown(self._census.magnitudes, size)[:size]
 
     def magnitudes(self) -> tuple[Names, Int64s]:
         """Of the items that were in any of the blocks."""
