@@ -139,7 +139,6 @@ def key_of(partition: int) -> bytes:
     return bytes(_ZERO + partition // _BASE**place % _BASE for place in reversed(range(_DIGITS)))
 
 
-@functools.lru_cache(2**10)
 def partition_of_key(key: bytes) -> int:
     return sum((digit - _ZERO) * _BASE**place for place, digit in enumerate(reversed(key)))
 
@@ -211,9 +210,9 @@ class _Layout(NamedTuple):
 
 
 @functools.lru_cache(2**7)
-def _layouts_in(head: bytes) -> tuple[_Layout, ...]:
+def _layouts_in(head: str) -> tuple[_Layout, ...]:
     """A record that stays in memory is opened several times."""
-    columns = (text.split(",") for text in head.decode().split())
+    columns = (text.split(",") for text in head.split())
     return tuple(
         _Layout(kind, [_Part(*map(int, shape.split("x"))) for shape in shapes]) for kind, *shapes in columns
     )
@@ -224,7 +223,8 @@ class _Reader:
 
     def __init__(self, record: Record) -> None:
         self._packed, self._place = np.frombuffer(record.line, np.uint8), record.line.index(b"|") + 1
-        self.nbytes, self.layouts = len(record.line), _layouts_in(record.line[_DIGITS + 2 : self._place - 1])
+        self.nbytes = len(record.line)
+        self.layouts = _layouts_in(record.line[_DIGITS + 2 : self._place - 1].decode())
 
     def skip(self, columns: int) -> None:
         self._place += sum(layout.nbytes for layout in self.layouts[:columns])

@@ -104,3 +104,13 @@ def test_a_missing_library_is_named(monkeypatch):
     with pytest.raises(DiscoError, match="pip install polars") as raised:
         pairs.to_polars()
     assert isinstance(raised.value, ImportError)
+
+
+def test_a_huge_score_in_a_large_wide_result_is_not_cut_short():
+    """Of 2**17 columns, 600 meet once, and the last two in 200,000 documents of their own."""
+    size, often = 2**17, 200_000
+    documents = [range(0, 1200, 2), *[[size - 2, size - 1]] * often]
+    pairs = similar_pairs(matrix_of(documents), "count", 1)
+    counts = pairs.to_scipy()
+    assert len(pairs) > size and counts.nnz == 2 * len(pairs)
+    assert counts[size - 2, size - 1] == often and counts[0, 2] == 1

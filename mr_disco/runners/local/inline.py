@@ -68,5 +68,5 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
         return iter(self._in_memory.outputs[self._pipeline[number].name])
 
     def result_lines(self) -> Iterator[bytes]:
-        """In memory each chunk is one record, which may hold a line break."""
-        return self.cat_output() if self._in_memory else super().result_lines()
+        """In memory a chunk is empty or one record, which may hold a line break."""
+        return filter(None, self.cat_output()) if self._in_memory else super().result_lines()
