@@ -13,7 +13,7 @@ EPSILONS = {"cosine": 0.12, "dice": 0.1, "overlap": 0.5, "jaccard": 0.05, "count
 
 @pytest.fixture(scope="module")
 def present():
-    """Magnitudes from 1 to nearly all, in topics; twins around the most that a byte can count; two cliques."""
+    """Magnitudes from 1 to most, in topics; twins around the most that a byte counts; two small cliques."""
     rng = np.random.default_rng(0)
     is_on_topic = rng.integers(0, 12, (DOCUMENTS, 1)) == rng.integers(0, 12, ITEMS)
     chances = np.geomspace(0.0003, 0.6, ITEMS) ** 1.2 * np.where(is_on_topic, 6, 0.5)
