@@ -1,7 +1,9 @@
 """Data from memory, whose tasks are threads of the calling process."""
 
+import gc
 import signal
 import threading
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -103,3 +105,19 @@ def test_the_order_of_the_pairs_does_not_depend_on_who_counts_them(matrix, monke
     usual = pairs()
     monkeypatch.setattr("mr_disco.steps.sample.with_help", all_by_helpers)
     assert pairs() == usual and len(usual) > 1000
+
+
+@pytest.mark.parametrize("values", ["binarize", "weighted"])
+def test_a_call_leaves_no_records_for_the_garbage_collector(matrix, values):
+    def call():
+        return len(similar_pairs(matrix, epsilon=0, num_cores=2, **{values: True}))
+
+    call()  # for the imports
+    gc.disable()
+    tracemalloc.start()
+    try:
+        pairs, left = call(), tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert pairs > 500_000 and left < 2 * pairs

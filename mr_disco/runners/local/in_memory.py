@@ -56,6 +56,11 @@ class InMemory:
             lines = self._run_phase(step, orders, report)
         self.outputs[step.name] = lines
 
+    def clear(self) -> None:
+        """Runners and tasks are in cycles of references, which Python may not collect for long."""
+        self.outputs.clear()
+        self._context.loaded.clear()
+
     def _shares_of(self, steps: Sequence[str]) -> list[list[bytes]]:
         lines = [line for name in steps for line in self.outputs.get(name, [])]
         sizes = np.fromiter(map(len, lines), np.int64)

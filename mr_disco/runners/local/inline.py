@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 from mrjob.inline import InlineMRJobRunner
@@ -22,6 +21,8 @@ _MOST_BYTES_IN_MEMORY, _MOST_THREADS = 2**26, 8
 
 
 class InlineRunner(MachineRunner, InlineMRJobRunner):
+    _in_memory: InMemory | None = None
+
     def _worker_count(self) -> int:
         plan = self._job.plan
         is_small = plan.input_bytes < (_SMALL_TEXTBOOK_INPUT if plan.settings.textbook else _SMALL_INPUT)
@@ -38,11 +39,11 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
             plan, stays_in_memory=is_modest and shuffles_little and self._num_cores() <= _MOST_THREADS
         )
 
-    @cached_property
-    def _in_memory(self) -> InMemory | None:
-        plan = self._job.plan
-        threads = self._num_cores() if plan.input_bytes >= _SMALL_INPUT else 1
-        return InMemory(plan, Path(self._dist_cache_dir(0)), threads) if plan.stays_in_memory else None
+    def _run(self) -> None:
+        if (plan := self._job.plan).stays_in_memory:
+            threads = self._num_cores() if plan.input_bytes >= _SMALL_INPUT else 1
+            self._in_memory = InMemory(plan, Path(self._dist_cache_dir(0)), threads)
+        super()._run()
 
     def _run_tasks(self, number: int, step: Step) -> None:
         if not self._in_memory:
@@ -70,3 +71,8 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
     def result_lines(self) -> Iterator[bytes]:
         """In memory a chunk is empty or one record, which may hold a line break."""
         return filter(None, self.cat_output()) if self._in_memory else super().result_lines()
+
+    def cleanup(self, mode: list[str] | None = None) -> None:
+        if self._in_memory:
+            self._in_memory.clear()
+        super().cleanup(mode)
