@@ -38,10 +38,10 @@ _LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
 
 
 def late_kernels(settings: Settings) -> list[str]:
-    """The modules whose kernels a run is likely to call after its first pass, the slowest first."""
+    """The modules whose kernels a run is likely to call after its first pass: the most pressing first."""
     reducer = "similarity.reducing" if settings.top and not settings.recounts else "similarity.thresholding"
-    modules = (reducer, "similarity.scoring", "similarity.recounting", "text.writing", "text.names")
-    return [f"mr_disco.kernels.{module}" for module in modules]
+    others = ("text.dictionary", "similarity.sampling", "text.names", "text.writing", "similarity.scoring")
+    return [f"mr_disco.kernels.{module}" for module in (reducer, *others, "similarity.recounting")]
 
 
 class MachineRunner(DiscoRunner):
