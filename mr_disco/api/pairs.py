@@ -1,4 +1,4 @@
-"""A run's whole result as a few arrays."""
+"""A run's whole result: as a few arrays, or still as its records."""
 
 import contextlib
 import itertools
