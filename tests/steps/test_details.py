@@ -98,7 +98,7 @@ def predicted_and_real_memory(*options):
 
 @pytest.fixture(scope="module")
 def long_documents(tmp_path_factory):
-    shape = corpora.SHAPES["follows"]._replace(documents=50_000)
+    shape = corpora.SHAPES["follows"]._replace(documents=150_000)
     return write_tokens(tmp_path_factory.mktemp("long") / "in", corpora.synthetic(shape))
 
 
