@@ -23,7 +23,7 @@ def _leads(section: str) -> dict[str, float]:
 def main() -> None:
     page = (PLOTS.parent / "benchmarks.md").read_text("utf-8")
     sections = {text.partition("\n")[0]: text for text in page.split("\n## ")}
-    with figure("leads", 1, len(_SECTIONS), inches_a_row=7) as panels:
+    with figure("leads", 1, len(_SECTIONS), inches_a_row=9) as panels:
         for title, axes in zip(_SECTIONS, panels, strict=True):
             leads = _leads(sections[title])
             axes.bar_label(axes.barh(list(leads), list(leads.values())), fmt="%.1f", padding=2)
