@@ -37,10 +37,13 @@ def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
 
 
 def unshared(size: int, element: type[Element]) -> NDArray[Element]:
-    """Zeros, in cache lines of their own. Two threads that wrote to one line would slow each other down."""
-    padded = np.zeros(size + 3 * _MARGIN, element)
-    start = _MARGIN + -padded.ctypes.data % _MARGIN // padded.itemsize
-    return padded[start : start + size]
+    """Zeros, in cache lines of their own. Two threads that wrote to one line would slow each other down.
+
+    They start where a line does, so that no vector is loaded from two.
+    """
+    room = np.zeros(size + 3 * _MARGIN, element)
+    start = _MARGIN + -room.ctypes.data % _MARGIN // room.itemsize
+    return room[start : start + size]
 
 
 def grown(array: Array, size: int) -> Array:

@@ -11,16 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.kernels.arrays import Flags, Float32s, Int32s, Int64s
-from mr_disco.kernels.instructions import LINE_BYTES, at_least, trailing_zeros
+from mr_disco.kernels.instructions import at_least, trailing_zeros
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.paired import Paired
 from mr_disco.kernels.similarity.sampling import Runs
-from mr_disco.kernels.similarity.spans import LENGTH, Spans, place_run
+from mr_disco.kernels.similarity.spans import LENGTH, LINE_PARTNERS, Spans, place_run
 from mr_disco.kernels.sparse import count_items
 
 # Runs are listed and then placed, about so many at a time.
 _LISTED_RUNS = 2**12
-_LANES = LINE_BYTES // np.int32().itemsize
 
 
 class Extent(NamedTuple):
@@ -74,11 +73,11 @@ def spans_in(excerpts: Excerpts, extent: Extent) -> Spans:
 @helper
 def _run_end(items: Int32s, place: int, end: int, limit: int) -> int:
     """The first place from `place` on whose item is `limit` or more, but no later than `end`."""
-    while place + _LANES <= len(items):
+    while place + LINE_PARTNERS <= len(items):
         below = trailing_zeros(at_least(items, place, limit))
-        if min(below, end - place - 1) < _LANES:
+        if min(below, end - place - 1) < LINE_PARTNERS:
             return min(place + below, end)
-        place += _LANES
+        place += LINE_PARTNERS
     while place < end and items[place] < limit:
         place += 1
     return place
@@ -131,7 +130,7 @@ def _place_listed(listed: _Listed, count: int, limits: Int32s, spans: Spans) -> 
     for run in range(count):
         begin, end = listed.places[run] >> 32, listed.places[run] & LENGTH
         if len(limits):
-            limit, near_end = limits[owners[run]], max(begin, end - _LANES)
+            limit, near_end = limits[owners[run]], max(begin, end - LINE_PARTNERS)
             if (near_end == begin) | (spans.partners[near_end - 1] < limit):
                 end = reached = _run_end(spans.partners, near_end, end, limit)
             else:

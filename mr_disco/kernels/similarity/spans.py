@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.kernels.arrays import Float32s, Int32s, Int64s
 from mr_disco.kernels.grouping import find_bounds, next_place, prefetch_place
-from mr_disco.kernels.instructions import prefetch
+from mr_disco.kernels.instructions import LINE_BYTES, prefetch
 from mr_disco.kernels.native import helper, kernel
 from mr_disco.kernels.similarity.sampling import Runs
 
@@ -14,9 +14,9 @@ from mr_disco.kernels.similarity.sampling import Runs
 LENGTH = 2**32 - 1
 NO_WEIGHTS: Float32s = np.zeros(0, np.float32)
 _AHEAD = 8
-# The partners in a cache line, and how many of a run are fetched before the processor follows by itself.
-_LINE, _MOST_FETCHED = 16, 512
-_USUAL_LINES = 4
+LINE_PARTNERS = LINE_BYTES // np.int32().itemsize
+# The lines that are fetched of every run, and the most partners before the processor follows by itself.
+_USUAL_LINES, _MOST_FETCHED = 4, 512
 
 
 class Spans(NamedTuple):
@@ -96,7 +96,9 @@ def fetch_run(words: Int64s, run: int, cells: Int32s | Float32s) -> None:
     ahead = words[min(run + _AHEAD, len(words) - 1)]
     before, length = (ahead >> 32) - 1, ahead & LENGTH
     for line in range(_USUAL_LINES):
-        prefetch(cells, before + min(line * _LINE, length))
-    if length > 2 * (_USUAL_LINES - 1) * _LINE:
-        for place in range(_USUAL_LINES * _LINE, min(length, _MOST_FETCHED) + _LINE, _LINE):
+        prefetch(cells, before + min(line * LINE_PARTNERS, length))
+    if length > 2 * (_USUAL_LINES - 1) * LINE_PARTNERS:
+        for place in range(
+            _USUAL_LINES * LINE_PARTNERS, min(length, _MOST_FETCHED) + LINE_PARTNERS, LINE_PARTNERS
+        ):
             prefetch(cells, before + place)

@@ -86,7 +86,7 @@ def encode_pairs(task: Task, pairs: Pairs, kind: Kind, partition: int = 0) -> It
         items = [batch.first, batch.second]
         others: Columns = [batch.below, batch.above, batch.is_exact, batch.is_thin]
         scores = np.add(batch.scores, MILLION, dtype=kind_of_score, casting="unsafe")
-        if task.plan.stays_in_memory:  # a large result would spend a tenth of the run on packing
+        if task.plan.stays_in_memory:  # no file or pipe needs the long columns packed
             yield encode(partition, kind, *others, raw=[*items, scores])
         else:
             yield numbering_of(task.plan).encode(partition, kind, batch.catalog, items, [scores, *others])

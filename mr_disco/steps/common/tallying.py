@@ -54,9 +54,8 @@ class Tally:
 
     def magnitudes(self) -> tuple[Names, Int64s]:
         """Of the items that were in any of the blocks."""
-        names = self._chapter.names
-        magnitudes = self._census.magnitudes[: names.size]
-        if len(magnitudes) == names.size and magnitudes.all():
+        names, magnitudes = self._chapter.names, self.by_number()
+        if magnitudes.all():
             return names, magnitudes
         present = np.flatnonzero(magnitudes)
         return names.take(present), magnitudes[present]
