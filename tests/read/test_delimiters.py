@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.read.support import advice, assert_holds, write
+from tests.read.support import advice, assert_holds, refusal, write
 from tests.support import run
 
 
@@ -30,4 +30,18 @@ def test_a_quoted_cell_may_hold_the_delimiter_and_a_line_break(tmp_path, delimit
 
 def test_a_header_without_a_name_for_the_row_names(tmp_path):
     path = write(tmp_path, "a", '"user" "item"\n"1" 7 "tea"\n"2" 7 "jam"\n"3" 8 "tea"\n')
-    assert_holds(path, [["tea", "jam"], ["tea"]], "--columns user,item")
+    assert not assert_holds(path, [["tea", "jam"], ["tea"]], "--columns user,item").stats["warnings"]
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " ", ", "])
+def test_row_names_without_quotes_are_read_with_a_warning(tmp_path, delimiter):
+    path = write(tmp_path, "a", "user,item\n1,7,tea\n2,7,jam\n3,8,tea\n".replace(",", delimiter))
+    (warning,) = assert_holds(path, [["tea", "jam"], ["tea"]], "--columns user,item").stats["warnings"]
+    assert "one cell more than the header" in warning
+
+
+@pytest.mark.parametrize("delimiter", [",", ";"])
+def test_a_delimiter_in_every_item_does_not_shift_the_columns(tmp_path, delimiter):
+    table = "user,item\n1,Acme, Inc.\n2,Globex, Inc.\n3,Acme, Ltd.\n"
+    path = write(tmp_path, "a", table.replace(",", delimiter))
+    assert "line 2" in refusal(path, "--columns user,item")

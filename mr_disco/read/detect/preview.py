@@ -226,9 +226,20 @@ class Table:
         names = self.rows[place].cells
         below = [row.cells for row in self.rows[place + 1 :]]
         is_short = all(len(cells) == len(names) + 1 and cells[-1] for cells in below)
-        if len(below) > 1 and is_short and len({cells[0] for cells in below}) == len(below):
-            return ["", *names]
-        return names
+        has_row_names = len(below) > 1 and is_short and len({cells[0] for cells in below}) == len(below)
+        return ["", *names] if has_row_names and not self._has_punctuation_below(place) else names
+
+    def _has_punctuation_below(self, place: int) -> bool:
+        """Whether every row below has a mark with a space after it, as `1,Acme, Inc.` has. R writes none."""
+        header, *below = (self.preview.lines[row.line] for row in self.rows[place:])
+        spaced = f"{self.delimiter} "
+        if self.delimiter.isspace() or spaced in header or self.starts_with_quotes(place):
+            return False
+        return all(spaced in line for line in below)
+
+    def starts_with_quotes(self, place: int) -> bool:
+        """Whether the rows from `place` on all start with a quote, as R writes them by default."""
+        return all(self.preview.lines[row.line].startswith('"') for row in self.rows[place:])
 
     @property
     def is_even(self) -> bool:
@@ -287,6 +298,12 @@ def is_column_name(cell: str) -> bool:
     """Whether it consists of words that are usual in a header, as `user_id` and `Item 2` do."""
     name = plain_name(cell).rstrip(digits)
     return bool(name) and not _COLUMN_WORD.sub("", name)
+
+
+def only_first_lacks_digits(cells: list[str]) -> bool:
+    """Whether the cells are like `vendor`, V17, V4: a header above ids."""
+    first, *below = (bool(re.search(r"\d", cell)) for cell in cells)
+    return not first and all(below)
 
 
 def counts_up(cells: list[str]) -> bool:

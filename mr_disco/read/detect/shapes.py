@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from string import digits
 
 from mr_disco.read.detect.flags import NO, YES, FlagTable
-from mr_disco.read.detect.preview import DELIMITER_MARKS, Preview, Table, counts_up, is_column_name, is_number
+from mr_disco.read.detect.preview import (
+    DELIMITER_MARKS,
+    Preview,
+    Table,
+    counts_up,
+    is_column_name,
+    is_number,
+    only_first_lacks_digits,
+)
 from mr_disco.read.detect.sniffing import recognised
 from mr_disco.read.dialect import BACKSLASH, DOUBLE, Dialect
 
@@ -60,10 +68,7 @@ def unnoticed_header(
     stems = {cell.decode().rstrip(digits) for cell in (*ids[1:], *items[1:])}
     if any(is_number(name) or name.rstrip(digits) in stems for name in names):
         return
-    lacks_digits = any(
-        not re.search(rb"\d", column[0]) and all(re.search(rb"\d", cell) for cell in column[1:])
-        for column in (ids, items)
-    )
+    lacks_digits = any(only_first_lacks_digits([cell.decode() for cell in column]) for column in (ids, items))
     id_counts, item_counts = Counter(ids), Counter(items)
     lone_rows = sum(id_counts[one] == item_counts[item] == 1 for one, item in zip(ids, items, strict=True))
     if lacks_digits or lone_rows <= 1 + len(ids) / 20 or any(map(is_column_name, names)):

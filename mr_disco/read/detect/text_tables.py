@@ -9,7 +9,7 @@ import re
 from mr_disco.errors import InputError
 from mr_disco.read.detect.chosen_columns import columns_needed, comparable, names_texts, text_places
 from mr_disco.read.detect.delimited import delimiter_of
-from mr_disco.read.detect.preview import DELIMITER_MARKS, Preview, Table
+from mr_disco.read.detect.preview import DELIMITER_MARKS, Preview, Table, only_first_lacks_digits
 from mr_disco.read.dialect import Dialect, ReadingOptions
 from mr_disco.read.formats import Warn
 
@@ -78,11 +78,10 @@ def _table(preview: Preview, options: ReadingOptions) -> tuple[Table, int | None
 def _header_at(table: Table, place: int) -> list[str]:
     """Return the names in the header row.
 
-    Rows that are wider than it are taken for R's, with row names, only if they start with R's quotes. So
-    `1,Acme, Inc.` is a bad row.
+    Texts often hold the delimiter, so rows that are wider than the header are taken for R's, with row
+    names, only if they have R's quotes. So `Smith,John` under `name` is a bad row.
     """
-    has_quotes = all(table.preview.lines[row.line].startswith('"') for row in table.rows[place:])
-    return table.header_at(place) if has_quotes else table.rows[place].cells
+    return table.header_at(place) if table.starts_with_quotes(place) else table.rows[place].cells
 
 
 def _starts_with_header(table: Table, places: list[int], warn: Warn) -> bool:
@@ -97,9 +96,8 @@ def _starts_with_header(table: Table, places: list[int], warn: Warn) -> bool:
         return False
     first, *below = ([cells[place] for place in places] for cells in rows)
     is_named = names_texts(first[-1]) and len(first[-1].split()) <= _MOST_WORDS_IN_A_NAME
-    has_digits = [bool(re.search(r"\d", cells[0])) for cells in (first, *below)]
-    has_odd_id = len(places) > 1 and not has_digits[0] and all(has_digits[1:])
-    if is_named != has_odd_id and not has_digits[0]:
+    has_odd_id = len(places) > 1 and only_first_lacks_digits([cells[0] for cells in (first, *below)])
+    if is_named != has_odd_id and not re.search(r"\d", first[0]):
         warn(
             f"{table.preview.name}: the first row ({', '.join(first):.80}) counts as data. "
             "If it is a header, name its columns in --columns, or call them id and name."

@@ -40,7 +40,7 @@ def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
             f"{preview.name} is split at tabs, but has spaces between numbers too. If those part columns as "
             "well, add --delimiter space; --delimiter tab ends this warning."
         )
-    dialect = _with_columns(dialect, table, wanted)
+    dialect = _with_columns(dialect, table, wanted, warn)
     if options.weighted and is_wide and not dialect.has_weights:
         warn(
             f"{preview.name}: --columns names no weight, so an item's weight is its number of rows. "
@@ -49,10 +49,16 @@ def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
     return dialect
 
 
-def _with_columns(dialect: Dialect, table: Table, wanted: list[str]) -> Dialect:
+def _with_columns(dialect: Dialect, table: Table, wanted: list[str], warn: Warn) -> Dialect:
     """Return the dialect with the places and the names of the `wanted` columns, and where the data starts."""
     place = _header_place(table, wanted)
     header = table.commented_header if place is None else table.header_at(place)
+    if place is not None and header != table.rows[place].cells and not table.starts_with_quotes(place):
+        warn(
+            f"{table.preview.name}: the rows have one cell more than the header, so their first counts as "
+            "a row name, as R writes it. If it is none, add the missing name to the header, or quote the "
+            "cells that hold the delimiter."
+        )
     width = table.width if place is None else len(header)
     document, item, *weight = table_places(table.preview.name, header, width, wanted)
     skipped = table.comment_lines if place is None else table.line_after(place)
