@@ -8,12 +8,14 @@ from tools import corpora
 from tools.bench.choices import Choices
 from tools.bench.graph_sample import GraphSample
 from tools.bench.measuring import Contender, peer, product, table
-from tools.bench.question import THREADS, Question
+from tools.bench.question import Question
 from tools.bench.standings import Standings, checked_partners
 
 _PEERS = ["implicit", "similaripy", "sp_matmul_rs"]
 # Loading a larger file takes a peer more memory than the machine has.
 _LARGEST_FOR_PEERS = 2 * 10**9
+# How the paper's job, with fifty times the documents of graph-10m, would treat them. See docs/sizing.md.
+_AS_IN_THE_WHOLE_JOB = ["--oversampling", 2, "-D", "mr_disco.route.groups=75"]
 _COSTS = "run | input GB | seconds | shuffle GB | temporary disk GB | MB of one process | MB of all"
 
 
@@ -35,20 +37,22 @@ def race(asked: Question, choices: Choices) -> Iterator[str]:
 
 
 def production(choices: Choices) -> Iterator[str]:
-    """The paper's job: cosine at 0.5, estimated and verified."""
+    """The paper's job: cosine at 0.5, estimated, verified, and with larger partitions."""
     for path in choices.corpora:
         question = Question().about(path)
         options = [*question.arguments(), path]
-        estimated, verified = (
-            product(" ".join([path.stem, *way]), *options, *way) for way in ([], ["--verify"])
+        estimated, verified, roomy = (
+            product(" ".join([path.stem, *way]), *options, *way)
+            for way in ([], ["--verify"], ["-D", "mr_disco.partition.mb=2048"])
         )
-        choices.race([estimated, verified])
+        choices.race([estimated, verified, roomy])
+        predicted = _dry_run(choices, *options)
         yield table(
-            _COSTS, [_costs(estimated, path, _dry_run(choices, *options)), _costs(verified, path, {})]
+            _COSTS, [_costs(estimated, path, predicted), _costs(verified, path, {}), _costs(roomy, path, {})]
         )
         if estimated.failure or verified.failure:
             continue
-        roomy = _dry_run(choices, *options, "-D", "mr_disco.partition.mb=2048", "--num-cores", THREADS)
+        part_of_job = _dry_run(choices, "cosine", path, *_AS_IN_THE_WHOLE_JOB)
         sample = GraphSample(path, corpora.GRAPHS[path.stem][1], question.min_count)
         bound = estimated.stats["error"], estimated.stats["confidence"]
         yield table(
@@ -57,7 +61,8 @@ def production(choices: Choices) -> Iterator[str]:
                 ["samples, millions", estimated.millions("samples")],
                 ["seconds by step", estimated.stats["seconds"]],
                 ["the same with --verify", verified.stats["seconds"]],
-                ["shuffle GB in partitions of 2,048 MB, by a dry run", f"{roomy['shuffle_bytes'] / 1e9:.1f}"],
+                ["thinned as in the whole job: samples, millions", f"{part_of_job['samples'] / 1e6:,.0f}"],
+                ["the same: shuffle GB", f"{part_of_job['shuffle_bytes'] / 1e9:.1f}"],
                 ["a sample, verified", sample.check_verified(verified.output, question.epsilon)],
                 ["the same, estimated", sample.check_estimates(estimated.output, question.epsilon, *bound)],
             ],
