@@ -10,6 +10,7 @@ import pytest
 
 from tests.support import ALL_JOBS, ROOT, SAMPLE, output_of, refusal_of, run
 from tests.test_docs import check_shell_examples
+from tools import local_spark
 
 
 def python_of(version):
@@ -68,7 +69,14 @@ def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
     install_and_follow_the_readme("[parquet]")
     assert output_of(call(*to_parquet)) == [] and list(tmp_path.glob("pairs/*.parquet"))
 
-    assert "mr_disco[spark]" in refusal_of(call("mr-disco", "cosine", SAMPLE, "-r", "spark"))
+    settings = [word for setting in local_spark.SETTINGS.items() for word in ("-D", "=".join(setting))]
+    on_spark = ["mr-disco", "cosine", SAMPLE, "-r", "spark", *settings]
+    assert "mr_disco[spark]" in refusal_of(call(*on_spark))
+    install_and_follow_the_readme("[spark]")
+    # Without PYSPARK_PYTHON, as a user would not set it.
+    for name in ("SPARK_LOCAL_IP", "SPARK_LOCAL_HOSTNAME"):
+        monkeypatch.setenv(name, local_spark.ENVIRONMENT[name])
+    assert output_of(call(*on_spark)) == expected
 
     import_emr = ["python", "-c", "import mr_disco.mr_cosine, mr_disco.runners.cluster.emr, boto3"]
     assert call(*import_emr).returncode

@@ -37,6 +37,14 @@ def test_a_codec_that_hadoop_lacks_is_refused_before_the_job(hadoop, tmp_path):
     assert "Give it as a local file" in refusal_of(hadoop.job("cosine", "hdfs:///posts.xz"))
 
 
+def test_a_delta_table_on_hdfs_is_refused_before_the_job(hadoop, tmp_path):
+    (tmp_path / "t/_delta_log").mkdir(parents=True)
+    (tmp_path / "t/_delta_log/0.json").write_text("{}")
+    pd.DataFrame({"user": [1], "item": [2]}).to_parquet(tmp_path / "t/0.parquet")
+    hadoop.fs("-put", tmp_path / "t", "/delta")
+    assert "/delta is a Delta Lake table" in refusal_of(hadoop.job("cosine", "hdfs:///delta/0.parquet"))
+
+
 @pytest.mark.parametrize(
     ("log", "kind"),
     [
