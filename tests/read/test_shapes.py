@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from mr_disco import InputError
+from tests.read.support import assert_holds, write
 from tests.support import brute_force, run
 
 BASKETS = [["tea", "milk"], ["tea", "milk", "jam"], ["bun"]]
@@ -82,3 +83,11 @@ def test_the_advice_for_a_table_passes_over_row_numbers(tmp_path, header, row):
         run("cosine", path)
     advice = re.search(r"--input-format pairs --columns \S+", str(refusal.value))[0]
     assert run("cosine", path, *advice.split(), "--epsilon", 0).lines == brute_force(BASKETS, epsilon=0)
+
+
+@pytest.mark.parametrize("title", ["", "Sales in May\n"])
+def test_a_numbered_header_is_skipped_although_no_basket_is_as_wide(tmp_path, title):
+    path = write(tmp_path, "a.csv", f"{title}Item 1,Item 2,Item 3\ntea,milk\njam\nbun,jam\nmilk,jam\n")
+    documents = [["tea", "milk"], ["jam"], ["bun", "jam"], ["milk", "jam"]]
+    (warning,) = assert_holds(path, documents).stats["warnings"]
+    assert "for a header" in warning

@@ -193,6 +193,9 @@ class Table:
             below = self.rows[place + 1 :]
             if len(row.cells) == self.width and row.filled_width > 1 and _names_columns(row, below):
                 return place
+            # Above baskets, a header is as wide as the longest one, and not as most.
+            if _is_numbered_header(row, below) and all(one.filled_width == 1 for one in self.rows[:place]):
+                return place
             if row.filled_width >= self.width and place > 2:
                 break
         return 0

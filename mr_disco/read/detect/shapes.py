@@ -152,7 +152,8 @@ def _starts_with_ids(table: Table, rows: list[list[str]]) -> bool:
     firsts = [cells[0] for cells in rows]
     if not firsts or not all(firsts) or len(set(firsts)) < len(firsts):
         return False
-    if len(header) > 1 and (not header[0] or all(map(is_column_name, filter(None, header)))):
+    has_usual_names = all(map(is_column_name, filter(None, header))) and not table.has_numbered_header
+    if len(header) > 1 and (not header[0] or has_usual_names):
         return True
     counting = [header[0], *firsts] if counts_up([header[0], *firsts]) else firsts
     return len(counting) >= _COUNTING_BASKETS and counts_up(counting)

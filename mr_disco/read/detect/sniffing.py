@@ -124,7 +124,7 @@ def _other_format_warning(preview: Preview, flags: FlagTable, items: list[str]) 
         return f"{name} holds little but 0 and 1. If each column is an item, add --input-format one-hot."
     if table.is_even and len(table.rows) >= (2 if table.width == 2 else 20):
         return (
-            f"every line of {name} has {table.width} items, so it may be an edge list. "
+            f"every line of {name} has {table.width} items, so it may be an edge list or a table. "
             "If it is, add --input-format pairs --columns 1,2; --input-format tokens ends this warning."
         )
     if is_comment(preview.filled[0]):
