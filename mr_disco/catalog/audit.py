@@ -30,7 +30,7 @@ def audited_blocks(task: Task, catalog: Catalog) -> Iterator[Block]:
             raise InputError(
                 f"--magnitudes does not fit the input: it lacks the item {strangers[0].decode()!r}. {_REMEDY}"
             )
-        task.tell_reducer("occurrences", magnitudes.sum())
+        task.tell_reducer("audited_cells", magnitudes.sum())
         task.tell_reducer("fingerprint", _fingerprint(names, magnitudes))
 
 
@@ -46,7 +46,7 @@ def check_magnitudes(task: Task) -> None:
     if task.received.sums.pop("fingerprint") % _MODULUS != _fingerprint(catalog.names, catalog.magnitudes):
         raise InputError(
             f"--magnitudes does not fit the input: its counts, which add up to {catalog.magnitudes.sum():,}, "
-            f"are not the input's, which add up to {task.received.sums['occurrences']:,}. {_REMEDY}"
+            f"are not the input's, which add up to {task.received.sums['audited_cells']:,}. {_REMEDY}"
         )
 
 
