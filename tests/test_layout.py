@@ -34,6 +34,7 @@ LAYERS = [
         "prerequisites",
         "result_columns",
         "stopping",
+        "tunings",
         "version",
         "weightings",
     },
@@ -82,7 +83,7 @@ def test_imports_point_one_way():
 def test_mapreduce_knows_no_step_measure_or_format():
     own = (tree for path, tree in trees().items() if path.parts[0] == "mapreduce")
     known = {part for tree in own for part in parts_imported_by(tree)}
-    assert known == {"mapreduce", "primitives", "native", "prerequisites", "errors"}
+    assert known == {"mapreduce", "primitives", "native", "prerequisites", "tunings"}
 
 
 def test_only_the_options_the_readers_and_the_route_read_a_mode():

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco import tunings
 from mr_disco.catalog.lists import listed
 from mr_disco.catalog.magnitudes import MAGNITUDES
 from mr_disco.catalog.text_keys import are_held, identities_in
@@ -180,8 +181,8 @@ def tallied(magnitudes: Int64s) -> tuple[Int64s, Int64s]:
 
 
 def _is_mapped(task: Task) -> bool:
-    if forced := task.jobconf("mr_disco.route.catalog"):
-        check_choice("-D mr_disco.route.catalog", forced, ("mapped", "private"))
+    if forced := task.jobconf(f"{tunings.ROUTE}catalog"):
+        check_choice(f"-D {tunings.ROUTE}catalog", forced, ("mapped", "private"))
         return forced == "mapped" and bool(task.side_paths(COUNT))
     return sum(path.stat().st_size for path in task.side_paths(COUNT)) >= _LEAST_MAPPED_BYTES
 

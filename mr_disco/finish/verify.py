@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco import tunings
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.documents.block_files import repeatable_block_files
 from mr_disco.documents.reading import documents_in
@@ -110,7 +111,7 @@ def _rounds_to_keep(task: Task) -> list[_Round] | None:
 
 
 def _read_rounds(task: Task) -> Iterator[_Round]:
-    most = max(1, int(task.tuning("mr_disco.max.candidates", _MOST_CANDIDATES)))
+    most = max(1, int(task.tuning(tunings.MAX_CANDIDATES, _MOST_CANDIDATES)))
     held: list[Record] = []
     size = partition = 0
     for record, count in _pieces(task, most):

@@ -13,14 +13,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, SupportsInt, TypeVar, cast
 
-from mr_disco.errors import OptionError
+from mr_disco import tunings
 from mr_disco.mapreduce.packing import Column
 from mr_disco.mapreduce.records import MAX_PARTITIONS, Record, SharedLine, encode, encode_bytes, shared_line
 
 Loaded = TypeVar("Loaded")
 
 COUNTER_GROUP = "mr_disco"
-PARTITION_MB = "mr_disco.partition.mb"
 DEFAULT_PARTITION_MB = 512
 REDUCERS = "mapreduce.job.reduces"
 _STATUS_SECONDS = 5
@@ -77,9 +76,7 @@ class StreamingTask:
     def tuning(self, name: str, default: float) -> float:
         """Return the positive number that `-D name=...` sets, or else `default`."""
         text = self.jobconf(name)
-        if text and not (text.replace(".", "", 1).isdecimal() and float(text)):
-            raise OptionError(f"-D {name} must be a positive number, not {text!r}.")
-        return float(text or default)
+        return tunings.positive_number(name, text) if text else float(default)
 
     @property
     def folder(self) -> Path:
@@ -92,7 +89,7 @@ class StreamingTask:
     @property
     def partition_bytes(self) -> float:
         """The memory that a reducer may give to one partition."""
-        return self.tuning(PARTITION_MB, DEFAULT_PARTITION_MB) * 2**20
+        return self.tuning(tunings.PARTITION_MB, DEFAULT_PARTITION_MB) * 2**20
 
     def partitions_for(self, needed: float) -> int:
         """Round `needed` partitions up to a multiple of the reducers, but not past `MAX_PARTITIONS`."""

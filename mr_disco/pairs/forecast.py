@@ -9,12 +9,12 @@ from collections.abc import Mapping
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.errors import NO_ROOM, RunError, in_bytes
-from mr_disco.mapreduce.task import PARTITION_MB
 from mr_disco.pairs.route import route_of
 from mr_disco.plan import Plan
 from mr_disco.primitives.hashing import coin, seed_key
 from mr_disco.read.blocks import Block
 from mr_disco.step import Task
+from mr_disco.tunings import DISK_MB, MEMORY_MB, PARTITION_MB
 
 _SAMPLE_BYTES, _LEAST_SHARE = 2**25, 0.1
 # The memory that every process takes: Python, NumPy, LLVM and the buffers of the reader and the shuffle.
@@ -27,9 +27,7 @@ OCCURRENCE_BYTES = 32
 _PAIR_BYTES = 10
 # What a reducer holds for each item of the catalog: its floor, its totals and its need.
 _REDUCER_BYTES_AN_ITEM = 14
-# The settings by which a runner tells tasks the free disk, the memory, and how many tasks share them.
-DISK_MB = "mr_disco.disk.mb"
-MEMORY_MB = "mr_disco.memory.mb"
+# The setting by which a runner tells tasks how many of them share the memory.
 WORKERS = "mr_disco.workers"
 CELLS_READ = "cells_read"
 
@@ -119,6 +117,6 @@ def check_room(task: Task, catalog: Catalog, cells_shipped: int, tile_bytes: int
     if memory > (limit := task.tuning(MEMORY_MB, math.inf) * 2**20):
         raise RunError(
             f"the run would take about {in_bytes(memory)} of memory, {in_bytes(task_bytes)} in each task, "
-            f"and the machine has {in_bytes(limit)}. Lower --num-cores or -D {PARTITION_MB}, or raise "
+            f"and may take {in_bytes(limit)}. Lower --num-cores or -D {PARTITION_MB}, or raise "
             f"--min-count. -D {MEMORY_MB}=N sets the limit."
         )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco import tunings
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.checks import check_choice
@@ -156,8 +157,8 @@ def _decisions(task: Task) -> dict[str, int]:
     if task.settings.weighted and any(task.side_records(NORM, NEGATIVE_WEIGHT)):
         decisions[MIXED_SIGNS] = 1
     settings = task.settings.as_decided(decisions)
-    way = task.jobconf("mr_disco.verify", "cheaper")
-    check_choice("-D mr_disco.verify", way, ("cheaper", "sample", "count"))
+    way = task.jobconf(tunings.VERIFY_WAY, "cheaper")
+    check_choice(f"-D {tunings.VERIFY_WAY}", way, ("cheaper", "sample", "count"))
     if not settings.may_count_instead or way == "sample":
         return decisions
     if way == "count" or CostModel(task, task.loaded(Catalog.load)).counting_is_cheaper(settings):
@@ -194,9 +195,9 @@ def _prefers_heap_for_each(task: Task, heap_bytes: int) -> bool:
 
     Every reducer then fills the heaps of all the items, which is much work where an item meets few others.
     """
-    if forced := task.jobconf("mr_disco.route.heaps"):
+    if forced := task.jobconf(f"{tunings.ROUTE}heaps"):
         choices = (Selection.ONE_HEAP.value, Selection.HEAP_FOR_EACH.value)
-        check_choice("-D mr_disco.route.heaps", forced, choices)
+        check_choice(f"-D {tunings.ROUTE}heaps", forced, choices)
         return Selection(forced) is Selection.HEAP_FOR_EACH
     if heap_bytes > _HEAPS_SHARE * task.partition_bytes:
         return False
@@ -216,5 +217,5 @@ def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: flo
 
 def _forced(task: Task, name: str, most: int) -> int:
     """The value that -D forces for this choice, up to `most`, or 0 if it forces none."""
-    setting = f"mr_disco.route.{name}"
+    setting = f"{tunings.ROUTE}{name}"
     return min(math.ceil(task.tuning(setting, 1)), most) if task.jobconf(setting) else 0

@@ -17,6 +17,7 @@ from mrjob.parse import is_uri
 from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines
 
+from mr_disco import tunings
 from mr_disco.catalog.magnitudes import magnitudes_in
 from mr_disco.documents.reading import first_skipped_row
 from mr_disco.errors import InputError, OptionError, explained
@@ -142,6 +143,8 @@ class DiscoRunner(MRJobRunner):
             if warning := warning_of_folder_name(
                 replaced or self._job.options.output_dir, self._job.options.output_format
             ):
+                self.warn(warning)
+            for warning in tunings.warnings_of_unknown(self._opts["jobconf"]):
                 self.warn(warning)
             self._divert_for_parquet()
             prepared = self._prepare()

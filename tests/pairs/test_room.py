@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.support import command, refusal_of, run, write_tokens
+from tests.support import SAMPLE, command, refusal_of, run, write_tokens
 from tools import corpora
 
 BEST = ["--top", 3, "--epsilon", 0]
@@ -25,6 +25,30 @@ def test_a_shuffle_that_cannot_fit_the_disk_stops_with_its_size(follows, tmp_pat
     assert float(re.search(r"about ([\d.]+) MB", message)[1]) == pytest.approx(stored / 1e6, rel=0.2)
     assert "--local-tmp-dir" in message and not list(tmp_path.iterdir())
     assert command(*options, f"mr_disco.disk.mb={1.3 * stored / 2**20:f}").returncode == 0
+
+
+def test_blocks_are_not_cached_beyond_a_set_limit(follows):
+    def disk_with(*limit):
+        return run("cosine", follows, "--verify", "-Dmr_disco.verify=sample", "--dry-run", *limit).stats[
+            "disk_bytes"
+        ]
+
+    limit = 0.8 * disk_with()
+    assert disk_with("-D", f"mr_disco.disk.mb={limit / 2**20:f}") < limit
+
+
+@pytest.mark.parametrize("measure", ["cosine", "jaccard"])
+def test_saved_magnitudes_leave_the_predicted_memory_as_it_is(follows, tmp_path, measure):
+    options = [measure, follows, "--dry-run"]
+    counted = run(*options, "--save-magnitudes", tmp_path / "saved").stats["task_memory_bytes"]
+    given = run(*options, "--magnitudes", tmp_path / "saved").stats["task_memory_bytes"]
+    assert given == pytest.approx(counted, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["mr_disco.memroy.mb", "mrdisco.memory.mb"])
+def test_a_misspelt_limit_gets_a_warning(name):
+    (warning,) = run("cosine", SAMPLE, "-D", f"{name}=1", "-D", "mr_disco.disk.mb=999").stats["warnings"]
+    assert warning.startswith(f"-D {name} is not a setting") and "mr_disco.memory.mb" in warning
 
 
 def test_the_limit_is_the_free_room_of_the_temporary_folder(follows, monkeypatch):

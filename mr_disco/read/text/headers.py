@@ -3,9 +3,8 @@
 import zlib
 from collections.abc import Iterable, Sequence
 
+from mr_disco import tunings
 from mr_disco.read.text.lines import BadLine, Lines
-
-SETTING = "mr_disco.headers"
 
 
 def checksums(offsets: Iterable[int], lines: Iterable[bytes]) -> tuple[int, ...]:
@@ -23,5 +22,5 @@ def check_header(lines: Lines, data_start: int, assumed: Sequence[int]) -> None:
             raise BadLine(
                 offset,
                 "the header is not that of the first files, which this one was taken to follow. "
-                f"Add -D {SETTING}=each, which looks at every file before the job starts.",
+                f"Add -D {tunings.HEADERS}=each, which looks at every file before the job starts.",
             )

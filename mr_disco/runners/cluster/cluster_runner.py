@@ -15,6 +15,7 @@ from typing import IO, Any
 from mrjob.parse import is_uri
 from mrjob.step import StepFailedException
 
+from mr_disco import tunings
 from mr_disco.errors import DiscoError, InputError, OptionError
 from mr_disco.mapreduce.task import side_file
 from mr_disco.plan import INPUT, READ_BY_CALLER, THRESHOLD, Plan
@@ -58,7 +59,7 @@ class ClusterRunner(ShipsPackage):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._patience = patience.Patience(
-            self._opts["jobconf"].get(patience.SETTING),
+            self._opts["jobconf"].get(tunings.OUTAGE_SECONDS),
             self._may_pass,
             lambda message: self.listener.warn(message),  # the listener is set later
         )
@@ -165,7 +166,7 @@ class ClusterRunner(ShipsPackage):
             self._input_uris = [self._upload_mgr.add(manifest)]
             # Not as -cmdenv, whose values Hadoop cuts at each space.
             self._setup.append([f'export HADOOP_CLIENT_OPTS="{_SMALL_JAVA} $HADOOP_CLIENT_OPTS"'])
-        if os.path.isfile(archive := self._opts["jobconf"].get("mr_disco.environment", "")):
+        if os.path.isfile(archive := self._opts["jobconf"].get(tunings.ENVIRONMENT, "")):
             self.listener.notice(f"Sending {archive} to the nodes.")
             self._working_dir_mgr.add("archive", archive, name=_ENVIRONMENT)
             self._setup.append(

@@ -15,10 +15,10 @@ from mrjob.hadoop import HadoopJobRunner
 from mrjob.logs.step import _interpret_hadoop_jar_command_stderr, _parse_indented_counters
 from mrjob.parse import is_uri
 
+from mr_disco import tunings
 from mr_disco.checks import check_choice
 from mr_disco.errors import DiscoError, RunError
 from mr_disco.read.manifest import cause_of_failure
-from mr_disco.read.text import headers
 from mr_disco.runners import globs
 from mr_disco.runners.cluster.cluster_runner import ClusterRunner
 from mr_disco.runners.cluster.diagnosis import Diagnosis
@@ -65,8 +65,8 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
 
         That is the default, as each read from here starts a JVM.
         """
-        choice = str(self._opts["jobconf"].get(headers.SETTING, "first"))
-        check_choice(f"-D {headers.SETTING}", choice, ("first", "each"))
+        choice = str(self._opts["jobconf"].get(tunings.HEADERS, "first"))
+        check_choice(f"-D {tunings.HEADERS}", choice, ("first", "each"))
         return choice == "first"
 
     def _may_pass(self, fault: Exception) -> bool:

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from mr_disco import tunings
 from mr_disco.errors import OptionError, RunError
 
 Answer = TypeVar("Answer")
 
-SETTING = "mr_disco.outage.seconds"
 _DEFAULT_SECONDS = 600
 _BRIEF_SECONDS = 20
 _SECONDS_BETWEEN_WARNINGS = 60
@@ -50,7 +50,7 @@ class Patience:
                 if time.monotonic() >= deadline:
                     raise OutOfReach(
                         f"the cluster has been out of reach for {self.seconds:g} seconds ({fault}). "
-                        f"Check the network; -D {SETTING} waits longer."
+                        f"Check the network; -D {tunings.OUTAGE_SECONDS} waits longer."
                     ) from fault
             time.sleep(max(0, min(pause, deadline - time.monotonic())))
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
@@ -98,4 +98,4 @@ def _seconds_in(setting: object) -> float:
         seconds = _DEFAULT_SECONDS if setting is None else float(str(setting))
         if 0 <= seconds < math.inf:
             return seconds
-    raise OptionError(f"-D {SETTING} must be a number of seconds, not {setting!r}.")
+    raise OptionError(f"-D {tunings.OUTAGE_SECONDS} must be a number of seconds, not {setting!r}.")

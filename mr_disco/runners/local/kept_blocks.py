@@ -18,9 +18,9 @@ _PROBE_BYTES = 2**16
 class BlockCaches:
     """A block cache for each split of the documents, while the disk has room."""
 
-    def __init__(self, folder: Path, input_bytes: int) -> None:
+    def __init__(self, folder: Path, input_bytes: int, room: float) -> None:
         self.folder = folder
-        if shutil.disk_usage(folder.parent).free > _ROOM_FACTOR * input_bytes:
+        if room > _ROOM_FACTOR * input_bytes:
             folder.mkdir()
 
     def path(self, split: int, is_read_again: bool) -> Path | None:

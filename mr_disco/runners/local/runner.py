@@ -11,9 +11,10 @@ from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
 
+from mr_disco import tunings
 from mr_disco.documents.reading import documents_in
 from mr_disco.errors import OptionError, RunError, is_full_disk
-from mr_disco.mapreduce.task import PARTITION_MB, REDUCERS, side_file
+from mr_disco.mapreduce.task import REDUCERS, side_file
 from mr_disco.native.compiling import compile_ahead
 from mr_disco.pairs import forecast
 from mr_disco.plan import GROUP, INPUT
@@ -40,6 +41,7 @@ from mr_disco.runners.splits import (
 from mr_disco.step import Step
 
 _LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
+_BLOCKS = "blocks"
 
 
 # The modules whose kernels a run is likely to call after its first pass: the most pressing first.
@@ -94,7 +96,9 @@ class MachineRunner(DiscoRunner):
         destination = Destination(target if keeps_output else self.scratch / "output", self._job_key)
         self._output_dir = str(destination.draft)
         self._create_dist_cache_dir(0)
-        self._block_caches = BlockCaches(self.scratch / "blocks", self._job.plan.input_bytes)
+        self._block_caches = BlockCaches(
+            self.scratch / _BLOCKS, self._job.plan.input_bytes, self._disk_room()
+        )
         self._seals = [Seal.of(source.file) for source in self._job.plan.sources]
         self._document_splits: list[Split] | None = None
         self._gatherers: list[Assignment] = []  # the group step's reducers, if they left their blocks
@@ -113,6 +117,12 @@ class MachineRunner(DiscoRunner):
                 destination.publish()
             else:
                 destination.discard()
+
+    def _disk_room(self) -> float:
+        """The bytes that the run may still write: the free disk, or what its blocks leave of a set limit."""
+        if not (limit := str(self._opts["jobconf"].get(tunings.DISK_MB) or "")):
+            return shutil.disk_usage(self.scratch).free
+        return tunings.positive_number(tunings.DISK_MB, limit) * 2**20 - _bytes_in(self.scratch / _BLOCKS)
 
     def _removed_after_failure(self) -> list[str]:
         keeps_scratch = not {"ALL", "TMP", "LOCAL_TMP"} & set(self._opts["cleanup_on_failure"])
@@ -145,14 +155,14 @@ class MachineRunner(DiscoRunner):
         cores = self._num_cores()
         defaults = {
             REDUCERS: cores,
-            PARTITION_MB: self._machine.partition_mb(cores),
-            forecast.DISK_MB: shutil.disk_usage(self.scratch).free // 2**20 + 1,
-            forecast.MEMORY_MB: int(self._machine.memory_bytes / 2**20),
+            tunings.PARTITION_MB: self._machine.partition_mb(cores),
+            tunings.MEMORY_MB: int(self._machine.memory_bytes / 2**20),
             forecast.WORKERS: max(1, self._worker_count()),
         }
         jobconf = {**defaults, **self._jobconf_for_step(number)}
         reducers = 1 if step.one_reducer else whole_number(jobconf, REDUCERS)
         jobconf[REDUCERS] = reducers
+        jobconf[tunings.DISK_MB] = f"{max(self._disk_room(), 2**10) / 2**20:f}"  # tasks refuse a limit of 0
         environment = as_environment(jobconf) | self._cmdenv()
         return Assignment(step, [], "", reducers, environment, self._commands(number)), jobconf
 
@@ -205,7 +215,7 @@ class MachineRunner(DiscoRunner):
 
         Call it after a step's mappers, when the disk is fullest.
         """
-        used = sum(path.stat().st_size for path in self.scratch.rglob("*") if path.is_file())
+        used = _bytes_in(self.scratch)
         if "stored_bytes" in (figures := self._figures() or {}):
             used += forecast.disk_of_sampling(self._job.plan, figures, reducers)
         self._predicted_disk = max(self._predicted_disk or 0, used)
@@ -306,6 +316,10 @@ class MachineRunner(DiscoRunner):
             with open(part, "rb") as file:
                 while chunk := file.read(2**20):
                     yield chunk
+
+
+def _bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
 def _remove(folder: Path, threads: int) -> None:
