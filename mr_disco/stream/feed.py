@@ -7,7 +7,7 @@ the decision waits for the first line that shows one, and no document has to wai
 import dataclasses
 import re
 
-from mr_disco.errors import OptionError
+from mr_disco.errors import InputError, OptionError
 from mr_disco.read.detect.lookalikes import doubts
 from mr_disco.read.detect.preview import DELIMITER_MARKS, PREVIEW_BYTES, PREVIEW_LINES, Preview
 from mr_disco.read.detect.sniffing import sniff
@@ -93,7 +93,10 @@ class Feed:
             self._start = b""
             return
         options = self._options_for(preview)
-        self._dialect = dialect = sniff(preview, options, self._warn_once)
+        try:
+            self._dialect = dialect = sniff(preview, options, self._warn_once)
+        except InputError as refusal:  # its advice is for files, which may be tables too
+            raise InputError(f"{refusal} A stream reads only {', '.join(LINE_FORMATS)}.") from refusal
         if dialect.groups_rows or dialect.column_items:
             raise OptionError(
                 f"a stream needs each document whole on a line of its own, and this reads as a table "

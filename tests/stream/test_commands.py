@@ -123,6 +123,11 @@ def test_a_format_whose_lines_do_not_stand_alone_is_refused(state, input_format)
     assert "each document whole" in refusal_of(result) and not state.exists()
 
 
+def test_the_advice_for_a_table_names_the_formats_that_a_stream_reads(state):
+    refusal = refusal_of(command("stream", "--state", state, stdin=b"user,item\n1,tea\n1,jam\n"))
+    assert "looks like a table" in refusal and "A stream reads only tokens" in refusal
+
+
 def test_a_file_that_is_no_snapshot_is_left_untouched(state):
     state.write_text("my notes")
     assert "not a snapshot" in refusal_of(command("stream", "--state", state, stdin=b"a b c\n"))
