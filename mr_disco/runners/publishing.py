@@ -23,12 +23,15 @@ _RESULT_FILE = re.compile(
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
+def refusal_to_overwrite(option: str, place: str) -> OptionError:
+    remedy = "Add --overwrite, or name a new folder" if option == "-o" else "Remove it, or name a new one"
+    return OptionError(f"{option} {place} exists, and is never overwritten unasked. {remedy}.")
+
+
 def check_destination(folder: str) -> None:
     """Raise an error unless -o is new or empty, and can be written. It is checked before any work."""
     if os.path.lexists(folder) and not (os.path.isdir(folder) and not _contents(Path(folder))):
-        raise OptionError(
-            f"-o {folder} exists, and is never overwritten unasked. Add --overwrite, or name a new folder."
-        )
+        raise refusal_to_overwrite("-o", folder)
     missing = Path(folder, "part").absolute()
     while not missing.parent.exists():
         missing = missing.parent

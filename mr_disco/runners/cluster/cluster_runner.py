@@ -27,6 +27,7 @@ from mr_disco.runners import globs
 from mr_disco.runners.cluster import patience
 from mr_disco.runners.cluster.block_lines import with_blocks_as_lines
 from mr_disco.runners.listing import Listed, remote_files
+from mr_disco.runners.publishing import refusal_to_overwrite
 from mr_disco.runners.shipping import ShipsPackage
 from mr_disco.stopping import Terminated, on_hangup
 
@@ -121,9 +122,7 @@ class ClusterRunner(ShipsPackage):
             named["--save-magnitudes"] = path
         for option, uri in named.items():
             if uri and self._exists(uri):
-                raise OptionError(
-                    f"{option} {uri} exists, and is never overwritten. Remove it, or name a new one."
-                )
+                raise refusal_to_overwrite(option, uri)
 
     def _names_in(self, folder: str) -> list[str] | None:
         if not self._exists(folder):

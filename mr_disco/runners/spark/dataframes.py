@@ -45,7 +45,8 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
     """Give the runner the frame's documents. Returns whether its items are integers."""
     if context.input_format not in (None, "pairs"):
         raise OptionError(
-            "a Spark DataFrame has rows of a document and an item, or lists. Leave input_format out."
+            f"a Spark DataFrame is never read as {context.input_format}. Give it a row for each document and "
+            "item, as unpivot() and a filter do for a column of each item, or give it a column of lists."
         )
     roles = roles_in(_Stretch(to_arrow_schema(frame.schema).empty_table()), context)
     context.weighted |= roles.weights is not None

@@ -44,7 +44,9 @@ def start_spark(name: str, master: str | None, settings: Mapping[str, str]) -> S
         builder = builder.remote(master) if master.startswith("sc://") else builder.master(master)
     for setting, value in settings.items():
         builder = builder.config(setting, value)
-    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    # PySpark reads only the variable. It is spark-submit that sets it from the setting.
+    python = settings.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON") or sys.executable
+    os.environ["PYSPARK_PYTHON"] = python
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         return builder.getOrCreate()
@@ -131,7 +133,9 @@ class Driver:
         if isinstance(error := outcome.exception(), mr_disco.errors.DiscoError | OSError):
             raise error
         if error:
-            raise RunError(f"Spark failed: {_cause_of(error)}. Its log has the rest.") from None
+            raise RunError(
+                f"Spark failed: {_cause_of(error)}. Its log has the rest; on the command line, -v shows it."
+            ) from None
         return outcome.result()
 
     def _act_tagged(self, action: Callable[[], Result], outcome: "Future[Result]") -> None:
@@ -201,7 +205,7 @@ def _with_package(archives: list[str], work: bytes) -> Callable[[Batches], Batch
             message = (
                 f"Python {platform.python_version()} on the executor {platform.node()} cannot run the tasks "
                 f"({lines[-1]}). They need numpy, numba and mmh3: install those, "
-                "or name another Python with spark.pyspark.python."
+                "or name another Python in $PYSPARK_PYTHON."
             )
             report = json.dumps({"task": 0, "role": "mapper", "error": message}).encode()
             row = {"reducer": pyarrow.array([0], "int32"), "key": [b""], "place": [0], "piece": [report]}

@@ -22,7 +22,7 @@ from mr_disco.read.files import InputFile, copied, decompressed
 from mr_disco.read.manifest import of_whole_files
 from mr_disco.runners.base import DiscoRunner, Job
 from mr_disco.runners.listing import listed_with_arrow, remote_files
-from mr_disco.runners.publishing import check_destination, published
+from mr_disco.runners.publishing import check_destination, published, refusal_to_overwrite
 from mr_disco.runners.spark.executor_tasks import Order, run_task
 from mr_disco.runners.spark.pieces import IS_REPORT, TASK_BITS, Report
 from mr_disco.runners.spark.session import DataFrame, Driver, Spark, reducer_labels, start_spark
@@ -116,9 +116,7 @@ class SparkRunner(DiscoRunner):
             check_destination(folder)
         for option, uri in {"-o": folder, "--save-magnitudes": saved}.items():
             if is_uri(uri) and remote.exists(uri):
-                raise OptionError(
-                    f"{option} {uri} exists, and is never overwritten. Remove it, or name a new one."
-                )
+                raise refusal_to_overwrite(option, uri)
 
     def _names_in(self, folder: str) -> list[str] | None:
         if not is_uri(folder):

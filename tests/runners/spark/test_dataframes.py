@@ -83,6 +83,8 @@ def test_what_is_unclear_is_refused_before_any_job(spark):
     frame = spark.createDataFrame([], "user int, item int, stars double")
     with pytest.raises(mr_disco.OptionError, match=r"columns=\('user', 'item'\)"):
         similar_pairs(frame)
+    with pytest.raises(mr_disco.OptionError, match=r"never read as one-hot.*unpivot"):
+        similar_pairs(frame, input_format="one-hot")
     with pytest.raises(TypeError, match="min_cuont"):
         similar_pairs(frame, min_cuont=3)
     with pytest.raises(mr_disco.InputError, match="Pass a Spark DataFrame"):

@@ -23,13 +23,17 @@ def test_spark_submit_runs_a_job_file(corpus, tmp_path):
     assert sorted((tmp_path / "out" / "part-00000").read_text().splitlines()) == run("cosine", corpus).lines
 
 
-def test_an_executor_that_lacks_a_library_is_named_without_a_trace(corpus, tmp_path):
+@pytest.mark.parametrize("is_set_by_option", [False, True])
+def test_an_executor_that_lacks_a_library_is_named_without_a_trace(corpus, tmp_path, is_set_by_option):
     (tmp_path / "mmh3.py").write_text("raise ImportError(\"No module named 'mmh3'\")")
     (python := tmp_path / "python").write_text(
         f'#!/bin/sh\nPYTHONPATH={tmp_path}:$PYTHONPATH exec {sys.executable} "$@"'
     )
     python.chmod(0o755)
-    result = command("cosine", corpus, *AS_COMMAND, env={"PYSPARK_PYTHON": str(python)})
+    if is_set_by_option:
+        result = command("cosine", corpus, *AS_COMMAND, f"-Dspark.pyspark.python={python}")
+    else:
+        result = command("cosine", corpus, *AS_COMMAND, env={"PYSPARK_PYTHON": str(python)})
     said = result.stderr.decode()
     assert (result.returncode, result.stdout) == (1, b"") and "\tat " not in said and "Traceback" not in said
     assert said.splitlines()[-1].startswith("mr-disco: error: Python") and "No module named 'mmh3'" in said

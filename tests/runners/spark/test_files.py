@@ -109,7 +109,7 @@ def test_the_result_is_a_whole_folder_that_is_never_overwritten(corpus, tmp_path
     lines = run(*options).lines
     written = [line for part in (tmp_path / "out").glob("part-*") for line in part.read_text().splitlines()]
     assert sorted(written) == lines != [] and (tmp_path / "out" / "_SUCCESS").exists()
-    with pytest.raises(OptionError, match="never overwritten"):
+    with pytest.raises(OptionError, match="never overwritten unasked. Add --overwrite"):
         run(*options)
 
 
