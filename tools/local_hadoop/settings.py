@@ -2,13 +2,16 @@
 
 import math
 import os
+import random
 import socket
-from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 
 Settings = dict[str, str | int]
 
 LOOPBACK = "127.0.0.1"
+# Below the ports that Linux hands out by itself, which a node may be given before the master has bound them.
+_PORTS = range(20_000, 32_768)
 # What hadoop.conf asks for a task, and what YARN rounds an application master's 1,536 up to.
 _CONTAINER_MEGABYTES = 2048
 _SITE_HEAP = f"-Xmx{_CONTAINER_MEGABYTES * 4 // 5}m"
@@ -32,9 +35,17 @@ def site_files(
 
 
 def _free_addresses(count: int) -> list[str]:
-    with ExitStack() as stack:
-        servers = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
-        return [f"{LOOPBACK}:{server.getsockname()[1]}" for server in servers]
+    """In random order, so that clusters which start together do not choose the same."""
+    free_ports = filter(_is_free, random.sample(_PORTS, len(_PORTS)))
+    return [f"{LOOPBACK}:{port}" for port in islice(free_ports, count)]
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError:
+        return False
+    return True
 
 
 def _core(home: Path, name_node: str) -> Settings:
