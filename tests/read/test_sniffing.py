@@ -135,7 +135,7 @@ LATER = "a b c\n" * 20000
         ("l.txt", b"a b c\ncaf\xe9\n", "", "line 2: this is not UTF-8.*--encoding"),
         ("l.txt", LATER.encode() + b"caf\xe9\n", "", "line 20001: this is not UTF-8"),
         ("n.txt", LATER + "\0\0", "", "line 20001: this holds a NUL"),
-        ("t.gz", gzip.compress(LATER.encode())[:-20], "", "truncated"),
+        ("t.gz", gzip.compress(LATER.encode(), mtime=0)[:-20], "", "truncated"),
         ("p", b"PAR1\x15\x04\x15", "", "this Parquet file is truncated"),
         ("x", archive("xl/workbook.xml"), "", "xlsx"),
         ("z", archive("a.txt"), "", "a zip archive"),
