@@ -74,6 +74,11 @@ def tell_catalog(task: Task, catalog: Catalog) -> None:
     task.keep_maximum("mapped_catalog_bytes", catalog.nbytes if catalog.is_mapped else 0)
 
 
+def stored_bytes(plan: Plan, counters: Mapping[str, int]) -> int:
+    """The bytes of the sampling step's shuffle on one machine, which stores each slice once."""
+    return math.ceil(counters.get("stored_bytes", 0) / sample_share(plan))
+
+
 def disk_of_sampling(plan: Plan, counters: Mapping[str, int], reducers: int) -> int:
     """The bytes that the sampling step would store on one machine.
 
@@ -81,7 +86,7 @@ def disk_of_sampling(plan: Plan, counters: Mapping[str, int], reducers: int) -> 
     """
     pairs = min(counters.get("items", 0) * (plan.settings.top or 0), 2 * counters.get("naive_pairs", 0))
     copies = reducers if counters.get("heap_bytes") else 1
-    return math.ceil(counters.get("stored_bytes", 0) / sample_share(plan)) + _PAIR_BYTES * pairs * copies
+    return stored_bytes(plan, counters) + _PAIR_BYTES * pairs * copies
 
 
 def memory_of_run(task_bytes: float, mapped_bytes: int, workers: int) -> int:
@@ -104,19 +109,32 @@ def check_room(task: Task, catalog: Catalog, cells_shipped: int, tile_bytes: int
         return
     batches = min(route.cells / cells_shipped, catalog.floats.sum() / task.counters[CELLS_READ])
     disk = batches * task.counters["stored_bytes"]
-    free = task.tuning(DISK_MB, math.inf) * 2**20
-    if disk > free:
-        raise RunError(
-            f"{NO_ROOM} the shuffle: it would take about {in_bytes(disk)}, and the temporary folder has "
-            f"{in_bytes(free)}. Name a larger one with --local-tmp-dir, or raise --min-count or --epsilon; "
-            f"--dry-run tells what a run needs. -D {DISK_MB}=N sets the limit."
-        )
+    if shortage := shortage_of_disk(disk, task.tuning(DISK_MB, math.inf) * 2**20):
+        raise RunError(shortage)
     task_bytes = BASE_BYTES + catalog_bytes(catalog) + batches * tile_bytes + route.heap_bytes
     workers = int(task.tuning(WORKERS, 1))
     memory = memory_of_run(task_bytes, catalog.nbytes if catalog.is_mapped else 0, workers)
-    if memory > (limit := task.tuning(MEMORY_MB, math.inf) * 2**20):
-        raise RunError(
-            f"the run would take about {in_bytes(memory)} of memory, {in_bytes(task_bytes)} in each task, "
-            f"and may take {in_bytes(limit)}. Lower --num-cores or -D {PARTITION_MB}, or raise "
-            f"--min-count. -D {MEMORY_MB}=N sets the limit."
-        )
+    if shortage := shortage_of_memory(memory, task_bytes, task.tuning(MEMORY_MB, math.inf) * 2**20):
+        raise RunError(shortage)
+
+
+def shortage_of_disk(shuffle_bytes: float, free: float) -> str | None:
+    """The figures and the remedies, if the shuffle does not fit the temporary folder."""
+    if shuffle_bytes <= free:
+        return None
+    return (
+        f"{NO_ROOM} the shuffle: it would take about {in_bytes(shuffle_bytes)}, and the temporary folder has "
+        f"{in_bytes(free)}. Name a larger one with --local-tmp-dir, or raise --min-count or --epsilon. "
+        f"-D {DISK_MB}=N sets the limit."
+    )
+
+
+def shortage_of_memory(run_bytes: float, task_bytes: float, limit: float) -> str | None:
+    """The figures and the remedies, if the run's processes do not fit the memory."""
+    if run_bytes <= limit:
+        return None
+    return (
+        f"the run would take about {in_bytes(run_bytes)} of memory, {in_bytes(task_bytes)} in each task, "
+        f"and may take {in_bytes(limit)}. Lower --num-cores or -D {PARTITION_MB}, or raise "
+        f"--min-count. -D {MEMORY_MB}=N sets the limit."
+    )

@@ -66,3 +66,21 @@ def test_a_run_that_cannot_fit_the_memory_stops_with_what_the_dry_run_says(follo
         predicted / 1e6, rel=0.1
     )
     assert "--num-cores" in message
+
+
+def test_a_dry_run_warns_of_the_limits_that_would_stop_the_run(follows):
+    options = ["cosine", follows, *BEST, "--num-cores", 2]
+
+    def warnings_at(name, limit_bytes):
+        return run(*options, "--dry-run", "-D", f"{name}={limit_bytes / 2**20:f}").stats["warnings"]
+
+    stored = run(*options).counters["sample"]["stored_bytes"]
+    (of_disk,) = warnings_at("mr_disco.disk.mb", 0.7 * stored)
+    assert float(re.search(r"about ([\d.]+) MB", of_disk)[1]) == pytest.approx(stored / 1e6, rel=0.2)
+    assert "--local-tmp-dir" in of_disk
+    assert not warnings_at("mr_disco.disk.mb", 1.3 * stored)
+
+    memory = run(*options, "--dry-run").stats["memory_bytes"]
+    (of_memory,) = warnings_at("mr_disco.memory.mb", 0.9 * memory)
+    assert "--num-cores" in of_memory
+    assert not warnings_at("mr_disco.memory.mb", 1.1 * memory)

@@ -1,6 +1,7 @@
 """Runs the steps on this machine's cores. Scale beyond one machine is Hadoop's."""
 
 import contextlib
+import math
 import os
 import shutil
 import time
@@ -17,7 +18,7 @@ from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.mapreduce.task import REDUCERS, side_file
 from mr_disco.native.compiling import compile_ahead
 from mr_disco.pairs import forecast
-from mr_disco.plan import GROUP, INPUT
+from mr_disco.plan import GROUP, INPUT, SAMPLE
 from mr_disco.read.files import InputFile
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.assignments import Assignment
@@ -74,7 +75,7 @@ class MachineRunner(DiscoRunner):
     def _worker_count(self) -> int:
         return self._num_cores()
 
-    def _memory_of_run(self, task_bytes: int) -> int | None:
+    def _memory_of_run(self, task_bytes: int) -> int:
         mapped_bytes = (self._figures() or {}).get("mapped_catalog_bytes", 0)
         return forecast.memory_of_run(task_bytes, mapped_bytes, self._worker_count())
 
@@ -181,6 +182,8 @@ class MachineRunner(DiscoRunner):
                 seal.check()
         if self._job.plan.settings.dry_run:
             self._predict_disk(template.reducers)
+            if step.name == SAMPLE:
+                self._warn_of_shortages(jobconf)
         if step.has("reducer"):
             self._reduce(number, template, mapped, output)
         _remove(spills, self._worker_count())
@@ -219,6 +222,26 @@ class MachineRunner(DiscoRunner):
         if "stored_bytes" in (figures := self._figures() or {}):
             used += forecast.disk_of_sampling(self._job.plan, figures, reducers)
         self._predicted_disk = max(self._predicted_disk or 0, used)
+
+    def _warn_of_shortages(self, jobconf: dict[str, object]) -> None:
+        """Warn if a dry run's forecast exceeds the limits that the sampling step was given."""
+
+        def limit(name: str) -> float:
+            text = str(jobconf[name] or "")
+            return tunings.positive_number(name, text) * 2**20 if text else math.inf
+
+        plan, figures = self._job.plan, self._figures() or {}
+        # A real run gives up its cached blocks before it stops.
+        room = limit(tunings.DISK_MB) + _bytes_in(self.scratch / _BLOCKS)
+        task_bytes = forecast.predict(plan, figures)["task_memory_bytes"]
+        for shortage in (
+            forecast.shortage_of_disk(forecast.stored_bytes(plan, figures), room),
+            forecast.shortage_of_memory(
+                self._memory_of_run(task_bytes), task_bytes, limit(tunings.MEMORY_MB)
+            ),
+        ):
+            if shortage:
+                self.warn(shortage)
 
     def _caches_groups(self) -> bool:
         """Whether the group step's reducers may leave their documents as block caches.
