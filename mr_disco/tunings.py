@@ -20,7 +20,11 @@ _KNOWN = (PARTITION_MB, DISK_MB, MEMORY_MB, MAX_CANDIDATES, VERIFY_WAY, OUTAGE_S
 _MEANT_FOR_US = re.compile(r"mr_?disco\.", re.IGNORECASE)
 
 
-def positive_number(name: str, text: str) -> float:
+def positive_number(name: str, value: object, default: float) -> float:
+    """Return the number that `-D name=value` sets, or `default` if the value is missing or empty."""
+    if not value:
+        return float(default)
+    text = str(value)
     if not (text.replace(".", "", 1).isdecimal() and float(text)):
         raise OptionError(f"-D {name} must be a positive number, not {text!r}.")
     return float(text)

@@ -75,8 +75,7 @@ class StreamingTask:
 
     def tuning(self, name: str, default: float) -> float:
         """Return the positive number that `-D name=...` sets, or else `default`."""
-        text = self.jobconf(name)
-        return tunings.positive_number(name, text) if text else float(default)
+        return tunings.positive_number(name, self.jobconf(name), default)
 
     @property
     def folder(self) -> Path:

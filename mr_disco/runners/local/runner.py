@@ -121,9 +121,10 @@ class MachineRunner(DiscoRunner):
 
     def _disk_room(self) -> float:
         """The bytes that the run may still write: the free disk, or what its blocks leave of a set limit."""
-        if not (limit := str(self._opts["jobconf"].get(tunings.DISK_MB) or "")):
+        limit = _limit_bytes(self._opts["jobconf"], tunings.DISK_MB)
+        if limit == math.inf:
             return shutil.disk_usage(self.scratch).free
-        return tunings.positive_number(tunings.DISK_MB, limit) * 2**20 - _bytes_in(self.scratch / _BLOCKS)
+        return limit - _bytes_in(self.scratch / _BLOCKS)
 
     def _removed_after_failure(self) -> list[str]:
         keeps_scratch = not {"ALL", "TMP", "LOCAL_TMP"} & set(self._opts["cleanup_on_failure"])
@@ -225,19 +226,14 @@ class MachineRunner(DiscoRunner):
 
     def _warn_of_shortages(self, jobconf: dict[str, object]) -> None:
         """Warn if a dry run's forecast exceeds the limits that the sampling step was given."""
-
-        def limit(name: str) -> float:
-            text = str(jobconf[name] or "")
-            return tunings.positive_number(name, text) * 2**20 if text else math.inf
-
         plan, figures = self._job.plan, self._figures() or {}
         # A real run gives up its cached blocks before it stops.
-        room = limit(tunings.DISK_MB) + _bytes_in(self.scratch / _BLOCKS)
+        room = _limit_bytes(jobconf, tunings.DISK_MB) + _bytes_in(self.scratch / _BLOCKS)
         task_bytes = forecast.predict(plan, figures)["task_memory_bytes"]
         for shortage in (
             forecast.shortage_of_disk(forecast.stored_bytes(plan, figures), room),
             forecast.shortage_of_memory(
-                self._memory_of_run(task_bytes), task_bytes, limit(tunings.MEMORY_MB)
+                self._memory_of_run(task_bytes), task_bytes, _limit_bytes(jobconf, tunings.MEMORY_MB)
             ),
         ):
             if shortage:
@@ -339,6 +335,11 @@ class MachineRunner(DiscoRunner):
             with open(part, "rb") as file:
                 while chunk := file.read(2**20):
                     yield chunk
+
+
+def _limit_bytes(jobconf: dict[str, object], name: str) -> float:
+    """The limit that a setting gives in MB, as bytes. It is infinite if none is set."""
+    return tunings.positive_number(name, jobconf.get(name), math.inf) * 2**20
 
 
 def _bytes_in(folder: Path) -> int:
