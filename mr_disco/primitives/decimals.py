@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.native import kernel
-from mr_disco.native.arrays import PADDING, Flags, Int64s, UInt64s
+from mr_disco.native.arrays import PADDING, Flags, Int64s, UInt32s, UInt64s
+from mr_disco.native.instructions import store_word, trailing_zeros
 from mr_disco.primitives.names import Names, check_text_size
 
 _MINUS, _ZERO = ord("-"), ord("0")
@@ -17,6 +18,13 @@ def decimal_names(integers: NDArray[np.integer]) -> Names:
     >>> decimal_names(np.array([0, -12, 2**63 - 1])).to_list()
     [b'0', b'-12', b'9223372036854775807']
     """
+    if integers.min(initial=0) >= 0 and int(integers.max(initial=0)) < 10**8:  # nine times as fast
+        check_text_size(8 * len(integers))
+        names = Names(
+            np.zeros(8 * len(integers) + PADDING, np.uint8), *np.empty((2, len(integers)), np.int32)
+        )
+        _write_eight_digits(integers.astype(np.uint32), names)
+        return names
     is_negative = integers < 0
     absolutes = integers.astype(np.uint64)
     np.negative(absolutes, out=absolutes, where=is_negative)
@@ -66,4 +74,24 @@ def _write_decimals(absolutes: UInt64s, is_negative: Flags, names: Names) -> int
             place -= 1
             names.text[place] = _MINUS
         names.starts[index] = place
+    return 0
+
+
+@kernel
+def _write_eight_digits(values: UInt32s, names: Names) -> int:
+    """Each value below 10**8 into eight bytes of the text, all its digits at once and without a branch.
+
+    A word holds two numbers of four digits, then four of two, then eight digits. The multiplications
+    and shifts divide each of them by 100 and by 10.
+    """
+    for index in range(len(values)):
+        high = np.uint64(values[index]) // np.uint64(10_000)
+        fours = high | (np.uint64(values[index]) - high * np.uint64(10_000)) << np.uint64(32)
+        high = fours * np.uint64(10_486) >> np.uint64(20) & np.uint64(0x0000007F0000007F)
+        twos = high | (fours - high * np.uint64(100)) << np.uint64(16)
+        high = twos * np.uint64(103) >> np.uint64(10) & np.uint64(0x000F000F000F000F)
+        digits = high | (twos - high * np.uint64(10)) << np.uint64(8)
+        store_word(names.text, 8 * index, digits | np.uint64(0x3030303030303030))
+        leading_zeros = trailing_zeros(digits | np.uint64(1 << 56)) >> 3
+        names.starts[index], names.ends[index] = 8 * index + leading_zeros, 8 * index + 8
     return 0

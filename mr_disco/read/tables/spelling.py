@@ -6,11 +6,8 @@ A whole number's *ending* is what follows its digits: nothing for the integer 7,
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco.native import kernel
-from mr_disco.native.arrays import PADDING, UInt32s
-from mr_disco.native.instructions import store_word, trailing_zeros
 from mr_disco.primitives.decimals import decimal_names
-from mr_disco.primitives.names import Names, check_text_size
+from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import look_up
 from mr_disco.read.python.objects import is_padding, whole_number
 
@@ -39,39 +36,9 @@ def _text_or_hex(value: bytes) -> bytes:
 def spell_array(values: np.ndarray, ending: str | None) -> Names:
     """`spell_value` of each value."""
     if values.dtype.kind in "iu" and not ending:
-        return _spell_integers(values)
+        return decimal_names(values)
     distinct, codes = np.unique(values, return_inverse=True)
     return Names.of(spell_value(value, ending) for value in distinct).take(codes)
-
-
-def _spell_integers(values: NDArray[np.integer]) -> Names:
-    """As `decimal_names`, and nine times as fast for most ids. That saves a tenth of a run on Parquet."""
-    if values.min(initial=0) < 0 or int(values.max(initial=0)) >= 10**8:
-        return decimal_names(values)
-    check_text_size(8 * len(values))
-    names = Names(np.empty(8 * len(values) + PADDING, np.uint8), *np.empty((2, len(values)), np.int32))
-    _write_eight_digits(values.astype(np.uint32), names)
-    return names
-
-
-@kernel
-def _write_eight_digits(values: UInt32s, names: Names) -> int:
-    """Each value below 10**8 into eight bytes of the text, all its digits at once and without a branch.
-
-    A word holds two numbers of four digits, then four of two, then eight digits. The multiplications
-    and shifts divide each of them by 100 and by 10.
-    """
-    for index in range(len(values)):
-        high = np.uint64(values[index]) // np.uint64(10_000)
-        fours = high | (np.uint64(values[index]) - high * np.uint64(10_000)) << np.uint64(32)
-        high = fours * np.uint64(10_486) >> np.uint64(20) & np.uint64(0x0000007F0000007F)
-        twos = high | (fours - high * np.uint64(100)) << np.uint64(16)
-        high = twos * np.uint64(103) >> np.uint64(10) & np.uint64(0x000F000F000F000F)
-        digits = high | (twos - high * np.uint64(10)) << np.uint64(8)
-        store_word(names.text, 8 * index, digits | np.uint64(0x3030303030303030))
-        leading_zeros = trailing_zeros(digits | np.uint64(1 << 56)) >> 3
-        names.starts[index], names.ends[index] = 8 * index + leading_zeros, 8 * index + 8
-    return 0
 
 
 def looked_up(words: Names, codes: NDArray[np.integer]) -> Names:

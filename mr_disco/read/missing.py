@@ -1,0 +1,27 @@
+"""The words that databases, spreadsheets, R and pandas write in a cell that has no value."""
+
+import numpy as np
+
+from mr_disco.native.arrays import Flags
+from mr_disco.primitives.dictionary import Dictionary
+from mr_disco.primitives.names import Names
+
+# Letter case counts, as Nan and Null are people's names.
+_MARKERS = rb"NULL null \N N/A n/a #N/A #NA NA <NA> NaN nan None".split()
+_LONGEST = max(map(len, _MARKERS))
+
+
+def without_markers(texts: Names) -> Names:
+    """The texts, with an empty one in place of each marker for a missing value.
+
+    >>> without_markers(Names.of([b"Nan", b"N/A", b"NULL or not"])).to_list()
+    [b'Nan', b'', b'NULL or not']
+    """
+    if texts.lengths.min(initial=_LONGEST + 1) > _LONGEST:
+        return texts
+    return blanked(texts, Dictionary(Names.of(_MARKERS)).find(texts) >= 0)
+
+
+def blanked(names: Names, is_missing: Flags) -> Names:
+    """The names, with an empty one wherever a value is missing."""
+    return names._replace(ends=np.where(is_missing, names.starts, names.ends))
