@@ -163,6 +163,8 @@ class Dialect:
     assumed_header: Sequence[int] = ()  # of a file that was not looked at: see `headers`
     # `parse` gives each row one item, its whole text, which may be empty. Its column is the item's.
     has_texts: bool = False
+    more_text_columns: Sequence[int] = ()  # their cells are joined to the text
+    more_texts: Sequence[str] = ()  # the names of those columns, if they have any
     has_ids: bool = False  # and `Rows.ids`, from the document's column
     gives_words: bool = False  # the text is then cut, and its words are the document
     words: str = PROSE

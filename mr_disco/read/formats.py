@@ -37,6 +37,7 @@ class Format:
 
     takes: tuple[str, ...] = ()  # of "--columns", "--delimiter" and "--quoting"
     composes: bool = False  # whether names are put into Unicode's composed form
+    uses_arrow: bool = False  # whether its tasks need pyarrow
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,11 +1,13 @@
 """Finds the columns that --columns names, in a table of any format."""
 
+import dataclasses
 import re
 import shlex
 import unicodedata
 
 from mr_disco.errors import InputError
 from mr_disco.read.detect.preview import names_items, names_weights, plain_name
+from mr_disco.read.dialect import Dialect, ReadingOptions
 
 _TEXT_WORDS = "text|body|content|name|title|description|message|tweet|review|comment|abstract|company"
 
@@ -33,6 +35,42 @@ def place_of(file_name: str, header: list[str], width: int, wanted: str) -> int:
             f"--columns also takes numbers from 1 to {width}."
         )
     return places[0]
+
+
+def wanted_columns(header: list[str], options: ReadingOptions) -> list[str]:
+    """The names and numbers in --columns. A text's A+B is two, unless a column has that very name."""
+    if not options.reads_texts:
+        return options.column_names or ["1", "2"]
+    *ids, text = options.text_columns
+    is_one = comparable(text) in map(comparable, header)
+    return [*ids, text] if is_one else [*ids, *map(str.strip, text.split("+"))]
+
+
+def with_columns(
+    dialect: Dialect, file_name: str, header: list[str], width: int, options: ReadingOptions
+) -> Dialect:
+    """Return the dialect with the places and names of DOCUMENT,ITEM[,WEIGHT], or of [ID,]TEXT[+TEXT]."""
+    wanted = wanted_columns(header, options)
+    if not options.reads_texts and (len(wanted) not in (2, 3) or not all(wanted)):
+        raise InputError(
+            f"{file_name}: --columns takes the document's column, then the item's, as in 1,2, "
+            "and may take the weight's third."
+        )
+    places = [place_of(file_name, header, width, column) for column in wanted]
+    if len(set(places)) < len(places):
+        raise InputError(f"{file_name}: --columns names one column twice. Name each once.")
+    names: list[str | None] = [header[place] if header else None for place in places]
+    if not options.reads_texts or len(options.text_columns) > 1:
+        dialect = dataclasses.replace(dialect, document_column=places.pop(0), document_header=names.pop(0))
+    dialect = dataclasses.replace(dialect, item_column=places.pop(0), item_header=names.pop(0))
+    if options.reads_texts:
+        more_texts = tuple(filter(None, names))
+        return dataclasses.replace(dialect, more_text_columns=tuple(places), more_texts=more_texts)
+    if places:
+        dialect = dataclasses.replace(
+            dialect, has_weights=True, weight_column=places[0], weight_header=names[0]
+        )
+    return dataclasses.replace(dialect, groups_rows=True)
 
 
 def table_places(file_name: str, header: list[str], width: int, wanted: list[str]) -> list[int]:
