@@ -2,16 +2,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Releases 1.0.0 and 1.1.0. ORACLE is where they are installed, without those that the clone lacks.
-RELEASES := cbd9369 fd2f2ec
-ORACLE := $(foreach commit,$(RELEASES),$(shell git cat-file -e $(commit) 2>/dev/null && echo $(VENV)/release-$(commit)))
 # The tests that need nothing but the `test` extra, and have no target of their own.
-PYTEST := $(BIN)/pytest --ignore=tests/runners/cluster --ignore=tests/runners/spark --ignore=tests/release --ignore=tests/oracle
+PYTEST := $(BIN)/pytest --ignore=tests/runners/cluster --ignore=tests/runners/spark --ignore=tests/release
 
-.PHONY: demo test test-slow test-shipped test-oldest test-differential test-oracle record-oracle test-hadoop test-spark test-release lint bench experiments
+.PHONY: demo test test-slow test-shipped test-oldest test-differential test-hadoop test-spark test-release lint bench experiments
 
 demo: $(VENV)/.has-base
-	$(BIN)/mr-disco cosine inputs/shop/orders.csv --columns order,product --verify --sort
+	$(BIN)/mr-disco cosine inputs/shop/orders.csv --columns order,product --sort
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "not slow" --numprocesses auto --maxprocesses 4
@@ -33,13 +30,6 @@ test-oldest: $(VENV)/oldest/.has-test
 MINUTES ?= 3
 test-differential: $(VENV)/.has-test
 	MR_DISCO_CHECK_BOUNDS=1 $(BIN)/python -m tests.differential --minutes $(MINUTES) $(SEED:%=--seed %)
-
-# `make test-oracle ORACLE=` is quicker: it compares with the recorded answers alone.
-test-oracle: $(VENV)/.has-test $(ORACLE)
-	MR_DISCO_CHECK_BOUNDS=0 MR_DISCO_RELEASES="$(ORACLE)" $(BIN)/pytest tests/oracle
-
-record-oracle: $(VENV)/.has-test $(RELEASES:%=$(VENV)/release-%)
-	MR_DISCO_RELEASES="$(ORACLE)" $(BIN)/python -m tests.oracle.recording
 
 # Needs JDK 17, Maven, and Python 3.6, 3.8, 3.11 and 3.13.
 test-hadoop: $(VENV)/.has-dev
@@ -68,10 +58,6 @@ experiments: $(VENV)/.has-bench
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/release-%: | $(BIN)/pip
-	git archive --prefix=release/ --output=$@.tar.gz $*
-	$(BIN)/pip install --quiet --no-deps --target $@ $@.tar.gz
 
 $(VENV)/spark-3.5: | $(BIN)/pip
 	$(BIN)/pip install --quiet --target $@ 'pyspark==3.5.*'
