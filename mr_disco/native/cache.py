@@ -1,4 +1,4 @@
-"""Keeps compiled kernels on disk, in a folder that only this user can write."""
+"""Keeps compiled kernels on disk, in folders that only this user or root can write."""
 
 import contextlib
 import fcntl
@@ -15,12 +15,27 @@ _CHECKSUM_BYTES = 4
 
 
 def folder() -> Path:
-    """Return the cache folder: the first candidate that is private. It is created if it is missing."""
+    """Return the folder in which new kernels are kept. It is created if it is missing."""
+    for trusted in _trusted_folders():
+        if os.access(trusted, os.W_OK):
+            return trusted
+    raise _no_place(next(_candidates()))
+
+
+def _trusted_folders() -> Iterator[Path]:
+    """The folders to look in, up to the first that can be written. Those before it are only read."""
     for candidate in _candidates():
-        if candidate.is_absolute() and _is_private(candidate):
-            return candidate
-    raise RunError(
-        f"cannot keep compiled kernels in {next(_candidates())}. "
+        if _is_trusted(candidate):
+            yield candidate
+            if os.access(candidate, os.W_OK):
+                return
+        elif candidate == Path(os.environ.get("MR_DISCO_CACHE", "")):
+            raise _no_place(candidate)
+
+
+def _no_place(path: Path) -> RunError:
+    return RunError(
+        f"cannot keep compiled kernels in {path}. "
         "Set MR_DISCO_CACHE to the full path of a folder that you, and only you, can write."
     )
 
@@ -28,21 +43,24 @@ def folder() -> Path:
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("MR_DISCO_CACHE"):
         yield Path(chosen)
-        return
     yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mr_disco", "kernels")
     # A YARN container often has no home. Not $TMPDIR first: each task may have its own, and would compile.
     yield Path("/tmp", f"mr_disco-{os.geteuid()}")
-    yield Path(tempfile.gettempdir(), f"mr_disco-{os.geteuid()}")
+    with contextlib.suppress(FileNotFoundError):  # nothing can be written
+        yield Path(tempfile.gettempdir(), f"mr_disco-{os.geteuid()}")
 
 
-def _is_private(path: Path) -> bool:
+def _is_trusted(path: Path) -> bool:
+    """Whether it can be read, and only this user or root can have put code there."""
+    if not path.is_absolute():
+        return False
     try:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = path.lstat()
     except OSError:
         return False
-    mine = stat.S_ISDIR(status.st_mode) and status.st_uid == os.geteuid()
-    return mine and not status.st_mode & 0o022 and os.access(path, os.W_OK)
+    is_private = status.st_uid in (0, os.geteuid()) and not status.st_mode & 0o022
+    return stat.S_ISDIR(status.st_mode) and is_private and os.access(path, os.R_OK | os.X_OK)
 
 
 def _checksum(code: bytes) -> bytes:
@@ -51,13 +69,13 @@ def _checksum(code: bytes) -> bytes:
 
 def load(symbol: str) -> bytes | None:
     """The cached code, unless it is missing or damaged."""
-    try:
-        content = (folder() / f"{symbol}.o").read_bytes()
-    except FileNotFoundError:
-        return None
-    code = content[:-_CHECKSUM_BYTES]
-    checksum = content[-_CHECKSUM_BYTES:]
-    return code if code and checksum == _checksum(code) else None
+    for trusted in _trusted_folders():
+        with contextlib.suppress(FileNotFoundError, PermissionError):
+            content = (trusted / f"{symbol}.o").read_bytes()
+            code, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+            if code and checksum == _checksum(code):
+                return code
+    return None
 
 
 def store(symbol: str, code: bytes) -> None:

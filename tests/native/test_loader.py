@@ -12,7 +12,7 @@ import pytest
 from mr_disco.native import cache
 from mr_disco.primitives.names import Names
 from mr_disco.runners.local.runner import LATE_KERNELS
-from tests.support import ROOT, command, output_of, refusal_of, start, wait_for
+from tests.support import COMMAND, ROOT, command, output_of, refusal_of, start, wait_for
 
 COMPILE = [sys.executable, "-m", "mr_disco.native"]
 PARTS = """
@@ -222,6 +222,18 @@ def test_runs_that_start_together_mend_a_damaged_cache_and_later_ones_do_not_com
 def test_a_cache_that_others_can_write_is_refused(corpus, tmp_path):
     tmp_path.chmod(0o777)
     assert "only you" in refusal_of(command("cosine", corpus, env={"MR_DISCO_CACHE": str(tmp_path)}))
+
+
+@pytest.mark.slow
+def test_a_warm_cache_that_is_read_only_is_used_and_what_it_lacks_is_kept_elsewhere(corpus, tmp_path):
+    image = shutil.copytree(cache.folder(), tmp_path / "image", ignore=shutil.ignore_patterns("packing.*"))
+    environment = os.environ | {"MR_DISCO_CACHE": str(image), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    # Root may write whatever the permissions say, so the folder is mounted as in a container.
+    mounted = 'mount --bind -o ro "$MR_DISCO_CACHE" "$MR_DISCO_CACHE" && exec "$@"'
+    container = ["unshare", "--map-root-user", "--mount", "sh", "-c", mounted, "sh"]
+    result = subprocess.run([*container, *COMMAND, "cosine", corpus], env=environment, capture_output=True)
+    assert output_of(result) == output_of(command("cosine", corpus))
+    assert {path.name.split(".")[0] for path in (tmp_path / "home").rglob("*.o")} == {"packing"}
 
 
 @pytest.mark.slow
