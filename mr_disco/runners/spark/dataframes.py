@@ -18,7 +18,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import ArrayType, IntegralType, MapType
 
 from mr_disco.documents.reading import encode_documents
-from mr_disco.errors import DiscoError, InputError, OptionError
+from mr_disco.errors import InputError, OptionError
 from mr_disco.finish.named_pairs import read_scored
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.names import Names
@@ -33,7 +33,7 @@ from mr_disco.read.rows import Documents, Rows
 from mr_disco.read.tables.arrow import ArrowColumn
 from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.runners.spark.executor_tasks import output_pieces, task_number
-from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches, report_piece
+from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches
 from mr_disco.runners.spark.session import DataFrame
 from mr_disco.runners.spark.spark_runner import SparkRunner, Staged
 
@@ -116,19 +116,15 @@ def _documents_of_partition(
     def pieces() -> Iterator[Piece]:
         report, line_bytes = Report(task_number(), "mapper"), 0
         with tempfile.TemporaryFile(dir=SparkFiles.getRootDirectory()) as file:
-            try:
-                for table in _stretches(batches, has_ids):
-                    cells = read_frame(_Stretch(table.rename_columns(labels)), context)
-                    if not has_ids:
-                        offsets = token_lines(cells.numbers, cells.bounds, token_widths(cells.names)).offsets
-                        cells = cells._replace(identities=offsets + line_bytes)
-                        line_bytes += int(offsets[-1])
-                    for block in cells.blocks():
-                        rows = Rows(cells.names.take(block.numbers), block.ends, block.weights)
-                        file.writelines(encode_documents(Documents(rows, block.identities)))
-            except DiscoError as error:
-                yield report_piece(report.failed_with(error))
-                return
+            for table in _stretches(batches, has_ids):
+                cells = read_frame(_Stretch(table.rename_columns(labels)), context)
+                if not has_ids:
+                    offsets = token_lines(cells.numbers, cells.bounds, token_widths(cells.names)).offsets
+                    cells = cells._replace(identities=offsets + line_bytes)
+                    line_bytes += int(offsets[-1])
+                for block in cells.blocks():
+                    rows = Rows(cells.names.take(block.numbers), block.ends, block.weights)
+                    file.writelines(encode_documents(Documents(rows, block.identities)))
             report = report._replace(
                 line_bytes=line_bytes,
                 skipped_rows=context.skipped_rows,

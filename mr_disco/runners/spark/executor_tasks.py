@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 from pyspark import SparkFiles, TaskContext
 
 from mr_disco.documents.reading import FIRST_IDENTITY
-from mr_disco.errors import DiscoError, InputError
+from mr_disco.errors import InputError
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.plan import Plan
 from mr_disco.read.files import InputFile, unheard
@@ -72,24 +72,15 @@ def _pieces_of_task(order: Order, batches: Batches) -> Iterator[Piece]:
     folder = _working_folder(order)
     incoming = Incoming(batches)
     stderr = io.BytesIO()
-    report = Report(task_number(), order.role)
     with tempfile.NamedTemporaryFile(dir=folder) as file:
         spiller = Spiller(file, len(order.reducer_labels), combine=None)
         streams = Streams(
             io.BufferedReader(incoming, 2**20), spiller if order.feeds_reducers else file, stderr
         )
-        try:
-            _run(order, folder, streams, incoming)
-        except DiscoError as error:
-            report = report.failed_with(error)
+        _run(order, folder, streams)
         for _ in batches:  # Spark does not use a worker again that leaves input unread
             pass
-        if report.error:
-            # Send the error to every reducer. Reports sort first, so none of them does any work.
-            labels = order.reducer_labels if order.feeds_reducers else [0]
-            yield from (report_piece(report, label) for label in labels)
-            return
-        report = report._replace(stderr=stderr.getvalue().decode())
+        report = Report(task_number(), order.role, stderr.getvalue().decode())
         if order.feeds_reducers:
             yield from _shuffled(spiller, order.reducer_labels)
             yield report_piece(report, order.reducer_labels[report.task % len(order.reducer_labels)])
@@ -99,7 +90,7 @@ def _pieces_of_task(order: Order, batches: Batches) -> Iterator[Piece]:
         yield from map(report_piece, incoming.reports)
 
 
-def _run(order: Order, folder: Path, streams: Streams, incoming: Incoming) -> None:
+def _run(order: Order, folder: Path, streams: Streams) -> None:
     if order.run not in _loaded:
         _loaded.clear()
     plan = _with_sent_inputs(order)
@@ -115,10 +106,6 @@ def _run(order: Order, folder: Path, streams: Streams, incoming: Incoming) -> No
             settings = settings_for(split)
         elif order.first_identities:
             settings = {FIRST_IDENTITY: order.first_identities[task_number()]}
-        elif order.role == "reducer":
-            streams.stdin.peek()
-            for report in incoming.reports:
-                report.check()
         environment = {**order.environment, **as_environment(settings)}
         order.step.run(
             order.role, plan, streams, Context(environment, folder, _loaded.setdefault(order.run, {}))

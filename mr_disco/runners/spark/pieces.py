@@ -4,12 +4,14 @@ Spark batches rows by their number, so whole records would make batches of gigab
 numbered, and a reducer gets them in that order. So a task that runs again has the same input and output,
 which Spark relies on when it replaces a lost executor.
 
-A task's counters, or its failure, are a *report*: a row of JSON with an empty key. An accumulator would
-count a task twice if it ran twice, and a raised error would be tried again and logged with Java's trace.
+A task's counters are a *report*: a row of JSON with an empty key. An accumulator would count a task twice if
+it ran twice. A failure is never a row, as Spark may compute a lost block again when nobody looks for one.
 """
 
 import io
+import itertools
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -32,15 +34,13 @@ TASK_BITS = 32
 
 
 class Report(NamedTuple):
-    """What a task tells the driver: its counters and the size of its output, or its error."""
+    """What a task tells the driver: its counters and the size of its output."""
 
     task: int
     role: str
     stderr: str = ""
     output_pieces: int = 0
     output_bytes: int = 0
-    error_kind: str = ""
-    error: str = ""
     # Of a task that read a DataFrame: its documents' size as a file of tokens, and the rows that it left out.
     line_bytes: int = 0
     skipped_rows: int = 0
@@ -50,14 +50,6 @@ class Report(NamedTuple):
     @staticmethod
     def loads(piece: bytes | bytearray) -> "Report":
         return Report(**json.loads(piece))
-
-    def failed_with(self, error: DiscoError) -> "Report":
-        return self._replace(error_kind=type(error).__name__, error=str(error))
-
-    def check(self) -> None:
-        if self.error:
-            kinds = {kind.__name__: kind for kind in (InputError, OptionError)}
-            raise kinds.get(self.error_kind, RunError)(self.error)
 
 
 class Piece(NamedTuple):
@@ -71,14 +63,23 @@ def report_piece(report: Report, reducer: int = 0) -> Piece:
 
 
 def as_batches(task: int, pieces: Iterable[Piece]) -> Batches:
-    rows: list[tuple[int, bytes, int, bytes]] = []
-    for place, piece in enumerate(pieces, task << TASK_BITS):
-        rows.append((piece.reducer, piece.key, place, piece.content))
-        if len(rows) == _PIECES_A_BATCH:
+    """Number a task's pieces. An error of ours is raised in a form that `error_in` finds on the driver."""
+    numbered = (
+        (piece.reducer, piece.key, place, piece.content)
+        for place, piece in enumerate(pieces, task << TASK_BITS)
+    )
+    try:
+        while rows := list(itertools.islice(numbered, _PIECES_A_BATCH)):
             yield _batch_of(rows)
-            rows = []
-    if rows:
-        yield _batch_of(rows)
+    except DiscoError as error:
+        raise RuntimeError(f"mr_disco {type(error).__name__}: {json.dumps(str(error))}") from None
+
+
+def error_in(failure: BaseException) -> DiscoError | None:
+    """The error that a task raised, from the text that Spark has made of it."""
+    found = re.search(r'RuntimeError: mr_disco (\w+): ("(?:[^"\\]|\\.)*")', str(failure))
+    kinds = {kind.__name__: kind for kind in (InputError, OptionError)}
+    return kinds.get(found[1], RunError)(json.loads(found[2])) if found else None
 
 
 def _batch_of(rows: list[tuple[int, bytes, int, bytes]]) -> "pyarrow.RecordBatch":
@@ -87,10 +88,7 @@ def _batch_of(rows: list[tuple[int, bytes, int, bytes]]) -> "pyarrow.RecordBatch
 
 
 class Incoming(io.RawIOBase):
-    """Reads a partition's pieces as one stream, and collects its reports in `reports`.
-
-    A shuffle sorts the reports first, so a reducer has them all after one read.
-    """
+    """Reads a partition's pieces as one stream, and collects its reports in `reports`."""
 
     def __init__(self, batches: Batches) -> None:
         self.reports: list[Report] = []

@@ -25,7 +25,7 @@ from pyspark.sql import SparkSession
 import mr_disco.errors
 from mr_disco.errors import RunError
 from mr_disco.runners.shipping import zipped
-from mr_disco.runners.spark.pieces import SCHEMA, Batches
+from mr_disco.runners.spark.pieces import SCHEMA, Batches, error_in
 
 # A classic session and one of Spark Connect have classes of their own for these, and the same methods.
 Spark: TypeAlias = Any
@@ -133,7 +133,7 @@ class Driver:
         if isinstance(error := outcome.exception(), mr_disco.errors.DiscoError | OSError):
             raise error
         if error:
-            raise RunError(
+            raise error_in(error) or RunError(
                 f"Spark failed: {_cause_of(error)}. Its log has the rest; on the command line, -v shows it."
             ) from None
         return outcome.result()
@@ -193,7 +193,6 @@ def _with_package(archives: list[str], work: bytes) -> Callable[[Batches], Batch
         import platform
         import sys
 
-        import pyarrow
         from pyspark import SparkFiles
 
         sys.path[:0] = [path for path in map(SparkFiles.get, archives) if path not in sys.path]
@@ -207,9 +206,7 @@ def _with_package(archives: list[str], work: bytes) -> Callable[[Batches], Batch
                 f"({lines[-1]}). They need numpy, numba and mmh3: install those, "
                 "or name another Python in $PYSPARK_PYTHON."
             )
-            report = json.dumps({"task": 0, "role": "mapper", "error": message}).encode()
-            row = {"reducer": pyarrow.array([0], "int32"), "key": [b""], "place": [0], "piece": [report]}
-            return iter(pyarrow.table(row).to_batches())
+            raise RuntimeError(f"mr_disco RunError: {json.dumps(message)}") from None  # see `error_in`
         return function(batches)
 
     return run

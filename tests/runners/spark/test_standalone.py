@@ -3,10 +3,11 @@
 import psutil
 import pytest
 
+from mr_disco import InputError, read_pairs, similar_pairs
 from mr_disco.finish.console import Listener
 from mr_disco.mr_cosine import MRCosine
 from tests.runners.spark.support import counts, session
-from tests.support import route, run, write_tokens
+from tests.support import bundled, route, run, write_tokens
 from tools import corpora, local_spark
 
 SPECULATION = {
@@ -59,6 +60,32 @@ def test_killed_executors_change_no_line_and_no_count(cluster, options):
         lines = sorted(b"".join(runner.cat_output()).decode().splitlines())
     assert not runner.listener.victims
     assert (lines, counts(runner.stats)) == (expected.lines, counts(expected.stats))
+
+
+class Saboteur(Listener):
+    """Once the pairs are counted, it kills the executors that hold them, and takes the input away."""
+
+    def __init__(self, worker_ids, path):
+        self.worker_ids, self.path = worker_ids, path
+
+    def progress(self, label, share):
+        if label.endswith("threshold") and self.path.exists():
+            self.path.unlink()
+            for worker in map(psutil.Process, self.worker_ids):
+                for executor in (child for child in worker.children() if "java" in child.name()):
+                    executor.kill()
+
+
+def test_lost_pairs_that_cannot_be_counted_again_fail_the_run_and_spare_the_old_result(cluster, tmp_path):
+    path, out = write_tokens(tmp_path / "in", bundled(2000)), tmp_path / "out"
+    similar_pairs([["old", "older"]]).save(out)
+    job = MRCosine(
+        ["--no-conf", "-r", "spark", str(path), "--exact", "-o", str(out), "--overwrite"]
+    ).sandbox()
+    with session(cluster.master), job.make_runner() as runner, pytest.raises(InputError, match="cannot find"):
+        runner.listener = Saboteur(cluster.worker_ids, path)
+        runner.run()
+    assert list(read_pairs(out)) == [("old", "older", 1.0)]
 
 
 def test_speculation_changes_no_line_and_no_count(cluster, options, tmp_path):
