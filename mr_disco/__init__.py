@@ -11,7 +11,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from mr_disco.errors import DiscoError, InputError, OptionError, RunError
+from mr_disco.errors import DiscoError, DiscoWarning, InputError, OptionError, RunError
 from mr_disco.version import __version__ as __version__
 
 # Here, as an old Python cannot even parse the next module that a task imports.
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "DiscoError",
+    "DiscoWarning",
     "InputError",
     "OptionError",
     "RunError",

@@ -2,6 +2,8 @@
 
 import errno
 import math
+import sys
+import warnings
 
 PREFIX = "mr-disco: error: "
 MISSING_DEPENDENCY_STATUS = 69
@@ -29,6 +31,18 @@ class InputError(DiscoError, ValueError):
 
 class RunError(DiscoError, RuntimeError):
     """The machine or the cluster let the run down: a full disk, a killed worker, a failed task."""
+
+
+class DiscoWarning(UserWarning):
+    """A run goes on, but its result may not be what was meant."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn as Python does, at the line from which the user's program called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("mr_disco", "mrjob"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DiscoWarning, stacklevel=level)
 
 
 def is_full_disk(error: BaseException) -> bool:

@@ -13,7 +13,7 @@ from typing import IO, Any, cast
 
 from mr_disco.api import pair_arrays
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
-from mr_disco.errors import OptionError, explained
+from mr_disco.errors import OptionError, explained, warn_caller
 from mr_disco.finish.console import Terminal
 from mr_disco.finish.results import read_results
 from mr_disco.job import DiscoJob
@@ -81,8 +81,14 @@ class _StandardError:
         return sys.stderr.fileno()
 
 
+class _Progress(Terminal):
+    def warn(self, message: str) -> None:
+        self.clear()
+        warn_caller(message)
+
+
 def run_to_end(runner: Any, keywords: Mapping[str, object]) -> None:
-    terminal = Terminal(cast(IO[bytes], _StandardError()), draws=True)
+    terminal = _Progress(cast(IO[bytes], _StandardError()), draws=True)
     if as_flag("progress", keywords["progress"]):
         runner.listener = terminal
     try:

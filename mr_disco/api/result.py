@@ -18,6 +18,7 @@ from mr_disco.checks import check_number
 from mr_disco.errors import RunError
 from mr_disco.finish.summary import accuracy_in_words, counted
 from mr_disco.options.command_line import OPTIONS
+from mr_disco.read.files import InputFile
 from mr_disco.read.python.objects import Item, shown
 from mr_disco.read.python.values import PathLike, as_number, as_path
 
@@ -59,11 +60,13 @@ class SimilarPairs:
         stats: dict[str, Any],
         numbered: Sequence[int] | None,
         directed: bool,
+        inputs: Sequence[InputFile] = (),
     ) -> None:
         self.stats = stats
         self._found = pairs
         self._numbered = numbered
         self._directed = directed
+        self._inputs = inputs
 
     # An item is a string or an integer. `Any` spares callers, who know which, a cast for each.
     @cached_property
@@ -129,15 +132,14 @@ class SimilarPairs:
         return self._graph.groups()
 
     def save(self, path: PathLike) -> None:
-        """Store it for `read_pairs`, whole or not at all. An earlier result there is replaced.
+        """Store it for `read_pairs`, whole or not at all. Only an earlier result there is replaced.
 
         A path that ends in .parquet becomes one file. Any other becomes a folder as -o writes it: of CSV
         or JSON lines if it ends in .csv or .jsonl, and else of TSV.
         """
         numbered = None if self._numbered is None else len(self._numbered)
-        save_result(
-            as_path("path", path), Saved(self._found, self.stats, numbered, self._directed), self.to_arrow
-        )
+        saved = Saved(self._found, self.stats, numbered, self._directed)
+        save_result(as_path("path", path), saved, self.to_arrow, self._inputs)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns a, b and score, and those of `details`, `counts` and `labels`."""
@@ -231,7 +233,7 @@ def _as_keywords(sentence: str) -> str:
         keyword, value = option[1].replace("-", "_"), option[2]
         if OPTIONS.get(f"--{option[1]}", {}).get("action") == "store_true":
             return f"{keyword}=True" + (f" {value}" if value else "")
-        if not value or value in ("and", "or", "takes"):
+        if not value or value in ("and", "or", "out", "takes"):
             return keyword + (f" {value}" if value else "")
         return f"{keyword}={value if value[0].isdigit() else repr(value)}"
 

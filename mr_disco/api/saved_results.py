@@ -1,15 +1,10 @@
-"""A result on disk: the files of an output format, and a description of what they cannot say.
-
-Version 1 of the description is a JSON object with `version`, `columns`, `integers` (whether the items are),
-`directed`, `numbered` (the number of a matrix's columns, or null) and `stats`. A folder has it in
-_description.json, and a Parquet file in its metadata.
-"""
+"""A result on disk: the files of an output format, and their description."""
 
 import csv
 import json
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +15,7 @@ from mr_disco.api.pair_arrays import PairArrays, from_rows, millionths_of
 from mr_disco.errors import DiscoError, InputError, explained
 from mr_disco.extras import load_pyarrow
 from mr_disco.finish import rendering
+from mr_disco.finish.description import DESCRIPTION, METADATA_KEY, VERSION, describe
 from mr_disco.finish.named_pairs import Scored
 from mr_disco.finish.results import read_results
 from mr_disco.native.arrays import cuts
@@ -35,13 +31,11 @@ from mr_disco.result_columns import (
     PAIR_COLUMNS,
     columns_after,
 )
-from mr_disco.runners.publishing import check_replaceable, draft_for, names_in, published, replace_folder
+from mr_disco.runners.publishing import existing_at, private_draft, published, replace_folder
+from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty, check_outputs
 from mr_disco.settings import HEADINGS
 from mr_disco.stopping import signals_held
 
-VERSION = 1
-_DESCRIPTION = "_description.json"
-_METADATA_KEY = b"mr_disco"
 _PARQUET, _PARQUET_MARK = ".parquet", b"PAR1"
 _BATCH_BYTES = 2**24
 _ALL_HEADINGS = {PAIR_COLUMNS[:2], *HEADINGS.values()}
@@ -62,44 +56,61 @@ class Saved(NamedTuple):
     def description(self) -> bytes:
         items = self.pairs.items
         integers = items.dtype != object or any(isinstance(item, int) for item in items[:1])
-        fields = {
-            "columns": self.columns,
-            "integers": integers,
-            "directed": self.directed,
-            "numbered": self.numbered,
-        }
-        return json.dumps({"version": VERSION, **fields, "stats": self.stats}, indent=2).encode() + b"\n"
+        return describe(self.columns, self.directed, self.stats, integers, self.numbered)
 
 
-def save_result(path: str, saved: Saved, to_arrow: Callable[[], Any]) -> None:
+def save_result(path: str, saved: Saved, to_arrow: Callable[[], Any], inputs: Sequence[InputFile]) -> None:
+    """Store a result. `inputs` are the files from which it was made."""
     path = os.path.expanduser(path)
-    if path.endswith(_PARQUET):
+    is_file = path.endswith(_PARQUET)
+    if is_file:
         check_writable("the path", path)
-        table = to_arrow().replace_schema_metadata({_METADATA_KEY: saved.description()})
-        from pyarrow import parquet
-
-        with written_whole(path) as file:
-            parquet.write_table(table, file)
-        return
-    output_format = next((name for name in ("csv", "jsonl") if path.endswith(f".{name}")), "tsv")
-    if earlier := names_in(path):
-        check_replaceable(path, earlier)
-    target = draft_for(path) if earlier else path
+    existing = _existing_parquet(path) if is_file else existing_at(path)
+    if existing:
+        check_outputs({"saving to": path}, inputs)
+        check_is_a_result(path, existing)
+        check_not_empty(path, saved.stats)
     try:
-        with (
-            published(target, f"new-{os.urandom(4).hex()}") as folder,
-            open(folder / "part-00000", "wb") as part,
-        ):
-            part.write(rendering.header(output_format, saved.columns))
-            part.writelines(
-                rendering.render(output_format, saved.columns, one) for one in _batches(saved.pairs)
-            )
-            (folder / _DESCRIPTION).write_bytes(saved.description())
+        if is_file:
+            _write_parquet(path, saved, to_arrow())
+        elif existing:
+            with private_draft(path) as draft:
+                _write_folder(draft, _format_of(path), saved)
+                with signals_held():
+                    replace_folder(Path(draft), Path(path))
+        else:
+            _write_folder(path, _format_of(path), saved)
     except OSError as error:
         raise explained(error, path) from None
-    if earlier:
-        with signals_held():
-            replace_folder(Path(target), Path(path))
+
+
+def _existing_parquet(path: str) -> Existing | None:
+    from pyarrow import ArrowInvalid, parquet
+
+    if not os.path.exists(path) or not os.path.getsize(path):
+        return None
+    try:
+        return Existing([""], (parquet.read_schema(path).metadata or {}).get(METADATA_KEY))
+    except (ArrowInvalid, OSError):
+        return Existing([""], None)
+
+
+def _write_parquet(path: str, saved: Saved, table: Any) -> None:
+    from pyarrow import parquet
+
+    with written_whole(path) as file:
+        parquet.write_table(table.replace_schema_metadata({METADATA_KEY: saved.description()}), file)
+
+
+def _format_of(path: str) -> str:
+    return next((name for name in ("csv", "jsonl") if path.endswith(f".{name}")), "tsv")
+
+
+def _write_folder(path: str, output_format: str, saved: Saved) -> None:
+    with published(path, f"new-{os.urandom(4).hex()}") as folder, open(folder / "part-00000", "wb") as part:
+        part.write(rendering.header(output_format, saved.columns))
+        part.writelines(rendering.render(output_format, saved.columns, one) for one in _batches(saved.pairs))
+        (folder / DESCRIPTION).write_bytes(saved.description())
 
 
 def _batches(pairs: PairArrays) -> Iterator[Scored]:
@@ -141,7 +152,7 @@ def read_result_at(path: str, directed: bool | None) -> Saved:
 
 
 def _read(path: str, files: list[InputFile], directed: bool | None) -> Saved:
-    stored = Path(path, _DESCRIPTION)
+    stored = Path(path, DESCRIPTION)
     text = stored.read_bytes() if stored.is_file() else None
     first_line = next(_lines(files[0]), b"") if files else b""
     rows: list[Any] = []
@@ -152,7 +163,7 @@ def _read(path: str, files: list[InputFile], directed: bool | None) -> Saved:
         for file in files:
             table = parquet.ParquetFile(file.path).read()
             columns = tuple(table.column_names)
-            text = (table.schema.metadata or {}).get(_METADATA_KEY)
+            text = (table.schema.metadata or {}).get(METADATA_KEY)
             rows += zip(*(column.to_pylist() for column in table.columns), strict=True)
         if columns[:2] not in _ALL_HEADINGS:
             raise ValueError(f"it has the columns {', '.join(columns)}")
@@ -165,7 +176,7 @@ def _read(path: str, files: list[InputFile], directed: bool | None) -> Saved:
             rows += read_results(_lines(file), output_format, columns)
     pairs = from_rows(rows, description.get("integers", False), columns)
     if description:
-        if description["stats"].get("pairs", pairs.size) != pairs.size:
+        if description["stats"].get("pairs") not in (None, pairs.size):
             raise ValueError(f"it has {pairs.size:,} pairs of {description['stats']['pairs']:,}")
         directed = description["directed"] if directed is None else directed
         return Saved(pairs, description["stats"], description["numbered"], directed)

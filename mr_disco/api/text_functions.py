@@ -164,7 +164,7 @@ def _run(
             )
             result = read_result(runner, job, integers)
         add_skipped_rows(runner.stats, context, request.stats)
-    return SimilarPairs(result, runner.stats, None, directed=not request.settings.pairs)
+    return SimilarPairs(result, runner.stats, None, not request.settings.pairs, runner.inputs)
 
 
 def _paths_in(data: object) -> list[str]:

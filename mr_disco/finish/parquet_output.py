@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from mr_disco.finish.description import DESCRIPTION, METADATA_KEY
 from mr_disco.read.escapes import unescape_name
 from mr_disco.result_columns import types_of
 
@@ -19,12 +20,16 @@ _GROUPS_A_FILE = 32
 _TYPES = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 
 
-def write_parquet(folder: Path, tsv: Iterable[bytes], names: tuple[str, ...]) -> None:
+def write_parquet(folder: Path, tsv: Iterable[bytes], names: tuple[str, ...], description: bytes) -> None:
     """Convert TSV lines to Parquet files in `folder`, in order. It holds a row group at a time.
 
     There is one file even for no pairs.
     """
-    groups = (_table(lines, names) for lines in _whole_lines(tsv))
+    (folder / DESCRIPTION).touch()
+    groups = (
+        _table(lines, names).replace_schema_metadata({METADATA_KEY: description})
+        for lines in _whole_lines(tsv)
+    )
     for number, first in enumerate(groups):
         path = folder / f"part-{number:05}.parquet"
         with open(path, "wb") as file, parquet.ParquetWriter(file, first.schema) as writer:

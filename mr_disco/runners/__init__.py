@@ -36,6 +36,9 @@ def make_runner(job: "MRJob") -> Any:
     job.request.check()
     if alias == "spark":
         load_pyspark()
+    if alias not in ("hadoop", "emr") and job.options.output_dir:
+        # This process writes a local result. Spark's executors would each write to a disk of their own.
+        job.options.output_dir = job.options.output_dir.removeprefix("file://")
     module, name = _RUNNERS[alias]
     runner_class = getattr(importlib.import_module(f"{__name__}.{module}"), name)
     if alias == "inline":

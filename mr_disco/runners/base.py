@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import posixpath
 import shutil
 import tempfile
 import time
@@ -20,10 +21,11 @@ from mrjob.util import to_lines
 from mr_disco import tunings
 from mr_disco.catalog.magnitudes import magnitudes_in
 from mr_disco.documents.reading import first_skipped_row
-from mr_disco.errors import InputError, OptionError, explained
+from mr_disco.errors import InputError, OptionError, explained, warn_caller
 from mr_disco.extras import load_pyarrow
 from mr_disco.finish.advice import advice, warning_of_folder_name, warning_of_size
 from mr_disco.finish.console import Listener
+from mr_disco.finish.description import DESCRIPTION, describe
 from mr_disco.finish.named_pairs import Scored, read_scored
 from mr_disco.finish.report.digest import read_digest
 from mr_disco.finish.summary import counted, direction_of, statistics
@@ -37,7 +39,8 @@ from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, find_local, open_local, written_whole
 from mr_disco.read.saved_magnitudes import write_magnitudes
 from mr_disco.runners.preparing import Prepared, prepare
-from mr_disco.runners.publishing import check_replaceable, draft_for, names_in, replace_folder
+from mr_disco.runners.publishing import draft_for, existing_at, private_draft, replace_folder
+from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty
 from mr_disco.settings import MATCH
 from mr_disco.step import Step
 from mr_disco.stopping import signals_held
@@ -58,6 +61,11 @@ class Job(Protocol):
     def inputs(self) -> tuple[list[str], list[str]]: ...
 
 
+class _PythonWarnings(Listener):
+    def warn(self, message: str) -> None:
+        warn_caller(message)
+
+
 class DiscoRunner(MRJobRunner):
     """The base of every runner: it prepares a job, has its steps run, and finishes the result.
 
@@ -67,10 +75,12 @@ class DiscoRunner(MRJobRunner):
     runs_tasks_here = False
 
     def __init__(self, job: Job, **kwargs: Any) -> None:
-        self.listener, self.stats = Listener(), dict[str, Any]()
+        self.listener: Listener = _PythonWarnings()
+        self.stats: dict[str, Any] = {}
         self._job, self._started = job, time.monotonic()
         # Beside `scratch`. Workers remove them if this process is killed.
         self.temporary_paths: list[str] = []
+        self.inputs: list[InputFile] = []  # every file that the run has read
         self._warnings: list[str] = []
         self._seconds: dict[str, float] = {}
         self._pipeline: list[Step] = []
@@ -138,45 +148,81 @@ class DiscoRunner(MRJobRunner):
         if self._ran_job:
             raise ValueError("Job already ran!")
         try:
-            replaced = self._divert_for_overwriting()
-            self._check_output()
-            if warning := warning_of_folder_name(
-                replaced or self._job.options.output_dir, self._job.options.output_format
-            ):
-                self.warn(warning)
-            for warning in tunings.warnings_of_unknown(self._opts["jobconf"]):
-                self.warn(warning)
-            self._divert_for_parquet()
-            prepared = self._prepare()
-            super().run()
-            self._write_parquet()
-            if replaced:
-                self._replace_result(replaced)
-            self._finish(prepared)
+            with contextlib.ExitStack() as drafts:
+                self._run_to_result(drafts)
         except (OSError, MemoryError) as error:
             raise explained(error, self._opts["local_tmp_dir"] or tempfile.gettempdir()) from error
+
+    def _run_to_result(self, drafts: contextlib.ExitStack) -> None:
+        options, request = self._job.options, self._job.request
+        if warning := warning_of_folder_name(options.output_dir, options.output_format):
+            self.warn(warning)
+        for warning in tunings.warnings_of_unknown(self._opts["jobconf"]):
+            self.warn(warning)
+        if replaced := self._result_to_replace():
+            draft = draft_for(replaced) if is_uri(replaced) else drafts.enter_context(private_draft(replaced))
+            self._output_dir = options.output_dir = draft
+        self._check_output()
+        self._divert_for_parquet()
+        prepared = self._prepare(replaced)
+        super().run()
+        self.stats = self._statistics(prepared)
+        if options.output_dir and not request.settings.dry_run:
+            self._complete_result()
+        if replaced:
+            self._replace_result(replaced)
+        self._write_other_outputs(prepared)
 
     def _check_output(self) -> None:
         raise NotImplementedError
 
-    def _divert_for_overwriting(self) -> str | None:
-        """If there is a result to replace, returns its folder. The new one is written beside it first."""
+    def _result_to_replace(self) -> str | None:
+        """The folder of -o, if --overwrite is to replace a result there."""
         if not self._job.request.overwrite or self._job.request.settings.dry_run:
             return None
         if not self._job.options.output_dir:
             raise OptionError("--overwrite replaces the result in -o. Add -o, or leave it out.")
         target: str = self._output_dir.rstrip("/")  # type: ignore[has-type]
-        if (names := self._names_in(target)) is None:
+        if (existing := self._existing_at(target)) is None:
             return None
-        check_replaceable(target, names)
-        self._output_dir = self._job.options.output_dir = draft_for(target)
+        check_is_a_result(target, existing)
         return target
+
+    def _existing_at(self, folder: str) -> Existing | None:
+        if not is_uri(folder):
+            return existing_at(folder)
+        if not (names := self._names_in(folder)):
+            return None
+        if DESCRIPTION not in names:
+            return Existing(names, None)
+        uri = f"{folder}/{DESCRIPTION}"
+        with self.open(InputFile(uri, uri, 0)) as description:
+            return Existing(names, description.read())
+
+    def _names_in(self, uri: str) -> list[str]:
+        """The relative paths of what a remote folder holds, if it exists."""
+        return []
+
+    def _complete_result(self) -> None:
+        """Give the folder of -o its description, and for Parquet its files."""
+        columns = self._job.plan.columns
+        description = describe(columns, self._job.plan.is_directed, self.stats)
+        if self._parquet_folder:
+            from mr_disco.finish.parquet_output import write_parquet
+
+            with self._result_folder(self._parquet_folder) as folder:
+                write_parquet(folder, self.cat_output(), columns, description)
+        else:
+            with self._saved(posixpath.join(self._output_dir, DESCRIPTION)) as file:
+                file.write(description)
 
     def _replace_result(self, target: str) -> None:
         draft = self._job.options.output_dir
-        if refusal := self._refusal_if_empty(target):
+        try:
+            self._check_not_empty(target)
+        except InputError:
             self._remove_draft(draft)
-            raise refusal
+            raise
         with signals_held():
             self._replace(draft, target)
         self._job.options.output_dir = target
@@ -185,26 +231,12 @@ class DiscoRunner(MRJobRunner):
         else:
             self._output_dir = target
 
-    def _refusal_if_empty(self, target: str) -> InputError | None:
-        """Return the error that keeps `target` as it is, if the input or the catalogue is empty.
-
-        An export that failed must not cost the user yesterday's result.
-        """
-        figures, plan = self._figures(), self._job.plan
-        counted_name = "texts" if plan.compares_texts else "documents"
-        if not (plan.input_bytes if figures is None else figures.get(counted_name)):
-            empty = "input"
-        elif figures and plan.settings.job == MATCH and plan.held_files and not figures.get("held_texts"):
-            empty = "catalogue"
-        else:
-            return None
-        return InputError(
-            f"the {empty} is empty, so the result in {target} stays as it was. Check the input."
-        )
-
-    def _names_in(self, folder: str) -> list[str] | None:
-        """The relative paths of what the folder holds, or None if it does not exist."""
-        return names_in(folder)
+    def _check_not_empty(self, path: str) -> None:
+        plan = self._job.plan
+        # The counts are unknown where a cluster's logs could not be read.
+        check_not_empty(path, self.stats if plan.input_bytes else {"documents": 0})
+        if plan.settings.job == MATCH and plan.held_files and self.stats["held_texts"] == 0:
+            raise InputError(f"the catalogue is empty, so {path} stays as it was. Check the input.")
 
     def _remove_draft(self, draft: str) -> None:
         shutil.rmtree(draft)
@@ -225,13 +257,6 @@ class DiscoRunner(MRJobRunner):
     def _temporary_output(self) -> str:
         return str(self.scratch / "output")
 
-    def _write_parquet(self) -> None:
-        if self._parquet_folder:
-            from mr_disco.finish.parquet_output import write_parquet
-
-            with self._result_folder(self._parquet_folder) as folder:
-                write_parquet(folder, self.cat_output(), self._job.plan.columns)
-
     def _result_folder(self, target: str) -> AbstractContextManager[Path]:
         """An empty local folder, whose files become the result in `target` unless an error is raised."""
         raise NotImplementedError
@@ -240,7 +265,7 @@ class DiscoRunner(MRJobRunner):
         written: str | None = super().get_output_dir()
         return written and (self._parquet_folder or written)
 
-    def _prepare(self) -> Prepared:
+    def _prepare(self, replaced: str | None) -> Prepared:
         request = self._job.request
         held, own = self._job.inputs()
         self._input_paths = [*held, *own]
@@ -248,7 +273,8 @@ class DiscoRunner(MRJobRunner):
         if held and not held_files and request.settings.job == MATCH:
             raise InputError(f"the catalogue {held[0]} holds no files. Check the path.")
         self.listener.announce_compiling()
-        prepared = prepare(request, held_files, own_files, self)
+        prepared = prepare(request, held_files, own_files, self, replaced)
+        self.inputs = prepared.inputs
         self._job.plan = self._placed(prepared.plan)
         self._pipeline = self._job.planned_steps()
         self._steps = [step.description(number) for number, step in enumerate(self._pipeline)]
@@ -293,15 +319,8 @@ class DiscoRunner(MRJobRunner):
         """The counters of all the steps together."""
         return figures_of(counters.get(COUNTER_GROUP, {}) for counters in self.counters())
 
-    def _finish(self, prepared: Prepared) -> None:
-        request, plan = self._job.request, self._job.plan
-        self._use_magnitudes(prepared)
-        if request.keep and prepared.kept_input:
-            if os.path.isfile(request.keep) and (refusal := self._refusal_if_empty(request.keep)):
-                raise refusal
-            with self._saved(request.keep) as file:
-                dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
-                prepared.kept_input.write(request.keep, file, dropped)
+    def _statistics(self, prepared: Prepared) -> dict[str, Any]:
+        plan = self._job.plan
         figures = self._figures()
         settings = plan.settings.as_decided(self._figures() or {})
         if figures and settings.dry_run:
@@ -309,7 +328,7 @@ class DiscoRunner(MRJobRunner):
         owners = (
             prepared.lists[QUERIES].size if QUERIES in prepared.lists else (figures or {}).get("items", 0)
         )
-        self.stats = {
+        return {
             **statistics(settings, figures),
             "first_skipped_row": first_skipped_row(prepared.plan, figures or {}),
             "task_memory_bytes": (task_bytes := (figures or {}).get("task_memory_bytes")),
@@ -319,10 +338,26 @@ class DiscoRunner(MRJobRunner):
             "runner": self.alias,
             "input": prepared.description,
             **direction_of(plan),
+            **({"graph": bool(plan.is_graph)} if plan.recommends else {}),
             "warnings": self._warnings,
             "seconds": {name: round(seconds, 3) for name, seconds in self._seconds.items()},
-            "total_seconds": round(time.monotonic() - self._started, 3),
+            "total_seconds": self._total_seconds(),
         }
+
+    def _total_seconds(self) -> float:
+        return round(time.monotonic() - self._started, 3)
+
+    def _write_other_outputs(self, prepared: Prepared) -> None:
+        request, plan = self._job.request, self._job.plan
+        for path in filter(None, (request.keep, request.save_magnitudes, request.report)):
+            if os.path.isfile(path):
+                self._check_not_empty(path)
+        self._use_magnitudes(prepared)
+        if request.keep and prepared.kept_input:
+            with self._saved(request.keep) as file:
+                dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
+                prepared.kept_input.write(request.keep, file, dropped)
+        self.stats["total_seconds"] = self._total_seconds()
         if request.stats:
             with written_whole(request.stats) as file:
                 file.write(json.dumps(self.stats, indent=2).encode() + b"\n")

@@ -1,7 +1,6 @@
 """Turns a request into a plan and its side files, before any task starts."""
 
 import dataclasses
-import os
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
@@ -25,6 +24,7 @@ from mr_disco.read.label_table import read_labels
 from mr_disco.read.saved_magnitudes import read_magnitudes
 from mr_disco.read.staged_texts import stage_files, without_links
 from mr_disco.read.unpacking import room_for_copies
+from mr_disco.runners.replacing import check_outputs
 from mr_disco.settings import DUPLICATES, RECOMMEND, Settings
 from mr_disco.texts.kept_input import KeptInput
 from mr_disco.weightings import WEIGHTINGS
@@ -55,12 +55,15 @@ class Prepared(NamedTuple):
     lists: dict[str, Names]
     given_items: Names | None
     kept_input: KeptInput | None
+    inputs: list[InputFile]
 
 
-def prepare(request: Request, held: list[InputFile], own: list[InputFile], place: Place) -> Prepared:
+def prepare(
+    request: Request, held: list[InputFile], own: list[InputFile], place: Place, replaced: str | None
+) -> Prepared:
     """Detect the input, write the side files, and make the plan.
 
-    `held` are the files of --against or of the catalogue.
+    `held` are the files of --against or of the catalogue, and `replaced` is the folder of --overwrite.
     """
     if request.reading.whole_files:
         own = without_links(own, place.warn)
@@ -69,9 +72,9 @@ def prepare(request: Request, held: list[InputFile], own: list[InputFile], place
     list_files = {name: place.fetch(path) for name, path in request.lists.items() if isinstance(path, str)}
     magnitudes_file = place.fetch(request.magnitudes) if request.magnitudes else None
     labels_file = place.fetch(request.labels) if isinstance(request.labels, str) else None
-    _check_distinct(
-        [*held, *own], request, [*list_files.values(), *filter(None, [magnitudes_file, labels_file])]
-    )
+    _check_distinct([*held, *own], request)
+    inputs = [*held, *own, *list_files.values(), *filter(None, [magnitudes_file, labels_file])]
+    check_outputs(request.outputs | ({"-o": replaced} if replaced else {}), inputs)
     sources, description, manifest = _sources(held, own, request, place)
     request, sources = _with_weights(request, sources)
     dialect = sources[0].dialect if sources else Dialect()
@@ -95,7 +98,7 @@ def prepare(request: Request, held: list[InputFile], own: list[InputFile], place
             given = f" {list_files[name].name}" if name in list_files else ""
             place.warn(f"--{name.replace('_', '-')}{given} lists no items.")
     if request.settings.miss_rate != Settings.miss_rate and not request.settings.verify:
-        place.warn("--miss-rate is for --verify, and does nothing in this run. Leave it out.")
+        place.warn("--miss-rate is for the recount, which this run has not. Leave it out.")
     lines = {name: [encode(LIST, names=items)] for name, items in lists.items()}
     if request.labels is not None:
         lines[LABELS] = [_encode_labels(request, labels_file, dialect, place)]
@@ -122,7 +125,7 @@ def prepare(request: Request, held: list[InputFile], own: list[InputFile], place
     if kept_input:
         kept_input.check(request.keep or "")
     side_files = [place.scratch / side_file(name) for name in lines]
-    return Prepared(plan, description, side_files, lists, given_items, kept_input)
+    return Prepared(plan, description, side_files, lists, given_items, kept_input, inputs)
 
 
 def _check_direction(request: Request, sources: list[Source]) -> None:
@@ -225,7 +228,7 @@ def _with_weights(request: Request, sources: list[Source]) -> tuple[Request, lis
     ]
 
 
-def _check_distinct(files: list[InputFile], request: Request, others: list[InputFile]) -> None:
+def _check_distinct(files: list[InputFile], request: Request) -> None:
     names: dict[str, str] = {}
     for file in files:
         if names.get(file.path) == file.name:
@@ -237,13 +240,6 @@ def _check_distinct(files: list[InputFile], request: Request, others: list[Input
                 + (" If each file is one text, add --whole-files." if request.reading.compares_texts else "")
             )
         names[file.path] = file.name
-    paths = {*names, *(file.path for file in others)}
-    for option, path in request.outputs.items():
-        if (real := os.path.realpath(path)) in paths:
-            raise OptionError(
-                f"{option} {path} would overwrite another file of this run. Choose another name."
-            )
-        paths.add(real)
 
 
 def _given_magnitudes(file: InputFile, lists: dict[str, Names]) -> tuple[Names, np.ndarray]:

@@ -3,23 +3,23 @@
 import contextlib
 import ctypes
 import errno
+import functools
+import operator
 import os
-import re
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
 from mr_disco.errors import OptionError, RunError, is_full_disk, no_room_for_result
+from mr_disco.finish.description import DESCRIPTION
 from mr_disco.read.files import check_writable
 from mr_disco.read.remote import SUCCESS_MARK
+from mr_disco.runners.replacing import Existing
 from mr_disco.stopping import signals_held
 
 # A fresh ext4 volume holds this and nothing else.
 _SYSTEM_FOLDER = "lost+found"
-# What a result consists of, with the checksums of Hadoop and the drafts of runs that were killed.
-_RESULT_FILE = re.compile(
-    r"\.?(part-\d+[-\w.]*|_SUCCESS|_description\.json)(\.crc)?|[._].+\.(new-\w+|mr_\w+\..+)(/.*)?"
-)
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
@@ -97,22 +97,25 @@ def published(target: str | Path, run_name: str) -> Iterator[Path]:
     destination.publish()
 
 
-def names_in(folder: str) -> list[str] | None:
-    """List the names in `folder`, or return None if it is missing or empty.
-
-    A subfolder's name ends in a slash. If `folder` is a file, the list is `[""]`.
-    """
-    if not os.path.isdir(folder):
-        return [""] if os.path.lexists(folder) else None
-    names = sorted(_contents(Path(folder)))
-    return [f"{name}/" if Path(folder, name).is_dir() else name for name in names] or None
+def existing_at(path: str) -> Existing | None:
+    """What stands at a local path, or None if that is nothing or an empty folder."""
+    if not os.path.isdir(path):
+        return Existing([""], None) if os.path.lexists(path) else None
+    names = [f"{name}/" if Path(path, name).is_dir() else name for name in sorted(_contents(Path(path)))]
+    description = Path(path, DESCRIPTION).read_bytes() if DESCRIPTION in names else None
+    return Existing(names, description) if names else None
 
 
-def check_replaceable(folder: str, names: list[str]) -> None:
-    """Refuse to overwrite anything but an earlier result, so that a mistyped -o destroys nothing."""
-    if others := [name for name in names if not _RESULT_FILE.fullmatch(name)]:
-        fact = f"holds {others[0]}, which is no part of a result" if others[0] else "is a file"
-        raise OptionError(f"{folder} {fact}, and so is not overwritten. Remove it, or name another folder.")
+@contextlib.contextmanager
+def private_draft(target: str) -> Iterator[str]:
+    """Yield an empty folder for what is to replace `target`. Nobody else can read it meanwhile."""
+    draft = draft_for(target)
+    os.mkdir(draft, 0o700)
+    try:
+        yield draft
+    finally:
+        with contextlib.suppress(OSError):  # it is gone, or holds a whole result that could not be moved
+            os.rmdir(draft)
 
 
 def draft_for(target: str) -> str:
@@ -136,6 +139,7 @@ def replace_folder(draft: Path, target: Path) -> None:
     """
     target = target.resolve()
     try:
+        _inherit_rights(list(draft.iterdir()), [*target.glob("part-*")] or [target / DESCRIPTION])
         if draft.parent == target:
             old = _contents(target) - {draft.name}
             for name in sorted(old, key=lambda name: name != SUCCESS_MARK):
@@ -145,7 +149,7 @@ def replace_folder(draft: Path, target: Path) -> None:
                     (target / name).unlink()
             _move_files_up(draft)
             return
-        shutil.copymode(target, draft)
+        _inherit_rights([draft], [target])
         if not _exchange(draft, target):
             aside = draft.with_name(f"{draft.name}.old")
             target.rename(aside)
@@ -154,6 +158,18 @@ def replace_folder(draft: Path, target: Path) -> None:
     except OSError as error:
         raise _not_moved(error, draft, target) from None
     shutil.rmtree(draft, ignore_errors=True)
+
+
+def _inherit_rights(new: list[Path], old: list[Path]) -> None:
+    """Let only those use the new files who could use all the old ones."""
+    statuses = [path.stat() for path in old]
+    mode = functools.reduce(operator.and_, (stat.S_IMODE(status.st_mode) for status in statuses))
+    for path in new:
+        try:
+            os.chown(path, -1, statuses[0].st_gid)
+        except PermissionError:  # the group's rights would go to another group
+            mode &= ~stat.S_IRWXG
+        path.chmod(mode)
 
 
 def _exchange(one: Path, other: Path) -> bool:

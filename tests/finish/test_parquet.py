@@ -28,7 +28,12 @@ def test_every_column_in_order(corpus, tmp_path, runner):
         for a, b, *numbers, exact in run("cosine", *options, ordered=True).rows
     ]
     assert expected and [read(tmp_path / "out") for read in READERS.values()] == [expected] * 3
-    assert sorted(path.name for path in tmp_path.rglob("*")) == ["_SUCCESS", "out", "part-00000.parquet"]
+    assert sorted(path.name for path in tmp_path.rglob("*")) == [
+        "_SUCCESS",
+        "_description.json",
+        "out",
+        "part-00000.parquet",
+    ]
     names = parquet.read_table(tmp_path / "out").column_names
     assert names == ["a", "b", "score", "low", "high", "magnitude_a", "magnitude_b", "exact"]
 
@@ -52,7 +57,7 @@ def test_a_long_result_is_cut_into_row_groups_and_files(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "GROUP_BYTES", 50)
     text = b"".join(b"a%d\tb\t0.500000\n" % number for number in range(300))
     writer.write_parquet(
-        tmp_path, (text[start : start + 7] for start in range(0, len(text), 7)), ("a", "b", "score")
+        tmp_path, (text[start : start + 7] for start in range(0, len(text), 7)), ("a", "b", "score"), b"{}"
     )
     assert READERS["pandas"](tmp_path) == [[f"a{number}", "b", 0.5] for number in range(300)]
     assert len(list(tmp_path.iterdir())) > 1

@@ -124,9 +124,9 @@ class ClusterRunner(ShipsPackage):
             if uri and self._exists(uri):
                 raise refusal_to_overwrite(option, uri)
 
-    def _names_in(self, folder: str) -> list[str] | None:
+    def _names_in(self, folder: str) -> list[str]:
         if not self._exists(folder):
-            return None
+            return []
         # Hadoop fills in the host that the user left out.
         path = folder.split("/", 3)[-1]
         return [

@@ -127,7 +127,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             (bucket, key), (_, new_key) = (_bucket_and_key(f"{folder}/{name}") for folder in (draft, target))
             self._patience.call(lambda: self._bucket(bucket).copy({"Bucket": bucket, "Key": key}, new_key))
 
-        old, new = (self._names_in(folder) or [] for folder in (target, draft))
+        old, new = (self._names_in(folder) for folder in (target, draft))
         replace_files(old, new, move, lambda name: self._remove(f"{target}/{name}"))
         self._remove(draft)
 

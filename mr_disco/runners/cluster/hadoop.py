@@ -1,6 +1,8 @@
 """-r hadoop."""
 
 import contextlib
+import functools
+import operator
 import posixpath
 import re
 import shutil
@@ -142,11 +144,21 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
 
     def _replace(self, draft: str, target: str) -> None:
         """Replace the result by two renames. Between them there is no result, rather than half of one."""
+        if target.startswith("hdfs://"):  # an object store has no such rights
+            self._inherit_rights(globs.escaped(draft), globs.escaped(target))
         aside = f"{draft}.old"
         for source, destination in ((target, aside), (draft, target)):
             with self._hadoop_fs("-mv", globs.escaped(source), destination) as output:
                 output.read()
         self._remove(aside)
+
+    def _inherit_rights(self, draft: str, target: str) -> None:
+        """Let only those use the new files who could use all the old ones."""
+        folder, *parts = (
+            int(mode, 8) for mode in self._answer_to("-stat", "%a", target, f"{target}/*").split()
+        )
+        self._answer_to("-chmod", f"{functools.reduce(operator.and_, parts):03o}", f"{draft}/*")
+        self._answer_to("-chmod", f"{folder:03o}", draft)
 
     def _hadoop_command(self) -> str:
         return str(self.get_hadoop_bin()[0])

@@ -118,10 +118,8 @@ class SparkRunner(DiscoRunner):
             if is_uri(uri) and remote.exists(uri):
                 raise refusal_to_overwrite(option, uri)
 
-    def _names_in(self, folder: str) -> list[str] | None:
-        if not is_uri(folder):
-            return super()._names_in(folder)
-        return remote.names_below(folder) if remote.exists(folder) else None
+    def _names_in(self, uri: str) -> list[str]:
+        return remote.names_below(uri) if remote.exists(uri) else []
 
     def _remove_draft(self, draft: str) -> None:
         if is_uri(draft):
@@ -219,13 +217,11 @@ class SparkRunner(DiscoRunner):
         return number == len(self._pipeline) - 1 and not (plan.returns_arrays or plan.settings.dry_run)
 
     def run_and_persist(self, pieces: DataFrame, meanwhile: Callable[[], None] = lambda: None) -> Output:
-        """Run the tasks, keep what they wrote, and raise the error of the first that failed."""
+        """Run the tasks, and keep what they wrote."""
         pieces = pieces.persist(StorageLevel.DISK_ONLY)
         try:
             rows = self.driver.act(pieces.where(IS_REPORT).select("piece").collect, meanwhile)
             reports = sorted(Report.loads(piece) for (piece,) in rows)
-            for report in reports:
-                report.check()
         except BaseException:
             with contextlib.suppress(Exception):  # it must not hide the first error
                 pieces.unpersist()

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,13 @@ from mr_disco.mapreduce.records import encode
 from mr_disco.primitives.names import Names
 from tests.runners.cluster.imitated_emr import OPTIONS, is_last, output_folder
 from tests.runners.cluster.support import ended, started
-from tests.support import command, output_of, refusal_of
+from tests.support import FIXTURES, command, output_of, refusal_of
 
 LINE = b"a\tb\t1.000000\n"
 OUT = "s3://data/out[1]"  # to S3 and to -o, the brackets are plain characters
 WHOLE = {f"{OUT}/part-00000": LINE, f"{OUT}/_SUCCESS": b""}
+# The command adds the description, if it sees the run to its end.
+DESCRIBED = WHOLE | {f"{OUT}/_description.json": ANY}
 IMPATIENT = ["-D", "mr_disco.outage.seconds=1"]
 each_cluster = pytest.mark.parametrize("is_shared", [False, True], ids=["own", "shared"])
 
@@ -53,7 +56,7 @@ def test_trouble_in_the_wait_for_logs_costs_only_the_counts(emr, corpus, tmp_pat
             emr.is_down = True
         result = ended(job)
     assert output_of(result) == [LINE.decode().rstrip()] and b"Traceback" not in result.stderr
-    assert emr.contents() == WHOLE
+    assert emr.contents() == DESCRIBED
     assert json.loads((tmp_path / "stats").read_text())["samples"] is None
 
 
@@ -89,6 +92,7 @@ def test_the_report_is_made_from_what_its_step_left_in_s3(emr, corpus, tmp_path)
 
 def test_overwriting_leaves_the_old_result_until_the_new_one_is_whole(emr, corpus):
     old = {f"{OUT}/{name}": b"old" for name in ("part-00000", "part-00001", "_SUCCESS")}
+    old[f"{OUT}/_description.json"] = (FIXTURES / "pairs-v1" / "_description.json").read_bytes()
     for uri, content in old.items():
         emr.put(uri, content)
     with started("cosine", *OPTIONS, corpus, "--no-read-logs", "-o", OUT, "--overwrite") as job:
@@ -97,7 +101,7 @@ def test_overwriting_leaves_the_old_result_until_the_new_one_is_whole(emr, corpu
         assert old.items() <= emr.contents().items()
         step.state = "COMPLETED"
         assert output_of(ended(job)) == []
-    assert emr.contents() == WHOLE
+    assert emr.contents() == DESCRIBED
 
 
 def test_a_result_that_was_printed_is_not_kept(emr, corpus):

@@ -142,7 +142,9 @@ def test_each_request_after_the_last_step_may_fail_once(emr, corpus):
         result = ended(job)
     emr.server.meddle = None
     assert result.returncode == 0, result.stderr.decode()
-    assert emr.contents().keys() == {"s3://data/out/part-00000.parquet", "s3://data/out/_SUCCESS"}
+    assert emr.contents().keys() == {
+        f"s3://data/out/{name}" for name in ("part-00000.parquet", "_SUCCESS", "_description.json")
+    }
 
 
 def test_a_result_that_stays_out_of_reach_is_kept(emr, corpus):

@@ -57,16 +57,21 @@ def test_matches_in_a_catalogue_on_hdfs(hadoop, tmp_path):
 
 def test_recommendations_with_labels_replace_those_of_yesterday(hadoop, corpus, tmp_path):
     (tmp_path / "labels.csv").write_text("i0x0,Tea\n")
-    hadoop.fs("-mkdir", "/tonight")
-    hadoop.fs("-touchz", "/tonight/part-00007", "/tonight/_SUCCESS")
+    similar_pairs([["old", "older"]]).save(tmp_path / "tonight")
+    (tmp_path / "tonight" / "part-00000").rename(tmp_path / "tonight" / "part-00007")
+    hadoop.fs("-put", (tmp_path / "tonight").as_uri(), "/")
+    hadoop.fs("-chmod", "640", "/tonight/*")
     options = [corpus, "--labels", tmp_path / "labels.csv", "--holdout", 0.2]
     outputs = ["-o", "hdfs:///tonight", "--overwrite", "--cat-output", "--stats", tmp_path / "stats"]
     expected = run("recommend", *options)
     assert output_of(hadoop.quick_job("recommend", *options, *outputs)) == expected.lines
     assert json.loads((tmp_path / "stats").read_text())["holdout"] == expected.stats["holdout"]
-    assert re.findall(rb"/_?tonight\S*", hadoop.fs("-ls", "/", "/tonight")) == [
+    listing = hadoop.fs("-ls", "/", "/tonight")
+    assert set(re.findall(rb"^(\S+) .* /tonight/", listing, re.MULTILINE)) == {b"-rw-r-----"}
+    assert re.findall(rb"/_?tonight\S*", listing) == [
         b"/tonight",
         b"/tonight/_SUCCESS",
+        b"/tonight/_description.json",
         b"/tonight/part-00000",
     ]
 

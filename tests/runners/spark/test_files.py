@@ -7,10 +7,10 @@ import pandas
 import pytest
 import scipy.sparse
 
-from mr_disco import InputError, OptionError, match, similar_pairs
+from mr_disco import InputError, OptionError, match, read_pairs, similar_pairs
 from tests.runners.cluster.imitated_emr import imitated_emr
 from tests.runners.spark.support import assert_as_local, cached_frames, session
-from tests.support import bundled, read_tokens, route, run, write_tokens
+from tests.support import ALL_JOBS, bundled, read_tokens, route, run, write_tokens
 from tests.texts.support import edited_texts, invented_names, write_lines
 
 pytestmark = pytest.mark.usefixtures("spark")
@@ -21,10 +21,19 @@ SMALL_SPLITS = "-Dmapreduce.input.fileinputformat.split.maxsize=70000"
     "options",
     [
         pytest.param(["cosine", "--verify", "--min-count", 20, SMALL_SPLITS], marks=pytest.mark.older_spark),
-        ["dice", "--seed", 7, "--details", "--output-format", "jsonl", "-Dmr_disco.route.catalog=mapped"],
+        [
+            "dice",
+            "--estimate",
+            "--seed",
+            7,
+            "--details",
+            "--output-format",
+            "jsonl",
+            "-Dmr_disco.route.catalog=mapped",
+        ],
         ["cosine", "--top", 3, "--epsilon", 0, *route(4), "-Dmapreduce.job.reduces=3"],
-        ["overlap", "--estimator", "share", "--top", 2],
-        ["jaccard", "--hashes", 60, "--verify", "--top", 2],
+        ["overlap", "--estimator", "share", "--top", 2, "--epsilon", 0.5],
+        ["jaccard", "--hashes", 60, "--verify", "--top", 2, "--epsilon", 0.5],
         ["cosine", "--weighting", "bm25", "--center", "document", "--oversampling", 600, "--verify"],
         ["llr"],
     ],
@@ -46,8 +55,7 @@ def test_texts_and_names(tmp_path):
 
 def test_recommendations_with_labels_replace_those_of_yesterday(corpus, tmp_path):
     (tmp_path / "labels.csv").write_text("i0x0,Tea\n")
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "part-00007").write_text("old\n")
+    similar_pairs([["old", "older"]]).save(tmp_path / "out")
     options = ["recommend", corpus, "--labels", tmp_path / "labels.csv", SMALL_SPLITS]
     run(*options, "-r", "spark", "-o", (tmp_path / "out").as_uri(), "--overwrite")
     lines = [line for part in (tmp_path / "out").glob("part-*") for line in part.read_text().splitlines()]
@@ -103,14 +111,28 @@ def test_saved_magnitudes_a_dry_run_and_the_report(corpus, tmp_path):
     assert "i0x0" in (tmp_path / "page").read_text()
 
 
-@pytest.mark.parametrize("scheme", ["", "file://"], ids=["by the driver", "by the executors"])
+@pytest.mark.parametrize("scheme", ["", "file://"])
 def test_the_result_is_a_whole_folder_that_is_never_overwritten(corpus, tmp_path, scheme):
     options = ["count", corpus, "--epsilon", 1, "-r", "spark", "-o", f"{scheme}{tmp_path}/out"]
     lines = run(*options).lines
     written = [line for part in (tmp_path / "out").glob("part-*") for line in part.read_text().splitlines()]
-    assert sorted(written) == lines != [] and (tmp_path / "out" / "_SUCCESS").exists()
+    assert sorted(written) == lines != []
+    # The driver wrote it. Executors would name their parts otherwise, each on a disk of its own.
+    assert sorted(os.listdir(tmp_path / "out")) == ["_SUCCESS", "_description.json", "part-00000"]
     with pytest.raises(OptionError, match="never overwritten unasked. Add --overwrite"):
         run(*options)
+
+
+def test_the_executors_write_to_a_uri(corpus, tmp_path):
+    for epsilon in (0.5, 0.9):
+        options = ["cosine", str(corpus), f"--epsilon={epsilon}"]
+        job = ALL_JOBS["cosine"]([*options[1:], "-r", "spark", "-o", "hdfs:///out", "--overwrite"]).sandbox()
+        with job.make_runner() as runner:
+            # It stands for a file system that all the executors share.
+            job.options.output_dir = runner._output_dir = (tmp_path / "out").as_uri()
+            runner.run()
+        assert len(read_pairs(tmp_path / "out")) == len(run(*options).lines) > 0
+        assert os.listdir(tmp_path) == ["out"]
 
 
 def test_parquet_output(corpus, tmp_path):
