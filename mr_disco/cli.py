@@ -24,7 +24,7 @@ usage: mr-disco COMMAND [options] [FILE]...
 Find every pair of similar items in any number of documents, on this machine, on Hadoop, EMR or Spark.
 
 I want...
-  similar items          mr-disco cosine orders.csv --columns order,product --top 10 --epsilon 0
+  similar items          mr-disco cosine orders.csv --columns order,product --top 10
   rules: if A, then B    mr-disco confidence orders.csv --columns order,product --min-together 5 --counts
   recommendations        mr-disco recommend orders.csv --columns customer,product
   near-duplicate texts   mr-disco duplicates reviews.jsonl --columns id,text --keep clean.jsonl

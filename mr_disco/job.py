@@ -17,7 +17,7 @@ from mr_disco.finish import console, top, verify, write
 from mr_disco.finish.results import read_results
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.measures import Measure
-from mr_disco.options.command_line import add_options, spelled_out
+from mr_disco.options.command_line import add_options
 from mr_disco.options.command_table import command_named, help_text
 from mr_disco.options.request import Request
 from mr_disco.plan import PLAN, SAMPLE, Plan
@@ -68,7 +68,6 @@ class DiscoJob(Program):
 
     def load_args(self, args: list[str]) -> None:
         self.arg_parser.error = console.refuse_arguments
-        args = [spelled_out(argument, self.arg_parser._option_string_actions) for argument in args]
         if {"-h", "--help", "--help-all"} & set(args):
             self._show_help(args)
         super().load_args(args)

@@ -100,9 +100,14 @@ class Plan:
         return self.settings.job == RECOMMEND
 
     @cached_property
-    def is_graph(self) -> bool:
-        """Whether the documents and the items are surely things of one kind."""
-        return self.settings.undirected or any(source.dialect.names_nodes for source in self.sources)
+    def is_graph(self) -> bool | None:
+        """Whether documents and items are things of one kind, or None if no option and no header says."""
+        if self.settings.graph is not None:
+            return self.settings.graph
+        dialects = [source.dialect for source in self.sources]
+        if self.settings.undirected or any(dialect.names_nodes for dialect in dialects):
+            return True
+        return False if any(dialect.item_header for dialect in dialects) else None
 
     @property
     def has_weights(self) -> bool:

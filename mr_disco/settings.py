@@ -48,6 +48,8 @@ JOB_DEFAULTS: dict[str, dict[str, object]] = {
         "exact": True,
     },
 }
+# With any of these, a ratio's scores are estimates unless --verify is given too.
+_OF_ESTIMATES = ("estimate", "oversampling", "error", "hashes", "method", "estimator", "textbook")
 SHINGLE_UNITS = ("words", "letters")
 _LONGEST_SHINGLE = 1000
 
@@ -63,6 +65,7 @@ class Settings:
     confidence: float = 0.95
     seed: int = 0
     verify: bool = False
+    estimate: bool = False
     miss_rate: float = 0.0001
     exact: bool = False
     textbook: bool = False
@@ -90,6 +93,7 @@ class Settings:
     holdout: float | None = None
     counts: bool = False
     undirected: bool = False
+    graph: bool | None = None  # None leaves it to the header
     # The rest are no options.
     job: str = SIMILAR
     recommendations: int = 0  # for each document. `top` is then the number of each item's neighbours
@@ -120,10 +124,14 @@ class Settings:
         measure = MEASURES.get(str(given.get("measure_name")))
         if job == MATCH and measure is COSINE:
             return {"weighting": "tfidf"} | given
-        # A measure of association has no threshold of its own.
-        if not measure or measure.is_ratio or "epsilon" in given:
+        if job != SIMILAR or not measure:
             return given
-        return {"epsilon": measure.lowest, "top": DEFAULT_TOP} | given
+        if measure.is_ratio and not any(map(given.get, ("exact", *_OF_ESTIMATES))):
+            given = {"verify": True} | given
+        # The best K are wanted whatever their scores, and a measure of association has no usual threshold.
+        if "epsilon" not in given and ("top" in given or not measure.is_ratio):
+            given = {"epsilon": measure.lowest, "top": DEFAULT_TOP} | given
+        return given
 
     def as_decided(self, counters: Mapping[str, int]) -> "Settings":
         """Return a copy with what the data decided: its weights' signs, and whether --verify samples."""
@@ -340,8 +348,7 @@ class Settings:
             raise OptionError(f"{option} is for {RP3BETA.name}, not {self.measure_name}. Leave it out.")
         if self.measure.is_ratio:
             return
-        sampling = ("oversampling", "error", "verify", "method", "hashes", "estimator", "textbook")
-        if option := self._first_given(*sampling):
+        if option := self._first_given("verify", *_OF_ESTIMATES):
             raise OptionError(
                 f"{option} is for sampling, and {self.measure_name} is counted exactly. Leave it out."
             )
@@ -362,6 +369,10 @@ class Settings:
         return next((f"--{name}" for name in given), None)
 
     def _check_combinations(self) -> None:
+        if self.estimate and (option := self._first_given("counts", "exact", "verify")):
+            raise OptionError(f"{option} needs exact scores, and --estimate gives none. Give one of them.")
+        if self.undirected and self.graph is False:
+            raise OptionError("--undirected is for a graph, and --no-graph says that this is none. Give one.")
         knobs = [f"--{name}" for name in ("exact", "oversampling", "error", "hashes") if getattr(self, name)]
         if len(knobs) > 1:
             raise OptionError(f"{knobs[0]} and {knobs[1]} both say how much to sample. Give one of them.")

@@ -1,3 +1,3 @@
 """The release's number, where any module can import it."""
 
-__version__ = "1.2.0"
+__version__ = "2.0.0"

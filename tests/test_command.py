@@ -77,11 +77,6 @@ def test_help_offers_weights_and_formats_only_where_they_are_taken():
     assert b"baskets" in of_stream and b"parquet" not in of_stream and b"[,W]" not in of_stream
 
 
-def test_a_new_option_leaves_the_abbreviations_of_the_old_ones():
-    job = ALL_JOBS["cosine"](["--text", "--over=80", "--lab", "nightly"])
-    assert (job.options.textbook, job.options.oversampling, job.options.label) == (True, 80, "nightly")
-
-
 def test_a_run_imports_neither_numba_nor_the_optional_libraries(corpus):
     log = command("cosine", corpus, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr.decode()
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
@@ -104,10 +99,10 @@ def test_the_three_spellings_are_one_job(corpus):
 def test_the_summary_is_short_and_mrjob_speaks_only_when_asked(corpus, tmp_path):
     summary = command("cosine", corpus, "--stats", tmp_path / "stats").stderr.decode()
     stats = json.loads((tmp_path / "stats").read_text())
-    assert len(summary.splitlines()) == 5 and "95% confidence" in summary
+    assert len(summary.splitlines()) == 4 and "Scores are exact" in summary
     for name in ("documents", "items", "pairs", "samples", "naive_pairs"):
         assert f"{stats[name]:,} " in summary
-    assert list(stats["seconds"]) == ["count", "sample", "threshold"] and stats["shuffle_bytes"] > 0
+    assert list(stats["seconds"]) == ["count", "sample", "verify", "threshold"] and stats["shuffle_bytes"] > 0
     assert command("cosine", corpus, "-q").stderr == b""
     assert b"Active configuration" in command("cosine", corpus, "-v").stderr
 
@@ -116,7 +111,7 @@ def test_a_terminal_gets_a_progress_bar_that_is_cleared():
     screen, device = pty.openpty()
     subprocess.run([*COMMAND, "cosine", SAMPLE], stdout=subprocess.DEVNULL, stderr=device, check=True)
     shown = os.read(screen, 2**16)
-    assert b"step 1 of 3: count" in shown and b"\r\x1b[KRead as" in shown
+    assert b"step 1 of 4: count" in shown and b"\r\x1b[KRead as" in shown
 
 
 @pytest.mark.parametrize("content", [b"", b"\n \r\n\t\n"])
@@ -161,10 +156,6 @@ def test_a_mistake_gets_one_line(arguments, cause):
 @pytest.mark.parametrize("runner", ["hadoop", "emr"])
 def test_conf_prints_the_file_of_the_checkout(runner):
     assert command("conf", runner).stdout == (ROOT / f"{runner}.conf").read_bytes()
-
-
-def test_a_start_of_an_option_keeps_its_meaning_beside_newer_options(corpus):
-    assert run("cosine", corpus, "--sh=/bin/sh", "--max-co", 2).lines == run("cosine", corpus).lines
 
 
 # As sitecustomize: Ctrl-C comes as a module is looked for. Extension modules turn it into another error.

@@ -43,7 +43,7 @@ def _plain(name: str, value: object) -> object:
         return _listed_names(name, value)
     if name == "labels" and not is_path(value):
         return _labels(value)
-    if declared.get("action") == "store_true":
+    if declared.get("action") in ("store_true", argparse.BooleanOptionalAction):
         return as_flag(name, value)
     if declared.get("type") in (int, float):
         return as_number(name, value, whole=declared["type"] is int)

@@ -52,14 +52,15 @@ def similar_pairs(
     dictionary: Listed = None,
     queries: Listed = None,
     top: int | None = None,
-    verify: bool = False,
+    estimate: bool = False,
+    verify: bool | None = None,
     miss_rate: float = Settings.miss_rate,
     exact: bool = False,
     oversampling: float | None = None,
     error: float | None = None,
     confidence: float = Settings.confidence,
     seed: int = Settings.seed,
-    estimator: Literal["paper", "share"] = "paper",
+    estimator: Literal["paper", "share"] | None = None,
     method: Literal["sampled-minhash", "minhash", "pairs"] | None = None,
     hashes: int | None = None,
     weighted: bool = False,
@@ -97,7 +98,8 @@ def similar_pairs(
 ) -> SimilarPairs:
     """Find every pair of items whose score is at least `epsilon`.
 
-    Scores are estimates, unless `verify` or `exact` is set; `stats["error"]` bounds how far off.
+    Scores are exact, unless `estimate` or a keyword of the sampling is set; `stats["error"]` then bounds
+    how far off they are.
     The time is one to three passes over the data, and the result is held in memory.
 
     >>> baskets = [["tea", "milk"], ["tea", "milk", "jam"], ["jam"], ["jam"]]
@@ -108,7 +110,7 @@ def similar_pairs(
         data: a path or a list of paths; an iterable of documents, each an iterable of strings or of
             integers; a SciPy sparse matrix of documents by items; or a frame of pandas, Polars or
             Arrow, with one (document, item) a row, a column of lists, or a column for each item.
-        epsilon: by default 0.5. The measures of association have none, and without `top` mean `top=10`.
+        epsilon: by default 0.5, and none with `top`. A measure of association with neither means `top=10`.
         dictionary, queries, stop_words: a path, or the items themselves.
         columns: for a frame, the document's, the item's and perhaps the weight's column; or one of lists.
         weighted: use a matrix's values, the numbers of documents that map items to numbers, or else how
@@ -146,7 +148,7 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
             run_to_end(runner, keywords)
             result = read_result(runner, job, integers=context.codec.gives_integers)
         add_skipped_rows(runner.stats, context, job.request.stats)
-    return SimilarPairs(result, runner.stats, numbered, job.plan.is_directed)
+    return SimilarPairs(result, runner.stats, numbered, job.plan.is_directed, runner.inputs)
 
 
 def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:

@@ -42,21 +42,21 @@ def advice(settings: Settings, figures: Mapping[str, int], owners: int, has_labe
     if settings.top and has_threshold and 2 * figures.get("items_with_all_partners", 0) < owners:
         return (
             f"Most items have fewer than {settings.top:,} partners that reach {settings.epsilon:g}. "
-            "Add --epsilon 0 to get the best, whatever their scores."
+            "Leave --epsilon out to get the best, whatever their scores."
         )
     if settings.estimator_name == "sampled" and figures.get("exact_pairs", 0) < pairs:
-        return "Add --estimator share for closer estimates at the same cost."
+        return "Add --estimator share for closer estimates."
     return None
 
 
 def _for_recommendations(settings: Settings, figures: Mapping[str, int]) -> str | None:
     # Where the two kinds of id are unrelated, about as many documents do so by chance as each gets items.
-    if figures.get("own_ids", 0) > min(
+    if settings.graph is None and figures.get("own_ids", 0) > min(
         _BEYOND_CHANCE * settings.recommendations, figures.get("pairs", 0) / 2
     ):
         return (
-            "Many documents got the item with their own id. If the rows are edges, give the file the header "
-            "source,target, or add --undirected if they hold both ways. Nobody then gets themselves."
+            "Many documents got the item with their own id. If ids and items are the same kind of thing, "
+            "add --graph. Nobody then gets themselves."
         )
     if 2 * figures.get("fully_served_documents", 0) >= figures.get("documents", 0):
         return None
@@ -101,9 +101,14 @@ def _for_no_pairs(settings: Settings, figures: Mapping[str, int]) -> str | None:
     if settings.epsilon <= 0:
         return "No pair shares enough documents. Lower --min-together." if settings.min_together else None
     best = figures.get("best_score", 0) / MILLION
-    seen = f"The best score seen was {best:.3g}. " if 0 < best < settings.epsilon else ""
-    top = "" if settings.top else f"--top {DEFAULT_TOP} "
-    return f"{seen}For each item's best partners, whatever their scores, add {top}--epsilon 0."
+    seen = f"The best score seen was about {best:.3g}. " if 0 < best < settings.epsilon else ""
+    if settings.top:
+        remedy = "leave --epsilon out"
+    elif settings.epsilon == Settings.epsilon:
+        remedy = f"add --top {DEFAULT_TOP}"
+    else:
+        remedy = f"give --top {DEFAULT_TOP} in place of --epsilon"
+    return f"{seen}For each item's best partners, whatever their scores, {remedy}."
 
 
 def _lacks_weights(settings: Settings, figures: Mapping[str, int]) -> bool:

@@ -217,13 +217,14 @@ def accuracy_in_words(stats: Mapping[str, Any]) -> str:
         return f"Scores are exact. A true pair is missed with probability at most {stats['miss_rate']:g}."
     if stats["error"] == 0:
         return "Scores are exact, and no pair is missed."
-    remedy = "--verify makes them exact."
+    remedy = "For exact scores, give --verify and no --estimate."
     if stats["pairs"] and stats["exact_pairs"] == stats["pairs"]:
-        return "These scores are exact. A popular pair near epsilon may be missing; --verify finds it."
+        return f"These scores are exact, but popular pairs near the threshold may be missed. {remedy}"
     exact = stats["exact_pairs"]
     which = f"Exact scores: {exact:,}. The others" if exact else "Scores"
     if stats["error"] is None or stats["error"] > 1:
-        return f"{which} are rough estimates; --details gives each one's interval."
-    error = math.ceil(100 * stats["error"])
-    confidence = 100 * stats["confidence"]
-    return f"{which} are estimates, within {error}% with {confidence:g}% confidence; {remedy}"
+        quality = "rough estimates; --details gives each one's interval"
+    else:
+        error = math.ceil(100 * stats["error"])
+        quality = f"estimates, within {error}% with {100 * stats['confidence']:g}% confidence"
+    return f"{which} are {quality}. Pairs near the threshold may be missed or wrong. {remedy}"

@@ -1,7 +1,7 @@
 """The command line: each option once, with its help. `command_table` says which command takes which."""
 
 import argparse
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from mr_disco.read.dialect import DOUBLE, PROSE, QUOTINGS, WORDS
@@ -21,10 +21,10 @@ def _flag(help_: str) -> dict[str, Any]:
 SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
     "which pairs": {
         "--measure": _value("M", "how the score is worked out"),
-        "--epsilon": _value("E", f"the least score written (default {Settings.epsilon})", float),
-        "--top": _value(
-            "K", "each item's K best partners; add --epsilon 0 to get them whatever their scores", int
+        "--epsilon": _value(
+            "E", f"the least score written (default {Settings.epsilon}, and none with --top)", float
         ),
+        "--top": _value("K", "each item's K best partners", int),
         "--min-count": _value("N", "only items that are in at least N documents", int),
         "--max-count": _value("N", "only items that are in at most N documents", int),
         "--min-together": _value("N", "only pairs that share at least N documents", int),
@@ -39,6 +39,10 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--holdout": _value(
             "SHARE", "hide that share of the documents' items, and say how well they are found", float
         ),
+        "--graph": {
+            "action": argparse.BooleanOptionalAction,
+            "help": "whether ids and items are the same kind of thing, so that none is recommended to itself",
+        },
         "--alpha": _value(
             "A", f"rp3beta: how much less a long document counts (default {Settings.alpha})", float
         ),
@@ -54,9 +58,10 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--keep": _value("PATH", "write the input without the dropped texts, in its own format"),
     },
     "accuracy": {
-        "--verify": _flag("exact scores, by one more pass over the documents"),
+        "--estimate": _flag("the paper's estimates in place of exact scores, which saves a pass"),
+        "--verify": _flag("exact scores, although an option below sets the sampling"),
         "--miss-rate": _value(
-            "M", f"the chance that --verify misses a pair (default {Settings.miss_rate})", float
+            "M", f"the chance that a true pair is missed (default {Settings.miss_rate})", float
         ),
         "--exact": _flag("no sampling"),
         "--oversampling": _value("G", "more is slower and more accurate (default 50 / epsilon)", float),
@@ -65,9 +70,7 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--seed": _value(
             "S", f"the same seed gives the same answer everywhere (default {Settings.seed})", int
         ),
-        "--estimator": _value(
-            "E", f"{', '.join(ESTIMATORS)} (default paper); share errs far less at the same cost"
-        ),
+        "--estimator": _value("E", f"{', '.join(ESTIMATORS)} (default paper); share errs far less"),
         "--method": _value("M", f"jaccard: {', '.join(METHODS)} (default {METHODS[0]})"),
         "--hashes": _value("K", "jaccard: the number of MinHash functions (default 50 / epsilon)", int),
     },
@@ -124,32 +127,6 @@ MRJOB_OPTIONS = {
     "-q": _flag("no progress, warnings or summary"),
     "-v": _flag("mrjob's log too"),
 }
-
-# argparse takes any unambiguous start of an option, and what was so in a release must stay so.
-_ABBREVIATIONS_IN_1_0 = {
-    "--max-co": "--max-concurrent-steps",
-    "--sh": "--sh-bin",
-    **dict.fromkeys(("--sk", "--ski", "--skip", "--skip-"), "--skip-internal-protocol"),
-}
-_ADDED_AFTER_1_1 = {
-    "--quoting",
-    "--text-column",
-    "--words",
-    "--help-all",
-    "--counts",
-    "--labels",
-    "--undirected",
-    "--overwrite",
-}
-
-
-def spelled_out(argument: str, options: Collection[str]) -> str:
-    """Expand an abbreviated option as earlier releases did. `options` are all that the command takes."""
-    name, equals, value = argument.partition("=")
-    if not name.startswith("--") or name in options:
-        return argument
-    older = [option for option in options if option.startswith(name) and option not in _ADDED_AFTER_1_1]
-    return _ABBREVIATIONS_IN_1_0.get(name, older[0] if len(older) == 1 else name) + equals + value
 
 
 def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:

@@ -23,7 +23,8 @@ _OF_PAIRS = (
     "--annotate"
 )
 _OF_SAMPLING = (
-    "--verify --miss-rate --exact --oversampling --error --confidence --seed --estimator --textbook"
+    "--estimate --verify --miss-rate --exact --oversampling --error --confidence --seed --estimator "
+    "--textbook"
 )
 _OF_MINHASH = "--method --hashes"
 _OF_WEIGHTS = "--weighted --weighting --center"
@@ -77,10 +78,10 @@ def _of_measure(measure: Measure) -> Command:
     if measure.is_ratio:
         others += f" {_OF_SAMPLING} " + {COSINE: _OF_WEIGHTS, JACCARD: _OF_MINHASH}.get(measure, "")
         examples = [
-            "baskets.csv --epsilon 0.3 --min-count 20 --verify --sort",
-            "orders.csv --columns order,product --top 10 --epsilon 0",
+            "baskets.csv --epsilon 0.3 --min-count 20 --sort",
+            "orders.csv --columns order,product --top 10",
         ]
-        return Command(writes, examples, usual.format("--verify"), others, everything, rewordings)
+        return Command(writes, examples, usual.format("--estimate"), others, everything, rewordings)
     examples = ["orders.csv --columns order,product --min-together 5", "baskets.csv --top 3 --sort"]
     rewordings |= {
         "--top": {"help": f"each item's K best partners (default {DEFAULT_TOP}, unless --epsilon is given)"},
@@ -111,10 +112,11 @@ _COMMANDS = {
         "document<TAB>item<TAB>score. A document is named by its id, or else by its line's number",
         [
             "orders.csv --columns customer,sku --labels products.csv",
-            "follows.txt --input-format pairs --top 20 -o tonight --overwrite",
+            "follows.txt --input-format pairs --graph -o tonight --overwrite",
             "orders.csv --columns customer,product --holdout 0.2 --measure cosine > /dev/null",
         ],
-        "--columns --top --neighbors --measure --holdout --min-count --undirected --labels -o --overwrite -r",
+        "--columns --top --neighbors --measure --holdout --min-count --graph --undirected --labels -o "
+        "--overwrite -r",
         f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --alpha --beta --seed --sort",
         rewordings={
             "--top": {"help": f"how many items each document gets (default {DEFAULT_TOP})"},

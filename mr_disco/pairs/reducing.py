@@ -67,7 +67,7 @@ class _TileCounter:
                 self._write(batch)
         if self._route.accumulation is Accumulation.COUNTS:
             self._task.keep_maximum("largest_key", self._selector.highest_total)
-        if self._scorer.keeps_selector_scores and not self._scorer.has_candidates:
+        if self._scorer.keeps_selector_scores:
             self._task.keep_maximum("best_score", self._selector.best_score[0] * MILLION)
 
     def _count_side(self, side: Side, ranges: Ranges) -> None:

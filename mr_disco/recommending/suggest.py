@@ -14,6 +14,7 @@ from mr_disco.documents.reading import (
     read_packed_documents,
 )
 from mr_disco.documents.row_numbers import ROW_COUNTS, RowCounter, RowNumbers
+from mr_disco.errors import InputError
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of, without_repeats
 from mr_disco.mapreduce.mapped import Arrays
 from mr_disco.mapreduce.records import Record
@@ -63,7 +64,7 @@ def mapper_recommend_items(task: Task) -> None:
             documents = documents._replace(rows=documents.rows.keeping(~is_hidden))
         block = _own_items(task, documents, scratch)
         namesakes = catalog.number(documents.ids) if documents.ids else np.full(len(block.ends), -1, np.int32)
-        for best in recommender.best_for(block, _selves(task, documents, namesakes)):
+        for best in recommender.best_for(block, _selves(task, namesakes)):
             task.count("own_ids", np.count_nonzero(best.partners == namesakes[best.owners]))
             _send(task, task.reducers + next(turns) % task.reducers, documents, places, best)
             if judge:
@@ -114,16 +115,19 @@ def _own_items(task: Task, documents: Documents, scratch: Int32s) -> Block:
     )
 
 
-def _selves(task: Task, documents: Documents, namesakes: Int32s) -> Int32s:
-    """For each document, the item that it is itself and must not be recommended, or -1.
+def _selves(task: Task, namesakes: Int32s) -> Int32s | None:
+    """In a graph, the item that each document is itself and must not be recommended, or -1.
 
-    Nobody is told to follow themselves. But outside a graph a numeric id does not count: user 5 is not film
-    5.
+    Nobody is told to follow themselves, but user 5 may well like film 5.
     """
-    if task.plan.is_graph or not documents.ids:
-        return namesakes
-    starts_with_digit = np.isin(documents.ids.text[documents.ids.starts], list(b"-0123456789"))
-    return np.where(starts_with_digit, np.int32(-1), namesakes)
+    shared = namesakes[namesakes >= 0]
+    if task.plan.is_graph is None and len(shared):
+        (name,) = task.loaded(Catalog.load).names.take(shared[:1]).to_list()
+        raise InputError(
+            f"{name.decode()} is both a document's id and an item, and no header says whether those are the "
+            "same. Add --graph if they are, as accounts that follow accounts are, or else --no-graph."
+        )
+    return namesakes if task.plan.is_graph else None
 
 
 def _send(task: Task, partition: int, documents: Documents, places: Int64s, best: ScoredBatch) -> None:

@@ -25,9 +25,9 @@ TEA = [["tea", "milk"], ["tea"], ["tea"], ["tea", "jam", "bun"]]
 
 
 def test_paths_give_the_command_lines_result(corpus):
-    expected = run("cosine", corpus, "--seed", 3, "--epsilon", 0.3)
+    expected = run("cosine", "--estimate", corpus, "--seed", 3, "--epsilon", 0.3)
     for data in (corpus, [str(corpus)], os.fsencode(corpus)):
-        result = similar_pairs(data, "cosine", 0.3, seed=np.int64(3))
+        result = similar_pairs(data, "cosine", 0.3, estimate=True, seed=np.int64(3))
         assert lines_of(result) == expected.lines and result.stats["samples"] == expected.stats["samples"]
 
 
@@ -89,10 +89,10 @@ def test_an_output_folder_among_mrjob_args_gets_the_lines_too(tmp_path):
     assert "".join(part.read_text() for part in tmp_path.glob("out/part-*")).startswith("7\t8\t1.000000\t")
 
 
-def test_a_miss_rate_without_verify_gets_a_warning():
-    assert "--verify" in warnings_of(similar_pairs(TEA, miss_rate=0.01))
-    assert not warnings_of(similar_pairs(TEA, miss_rate=0.01, verify=True))
-    assert b"--miss-rate is for --verify" in command("cosine", "--miss-rate", 0.01, stdin=b"a b c\n").stderr
+def test_a_miss_rate_without_a_recount_gets_a_warning():
+    assert "recount" in warnings_of(similar_pairs(TEA, miss_rate=0.01, estimate=True))
+    assert not warnings_of(similar_pairs(TEA, miss_rate=0.01))
+    assert b"--miss-rate is for" in command("cosine", "--exact", "--miss-rate", 0.01, stdin=b"a b c\n").stderr
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_every_option_is_a_keyword_and_the_public_names_exist():
     options = {name[2:].replace("-", "_") for section in SECTIONS.values() for name in section}
     functions = (similar_pairs, mr_disco.duplicates, mr_disco.match)
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
-    assert options - keywords == {"output_format", "neighbors", "holdout"}
+    assert options - keywords == {"output_format", "neighbors", "holdout", "graph"}
     assert all(getattr(mr_disco, name).__doc__ for name in mr_disco.__all__)
 
 

@@ -13,9 +13,9 @@ from tests.support import brute_force, read_tokens, run, write_tokens
 
 @pytest.mark.parametrize("measure", ["cosine", "jaccard"])
 def test_documents_give_the_estimates_of_their_file(corpus, measure):
-    expected = run(measure, corpus, "--seed", 3, "--epsilon", 0.3)
+    expected = run(measure, "--estimate", corpus, "--seed", 3, "--epsilon", 0.3)
     for data in (read_tokens(corpus), (iter(one) for one in read_tokens(corpus))):
-        result = similar_pairs(data, measure, 0.3, seed=3)
+        result = similar_pairs(data, measure, 0.3, estimate=True, seed=3)
         assert lines_of(result) == expected.lines and result.stats["samples"] == expected.stats["samples"]
 
 
@@ -23,8 +23,11 @@ def test_integers_give_the_estimates_of_their_file_as_integers(tmp_path):
     documents = [[(item - 9) * 10 ** (item % 25) for item in one] for one in numbered(15_000)]
     small = numbered()
     for plain, data in ((documents, documents), (small, [np.array(one, np.uint8) for one in small])):
-        result = similar_pairs(data)
-        assert lines_of(result) == run("cosine", write_tokens(tmp_path / "in", as_text(plain))).lines
+        result = similar_pairs(data, estimate=True)
+        assert (
+            lines_of(result)
+            == run("cosine", "--estimate", write_tokens(tmp_path / "in", as_text(plain))).lines
+        )
         assert {type(item) for pair in result for item in pair[:2]} == {int}
 
 

@@ -52,8 +52,8 @@ def test_duckdb_and_polars_take_it_as_it_is():
 
 
 def test_its_repr_shows_rows_accuracy_and_advice_in_pythons_words():
-    shown = repr(similar_pairs(bundled(4000), top=10, sort=True))
-    assert shown.count("\n  'i") == 5 and "estimates" in shown and "Add epsilon=0 to get" in shown
+    shown = repr(similar_pairs(bundled(4000), epsilon=0.5, top=10, estimate=True, sort=True))
+    assert shown.count("\n  'i") == 5 and "estimates" in shown and "Leave epsilon out to get" in shown
     assert "--" not in shown and "Scores are exact" in repr(similar_pairs(DOCUMENTS, exact=True))
 
 
@@ -61,7 +61,7 @@ def test_progress_is_shown_only_if_asked(capsys):
     similar_pairs(DOCUMENTS)
     assert capsys.readouterr().err == ""
     similar_pairs(DOCUMENTS, progress=True)
-    assert "step 1 of 3" in capsys.readouterr().err
+    assert "step 1 of 4" in capsys.readouterr().err
 
 
 def assert_same(opened, pairs):

@@ -164,7 +164,12 @@ def _way_of_counting(rng, options, cells):
         by_pairs = {"method": "pairs"} if measure == "jaccard" else {}
         sampling = {"oversampling": rng.choice([3, 20, 150, 2000]), "seed": rng.randrange(100)}
         verify = {"verify": True, "miss_rate": MISS_RATE}
-        ways |= {"verify": verify, "verify by sampling": verify | by_pairs, "sampled": sampling | by_pairs}
+        by_default = {"miss_rate": MISS_RATE}
+        ways |= {
+            "verify": by_default,
+            "verify by sampling": verify | by_pairs,
+            "sampled": sampling | by_pairs,
+        }
         if not is_weighted:
             ways["share"] = sampling | {"estimator": "share"}
         if measure == "jaccard":

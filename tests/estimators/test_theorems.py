@@ -216,7 +216,7 @@ def test_sampled_minhash_has_the_signatures_of_plain_minhash_on_retail(tmp_path)
 def test_minhash_emissions_stay_within_the_bound_and_stop_growing(tmp_path):
     emissions = []
     for count in (10000, 40000):
-        stats = run("jaccard", write_tokens(tmp_path / "in", bundled(count))).stats
+        stats = run("jaccard", "--estimate", write_tokens(tmp_path / "in", bundled(count))).stats
         positions = stats["items"] * stats["hashes"]
         # Every item is popular here, so the bound is the very expectation; 3% is room for chance.
         assert stats["samples"] <= 1.03 * 3 * positions * math.log(positions)

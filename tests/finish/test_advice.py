@@ -17,15 +17,14 @@ def test_no_pairs_names_the_best_score_seen_and_the_way_to_the_best_partners(tmp
     documents = [["a", "b"], ["a", "c"], ["b", "c"], ["a"], ["a"], ["b"], ["b"], ["c"], ["c"]]
     path = write_tokens(tmp_path / "in", documents)
     advice = run("cosine", path).stats["advice"]
-    assert f"best score seen was {max(true_scores(documents, 'cosine').values()):.3g}" in advice
+    assert f"best score seen was about {max(true_scores(documents, 'cosine').values()):.3g}" in advice
     assert len(run("cosine", path, *typed(advice)).lines) == 6
     assert command("cosine", path).stderr.decode().splitlines()[-1] == advice
 
 
-def test_top_alone_names_epsilon_0(corpus):
-    advice = run("cosine", corpus, "--top", 10).stats["advice"]
-    assert typed(advice) == ["--epsilon", "0"]
-    followed = run("cosine", corpus, "--top", 10, *typed(advice)).stats
+def test_a_threshold_that_leaves_few_partners_is_named(corpus):
+    assert "Leave --epsilon out" in run("cosine", corpus, "--top", 10, "--epsilon", 0.5).stats["advice"]
+    followed = run("cosine", corpus, "--top", 10).stats
     assert followed["pairs"] == 10 * followed["items"] and followed["advice"] is None
 
 
@@ -37,10 +36,10 @@ def test_pairs_of_rare_items_name_min_count():
 
 
 def test_an_estimated_run_points_to_the_better_estimator(corpus):
-    advice = run("cosine", corpus).stats["advice"]
+    advice = run("cosine", "--estimate", corpus).stats["advice"]
     assert (
         typed(advice) == ["--estimator", "share"]
-        and run("cosine", corpus, *typed(advice)).stats["advice"] is None
+        and run("cosine", "--estimate", corpus, *typed(advice)).stats["advice"] is None
     )
 
 

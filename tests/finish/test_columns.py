@@ -17,7 +17,7 @@ def test_counts_are_exact_where_scores_would_be_estimates(corpus):
     documents = read_tokens(corpus)
     together = Counter(pair for items in documents for pair in itertools.combinations(sorted(items), 2))
     magnitudes, result = magnitudes_of(documents), run("cosine", corpus, "--counts")
-    assert run("cosine", corpus).stats["exact_pairs"] < result.stats["pairs"]
+    assert run("cosine", corpus, "--estimate").stats["exact_pairs"] < result.stats["pairs"]
     for a, b, _, *counts in result.rows:
         assert list(map(int, counts)) == [together[a, b], magnitudes[a], magnitudes[b]]
 

@@ -45,7 +45,7 @@ def test_intervals_on_real_text_cover_the_truth_and_are_no_wider_than_the_errors
 
 
 @pytest.mark.parametrize("measure", ["cosine", "jaccard"])
-@pytest.mark.parametrize("options", [[], ["--verify"], ["--exact"]])
+@pytest.mark.parametrize("options", [["--estimate"], [], ["--exact"]])
 def test_an_interval_collapses_where_the_score_is_exact(corpus, measure, options):
     documents = read_tokens(corpus)
     magnitudes, truths = magnitudes_of(documents), true_scores(documents, measure)
@@ -55,7 +55,7 @@ def test_an_interval_collapses_where_the_score_is_exact(corpus, measure, options
         assert (
             low == score == high == f"{truths[a, b]:.6f}" if exact == "true" else low <= score <= high != low
         )
-    assert ("false" in {row[-1] for row in rows}) == (not options)
+    assert ("false" in {row[-1] for row in rows}) == ("--estimate" in options)
 
 
 def assert_forecast_holds(*options):
@@ -123,5 +123,5 @@ def test_shuffle_bytes_are_what_the_sampling_mappers_wrote(corpus, tmp_path):
         esac"""
     )
     spy.chmod(0o700)
-    stats = run("cosine", corpus, "-r", "local", "--num-cores", 1, "--python-bin", spy).stats
+    stats = run("cosine", "--estimate", corpus, "-r", "local", "--num-cores", 1, "--python-bin", spy).stats
     assert stats["shuffle_bytes"] == pytest.approx(written.stat().st_size, rel=0.01)

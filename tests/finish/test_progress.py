@@ -47,4 +47,4 @@ def test_a_run_reports_each_phase_up_to_its_end(corpus):
     with MRCosine(["--no-conf", str(corpus)]).sandbox().make_runner() as runner:
         runner.listener.progress = reached.__setitem__
         runner.run()
-    assert reached["map, step 2 of 3: sample"] >= 1 and reached["reduce, step 2 of 3: sample"] >= 1
+    assert reached["map, step 2 of 4: sample"] >= 1 and reached["reduce, step 2 of 4: sample"] >= 1

@@ -159,7 +159,7 @@ def test_names_come_back_as_typed(file_of, measure, path):
 @each_measure
 def test_equal_documents_never_score_above_one(file_of, measure):
     path = file_of("/".join(["a b"] * 5000))
-    scores = [run(measure, path, "--seed", seed).scores["a", "b"] for seed in range(8)]
+    scores = [run(measure, "--estimate", path, "--seed", seed).scores["a", "b"] for seed in range(8)]
     assert max(scores) == 1
 
 

@@ -36,14 +36,14 @@ def large(tmp_path_factory):
     noise = random.Random(0)
     text = "".join(f"{' '.join(items)} {noise.randbytes(100).hex()}\r\n" for items in bundled(15000))
     path = write(tmp_path_factory.mktemp("large"), "plain", text)
-    return path, run("cosine", path, "--min-count", 2)
+    return path, run("cosine", "--estimate", path, "--min-count", 2)
 
 
 @every_codec
 def test_estimates_are_those_of_the_plain_file(tmp_path, large, pack):
     path, expected = large
     packed = write(tmp_path, "packed", pack(path.read_bytes()))
-    assert run("cosine", packed, "--min-count", 2, "--num-cores", 3).lines == expected.lines
+    assert run("cosine", "--estimate", packed, "--min-count", 2, "--num-cores", 3).lines == expected.lines
     assert expected.stats["exact_pairs"] < expected.stats["pairs"]
 
 

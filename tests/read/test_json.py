@@ -47,9 +47,15 @@ def test_the_advice_for_rows_leads_to_their_documents(tmp_path, content):
 def test_rows_as_arrays_give_the_estimates_of_the_same_table_as_csv(tmp_path):
     rows = [[user, item] for user, document in enumerate(bundled(3000)) for item in document]
     path = write(tmp_path, "a", json.dumps(rows))
-    assert "--columns 1,2" in run("cosine", path).stats["warnings"][0]
-    expected = run("cosine", write(tmp_path, "b", "".join(f"{a},{b}\n" for a, b in rows)), "--columns", "1,2")
-    assert run("cosine", path, "--columns", "1,2").lines == expected.lines
+    assert "--columns 1,2" in run("cosine", "--estimate", path).stats["warnings"][0]
+    expected = run(
+        "cosine",
+        "--estimate",
+        write(tmp_path, "b", "".join(f"{a},{b}\n" for a, b in rows)),
+        "--columns",
+        "1,2",
+    )
+    assert run("cosine", "--estimate", path, "--columns", "1,2").lines == expected.lines
     assert expected.stats["exact_pairs"] < expected.stats["pairs"]
 
 

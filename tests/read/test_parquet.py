@@ -110,7 +110,11 @@ def test_the_same_table_as_csv_gives_the_same_estimates(tmp_path, id_type):
 def test_row_groups_and_cores_never_change_the_estimates_of_lists(tmp_path):
     columns = {"items": bundled(30000)}
     whole, cut = saved(tmp_path / "a", columns), saved(tmp_path / "b", columns, row_group_size=7000)
-    assert run("cosine", whole).lines == run("cosine", cut, "--num-cores", 3).lines != []
+    assert (
+        run("cosine", "--estimate", whole).lines
+        == run("cosine", "--estimate", cut, "--num-cores", 3).lines
+        != []
+    )
 
 
 def test_a_folder_with_partition_columns(tmp_path):

@@ -67,9 +67,11 @@ def test_row_order_files_and_column_order_never_change_the_sampled_result(tmp_pa
     second = write(
         tmp_path, "2.csv", "item,user\n" + "".join(f"{item},{user}\n" for user, item in rows[1::2])
     )
-    expected = run("cosine", whole, "--columns", "user,item")
+    expected = run("cosine", "--estimate", whole, "--columns", "user,item")
     assert (
-        run("cosine", second, first, write(tmp_path, "3.csv", ""), "--columns", "user,item").lines
+        run(
+            "cosine", "--estimate", second, first, write(tmp_path, "3.csv", ""), "--columns", "user,item"
+        ).lines
         == expected.lines
     )
     assert expected.stats["exact_pairs"] < expected.stats["pairs"]

@@ -178,18 +178,38 @@ def test_an_empty_input_and_weights_too_large_to_add():
         ("source target\n", "", [], True),
         ("# FromNodeId ToNodeId\n", "", [], True),
         ("user follows\n", "", [], True),
-        ("", "user", [], True),
+        ("", "user", ["--graph"], True),
+        ("user movie\n", "", ["--graph"], True),
         ("", "", ["--undirected"], True),
-        ("", "", [], False),
+        ("", "", ["--no-graph"], False),
+        ("source target\n", "", ["--no-graph"], False),
+        ("user hashtag\n", "name", [], False),
         ("user movie\n", "", [], False),
     ],
 )
 def test_nobody_in_a_graph_gets_themselves(tmp_path, header, prefix, options, is_graph):
     edges = [(node, (node + step) % 200) for node in range(200) for step in (-2, -1, 1, 2)]
     (tmp_path / "in").write_text(header + "".join(f"{prefix}{a} {prefix}{b}\n" for a, b in edges))
-    result = run("recommend", tmp_path / "in", "--columns", "1,2", "--top", 2, *options)
+    columns = header.strip().replace(" ", ",") if header[:1].isalpha() else "1,2"
+    result = run("recommend", tmp_path / "in", "--columns", columns, "--top", 2, *options)
     assert len(result.rows) == 400 and any(a == b for a, b, _ in result.rows) != is_graph
-    assert ("their own id" in (result.stats["advice"] or "")) != is_graph
+    assert ("add --graph" in (result.stats["advice"] or "")) == (not is_graph and not options)
+
+
+def test_a_user_gets_the_tag_of_their_own_name(tmp_path):
+    (tmp_path / "in.csv").write_text("user,hashtag\nrust,go\nbob,go\nann,go\nann,rust\n")
+    rows = run("recommend", tmp_path / "in.csv", "--columns", "user,hashtag").rows
+    assert [row[:2] for row in rows] == [["bob", "rust"], ["rust", "rust"]]
+
+
+def test_without_a_header_a_run_asks_whether_ids_are_items_only_if_they_share_a_name(tmp_path):
+    (tmp_path / "in").write_text("1 2\n2 1\n3 1\n3 2\n")
+    with pytest.raises(InputError, match="--graph.*--no-graph"):
+        run("recommend", tmp_path / "in", "--input-format", "pairs", "-o", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+    (tmp_path / "in").write_text("11 2\n12 1\n13 1\n13 2\n")
+    rows = run("recommend", tmp_path / "in", "--input-format", "pairs").rows
+    assert [row[:2] for row in rows] == [["11", "1"], ["12", "2"]]
 
 
 def test_the_number_of_a_one_hot_row_never_passes_for_an_id(tmp_path):

@@ -14,10 +14,10 @@ from tests.support import JOBS, SAMPLE, brute_force, command, output_of, read_to
 
 SPLIT = "mapreduce.input.fileinputformat.split.maxsize"
 VARIANTS = [
-    ["cosine"],
-    ["dice", "--verify"],
-    ["overlap", "--top", "2"],
-    ["jaccard"],
+    ["cosine", "--estimate"],
+    ["dice"],
+    ["overlap", "--estimate", "--top", "2", "--epsilon", "0.5"],
+    ["jaccard", "--estimate"],
     ["cosine", "--textbook"],
 ]
 each_variant = pytest.mark.parametrize("options", VARIANTS, ids=" ".join)
@@ -38,9 +38,9 @@ def test_cores_splits_and_partitions_change_nothing(corpus, options):
 def test_tapering_large_splits_changes_nothing(corpus, tmp_path, monkeypatch, line_break):
     path = tmp_path / "documents"
     path.write_bytes(corpus.read_bytes().replace(b"\n", line_break))
-    whole = run("cosine", path, "--num-cores", 2)
+    whole = run("cosine", "--estimate", path, "--num-cores", 2)
     monkeypatch.setattr("mr_disco.runners.splits._LARGEST_TAIL", 10)
-    pieces = run("cosine", path, "--num-cores", 2)
+    pieces = run("cosine", "--estimate", path, "--num-cores", 2)
     assert (pieces.lines, pieces.stats["samples"]) == (whole.lines, whole.stats["samples"])
     assert pieces.stats["shuffle_bytes"] > whole.stats["shuffle_bytes"], "more mappers pack less tightly"
 
@@ -64,21 +64,21 @@ def test_workers_give_the_lines_of_a_run_in_one_process():
 )
 def test_a_seed_gives_the_same_answer_on_every_machine(measure, digest):
     """The digests pin the coins and hashes: other tests show that the answers are right."""
-    lines = run(measure, SAMPLE, "--min-count", 20, "--epsilon", 0.2).lines
+    lines = run(measure, "--estimate", SAMPLE, "--min-count", 20, "--epsilon", 0.2).lines
     assert hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16] == digest
 
 
 @pytest.mark.slow
 def test_compression_and_standard_input_change_nothing(corpus, tmp_path):
-    expected, content = run("cosine", corpus).lines, corpus.read_bytes()
+    expected, content = run("cosine", "--estimate", corpus).lines, corpus.read_bytes()
     for name, packed in {
         "a.gz": gzip.compress(content),
         "b.bz2": bz2.compress(content),
         "plain.gz": content,
     }.items():
         (tmp_path / name).write_bytes(packed)
-        assert run("cosine", tmp_path / name).lines == expected
-        assert output_of(command("cosine", stdin=packed)) == expected
+        assert run("cosine", "--estimate", tmp_path / name).lines == expected
+        assert output_of(command("cosine", "--estimate", stdin=packed)) == expected
 
 
 @pytest.mark.slow
@@ -88,8 +88,12 @@ def test_folders_and_globs_name_their_visible_files_in_order(corpus, tmp_path):
         file.parent.mkdir(parents=True)
         file.write_bytes(corpus.read_bytes())
         write_tokens(file.with_name("_SUCCESS"), [["not", "data"]])
-    expected = run("cosine", *files)
-    assert run("cosine", tmp_path / "in").lines == run("cosine", tmp_path / "in/*/*").lines == expected.lines
+    expected = run("cosine", "--estimate", *files)
+    assert (
+        run("cosine", "--estimate", tmp_path / "in").lines
+        == run("cosine", "--estimate", tmp_path / "in/*/*").lines
+        == expected.lines
+    )
     assert expected.stats["documents"] == 12000
 
 
@@ -98,12 +102,16 @@ def test_two_files_of_one_name_do_not_share_coins(tmp_path):
     for name in "ab":
         (tmp_path / name).mkdir()
         write_tokens(tmp_path / name / "part-00000", [["x", "y"]] * 1000)
-    assert {run("cosine", tmp_path, "--seed", seed).stats["samples"] % 2 for seed in range(12)} == {0, 1}
+    assert {
+        run("cosine", "--estimate", tmp_path, "--seed", seed).stats["samples"] % 2 for seed in range(12)
+    } == {0, 1}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("measure", JOBS)
-@pytest.mark.parametrize("options", [[], ["--verify", "--min-count", 60], ["--top", 1, "--details"]])
+@pytest.mark.parametrize(
+    "options", [["--estimate"], ["--min-count", 60], ["--estimate", "--top", 1, "--details"]]
+)
 def test_annotate_gives_the_same_lines(corpus, tmp_path, measure, options):
     queries = write_tokens(tmp_path / "queries", [[f"i{bundle}x0"] for bundle in range(0, 40, 2)])
     options = [corpus, "--queries", queries, "--epsilon", 0.2, *options]
@@ -117,13 +125,13 @@ def test_annotate_gives_the_same_lines(corpus, tmp_path, measure, options):
 @pytest.mark.slow
 def test_the_steps_are_streaming_tasks_that_a_shell_can_chain(corpus, tmp_path):
     def step(number):
-        task = f"{sys.executable} -m mr_disco.mr_cosine --step-num={number}"
+        task = f"{sys.executable} -m mr_disco.mr_cosine --estimate --step-num={number}"
         return f"{task} --mapper | LC_ALL=C sort | {task} --reducer"
 
     script = f"<{corpus} {step(0)} >disco-count; <{corpus} {step(1)} | {step(2)}"
     assert (
         output_of(subprocess.run(script, shell=True, cwd=tmp_path, capture_output=True))
-        == run("cosine", corpus).lines
+        == run("cosine", "--estimate", corpus).lines
     )
 
 

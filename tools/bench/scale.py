@@ -43,10 +43,10 @@ def production(choices: Choices) -> Iterator[str]:
         options = [*question.arguments(), path]
         estimated, verified, roomy = (
             product(" ".join([path.stem, *way]), *options, *way)
-            for way in ([], ["--verify"], ["-D", "mr_disco.partition.mb=2048"])
+            for way in (["--estimate"], [], ["--estimate", "-D", "mr_disco.partition.mb=2048"])
         )
         choices.race([estimated, verified, roomy])
-        predicted = _dry_run(choices, *options)
+        predicted = _dry_run(choices, *options, "--estimate")
         yield table(
             _COSTS, [_costs(estimated, path, predicted), _costs(verified, path, {}), _costs(roomy, path, {})]
         )
@@ -60,7 +60,7 @@ def production(choices: Choices) -> Iterator[str]:
             [
                 ["samples, millions", estimated.millions("samples")],
                 ["seconds by step", estimated.stats["seconds"]],
-                ["the same with --verify", verified.stats["seconds"]],
+                ["the same with exact scores", verified.stats["seconds"]],
                 ["thinned as in the whole job: samples, millions", f"{part_of_job['samples'] / 1e6:,.0f}"],
                 ["the same: shuffle GB", f"{part_of_job['shuffle_bytes'] / 1e9:.1f}"],
                 ["a sample, verified", sample.check_verified(verified.output, question.epsilon)],

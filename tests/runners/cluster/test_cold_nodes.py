@@ -48,7 +48,7 @@ def assert_ran_cleanly(result):
 
 
 def test_the_script_verifies_cosines_of_awkward_local_files(hadoop, tmp_path):
-    options = [awkward_files(tmp_path / "in"), "--seed", "7", "--verify", "--epsilon", "0.2"]
+    options = [awkward_files(tmp_path / "in"), "--seed", "7", "--epsilon", "0.2"]
     cluster = ["-r", "hadoop", "-c", "../hadoop.conf", "-v", "--stats", tmp_path / "stats"]
     cluster += ["-D", "mr_disco.max.candidates=100"]
     result = subprocess.run(
@@ -70,7 +70,7 @@ def test_jaccard_of_text_with_details(hadoop, tmp_path):
     (path := tmp_path / "posts.txt").write_text(
         "".join(", ".join(one).title() + "!\n" for one in bundled(3000))
     )
-    options = [path, "--input-format", "text", "--epsilon", 0.3, "--details"]
+    options = [path, "--input-format", "text", "--epsilon", 0.3, "--estimate", "--details"]
     assert output_of(on_cold_nodes(hadoop, "jaccard", *options)) == run("jaccard", *options).lines != []
 
 

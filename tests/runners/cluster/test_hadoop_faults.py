@@ -27,7 +27,15 @@ HANG = "exec sleep 600"
 def two_steps(corpus, tmp_path):
     """The arguments of the shortest job, whose temporary folder in HDFS is named like the test's."""
     run("cosine", corpus, "--save-magnitudes", tmp_path / "saved")
-    return ["cosine", corpus, "--magnitudes", tmp_path / "saved", "--hadoop-tmp-dir", f"{tmp_path}/tmp"]
+    return [
+        "cosine",
+        "--estimate",
+        corpus,
+        "--magnitudes",
+        tmp_path / "saved",
+        "--hadoop-tmp-dir",
+        f"{tmp_path}/tmp",
+    ]
 
 
 def test_speculation_a_lost_node_and_killed_tasks_change_neither_lines_nor_counts(hadoop, tmp_path):
@@ -126,7 +134,7 @@ esac
 exec {hadoop.cluster.hadoop} "$@"
 """
     options = ["--hadoop-bin", script(tmp_path / "hadoop", body), "--stats", tmp_path / "stats"]
-    result, inline = hadoop.quick_job(*two_steps, *options), run("cosine", corpus)
+    result, inline = hadoop.quick_job(*two_steps, *options), run("cosine", "--estimate", corpus)
     assert output_of(result) == inline.lines and b"Waiting for the job itself" in result.stderr
     assert json.loads((tmp_path / "stats").read_text())["samples"] == inline.stats["samples"]
 

@@ -65,7 +65,7 @@ def test_lists_of_integers_keep_their_type_and_their_coins(spark, measure):
     lists = pandas.DataFrame(
         {"items": [[int(item[1:].replace("x", "")) for item in own] for own in DOCUMENTS]}
     )
-    pairs = assert_as_local(of(spark, lists, "items array<int>"), lists, measure)
+    pairs = assert_as_local(of(spark, lists, "items array<int>"), lists, measure, estimate=True)
     assert pairs.dtypes == [("a", "bigint"), ("b", "bigint"), ("score", "double")]
 
 
