@@ -1,6 +1,7 @@
 """The process that compiles kernels with numba, one for each request that `compiling` sends it."""
 
 import functools
+import gc
 import importlib
 import select
 import sys
@@ -12,7 +13,9 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.core.datamodel import models
+from numba.extending import intrinsic, register_jitable, register_model
 
 from mr_disco.measures import COMPILED
 from mr_disco.native.arguments import KernelFunction, Shape, TupleShape, argument_shapes
@@ -37,6 +40,37 @@ _C_LIBRARY = {
 }
 # Long enough for a short run's next kernel. A long run gets the memory back.
 _IDLE_SECONDS = 3
+# numba makes millions of objects that stay alive, and Python would search them for garbage again and again.
+_OBJECTS_A_COLLECTION = 200_000
+
+
+class _WholeTuple(models.TupleModel):  # type: ignore[misc]
+    """Passes a NamedTuple to a helper as one value. numba would take it apart, to hundreds of arguments."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
+
+
+def _skip_numbas_backend() -> None:
+    """Leave numba only the translation to LLVM code, which `_object_code` then optimizes once.
+
+    It would optimize each helper and make its machine code, and do so again for each function that calls it.
+    """
+
+    def link_only(library: Any, _: str) -> int:
+        library._ensure_finalized()
+        return 0
+
+    for name in ("_optimize_functions", "_optimize_final_module", "_finalize_specific"):
+        setattr(JITCodeLibrary, name, lambda *_: None)
+    JITCodeLibrary.get_pointer_to_function = link_only
+    JITCPUCodegen.set_env = lambda *_: None
+    register_model(types.NamedTuple)(_WholeTuple)
 
 
 def _numba_type(shape: Shape) -> types.Type:
@@ -85,9 +119,13 @@ def _llvm_module(function: KernelFunction, symbol: str) -> llvm.ModuleRef:
 
 def _object_code(module: llvm.ModuleRef, name: str) -> bytes:
     machine = target_machine()
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    # The first round inlines the helpers, after which the second can drop the checks for their errors.
+    for level in (1, 3):
+        options = llvm.create_pipeline_tuning_options(speed_level=level)
+        options.loop_vectorization = options.loop_unrolling = level == 3
+        options.slp_vectorization = False
+        builder = llvm.create_pass_builder(machine, options)
+        builder.getModulePassManager().run(module, builder)
     needed = {function.name for function in module.functions if function.is_declaration}
     if foreign := {called for called in needed if not called.startswith("llvm.")} - _C_LIBRARY:
         raise TypeError(f"the kernel {name} allocates or raises: it calls {sorted(foreign)}")
@@ -112,7 +150,9 @@ def _compile(module: str, name: str, symbol: str) -> bytes:
 def main() -> None:
     # numba would load SciPy's BLAS, which no kernel can call, at a cost in time and in memory.
     sys.modules["scipy"] = None  # type: ignore[assignment]
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     register_primitives()
+    _skip_numbas_backend()
     if processor().triple.startswith("x86"):
         # LLVM would turn a select into a branch, where a kernel has avoided one that is hard to predict.
         llvm.set_option("", "--x86-cmov-converter=false")
