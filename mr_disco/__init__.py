@@ -4,9 +4,6 @@ The names here, the job classes and the command line are the public interface.
 This file and those that it imports must run on Python 3.6, to tell a node with an old Python what it lacks.
 """
 
-import mr_disco.early_exit  # noqa: F401
-
-# isort: split
 import importlib
 import sys
 from typing import TYPE_CHECKING

@@ -1,6 +1,6 @@
 """`python -m mr_disco` is the command `mr-disco`."""
 
-from mr_disco.cli import main_and_exit
+from mr_disco.cli import main
 
 if __name__ == "__main__":
-    main_and_exit()
+    main()

@@ -1,14 +1,12 @@
 """The command `mr-disco`. It imports only what the chosen subcommand needs."""
 
-import atexit
-import contextlib
-import gc
 import importlib
 import os
 import sys
 
 from mr_disco.errors import PREFIX
 from mr_disco.jobs import JOBS, job_class
+from mr_disco.stopping import as_command
 from mr_disco.version import __version__
 
 _TOOLS = {
@@ -47,44 +45,16 @@ mr-disco COMMAND --help describes a command, and mr-disco --version names the re
 def main() -> None:
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
+    with as_command():  # already during the imports, so that Ctrl-C shows no traceback there
         _dispatch(*sys.argv[1:] or ["--help"])
-    except KeyboardInterrupt:  # during the imports, under a name that `early_exit` does not know
-        sys.exit(130)
-    finally:
-        gc.freeze()  # or Python would look through every object once more as it exits
-
-
-def main_and_exit() -> None:
-    """After a success, the process ends without taking Python apart, which is a fifteenth of a short run."""
-    has_succeeded = False
-
-    @atexit.register  # first, so that it runs after the handlers of all that `main` imports
-    def leave() -> None:
-        if has_succeeded:
-            with contextlib.suppress(OSError, ValueError, AttributeError):  # Python then reports it as usual
-                sys.stdout.flush()
-                sys.stderr.flush()
-                os._exit(0)
-
-    main()
-    has_succeeded = True
 
 
 def _dispatch(command: str, *args: str) -> None:
     if command in JOBS:
-        # The imports make many objects and no garbage, and collecting takes a tenth of their time.
-        gc.disable()
-        job = job_class(command)
-        gc.freeze()
-        gc.enable()
-        job.run_with(list(args))
+        job_class(command).run_with(list(args))
     elif command in _TOOLS:
-        from mr_disco.stopping import as_command
-
         module, function = _TOOLS[command]
-        with as_command():
-            getattr(importlib.import_module(module), function)(list(args))
+        getattr(importlib.import_module(module), function)(list(args))
     elif command == "--version":
         print(f"mr-disco {__version__}")
     elif command in ("-h", "--help", "--help-all"):

@@ -13,8 +13,8 @@ from mrjob.job import MRJob
 
 from mr_disco.catalog import count
 from mr_disco.estimators import estimate
+from mr_disco.extras import load_pyarrow
 from mr_disco.finish import console, top, verify, write
-from mr_disco.finish.results import read_results
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.measures import Measure
 from mr_disco.options.command_line import add_options
@@ -117,10 +117,16 @@ class DiscoJob(Program):
 
     def parse_output(self, chunks: Iterable[bytes]) -> Iterator[tuple[tuple[str, str], Any]]:
         """`((a, b), score)` for each line. Where there are more columns, the value is a list of them all."""
-        for first, second, *values in read_results(
-            chunks, self.plan.settings.output_format, self.plan.columns
-        ):
-            yield (first, second), values if len(values) > 1 else values[0]
+        for table in self.output_tables(chunks):
+            for first, second, *values in zip(*table.to_pydict().values(), strict=True):
+                yield (first, second), values if len(values) > 1 else values[0]
+
+    def output_tables(self, chunks: Iterable[bytes]) -> Iterator[Any]:
+        """The output's lines as Arrow tables."""
+        load_pyarrow("reading the output")
+        from mr_disco.finish.results import result_tables  # a node may lack pyarrow
+
+        return result_tables(chunks, self.plan.settings.output_format, self.plan.columns)
 
     @classmethod
     def run(cls) -> None:

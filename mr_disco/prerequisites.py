@@ -48,45 +48,23 @@ def _import_libraries() -> None:
     _import_mrjob()
 
 
-def _on_first_call(module: str, name: str) -> object:
-    return lambda *arguments, **keywords: getattr(importlib.import_module(module), name)(
-        *arguments, **keywords
-    )
-
-
-def _on_first_use(module: str) -> object:
-    def attribute(name: str) -> object:
-        if name.startswith("__"):  # the import system asks for these
-            raise AttributeError(name)
-        return getattr(importlib.import_module(module), name)
-
-    return attribute
-
-
 def _import_mrjob() -> None:
-    """Import mrjob with temporary stand-ins for the modules that are missing or slow to load.
+    """Import mrjob, which takes three names from modules that Python has dropped.
 
-    mrjob takes three names from modules that Python has dropped. Getting those through setuptools takes
-    longer than a small job, and a node may not have it. It takes two names from urllib that only clusters
-    use. Those would bring in ssl, http and email, which is a tenth of the start-up. yaml, which only a run
-    with a configuration file needs, is a twentieth.
+    A node gets mrjob as a zip, and may have no setuptools to supply those modules.
     """
     contents = {
         "distutils": {},
         "distutils.spawn": {"find_executable": lambda name, path=None: shutil.which(name, path=path)},
         "distutils.version": {"LooseVersion": lambda text: [int(part) for part in re.findall(r"\d+", text)]},
         "pipes": {"quote": shlex.quote},
-        "urllib.request": {
-            name: _on_first_call("urllib.request", name) for name in ("pathname2url", "urlopen")
-        },
-        "yaml": {"__getattr__": _on_first_use("yaml")},
     }
     added = [name for name in contents if name not in sys.modules]
     try:
         for name in added:
             sys.modules[name] = types.ModuleType(name)
             vars(sys.modules[name]).update(contents[name])  # type: ignore[call-overload]
-        for name in ("mrjob.util", "mrjob.compat", "mrjob.conf"):
+        for name in ("mrjob.util", "mrjob.compat"):
             importlib.import_module(name)
     finally:
         for name in added:

@@ -4,6 +4,8 @@ import itertools
 
 # A score in millionths, which is written with six decimal places.
 DECIMAL = float
+# The score, in millionths, of a name that has no match. Its match is the empty name. It is below any score.
+NO_MATCH = -2_000_000
 
 PAIR_COLUMNS = ("a", "b", "score")
 DETAIL_COLUMNS: dict[str, type] = {

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
 
-from mr_disco.early_exit import exit_at_once
 from mr_disco.errors import PREFIX, DiscoError, OptionError, explained, printable
 
 STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -51,7 +50,7 @@ def signals_raise() -> Iterator[None]:
         raise raised[-1]
 
     for number in STOPPING:  # nohup's choice stands, and so does a handler of the program's own
-        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler, exit_at_once):
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
             signal.signal(number, stop)
     report_dropped, dropped = sys.unraisablehook, []
 

@@ -111,7 +111,7 @@ def test_a_terminal_gets_a_progress_bar_that_is_cleared():
     screen, device = pty.openpty()
     subprocess.run([*COMMAND, "cosine", SAMPLE], stdout=subprocess.DEVNULL, stderr=device, check=True)
     shown = os.read(screen, 2**16)
-    assert b"step 1 of 4: count" in shown and b"\r\x1b[KRead as" in shown
+    assert b"step 1 of 4: count" in shown and b"  \rRead as" in shown
 
 
 @pytest.mark.parametrize("content", [b"", b"\n \r\n\t\n"])
@@ -177,21 +177,16 @@ sys.meta_path.insert(0, Finder())
 
 def interrupted_at(module, folder, *arguments):
     (folder / "sitecustomize.py").write_text(CTRL_C_AT_AN_IMPORT)
-    (folder / "mr-disco").write_text("from mr_disco.cli import main_and_exit\nmain_and_exit()\n")
+    (folder / "mr-disco").write_text("from mr_disco.cli import main\nmain()\n")
     environment = os.environ | {"MODULE": module, "PYTHONPATH": f"{folder}{os.pathsep}{ROOT}"}
     return subprocess.run([sys.executable, *arguments], env=environment, cwd=folder, capture_output=True)
 
 
-@pytest.mark.parametrize("module", ["mr_disco.errors", "numpy", "mr_disco.runners.base"])
+@pytest.mark.parametrize("module", ["mr_disco.job", "numpy", "mr_disco.runners.base"])
 @pytest.mark.parametrize(
     "spelling",
-    [
-        ["mr-disco", "dice"],
-        ["-m", "mr_disco", "dice"],
-        ["-mmr_disco.mr_dice"],
-        [ROOT / "mr_disco" / "mr_dice.py"],
-    ],
-    ids=["command", "package", "module", "script"],
+    [["mr-disco", "dice"], ["-m", "mr_disco", "dice"]],
+    ids=["command", "package"],
 )
 def test_ctrl_c_during_the_imports_ends_the_command_quietly(tmp_path, module, spelling):
     ended = interrupted_at(module, tmp_path, *spelling, SAMPLE)

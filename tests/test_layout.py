@@ -39,7 +39,6 @@ LAYERS = [
         "weightings",
     },
     {"errors"},
-    {"early_exit"},
 ]
 # The settings that choose a way of computing, and who may read them. All others ask the plan or the route.
 MODES = {

@@ -9,13 +9,12 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from typing import IO, Any, cast
+from typing import Any
 
 from mr_disco.api import pair_arrays
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.errors import OptionError, explained, warn_caller
 from mr_disco.finish.console import Terminal
-from mr_disco.finish.results import read_results
 from mr_disco.job import DiscoJob
 from mr_disco.jobs import job_class
 from mr_disco.options.request import Request
@@ -68,19 +67,6 @@ def request_for(job: DiscoJob, options: dict[str, Any], has_files: bool) -> Requ
     return dataclasses.replace(Request.of(job.command(), options), wants_arrays=wants_arrays)
 
 
-class _StandardError:
-    """Standard error as a stream of bytes. They are decoded, as a notebook's stream takes text only."""
-
-    def write(self, content: bytes) -> None:
-        sys.stderr.write(content.decode(errors="replace"))
-
-    def flush(self) -> None:
-        sys.stderr.flush()
-
-    def fileno(self) -> int:
-        return sys.stderr.fileno()
-
-
 class _Progress(Terminal):
     def warn(self, message: str) -> None:
         self.clear()
@@ -88,7 +74,7 @@ class _Progress(Terminal):
 
 
 def run_to_end(runner: Any, keywords: Mapping[str, object]) -> None:
-    terminal = _Progress(cast(IO[bytes], _StandardError()), draws=True)
+    terminal = _Progress(sys.stderr, draws=True)
     if as_flag("progress", keywords["progress"]):
         runner.listener = terminal
     try:
@@ -111,8 +97,7 @@ def read_result(runner: Any, job: DiscoJob, integers: bool) -> pair_arrays.PairA
     columns = job.plan.columns
     if job.plan.returns_arrays:
         return pair_arrays.from_batches(runner.read_scored(), runner.stats["pairs"] or 0, integers, columns)
-    rows = list(read_results(runner.cat_output(), job.plan.settings.output_format, columns))
-    return pair_arrays.from_rows(rows, integers, columns)
+    return pair_arrays.from_tables(job.output_tables(runner.cat_output()), 0, integers, columns)
 
 
 @contextlib.contextmanager

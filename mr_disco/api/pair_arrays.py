@@ -1,27 +1,30 @@
 """A run's whole result, as a few arrays."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.finish.named_pairs import Scored
-from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown
+from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown, padded
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.decimals import decimal_names, small_integers
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.primitives.renumbering import look_up
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
+from mr_disco.primitives.renumbering import compacted, look_up
+from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH, PAIR_COLUMNS, types_of
 
 _SCORE = PAIR_COLUMNS[2]
 _DTYPES: dict[type, type] = {str: object, float: np.float64, int: np.int64, bool: np.bool_}
 
 
 class PairArrays(NamedTuple):
-    """Pair i is `items[first[i]]` and `items[second[i]]`. The items are distinct, and each is in a pair."""
+    """Pair i is `items[first[i]]` and `items[second[i]]`. The items are distinct, and each is in a pair.
+
+    For a name without a match, `second` is -1 and the score is NaN.
+    """
 
     items: NDArray[Any]  # of 64-bit integers, or of objects: strings, or integers too large for that
     first: Int32s
@@ -35,6 +38,24 @@ class PairArrays(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.first)
+
+    @property
+    def lacks_matches(self) -> bool:
+        return bool(self.second.min(initial=0) < 0)
+
+    def matched(self) -> "PairArrays":
+        """The same without the names that have no match."""
+        if not self.lacks_matches:
+            return self
+        kept = self.second >= 0
+        used, places = compacted(np.append(self.first[kept], self.second[kept]), len(self.items))
+        first, second = np.split(places, 2)
+        numbers = {name: column[kept] for name, column in self.numbers.items()}
+        return PairArrays(self.items[used], first, second, numbers)
+
+    def has_a_pair_both_ways(self) -> bool:
+        first, second = self.first.astype(np.int64), self.second.astype(np.int64)
+        return bool(np.isin(first << 32 | second, second << 32 | first).any())
 
     def names(self) -> Names:
         """The names of the items, as a run spells them."""
@@ -50,50 +71,85 @@ class PairArrays(NamedTuple):
         return np.array(sorted(range(len(items)), key=items.__getitem__), np.int64).argsort()
 
 
+class _Columns:
+    """The arrays of a result while it is collected. They grow if there are more pairs than `expected`."""
+
+    def __init__(self, names: tuple[str, ...], expected: int) -> None:
+        kinds = (np.int32, np.int32, *(_DTYPES[kind] for kind in types_of(names)[2:]))
+        self._names = names
+        self._arrays: list[NDArray[Any]] = [np.empty(expected, kind) for kind in kinds]
+        self._size = 0
+
+    def next_rows(self, count: int) -> list[NDArray[Any]]:
+        """Return a view of each column, for the caller to fill."""
+        self._size += count
+        self._arrays = [grown(array, self._size) for array in self._arrays]
+        return [array[self._size - count : self._size] for array in self._arrays]
+
+    def as_pairs(self, items: NDArray[Any]) -> PairArrays:
+        first, second, *more = (array[: self._size] for array in self._arrays)
+        return PairArrays(items, first, second, dict(zip(self._names[2:], more, strict=True)))
+
+
 def from_batches(
     batches: Iterable[Scored], expected: int, integers: bool, names: tuple[str, ...]
 ) -> PairArrays:
-    """Collect scored batches into `PairArrays`.
-
-    Each batch goes straight to its place, in arrays that grow if there are more pairs than `expected`.
-    """
+    """Collect the batches that a run's last step wrote as arrays."""
     dictionary = Dictionary()
-    size = 0
-    kinds = (np.int32, np.int32, *(_DTYPES[kind] for kind in types_of(names)[2:]))
-    columns: list[NDArray[Any]] = [np.empty(expected, kind) for kind in kinds]
+    collected = _Columns(names, expected)
     for batch in batches:
-        start = size
-        size += len(batch.scores)
-        columns = [grown(column, size) for column in columns]
-        first, second, scores, *more = (column[start:size] for column in columns)
-        numbers = dictionary.add(batch.names)
+        first, second, scores, *more = collected.next_rows(len(batch.scores))
+        numbers = _added(batch.names, dictionary)
         look_up(batch.first, numbers, first)
         look_up(batch.second, numbers, second)
         np.divide(batch.scores, MILLION, out=scores)
+        scores[batch.scores == NO_MATCH] = np.nan
         for column, (name, values) in zip(more, batch.more.items(), strict=True):
             kind = MORE_COLUMNS[name]
             column[:] = (
                 _items(values, False) if kind is str else values / MILLION if kind is DECIMAL else values
             )
-    first, second, *more = (column[:size] for column in columns)
-    return PairArrays(
-        _items(dictionary.names, integers), first, second, dict(zip(names[2:], more, strict=True))
+    return collected.as_pairs(_items(dictionary.names, integers))
+
+
+def from_tables(tables: Iterable[Any], expected: int, integers: bool, names: tuple[str, ...]) -> PairArrays:
+    """Collect the Arrow tables of a result that was written out. It holds one of them at a time."""
+    dictionary = Dictionary()
+    collected = _Columns(names, expected)
+    for batch in (batch for table in tables for batch in table.to_batches() if batch.num_rows):
+        first, second, *more = collected.next_rows(batch.num_rows)
+        for column, items in zip((first, second), batch.columns, strict=False):
+            column[:] = _numbered(items, dictionary)
+        if first.min() < 0 or np.count_nonzero(second < 0) != batch.column(2).null_count:
+            raise ValueError("a pair lacks an item or its score")
+        for column, values in zip(more, batch.columns[2:], strict=True):
+            is_plain = column.dtype.kind in "if" and not values.null_count
+            # pyarrow's own conversion imports pandas, which takes longer than reading a million pairs.
+            column[:] = np.from_dlpack(values) if is_plain else values.to_pylist()
+    return collected.as_pairs(_items(dictionary.names, integers))
+
+
+def _numbered(items: Any, dictionary: Dictionary) -> Int32s:
+    """Number an Arrow array of strings or integers. Each distinct item is spelled and looked up once."""
+    coded = items.dictionary_encode(null_encoding="encode")
+    distinct = coded.dictionary.cast("string")
+    _, offsets, text = distinct.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(distinct) + 1, 4 * distinct.offset)
+    return _added(Names(padded(text), bounds[:-1], bounds[1:]), dictionary).take(
+        np.from_dlpack(coded.indices)
     )
 
 
-def from_rows(rows: Sequence[Sequence[Any]], integers: bool, names: tuple[str, ...]) -> PairArrays:
-    """The arrays of the rows that `read_results` gives for a result that was written out."""
-    dictionary = Dictionary()
-    first, second = (dictionary.add(Names.of(str(row[side]).encode() for row in rows)) for side in (0, 1))
-    numbers: dict[str, NDArray[Any]] = {
-        names[place]: np.array([row[place] for row in rows], _DTYPES[kind])
-        for place, kind in enumerate(types_of(names)[2:], 2)
-    }
-    return PairArrays(_items(dictionary.names, integers), first, second, numbers)
+def _added(names: Names, dictionary: Dictionary) -> Int32s:
+    """Each name's number. The empty name, which stands for no match, gets -1."""
+    numbers = np.full(names.size, -1, np.int32)
+    is_item = names.lengths > 0
+    numbers[is_item] = dictionary.add(names.take(is_item))
+    return numbers
 
 
 def millionths_of(decimals: Float64s) -> Int64s:
-    return np.rint(decimals * MILLION).astype(np.int64)
+    return np.nan_to_num(np.rint(decimals * MILLION), copy=False, nan=NO_MATCH).astype(np.int64)
 
 
 def _items(names: Names, integers: bool) -> NDArray[Any]:

@@ -1,8 +1,8 @@
 """A result as a graph: each item's partners, recommendations from them, and the connected groups."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Int32s, Int64s
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.dictionary import Dictionary
+from mr_disco.primitives.grouping import group
 from mr_disco.primitives.names import Names
 from mr_disco.read.python.frames import as_frame
 from mr_disco.read.python.matrices import is_matrix
@@ -24,35 +25,37 @@ from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import open_corpus
 from mr_disco.recommending.neighbors import Neighbors, Recommender
 
+# Recommenders are kept for so many different lengths of list.
+_MOST_COUNTS = 16
+
 
 class PairGraph:
-    """Answers `neighbors`, `recommend` and `groups` for a result.
+    """Each item's partners, laid out once for `neighbors` and `recommend`. Threads may share it.
 
     Items are looked up by their text, so 7 finds the "7" of a file.
     """
 
     def __init__(self, pairs: PairArrays, is_directed: bool) -> None:
-        self._pairs, self._is_directed = pairs, is_directed
+        self._items = pairs.items
         self._dictionary = Dictionary(pairs.names())
         self._ranks = Ranks.of(self._dictionary.names)
-
-    @cached_property
-    def _neighbors(self) -> Neighbors:
-        first = self._pairs.first
-        second = self._pairs.second
-        scores = millionths_of(self._pairs.scores)
-        if not self._is_directed:
+        first, second, scores = pairs.first, pairs.second, millionths_of(pairs.scores)
+        if not is_directed:
             first, second, scores = np.append(first, second), np.append(second, first), np.tile(scores, 2)
-        order = np.argsort(first, kind="stable")
-        return Neighbors.of(self._dictionary.size, len(order), [(first[order], second[order], scores[order])])
+        bounds, order = group(first, self._dictionary.size)
+        self._neighbors = Neighbors(bounds[:-1], bounds[1:], second[order], scores[order])
+        # By the length of their lists. Each has arrays to work in, which one call at a time may use.
+        self._idle: dict[int, list[tuple[Recommender, Int32s]]] = {}
 
     def neighbors(self, item: object, count: int) -> list[tuple[Any, float]]:
         (number,) = self._dictionary.find(Names.of([name_of(as_item(item))]))
         if number < 0:
             return []
         own = slice(self._neighbors.starts[number], self._neighbors.ends[number])
-        partners = self._neighbors.partners[own]
-        scores = self._neighbors.scores[own]
+        partners, scores = self._neighbors.partners[own], self._neighbors.scores[own]
+        if count < len(scores):  # a popular item's partners are too many to sort for each call
+            contenders = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+            partners, scores = partners[contenders], scores[contenders]
         best = np.lexsort((self._ranks.of_item[partners], -scores))[:count]
         return self._listed(partners[best], scores[best])
 
@@ -60,36 +63,47 @@ class PairGraph:
         documents, has_weights = _with_weights_known(documents)
         corpus = open_corpus(documents, ReadContext(weighted=has_weights))
         translation = Translation(corpus, self._dictionary.find)
-        places = np.zeros(self._dictionary.size, np.int32)
-        recommender = Recommender(self._neighbors, self._ranks, count)
         found = []
-        for block in corpus.blocks():
-            block = block.renumbered(translation.table)
-            lists: list[list[tuple[Any, float]]] = [[] for _ in block.ends]
-            for best in recommender.best_for(
-                with_repeats_added(block, places) if has_weights else without_repeats(block, places)
-            ):
-                for document, entry in zip(
-                    best.owners.tolist(), self._listed(best.partners, best.scores), strict=True
-                ):
-                    lists[document].append(entry)
-            found += lists
+        with self._recommender(count) as (recommender, scratch):
+            for block in corpus.blocks():
+                block = block.renumbered(translation.table)
+                block = with_repeats_added(block, scratch) if has_weights else without_repeats(block, scratch)
+                lists: list[list[tuple[Any, float]]] = [[] for _ in block.ends]
+                for best in recommender.best_for(block):
+                    entries = self._listed(best.partners, best.scores)
+                    for document, entry in zip(best.owners.tolist(), entries, strict=True):
+                        lists[document].append(entry)
+                found += lists
         return found
 
-    def groups(self) -> dict[Any, int]:
-        """Return the number of each item's connected group, the largest group first.
-
-        Groups of one size are in the order of their first names.
-        """
-        ranks = self._ranks
-        leaders = np.arange(self._dictionary.size, dtype=np.int32)
-        _join_groups(ranks.of_item[self._pairs.first], ranks.of_item[self._pairs.second], leaders)
-        numbers = np.argsort(np.argsort(-np.bincount(leaders), kind="stable"))[leaders]
-        order = np.argsort(numbers, kind="stable")
-        return dict(zip(self._pairs.items[ranks.items[order]].tolist(), numbers[order].tolist(), strict=True))
+    @contextlib.contextmanager
+    def _recommender(self, count: int) -> Iterator[tuple[Recommender, Int32s]]:
+        """Lend an idle recommender, or a new one. One whose call fails may be in any state, and is let go."""
+        if len(self._idle) > _MOST_COUNTS:
+            self._idle.clear()
+        idle = self._idle.setdefault(count, [])
+        try:
+            lent = idle.pop()
+        except IndexError:
+            lent = Recommender(self._neighbors, self._ranks, count), np.zeros(self._dictionary.size, np.int32)
+        yield lent
+        idle.append(lent)
 
     def _listed(self, items: Int32s, millionths: Int64s) -> list[tuple[Any, float]]:
-        return list(zip(self._pairs.items[items].tolist(), (millionths / MILLION).tolist(), strict=True))
+        return list(zip(self._items[items].tolist(), (millionths / MILLION).tolist(), strict=True))
+
+
+def connected_groups(pairs: PairArrays) -> dict[Any, int]:
+    """Return the number of each item's connected group, the largest group first.
+
+    Groups of one size are in the order of their first names.
+    """
+    ranks = Ranks.of(pairs.names())
+    leaders = np.arange(len(pairs.items), dtype=np.int32)
+    _join_groups(ranks.of_item[pairs.first], ranks.of_item[pairs.second], leaders)
+    numbers = np.argsort(np.argsort(-np.bincount(leaders), kind="stable"))[leaders]
+    order = np.argsort(numbers, kind="stable")
+    return dict(zip(pairs.items[ranks.items[order]].tolist(), numbers[order].tolist(), strict=True))
 
 
 def _with_weights_known(documents: object) -> tuple[object, bool]:

@@ -4,6 +4,7 @@ import importlib
 import itertools
 import math
 import re
+import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from types import ModuleType
@@ -12,15 +13,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mr_disco.api.pair_arrays import PairArrays
-from mr_disco.api.pair_graph import PairGraph
-from mr_disco.api.saved_results import Saved, read_result_at, save_result
+from mr_disco.api.pair_graph import PairGraph, connected_groups
+from mr_disco.api.saved_results import Saved, save_result
 from mr_disco.checks import check_number
-from mr_disco.errors import RunError
+from mr_disco.errors import InputError, OptionError, RunError
+from mr_disco.extras import load_pyarrow
 from mr_disco.finish.summary import accuracy_in_words, counted
 from mr_disco.options.command_line import OPTIONS
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.objects import Item, shown
-from mr_disco.read.python.values import PathLike, as_number, as_path
+from mr_disco.read.python.values import PathLike, as_flag, as_number, as_path
+from mr_disco.settings import DUPLICATES, RECOMMEND
 
 if TYPE_CHECKING:
     import pandas
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 # So many pairs become Python objects at a time while a caller iterates.
 _ITERATED_PAIRS = 2**14
 _SHOWN_PAIRS = 5
+# Threads that ask at once wait for one graph, and do not each build their own.
+_BUILDING = threading.Lock()
 
 
 class MissingLibraryError(RunError, ModuleNotFoundError):
@@ -54,12 +59,14 @@ class SimilarPairs:
         stats: what --stats writes, with the run's warnings under "warnings".
     """
 
+    _graph: PairGraph | None = None
+
     def __init__(
         self,
         pairs: PairArrays,
         stats: dict[str, Any],
         numbered: Sequence[int] | None,
-        directed: bool,
+        directed: bool | None,
         inputs: Sequence[InputFile] = (),
     ) -> None:
         self.stats = stats
@@ -82,7 +89,7 @@ class SimilarPairs:
         for start in range(0, len(self), _ITERATED_PAIRS):
             part = slice(start, start + _ITERATED_PAIRS)
             firsts = pairs.items[pairs.first[part]]
-            seconds = pairs.items[pairs.second[part]]
+            seconds = np.where(pairs.second[part] < 0, np.array(None), pairs.items[pairs.second[part]])
             yield from zip(firsts.tolist(), seconds.tolist(), pairs.scores[part].tolist(), strict=True)
 
     def __len__(self) -> int:
@@ -104,16 +111,44 @@ class SimilarPairs:
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.to_arrow().__arrow_c_stream__(requested_schema)
 
-    @cached_property
-    def _graph(self) -> PairGraph:
-        return PairGraph(self._found, self._directed)
+    def _built_graph(self) -> PairGraph:
+        if self._graph is None:
+            with _BUILDING:
+                self._graph = self._graph or PairGraph(self._found.matched(), self._has_direction())
+        return self._graph
+
+    def _has_direction(self) -> bool:
+        """Whether a pair leads only from a to b. Lines without a description may leave that open."""
+        if self._directed is None:
+            if len(self) and not self._found.has_a_pair_both_ways():
+                raise OptionError(
+                    "these lines do not say whether a pair has a direction. Open them with directed=True if "
+                    "they are rules, matches, recommendations or best partners, and else with directed=False."
+                )
+            return True
+        if not self._directed:
+            self._check_ids_differ()
+        return self._directed
+
+    def _check_ids_differ(self) -> None:
+        """Raise an InputError if one name may stand for two things, one on each side of the run."""
+        job, shared = self.stats.get("job"), self.stats.get("shared_ids")
+        has_two_sides = not self.stats.get("graph") if job == RECOMMEND else self.stats.get("held_texts")
+        if not has_two_sides or shared == 0:
+            return
+        # A kept text may be of either side, so for duplicates the columns cannot tell.
+        if job == DUPLICATES and shared or np.isin(self._found.first, self._found.second).any():
+            raise InputError(
+                "the two sides of this result share ids, so one name would stand for two things. "
+                "Give one side's ids a prefix and run again, or use the pairs themselves."
+            )
 
     def neighbors(self, item: Item, k: int | None = 10) -> list[tuple[Any, float]]:
         """Its `k` best partners in this result, or with None all: the best first, and ties by name.
 
-        An item that has no pair, or that the data lacked, has none. The first call sorts the pairs.
+        An item that has no pair, or that the data lacked, has none. The first call indexes the pairs.
         """
-        return self._graph.neighbors(item, _checked_count(k, len(self)))
+        return self._built_graph().neighbors(item, _checked_count(k, len(self)))
 
     def recommend(self, documents: object, k: int = 10) -> list[list[tuple[Any, float]]]:
         """For each document, its `k` best new items, as `mr-disco recommend` scores them from these pairs.
@@ -121,15 +156,18 @@ class SimilarPairs:
         The documents need not be those of the run. Each is an iterable of items, a mapping of items to
         their weights, or a row of a sparse matrix. A result with `top=200` or so recommends best.
         """
-        return self._graph.recommend(documents, _checked_count(k, len(self)))
+        return self._built_graph().recommend(documents, _checked_count(k, len(self)))
 
     def groups(self) -> dict[Any, int]:
         """For each item that is in a pair, the number of its connected group: from 0, the largest first.
 
-        A chain of pairs joins its ends, so a low threshold or `top` makes one group of nearly all. Items are
-        known by their names alone, so the ids of two tables that `match` has joined must not overlap.
+        A chain of pairs joins its ends, so a low threshold or `top` makes one group of nearly all.
+
+        Raises:
+            InputError: the run had two sides, such as names and a catalogue, and they share ids.
         """
-        return self._graph.groups()
+        self._check_ids_differ()
+        return connected_groups(self._found.matched())
 
     def save(self, path: PathLike) -> None:
         """Store it for `read_pairs`, whole or not at all. Only an earlier result there is replaced.
@@ -150,37 +188,33 @@ class SimilarPairs:
             items = pandas.Series(pairs.items.tolist() or [""]).array
         else:
             items = pandas.Series(pairs.items).array
+        matches = pandas.Series(items).convert_dtypes().array if pairs.lacks_matches else items
         return pandas.DataFrame(
-            {"a": items.take(pairs.first), "b": items.take(pairs.second), **pairs.numbers}
+            {"a": items.take(pairs.first), "b": matches.take(pairs.second, allow_fill=True), **pairs.numbers}
         )
 
     def to_arrow(self) -> "pyarrow.Table":
         """A table with the columns of `to_pandas()`. Integers of more than 64 bits become strings."""
-        pyarrow = _library("pyarrow", "to_arrow")
+        import pyarrow
+
         pairs = self._found
         if pairs.items.dtype == object:
             items = pyarrow.array(map(str, pairs.items), pyarrow.large_string())
         else:
             items = pyarrow.array(pairs.items)
         more = {
-            name: pyarrow.array(column, pyarrow.large_string() if column.dtype == object else None)
+            name: pyarrow.array(
+                column, pyarrow.large_string() if column.dtype == object else None, from_pandas=True
+            )
             for name, column in pairs.numbers.items()
         }
-        return pyarrow.table({"a": items.take(pairs.first), "b": items.take(pairs.second), **more})
+        second = pyarrow.array(pairs.second, mask=pairs.second < 0)
+        return pyarrow.table({"a": items.take(pairs.first), "b": items.take(second), **more})
 
     def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns of `to_arrow()`."""
-        polars = _library("polars", "to_polars")
-        pairs = self._found
-        if pairs.items.dtype == object:
-            items = polars.Series(list(map(str, pairs.items)), dtype=polars.String)
-        else:
-            items = polars.Series(pairs.items)
-        more = {
-            name: polars.Series(column.tolist(), dtype=polars.String) if column.dtype == object else column
-            for name, column in pairs.numbers.items()
-        }
-        return polars.DataFrame({"a": items.gather(pairs.first), "b": items.gather(pairs.second), **more})
+        frame: polars.DataFrame = _library("polars", "to_polars").from_arrow(self.to_arrow())
+        return frame
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """A sparse array of `items` by `items`, with an empty diagonal.
@@ -193,9 +227,10 @@ class SimilarPairs:
             pairs = self._found
             places = pairs.item_ranks() if self._numbered is None else pairs.items
             places = places.astype(np.int32 if size < 2**31 else np.int64)
-            where = places.take(pairs.first), places.take(pairs.second)
-            matrix = sparse.csr_array((pairs.scores, where), (size, size))
-            return matrix if self._directed else matrix + matrix.T
+            kept = pairs.second >= 0 if pairs.lacks_matches else slice(None)
+            where = places.take(pairs.first[kept]), places.take(pairs.second[kept])
+            matrix = sparse.csr_array((pairs.scores[kept], where), (size, size))
+            return matrix if self._has_direction() else matrix + matrix.T
         except MemoryError:
             raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None
 
@@ -203,18 +238,22 @@ class SimilarPairs:
 def read_pairs(path: PathLike, *, directed: bool | None = None) -> SimilarPairs:
     """Open what `SimilarPairs.save` stored, or what the command wrote: a folder of -o, or a file.
 
-    The command's output has no description. Its items are then strings, and its `stats` are empty.
+    What the command printed has no description. Its items are then strings, and its `stats` are empty.
 
     Args:
         directed: whether a pair leads only from its first item to its second. By default the description
-            tells. Without one, it is False if every line has its names in byte order, with a warning.
+            tells. Where nothing does, `neighbors`, `recommend` and `to_scipy` ask for it.
 
     Raises:
         InputError: it is no result, or not a whole one.
     """
-    saved = read_result_at(as_path("path", path), directed)
+    load_pyarrow("read_pairs")
+    from mr_disco.api.opening import open_result  # it imports pyarrow, which most calls do without
+
+    saved = open_result(as_path("path", path))
+    directed = saved.directed if directed is None else as_flag("directed", directed)
     numbered = None if saved.numbered is None else range(saved.numbered)
-    return SimilarPairs(saved.pairs, saved.stats, numbered, saved.directed)
+    return SimilarPairs(saved.pairs, saved.stats, numbered, directed)
 
 
 def _checked_count(k: object, pairs: int) -> int:

@@ -2,22 +2,28 @@
 
 import argparse
 import codecs
-import math
+import functools
+import threading
 import time
 import warnings
 from collections.abc import Iterator
-from typing import IO, Any, NoReturn
+from typing import IO, Any, NoReturn, cast
 
 from mr_disco.errors import OptionError, RunError, printable
 from mr_disco.finish.summary import summary
 from mr_disco.native import compiling
 from mr_disco.stopping import drop_output
 
-_BAR_WIDTH = 24
 # Without a terminal, progress is a line this often. A run that is shorter writes none.
 _SECONDS_BETWEEN_LINES = 60
-# A guess at the time left needs at least so much time, and such a share of the work, to go by.
-_LEAST_SECONDS, _LEAST_SHARE = 2, 0.02
+_LINE = "{desc}: {percentage:.0f}%, {remaining} left"
+_BAR = {
+    "total": 1,
+    "bar_format": "{percentage:3.0f}%|{bar:24}| {desc}, {remaining} left",
+    "leave": False,
+    "miniters": 0,
+    "smoothing": 0,
+}
 
 
 class Listener:
@@ -43,62 +49,54 @@ class Terminal(Listener):
     If it `draws`, progress is a bar. Otherwise it is a line now and then, for a scheduler's log.
     """
 
-    def __init__(self, stream: IO[bytes], draws: bool) -> None:
+    def __init__(self, stream: IO[str], draws: bool = False) -> None:
         self._stream = stream
         self._draws = draws
-        self._is_drawn = False
+        self._bar: Any = None
         self._label, self._label_started = "", time.monotonic()
-        self._next_shown = time.monotonic() + (0 if draws else _SECONDS_BETWEEN_LINES)
+        self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
 
     def notice(self, message: str) -> None:
         self.clear()
-        self._write(printable(message) + "\n")
+        try:
+            print(printable(message), file=self._stream, flush=True)
+        except OSError:  # that nobody is watching any more is no reason to give up the work
+            drop_output(self._stream.fileno())
 
     def warn(self, message: str) -> None:
         self.notice(f"mr-disco: warning: {message}")
 
     def progress(self, label: str, share: float) -> None:
         now, share = time.monotonic(), min(share, 1)
-        if label != self._label:
+        if label != self._label:  # each phase has its own pace
+            self.clear()
             self._label, self._label_started = label, now
-        if now < self._next_shown:
-            return
-        left = _time_left(now - self._label_started, share)
         if self._draws:
-            bar = "#" * round(share * _BAR_WIDTH)
-            self._write(f"\r[{bar:.<{_BAR_WIDTH}}] {share:4.0%}  {label}{left}\x1b[K")
-            self._is_drawn, self._next_shown = True, now + 0.05
-        else:
-            self._write(f"{time.strftime('%Y-%m-%dT%H:%M:%S%z')} {label}: {share:.0%}{left}\n")
-            self._next_shown = now + _SECONDS_BETWEEN_LINES
+            if self._bar is None:
+                self._bar = _bar_class()(desc=label, initial=share, file=self._stream, **_BAR)
+            self._bar.update(share - self._bar.n)
+        elif now >= self._next_line:
+            self._next_line = now + _SECONDS_BETWEEN_LINES
+            line = _bar_class().format_meter(
+                share, 1, now - self._label_started, None, label, bar_format=_LINE
+            )
+            self.notice(f"{time.strftime('%Y-%m-%dT%H:%M:%S%z')} {line}")
 
     def clear(self) -> None:
-        if self._is_drawn:
-            self._write("\r\x1b[K")
-            self._is_drawn = False
-
-    def _write(self, text: str) -> None:
-        try:
-            self._stream.write(text.encode(errors="surrogateescape"))
-            self._stream.flush()
-        except OSError:  # that nobody is watching any more is no reason to give up the work
-            drop_output(self._stream.fileno())
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
 
 
-def _time_left(seconds_so_far: float, share: float) -> str:
-    """The time left in words, or nothing if it is too early to guess or the work is done.
+@functools.cache
+def _bar_class() -> Any:
+    from tqdm import tqdm
 
-    >>> _time_left(600, 0.25), _time_left(1, 0.25)
-    (', about 30 min left', '')
-    """
-    if seconds_so_far < _LEAST_SECONDS or not _LEAST_SHARE <= share < 1:
-        return ""
-    seconds = seconds_so_far * (1 - share) / share
-    if seconds < 90:
-        return f", about {math.ceil(seconds)} s left"
-    return (
-        f", about {seconds / 60:.0f} min left" if seconds < 7200 else f", about {seconds / 3600:.1f} h left"
-    )
+    class Bar(tqdm):
+        monitor_interval = 0  # with tqdm's monitoring thread, workers could not be forked
+
+    Bar.set_lock(threading.RLock())  # the default is a lock between processes, which not every system has
+    return Bar
 
 
 def refuse_arguments(message: str) -> NoReturn:
@@ -129,9 +127,10 @@ def write_output(stream: IO[bytes], chunks: Iterator[bytes]) -> None:
 
 def run_job(job: Any) -> None:
     options = job.options
-    job.set_up_logging(quiet=not options.verbose, verbose=True, stream=codecs.getwriter("utf-8")(job.stderr))
+    stderr = cast(IO[str], codecs.getwriter("utf-8")(job.stderr, "surrogateescape"))
+    job.set_up_logging(quiet=not options.verbose, verbose=True, stream=stderr)
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # no run uses pandas
-    terminal = Terminal(job.stderr, job.stderr.isatty() and not options.verbose)
+    terminal = Terminal(stderr, stderr.isatty() and not options.verbose)
     if not options.args and job.stdin.isatty():
         raise OptionError("no input. Name a file, a folder or a glob, or - to type the documents.")
     with job.make_runner() as runner:

@@ -17,7 +17,7 @@ METADATA_KEY = b"mr_disco"
 
 def describe(
     columns: Sequence[str],
-    directed: bool,
+    directed: bool | None,
     stats: Mapping[str, Any],
     integers: bool = False,
     numbered: int | None = None,

@@ -15,7 +15,7 @@ from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names, copy_name
 from mr_disco.read.escapes import escape_name, needs_escapes
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS
+from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH
 
 # What a spreadsheet takes for a formula, also after blanks; and the apostrophe, so that it can be undone.
 _FORMULA = re.compile(rb"[\t\n']|\s*([=+\-@]|\xef\xbc[\x9d\x8b\x8d\xa0])")
@@ -47,6 +47,7 @@ class _Style(NamedTuple):
     start: str  # what stands before the first column, with {} for its name
     between: str  # and before each of the others
     end: bytes
+    missing: bytes = b""  # the match and the score of a name that has none
 
     def before(self, columns: tuple[str, ...]) -> list[bytes]:
         first, *others = columns
@@ -56,7 +57,7 @@ class _Style(NamedTuple):
 _STYLES = {
     "tsv": _Style(escape_name, "", "\t", b"\n"),
     "csv": _Style(_csv_name, "", ",", b"\n"),
-    "jsonl": _Style(_json_name, '{{"{}": ', ', "{}": ', b"}\n"),
+    "jsonl": _Style(_json_name, '{{"{}": ', ', "{}": ', b"}\n", b"null"),
 }
 
 
@@ -66,16 +67,19 @@ def header(output_format: str, columns: tuple[str, ...]) -> bytes:
 
 def render(output_format: str, columns: tuple[str, ...], scored: Scored) -> memoryview:
     """A line for each pair."""
-    before = _STYLES[output_format].before(columns)
-    names = _spelled(output_format, scored.names)
+    style = _STYLES[output_format]
+    before = style.before(columns)
+    names = _spelled(output_format, scored.names, style.missing)
     tails = _tails(output_format, before[3:], scored)
-    return _lines_of(names, scored.first, scored.second, scored.scores, Names.of(before[:3]), tails).data
+    glue = Names.of([*before[:3], style.missing])
+    return _lines_of(names, scored.first, scored.second, scored.scores, glue, tails).data
 
 
-def _spelled(output_format: str, names: Names) -> Names:
+def _spelled(output_format: str, names: Names, empty: bytes = b"") -> Names:
     if output_format == "tsv" and not needs_escapes(names.joined().tobytes()):
         return names
-    return Names.of(map(_STYLES[output_format].name, names.to_list()))
+    spell = _STYLES[output_format].name
+    return Names.of(spell(name) if name or not empty else empty for name in names.to_list())
 
 
 def _tails(output_format: str, before: list[bytes], scored: Scored) -> Names:
@@ -127,7 +131,8 @@ def _lines_of(
 ) -> Bytes:
     """Return the text of a line for each pair.
 
-    `glue` has what stands before each of the three columns. `tails` has each line's end, or just one.
+    `glue` has what stands before each of the three columns, and then a missing score. `tails` has each
+    line's end, or just one.
     """
     lengths = names.lengths
     longest = int(lengths.max(initial=0))
@@ -188,6 +193,10 @@ def _write_lines(
     for pair in range(len(first)):
         place = _append_name(names, first[pair], text, _append_name(glue, 0, text, place))
         place = _append_name(names, second[pair], text, _append_name(glue, 1, text, place))
-        place = _append_decimal(scores[pair], text, _append_name(glue, 2, text, place))
+        place = _append_name(glue, 2, text, place)
+        if scores[pair] == NO_MATCH:
+            place = _append_name(glue, 3, text, place)
+        else:
+            place = _append_decimal(scores[pair], text, place)
         place = _append_name(tails, min(pair, len(tails.starts) - 1), text, place)
     return place

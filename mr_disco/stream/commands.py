@@ -141,7 +141,7 @@ def _add_input(state: State, feed: Feed, checkpoints: _Checkpoints, memory_mb: f
 
 def stream(args: list[str]) -> None:
     options = _stream_options(args)
-    terminal = Terminal(sys.stderr.buffer, False)
+    terminal = Terminal(sys.stderr)
     with snapshot.sole_writer(options.state):
         terminal.announce_compiling()
         state = _resumed(options)
@@ -175,7 +175,7 @@ def query(args: list[str]) -> None:
     parser.add_argument("a", metavar="A")
     parser.add_argument("b", metavar="B", nargs="?")
     options = parser.parse_intermixed_args(args)
-    terminal = Terminal(sys.stderr.buffer, False)
+    terminal = Terminal(sys.stderr)
     check_number("--top", options.top, 1, math.inf)
     terminal.announce_compiling()
     state = snapshot.read(options.state)

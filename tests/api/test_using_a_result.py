@@ -6,6 +6,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import duckdb
 import polars as pl
@@ -13,8 +14,8 @@ import pytest
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from mr_disco import InputError, OptionError, read_pairs, similar_pairs
-from tests.support import FIXTURES, bundled, command, true_scores
+from mr_disco import InputError, OptionError, duplicates, match, read_pairs, similar_pairs
+from tests.support import FIXTURES, bundled, command, true_scores, write_tokens
 
 DOCUMENTS = bundled(400)
 ODD = [["a\tb", "=c", "'d", "é\n\\n"], ["a\tb", "=c"]]
@@ -94,16 +95,53 @@ def test_another_process_looks_an_item_up(tmp_path):
 def test_the_commands_output_opens(corpus, tmp_path, output_format, options):
     written = command("cosine", corpus, "--sort", "--output-format", output_format, *options).stdout
     (tmp_path / "out.gz").write_bytes(gzip.compress(written))
-    assert_same(
-        read_pairs(tmp_path / "out.gz"), similar_pairs(corpus, sort=True, mrjob_args=list(map(str, options)))
-    )
+    opened = read_pairs(tmp_path / "out.gz", directed=None if "--top" in options else False)
+    assert_same(opened, similar_pairs(corpus, sort=True, mrjob_args=list(map(str, options))))
 
 
-def test_a_direction_that_the_lines_do_not_show_is_given_or_warned_of(tmp_path):
-    (tmp_path / "matches").write_text("1\t2\t1.000000\n2\t3\t1.000000\n")
-    assert "directed=True" in read_pairs(tmp_path / "matches").stats["warnings"][0]
-    told = read_pairs(tmp_path / "matches", directed=True)
-    assert told.neighbors("2") == [("3", 1.0)] and not told.stats["warnings"]
+def test_a_rule_that_the_command_wrote_is_not_reversed(tmp_path):
+    rules = ["confidence", write_tokens(tmp_path / "in", [["a", "b"], ["b"], ["b"], ["b"]]), "--epsilon", 0.8]
+    command(*rules, "-o", tmp_path / "r")
+    opened = read_pairs(tmp_path / "r")
+    assert opened.neighbors("b") == [] and opened.neighbors("a") == [("b", 1.0)]
+
+
+@pytest.mark.parametrize("line", ["a\tb\t1.000000\n", "b\ta\t1.000000\n"])
+def test_what_depends_on_an_unknown_direction_asks_for_it(tmp_path, line):
+    (tmp_path / "lines").write_text(line)
+    first, second, _ = line.split()
+    read_pairs(tmp_path / "lines").save(tmp_path / "again")
+    for unknown in map(read_pairs, (tmp_path / "lines", tmp_path / "again")):
+        assert list(unknown) == [(first, second, 1.0)] and unknown.groups() == {"a": 0, "b": 0}
+        for call in (partial(unknown.neighbors, "b"), partial(unknown.recommend, [["b"]]), unknown.to_scipy):
+            with pytest.raises(OptionError, match="directed=True"):
+                call()
+    assert read_pairs(tmp_path / "lines", directed=True).neighbors(second) == []
+    assert read_pairs(tmp_path / "lines", directed=False).neighbors(second) == [(first, 1.0)]
+
+
+@pytest.mark.parametrize("job", [match, lambda own, held: duplicates(own, against=held)])
+def test_groups_do_not_merge_the_ids_of_two_sides(tmp_path, job):
+    names = {1: "Ann Lee", 2: "Bob Ray"}
+    (shared := job(names, {1: "Bob Ray", 2: "Ann Lee"})).save(tmp_path / "saved")
+    for pairs in (shared, read_pairs(tmp_path / "saved")):
+        with pytest.raises(InputError, match="share ids"):
+            pairs.groups()
+    assert job(names, {3: "Bob Ray", 4: "Ann Lee"}).groups() == {1: 0, 4: 0, 2: 1, 3: 1}
+
+
+def test_groups_do_not_merge_a_document_with_the_item_of_its_name(tmp_path):
+    (tmp_path / "in.csv").write_text("user,film\n1,2\n2,1\n3,1\n3,2\n")
+    command("recommend", tmp_path / "in.csv", "--columns", "user,film", "-o", tmp_path / "out")
+    with pytest.raises(InputError, match="share ids"):
+        read_pairs(tmp_path / "out").groups()
+
+
+@pytest.mark.parametrize("name", ["pairs", "pairs.csv", "pairs.jsonl", "pairs.parquet"])
+def test_a_result_of_many_batches_opens_whole(tmp_path, name):
+    items = [f'\ufeff{number}\n"é\\{"x" * 200}' for number in range(200)] + ["NA", "null", "007", "'7"]
+    (pairs := similar_pairs([items])).save(tmp_path / name)
+    assert list(read_pairs(tmp_path / name)) == list(pairs)
 
 
 def test_what_is_not_a_whole_result_is_refused(tmp_path, corpus):

@@ -15,12 +15,13 @@ def show(monkeypatch):
 
     def shown(draws, reports):
         now = 0
-        monkeypatch.setattr("time.monotonic", lambda: now)
-        terminal = Terminal(stream := io.BytesIO(), draws)
+        for clock in ("time.monotonic", "tqdm.std.time"):
+            monkeypatch.setattr(clock, lambda: now)
+        terminal = Terminal(stream := io.StringIO(), draws)
         for second, label, share in reports:
             now = second
             terminal.progress(label, share)
-        return stream.getvalue().decode()
+        return stream.getvalue()
 
     return shown
 
@@ -29,16 +30,16 @@ def test_the_bar_has_the_time_left_at_the_pace_of_its_own_phase(show):
     frames = show(True, [(0, "map", 0), (100, "map", 1), (101, "reduce", 0), (161, "reduce", 0.25)]).split(
         "\r"
     )
-    assert frames[-1] == "[######..................]  25%  reduce, about 3 min left\x1b[K"
+    assert frames[-1] == " 25%|######                  | reduce, 03:00 left"
 
 
 def test_a_log_gets_a_line_a_minute_with_the_time(show):
-    lines = show(False, [(second, "map", second / 200) for second in range(200)]).splitlines()
+    lines = show(False, [(second, "map", second / 240) for second in range(240)]).splitlines()
     assert all(re.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d{4} ", line) for line in lines)
     assert [line.partition(" ")[2] for line in lines] == [
-        "map: 30%, about 2 min left",
-        "map: 60%, about 80 s left",
-        "map: 90%, about 20 s left",
+        "map: 25%, 03:00 left",
+        "map: 50%, 02:00 left",
+        "map: 75%, 01:00 left",
     ]
 
 

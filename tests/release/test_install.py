@@ -65,9 +65,8 @@ def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
         assert output_of(call("mr-disco", name, "few")) == run(name, "few").lines
 
     to_parquet = ["mr-disco", "cosine", SAMPLE, "--output-format", "parquet", "-o", "pairs"]
-    assert "mr_disco[parquet]" in refusal_of(call(*to_parquet))
-    install_and_follow_the_readme("[parquet]")
     assert output_of(call(*to_parquet)) == [] and list(tmp_path.glob("pairs/*.parquet"))
+    install_and_follow_the_readme("[parquet]")
 
     settings = [word for setting in local_spark.SETTINGS.items() for word in ("-D", "=".join(setting))]
     on_spark = ["mr-disco", "cosine", SAMPLE, "-r", "spark", *settings]
