@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from mr_disco.errors import InputError, OptionError
 from mr_disco.options.command_line import OPTIONS
 from mr_disco.plan import LISTS
-from mr_disco.read.python.frames import as_frame
 from mr_disco.read.python.objects import as_item, is_padding, name_of, shown, unwrapped
+from mr_disco.read.python.sources import as_frame
 from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, is_path
 
 # The caller's function deals with --against itself.
@@ -97,8 +97,7 @@ def _labels(labels: object) -> dict[bytes, bytes]:
     labels.
     """
     if (frame := as_frame(labels)) is not None and len(frame.labels) > 1:
-        items, texts = (list(map(column.value_at, range(column.size))) for column in frame.columns([0, 1]))
-        rows = list(zip(items, texts, strict=True))
+        rows = list(zip(*frame.values([0, 1]), strict=True))
     elif hasattr(labels, "items"):
         rows = list(labels.items())
     else:
@@ -119,8 +118,7 @@ def _listed_names(keyword: str, items: object) -> list[bytes]:
     if (frame := as_frame(items)) is not None:
         if len(frame.labels) != 1:
             raise OptionError(f"{keyword} is a frame of {len(frame.labels)} columns. Pass only one of them.")
-        (column,) = frame.columns([0])
-        items = map(column.value_at, range(column.size))
+        (items,) = frame.values([0])
     if not isinstance(items, Iterable) or isinstance(items, bytearray) or getattr(items, "ndim", 1) != 1:
         raise OptionError(f"{keyword} must be a path or a list of items, not {shown(items)}.")
     try:

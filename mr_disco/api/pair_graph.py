@@ -18,11 +18,10 @@ from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.grouping import group
 from mr_disco.primitives.names import Names
-from mr_disco.read.python.frames import as_frame
 from mr_disco.read.python.matrices import is_matrix
 from mr_disco.read.python.objects import as_item, is_collection, name_of
 from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.python.sources import open_corpus
+from mr_disco.read.python.sources import is_frame, open_corpus
 from mr_disco.recommending.neighbors import Neighbors, Recommender
 
 # Recommenders are kept for so many different lengths of list.
@@ -108,7 +107,7 @@ def connected_groups(pairs: PairArrays) -> dict[Any, int]:
 
 def _with_weights_known(documents: object) -> tuple[object, bool]:
     """The same documents, and whether they have weights. The first one decides."""
-    if as_frame(documents) is not None:
+    if is_frame(documents):
         raise InputError(
             "recommend() gives a list for each document, and so takes no frame. Pass a column of lists."
         )

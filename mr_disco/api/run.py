@@ -23,10 +23,9 @@ from mr_disco.extras import load_pyspark
 from mr_disco.job import DiscoJob
 from mr_disco.measures import MEASURES
 from mr_disco.read.blocks import NUMBERED, PACKED, BlockWriter
-from mr_disco.read.python.frames import as_frame
 from mr_disco.read.python.objects import Item
 from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.python.sources import open_corpus
+from mr_disco.read.python.sources import is_frame, open_corpus
 from mr_disco.read.python.strings import write_texts
 from mr_disco.read.python.values import PathLike, as_flag, as_text, is_path
 from mr_disco.read.staged_texts import staged_dialect
@@ -143,7 +142,7 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
                 _stage_texts(data, options["text_column"], context, job, staged)
             elif paths is None:
                 numbered = _stage(data, context, job, staged)
-            for warning in context.reading_warnings() + context.preview.warnings():
+            for warning in context.reading_warnings():
                 runner.warn(warning)
             run_to_end(runner, keywords)
             result = read_result(runner, job, integers=context.codec.gives_integers)
@@ -223,6 +222,7 @@ def _read_context(options: dict[str, Any], settings: Settings, binarize: object)
         settings.weighted,
         settings.weighting or "raw",
         settings.undirected,
+        refuses_rows=True,
     )
 
 
@@ -243,7 +243,7 @@ def _stage(data: object, context: ReadContext, job: DiscoJob, path: Path) -> Seq
 
 
 def _stage_texts(frame: object, column: str, context: ReadContext, job: DiscoJob, path: Path) -> None:
-    if as_frame(frame) is None or context.columns is not None:
+    if not is_frame(frame) or context.columns is not None:
         raise OptionError("text_column is for a file or a frame, in place of columns. Leave one of them out.")
     write_texts(frame, column, context, path)
     dialect = staged_dialect(has_ids=False, options=job.request.reading)

@@ -19,8 +19,8 @@ from mr_disco.api.job_calls import (
 )
 from mr_disco.api.result import SimilarPairs
 from mr_disco.errors import OptionError
-from mr_disco.read.python.frames import as_frame
 from mr_disco.read.python.read_context import ReadContext
+from mr_disco.read.python.sources import is_frame
 from mr_disco.read.python.strings import write_texts
 from mr_disco.read.python.values import PathLike, is_path
 from mr_disco.read.staged_texts import staged_dialect
@@ -138,7 +138,7 @@ def _run(
         job, options = job_for(command, keywords, defaults, [*own_paths, *others])
         if in_memory and options.get("whole_files") or "keep" in options and not _paths_in(own):
             raise OptionError("keep and whole_files are for files. Pass a path, or leave them out.")
-        has_table = any(_paths_in(data) or as_frame(data) is not None for data in sides.values())
+        has_table = any(_paths_in(data) or is_frame(data) for data in sides.values())
         if "columns" in options and not has_table:
             raise OptionError(
                 "columns is for a frame or a file, and a string in a list is a text. "

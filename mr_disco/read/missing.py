@@ -7,8 +7,8 @@ from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 
 # Letter case counts, as Nan and Null are people's names.
-_MARKERS = rb"NULL null \N N/A n/a #N/A #NA NA <NA> NaN nan None".split()
-_LONGEST = max(map(len, _MARKERS))
+MARKERS = [r"NULL", r"null", r"\N", r"N/A", r"n/a", r"#N/A", r"#NA", r"NA", r"<NA>", r"NaN", r"nan", r"None"]
+_LONGEST = max(map(len, MARKERS))
 
 
 def without_markers(texts: Names) -> Names:
@@ -19,7 +19,7 @@ def without_markers(texts: Names) -> Names:
     """
     if texts.lengths.min(initial=_LONGEST + 1) > _LONGEST:
         return texts
-    return blanked(texts, Dictionary(Names.of(_MARKERS)).find(texts) >= 0)
+    return blanked(texts, Dictionary(Names.of(map(str.encode, MARKERS))).find(texts) >= 0)
 
 
 def blanked(names: Names, is_missing: Flags) -> Names:

@@ -5,15 +5,12 @@ import io
 import math
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, Literal, Self
 
-import numpy as np
-
 from mr_disco.checks import check_epsilon, check_number
 from mr_disco.errors import InputError, OptionError
-from mr_disco.read.python.first_documents import DocumentPreview
 from mr_disco.read.python.objects import Item, ItemCodec, as_item, is_padding, name_of
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import open_corpus
@@ -24,7 +21,7 @@ from mr_disco.stream.state import Parameters, State
 
 _MOST_WARNINGS = 20
 # Not pickled as attributes: the snapshot holds the state, and the rest belong to one object alone.
-_OWN = ("_state", "_lock", "_preview", "_warnings")
+_OWN = ("_state", "_lock", "_warnings")
 
 
 class SimilarityStream:
@@ -59,7 +56,6 @@ class SimilarityStream:
     def _start(self, state: State) -> None:
         self._state = state
         self._lock = threading.Lock()
-        self._preview = DocumentPreview()
         self._warnings = list[str]()
 
     def __getstate__(self) -> tuple[bytes, dict[str, object]]:
@@ -90,9 +86,9 @@ class SimilarityStream:
 
     @property
     def warnings(self) -> list[str]:
-        """What `similar_pairs` would warn of in the documents that this object has been given."""
+        """Which rows `skip_bad_rows` has left out of the documents that this object has been given."""
         with self._lock:
-            return [*self._warnings, *self._preview.warnings()]
+            return list(self._warnings)
 
     def add(self, document: Iterable[Item]) -> None:
         """Add one document: its items, each a string or an integer."""
@@ -119,16 +115,11 @@ class SimilarityStream:
         context.columns = columns
         context.binarize = as_flag("binarize", binarize)
         context.skip_bad_rows = as_flag("skip_bad_rows", skip_bad_rows)
-        if context.input_format is None and _holds_rows_of_ids(documents):
-            context.input_format = "tokens"
-            context.warnings.append(
-                "took a dense array for rows of item ids. If it is a matrix of documents by items, pass "
-                "scipy.sparse.csr_array(data); input_format='tokens' ends this warning."
-            )
+        context.refuses_rows = isinstance(documents, Sequence)  # a live source is not kept waiting
         self._add_all(documents, context)
 
     def _new_context(self) -> ReadContext:
-        return ReadContext(codec=ItemCodec(self._state.integers), preview=self._preview)
+        return ReadContext(codec=ItemCodec(self._state.integers))
 
     def _add_all(self, documents: object, context: ReadContext) -> None:
         try:
@@ -212,13 +203,3 @@ def _name(item: object) -> bytes:
     except InputError:
         plain = str(item)
     return plain.encode(errors="surrogatepass") if isinstance(plain, str) else name_of(plain)
-
-
-def _holds_rows_of_ids(documents: object) -> bool:
-    """Whether it is a dense array of item ids. A matrix of documents by items would be full of zeros."""
-    if not (isinstance(documents, np.ndarray) and documents.ndim == 2 and documents.dtype.kind in "iu"):
-        return False
-    if not documents.size:
-        return True
-    zeros = (documents == 0).sum(axis=1)
-    return bool(documents.max() > 1 and (zeros.max() <= 1 or 2 * zeros.sum() < documents.size))

@@ -130,7 +130,7 @@ IDS = {
     "records": [{"shop": 1, "till": 1}, {"shop": 1, "till": 2}],
     "unsigned": np.array([2**64 - 1, 1], np.uint64),
 }
-OBJECT_IDS = {"mixed": ["C536", 536], "written alike": [7, "7"], "tuples": [(1, 2), (1, 3)]}
+OBJECT_IDS = {"mixed": ["C536", 536], "tuples": [(1, 2), (1, 3)]}
 OBJECT_IDS |= {"bare objects": [object(), object()], "huge": [2**70, 2**71], "broken text": ["\ud800", "a"]}
 
 
@@ -218,7 +218,7 @@ def test_a_one_hot_frame_is_read_with_or_without_ids(kind):
         assert list(pairs) == [("milk", "tea", 1.0)] and pairs.stats["items"] == 3
     with pytest.raises(OptionError, match="input_format='one-hot'"):
         similar_pairs(kind({"id": [7, 8, 9], **numbers}))
-    with pytest.raises(InputError, match="holds 3 in the column 'jam'.*binarize"):
+    with pytest.raises(InputError, match="the column jam holds '3'.*binarize"):
         similar_pairs(kind({**numbers, "jam": [0, 3, 1]}), **stated)
 
 
@@ -230,17 +230,19 @@ def test_dummies_of_a_long_frame_give_its_estimates(of_the_csv):
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
-        ({"item": ["a", "b"], "user": [1, 1]}, "columns=('user', 'item')"),
+        ({"item": ["a", "b"], "user": [1, 1]}, r"columns=\('user', 'item'\)"),
         ({"tea": [0, 1, 1], "milk": [1, 1, 0]}, "one-hot"),
         ({"d": [1, 2], "i": ["tea,milk", "tea,jam"]}, "whole list"),
-        ({"d": [1, 2], "i": ["tea", "jam"]}, "differs in every row"),
-        ({"d": [1, 1], "i": ["tea", "Tea"]}, "count as two"),
-        ({"d": ["nan", "nan"], "i": ["a", "b"]}, "missing value"),
-        ({"d": [7, "7", 7], "i": ["a", "b", "c"]}, "two types"),
     ],
 )
-def test_a_frame_gets_the_warnings_of_a_table(columns, cause):
-    assert cause in warnings_of(similar_pairs(pd.DataFrame(columns)))
+def test_two_columns_that_may_be_something_else_are_refused_unless_they_are_said_to_be_pairs(columns, cause):
+    with pytest.raises((OptionError, InputError), match=cause):
+        similar_pairs(pd.DataFrame(columns))
+    assert similar_pairs(pd.DataFrame(columns), input_format="pairs").stats["documents"] == 2
+
+
+def test_an_integer_and_its_text_are_one_id_as_in_a_file():
+    assert list(similar_pairs(pd.DataFrame({"d": [7, "7"], "i": ["a", "b"]}))) == [("a", "b", 1.0)]
 
 
 @pytest.mark.parametrize(
@@ -248,8 +250,8 @@ def test_a_frame_gets_the_warnings_of_a_table(columns, cause):
     [
         ({"r": [3], "d": [1], "item": [2]}, {}, OptionError, r"columns=\('r', 'item'\)"),
         ({"d": [1], "x": [1.5], "i": [["a"]]}, {}, OptionError, "columns='i'"),
-        ({"d": [1], "i": [2]}, {"columns": ("d", "x")}, OptionError, "is 'x'"),
-        ({"d": [1], "i": [2]}, {"columns": ("d", "d")}, OptionError, "Say which"),
+        ({"d": [1], "i": [2]}, {"columns": ("d", "x")}, OptionError, "columns 'd', 'i'.*does not fit"),
+        ({"d": [1], "i": [2]}, {"columns": ("d", "d")}, OptionError, "once"),
         ({"d": [1], "i": [2]}, {"columns": {"d", "i"}}, OptionError, "order"),
         ({"d": [1], "i": [2]}, {"columns": "i"}, OptionError, "no lists"),
         ({"i": [["a"]], "d": [1]}, {}, OptionError, "columns='i'"),
@@ -270,27 +272,19 @@ def test_a_stream_reads_a_frame_as_a_run_does():
     assert lines_of(stream.pairs()) == brute_force(as_text(DOCUMENTS))
 
 
-def test_polars_needs_no_pyarrow():
+def test_only_a_frame_needs_pyarrow():
     code = """
 import sys; sys.modules["pyarrow"] = None
-import mr_disco, polars
-for frame in ({"d": [1, 1, 2], "i": ["a", "b", None]}, {"i": [["a", "b"], None]}):
-    assert mr_disco.similar_pairs(polars.DataFrame(frame)).to_polars().rows() == [("a", "b", 1.0)]
+import mr_disco, numpy, polars
+for data in ([[0, 1]], numpy.ones((1, 2), bool)):
+    assert list(mr_disco.similar_pairs(data)) == [(0, 1, 1.0)]
+try:
+    mr_disco.similar_pairs(polars.DataFrame({"d": [1], "i": ["a"]}))
+except mr_disco.RunError as error:
+    print(error)
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True)
-    assert (result.returncode, result.stderr) == (0, b"")
-
-
-def test_pandas_needs_no_pyarrow():
-    code = """
-import sys; sys.modules["pyarrow"] = None
-import mr_disco, pandas
-long = pandas.DataFrame({"d": [1, 1, 2], "i": ["a", "b", None]})
-for frame in (long, long.set_index("d"), pandas.DataFrame({"a": [True], "b": True})):
-    assert mr_disco.similar_pairs(frame).to_pandas().to_numpy().tolist() == [["a", "b", 1.0]]
-"""
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True)
-    assert (result.returncode, result.stderr) == (0, b"")
+    assert result.stderr == b"" and b"a frame needs pyarrow" in result.stdout
 
 
 def test_lists_may_be_numpys_arrays_of_any_type():

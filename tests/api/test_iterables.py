@@ -63,35 +63,35 @@ def test_the_rows_of_a_padded_frame_and_arrows_scalars_are_documents():
 
 
 DOUBTFUL = {
-    "rows of a table, and those keys": [{"u": 1, "i": 10}, {"u": 1, "i": 20}],
-    "edge list": [(1, 10), (1, 20), (2, 10)],
-    "3 items, so": [(row // 3, row % 7 + 50, 5) for row in range(30)],
-    "only 0 and 1": [[0, 1, 1], [0, 1, 1], [1, 0, 0]],
-    "row number": [[row, *range(90, 91 + row % 4)] for row in range(12)],
-    "a header": [["user", "item", "rating"], ["1", "2", "3"], ["4", "5", "6", "7"]],
-    "a comment": [["#", "made", "today"], ["a", "b"], ["c"]],
-    "one item each": [["tea,milk"], ["tea,milk,jam"]],
-    "prose": [["Well,", "tea", "then."], ["No."]],
-    "count as two": [["tea", "jam", "bun"], ["Tea"]],
-    "'jam\\n'": [["tea", "jam\n"], ["jam", "bun", "egg"]],
-    "missing value": [["tea", "nan", "jam"], ["jam"]],
-    "decomposed": [["cafe\u0301", "tea", "jam"], ["tea"]],
+    "the same keys.*DataFrame": [{"u": 1, "i": 10}, {"u": 1, "i": 20}],
+    "2 values each.*DataFrame": [(1, 10), (1, 20), (2, 10)],
+    "2 values each": [[row // 3, row % 7 + 50] for row in range(30)],
+    "3 values each": [(row // 3, row % 7 + 50, 5) for row in range(30)],
+    "only 0 and 1.*csr_array": [[0, 1, 1], [0, 1, 1], [1, 0, 0]],
+    "count up": [[row, *range(90, 91 + row % 4)] for row in range(30)],
 }
 
 
 @pytest.mark.parametrize("cause", DOUBTFUL)
-def test_documents_get_the_warnings_of_a_file_in_a_run_and_in_a_stream(cause):
-    pairs, stream = similar_pairs(DOUBTFUL[cause]), SimilarityStream()
-    for document in DOUBTFUL[cause]:
-        stream.add(document)
-    assert cause in warnings_of(pairs) and "warning" in repr(pairs)
-    assert stream.warnings == pairs.stats["warnings"]
-    assert not warnings_of(similar_pairs(DOUBTFUL[cause], input_format="tokens"))
+def test_what_looks_like_a_table_is_refused_unless_it_is_said_to_be_documents(cause):
+    documents, stream = DOUBTFUL[cause], SimilarityStream()
+    for read, data in ((similar_pairs, iter(documents)), (stream.add_many, documents)):
+        with pytest.raises(InputError, match=f"{cause}.*input_format='tokens'"):
+            read(data)
+    stream.add_many(documents, input_format="tokens")
+    expected = brute_force(as_text(documents))
+    assert lines_of(similar_pairs(documents, input_format="tokens")) == lines_of(stream.pairs()) == expected
 
 
-def test_ordinary_documents_get_no_warning(corpus):
-    for documents in (read_tokens(corpus), numbered(), [{"green tea": 2, "jam": 1}, {"jam": 1}, {"bun": 4}]):
-        assert similar_pairs(documents).stats["warnings"] == []
+def test_ordinary_documents_are_taken_as_they_are():
+    for documents in (
+        [["tea", "milk"], ["tea", "jam"], ["Tea", "nan"]],
+        [("tea", "milk"), ("tea",), ("jam", "milk")],
+        [[row, row + 1, row + 2] for row in range(30)],
+        [{"green tea": 2, "jam": 1}, {"jam": 1}, {"bun": 4}],
+    ):
+        pairs = similar_pairs(documents)
+        assert lines_of(pairs) == brute_force(as_text(documents)) and not warnings_of(pairs)
 
 
 def test_the_advice_for_rows_leads_to_their_pairs():

@@ -75,10 +75,12 @@ def test_a_stream_reads_a_matrix_as_a_run_does():
     assert list(similar_pairs(np.array(rows), input_format="one-hot")) == [(1, 2, 1.0)]
 
 
-def test_a_stream_takes_a_dense_array_of_ids_with_a_warning():
-    stream = SimilarityStream()
-    stream.add_many(np.array([[0, 6], [0, 6], [7, 8]]))
-    assert stream.pairs() == [(0, 6, 1.0), (7, 8, 1.0)] and "rows of item ids" in stream.warnings[0]
+def test_a_stream_takes_a_dense_array_of_ids_as_tokens():
+    stream, ids = SimilarityStream(), np.array([[0, 6], [0, 6], [7, 8]])
+    with pytest.raises(InputError, match="rows of item ids"):
+        stream.add_many(ids)
+    stream.add_many(ids, input_format="tokens")
+    assert stream.pairs() == [(0, 6, 1.0), (7, 8, 1.0)]
 
 
 def test_repeated_cells_do_not_overflow_their_type():

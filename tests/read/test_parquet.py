@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from mr_disco import InputError, RunError, similar_pairs
+from mr_disco import DiscoError, InputError, OptionError, RunError, duplicates, match, similar_pairs
 from tests.read.support import BASKETS, advice, assert_holds, refusal, write
 from tests.support import bundled, command, refusal_of, run
 
@@ -175,13 +175,15 @@ def test_each_fault_gets_one_clear_error(tmp_path, monkeypatch):
         write(tmp_path, "hit", content[:9] + bytes(40) + content[49:]), "--columns u,i"
     )
     assert "no column film. Its columns are u, i, s" in refusal(path, "--columns u,film")
-    assert "the column s holds struct" in refusal(path, "--columns u,s")
+    assert "the column s holds struct<x: int64>. Name one of its fields, such as s.x" in refusal(
+        path, "--columns u,s"
+    )
     assert "the column i holds no lists" in refusal(path, "--columns i")
     assert "Leave --input-format out" in refusal(path, "--input-format text")
     assert "is not a parquet file" in refusal(write(tmp_path, "in/b", "a b\n"), "--input-format parquet")
     assert "b is not a parquet file" in refusal(tmp_path / "in", "--columns u,i")
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(RunError, match=r"pip install 'mr_disco\[parquet\]'"):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(RunError, match="needs pyarrow.*pack-environment"):
         run("cosine", path)
 
 
@@ -218,7 +220,8 @@ def test_an_index_that_is_named_as_the_item_or_may_be_the_document(tmp_path):
     assert_holds(path, BASKETS)
     (timed := pd.DataFrame({"who": USERS, "song": ITEMS, "at": range(8)}).set_index("who")).to_parquet(path)
     assert_holds(path, BASKETS, advice(path))
-    assert "columns=('who', 'song')" in similar_pairs(timed).stats["warnings"][0]
+    with pytest.raises(OptionError, match=r"columns=\('who', 'song'\)"):
+        similar_pairs(timed)
 
 
 def test_an_index_that_only_the_metadata_holds_can_be_named(tmp_path):
@@ -250,10 +253,12 @@ def test_dense_vectors_are_refused(tmp_path, kind):
             similar_pairs(data, weighted=True, skip_bad_rows=True)
 
 
-def test_dense_vectors_of_whole_numbers_get_a_warning(tmp_path):
+def test_dense_vectors_of_whole_numbers_are_refused_unless_they_are_said_to_be_items(tmp_path):
     table = pa.table({"vector": [[5.0, 0, 0, 1], [0, 3, 0, 0]]})
     for data in (saved(tmp_path / "a", table), table):
-        assert "dense vectors" in similar_pairs(data, weighted=True).stats["warnings"][0]
+        with pytest.raises(DiscoError, match="dense vectors.*pairs"):
+            similar_pairs(data, weighted=True)
+        assert similar_pairs(data, input_format="pairs").stats["items"] == 4
 
 
 @pytest.mark.parametrize("columns", ["user,items,weights", "items,weights"])
@@ -302,17 +307,19 @@ def test_integers_of_128_bits_are_not_called_damage(tmp_path):
     ("first", "is_item"), [("visitorid", False), ("visitorId", False), ("movieId", False), ("item1", True)]
 )
 def test_a_file_and_a_frame_agree_on_a_first_column_of_ids(tmp_path, first, is_item):
-    table = pa.table({first: [7, 8, 9], "tea": [1, 2, 0], "jam": [0, 2, 1]})
+    table = pa.table({first: [7, 9, 8], "tea": [1, 2, 0], "jam": [0, 2, 1]})
     for data in (saved(tmp_path / "a", table), table):
         assert similar_pairs(data, input_format="one-hot", weighted=True).stats["items"] == 2 + is_item
 
 
 @pytest.mark.parametrize("names", [("msid", "tea", "jam"), ("tea", "jam", "shop_id")])
-def test_a_column_that_may_be_ids_gets_a_warning(tmp_path, names):
+def test_a_column_that_may_be_ids_or_weights_has_to_be_named(tmp_path, names):
     table = pa.table([[7, 8, 9], [1, 2, 0], [3, 2, 1]], names)
     for data in (saved(tmp_path / "a", table), table):
-        stats = similar_pairs(data, input_format="one-hot", weighted=True).stats
-        assert stats["items"] == 3 and "If it holds ids" in stats["warnings"][0]
+        (ids,) = set(names) - {"tea", "jam"}
+        with pytest.raises(DiscoError, match=f"If it holds ids.*{ids}"):
+            similar_pairs(data, input_format="one-hot", weighted=True)
+        assert similar_pairs(data, input_format="one-hot", weighted=True, columns=ids).stats["items"] == 2
 
 
 @pytest.mark.parametrize(
@@ -329,3 +336,36 @@ def test_a_table_with_a_log_is_refused_from_any_depth(tmp_path, monkeypatch, log
     monkeypatch.chdir(path.parent)
     for named in (tmp_path / "t", path, path.name):
         assert f"{tmp_path / 't'} is {kind} table" in refusal(named, "--columns u,i")
+
+
+def test_a_field_of_a_struct_is_named_with_a_dot_unless_a_column_has_that_name(tmp_path):
+    rows = [{"user": {"id": user}, "item": item} for user, item in ROWS]
+    lines = [[{"sku": item, "count": 1} for item in basket] for basket in BASKETS]
+    nested = {"meta": [*rows, None]}
+    assert_holds(saved(tmp_path / "a", nested, row_group_size=3), BASKETS, "--columns meta.user.id,meta.item")
+    assert_holds(saved(tmp_path / "b", {"lines": [*lines, None]}), BASKETS, "--columns lines.sku")
+    pairs = similar_pairs(tmp_path / "b", columns="lines.sku,lines.count", exact=True)
+    assert sorted(pairs) == sorted(similar_pairs(BASKETS))
+    both = saved(tmp_path / "c", {"meta": rows, "meta.item": [item.upper() for item in ITEMS]})
+    assert_holds(both, [list(map(str.upper, one)) for one in BASKETS], "--columns meta.user.id,meta.item")
+    for frame in (pa.table(nested), pl.DataFrame(nested), pd.DataFrame(nested)):
+        assert sorted(similar_pairs(frame, columns="meta.user.id,meta.item")) == sorted(pairs)
+
+
+def test_a_marker_for_a_missing_value_is_no_text(tmp_path):
+    names = ["Ann", "NULL", "NULL", "N/A", "N/A", None, "Nan", "Nan"]
+    table = pa.table({"meta": [{"id": place} for place in range(8)], "name": names})
+    for data in (saved(tmp_path / "a", table),):
+        for function in (duplicates, match):
+            found = function(data, columns="meta.id,name")
+            assert {int(id_) for pair in found for id_ in pair[:2]} == {6, 7}
+
+
+def test_a_text_may_be_several_columns(tmp_path):
+    table = pa.table(
+        {"id": [*"abcd"], "name": ["Acme Ltd", "Acme", "Acme", "NULL"], "more": [None, "Ltd", "N/A", "Acme"]}
+        | {"zip": [101.0, 101.0, None, None]}
+    )
+    for data in (saved(tmp_path / "a", table), table, table.to_pandas()):
+        found = duplicates(data, columns="id,name+more+zip", epsilon=1, sort=True)
+        assert list(found) == [("b", "a", 1.0), ("d", "c", 1.0)]

@@ -6,16 +6,22 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from mr_disco.errors import InputError
 from mr_disco.native import kernel
-from mr_disco.native.arrays import Flags, Int32s, Int64s, UInt64s
+from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
+from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import BLOCK_CELLS, Block, BlockFile
 from mr_disco.read.escapes import SPACE_BYTES
-from mr_disco.read.python.threads import shares, side_by_side
 from mr_disco.read.rows import Rows
 
 # A name with one of these bytes takes a byte more for each in a file of tokens, where it is escaped.
 _IS_SPECIAL = np.array([bool(SPACE_BYTES.match(bytes([byte]))) for byte in range(256)])
+# The places where the cells of this many documents go fit the processor's cache.
+_FEW_DOCUMENTS = 2**14
+_BUCKET_BITS = 8
+# The processor cannot foresee writes at hundreds of cursors, so this far ahead of each is prefetched.
+_AHEAD = 24
 
 
 class Corpus(BlockFile, Protocol):
@@ -102,12 +108,7 @@ class TokenLines(NamedTuple):
 def token_lines(numbers: Int32s, bounds: Int64s, widths: Int32s) -> TokenLines:
     """Where each document would start in a file of tokens, and how many cells are repeats."""
     line_sizes = np.empty(len(bounds) - 1, np.int64)
-
-    def measure(part: slice) -> int:
-        last_seen = np.zeros(len(widths), np.int32)
-        return _measure_documents(numbers, bounds[part.start :], widths, last_seen, line_sizes[part])
-
-    repeats = sum(side_by_side(measure, shares(len(line_sizes), cells=len(numbers))))
+    repeats = _measure_documents(numbers, bounds, widths, np.zeros(len(widths), np.int32), line_sizes)
     return TokenLines(line_offsets(line_sizes), repeats)
 
 
@@ -129,3 +130,62 @@ def _measure_documents(
             last_seen[number] = stamp
         totals[document] = total
     return repeats
+
+
+class _CellTable(NamedTuple):
+    """Cell i is the item `numbers[i]` in `documents[i]`. `weights` is empty if there are none."""
+
+    documents: Int32s
+    numbers: Int32s
+    weights: Float64s
+
+
+def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights: Float64s | None) -> Cells:
+    """Sort cells by their documents, each of which keeps the order of its own.
+
+    A counting sort of shuffled rows, such as `grouping.group`, would miss the cache for each of them, and
+    take over three times as long. So a first one sorts them into buckets of neighbouring documents.
+    """
+    if len(documents) >= 2**31:
+        raise InputError("the frame has more than two billion rows. Write it as Parquet, and pass the path.")
+    cells = _CellTable(documents, numbers, np.empty(0) if weights is None else weights)
+    for shift in (ids.size.bit_length() - _BUCKET_BITS, 0) if ids.size > _FEW_DOCUMENTS else (0,):
+        sizes = np.zeros(1 << _BUCKET_BITS if shift else ids.size, np.int32)
+        is_sorted = not _count_keys(cells.documents, shift, sizes)
+        bounds = bounds_of(sizes)
+        if not is_sorted:
+            moved = _CellTable(
+                np.empty(len(numbers) if shift else 0, np.int32), *map(np.empty_like, cells[1:])
+            )
+            _move_cells(cells, shift, bounds[:-1].astype(np.int32), moved)
+            cells = moved
+    return Cells(names, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes())
+
+
+@kernel
+def _count_keys(documents: Int32s, shift: int, sizes: Int32s) -> int:
+    """Count each cell under its key. Returns how often the documents descend."""
+    descents = before = 0
+    for document in documents:
+        sizes[document >> shift] += 1
+        descents += int(document < before)
+        before = document
+    return descents
+
+
+@kernel
+def _move_cells(cells: _CellTable, shift: int, cursors: Int32s, moved: _CellTable) -> int:
+    """Move each cell to its key's cursor, which then moves on."""
+    for cell in range(len(cells.documents)):
+        key = cells.documents[cell] >> shift
+        place = cursors[key]
+        cursors[key] = place + 1
+        moved.numbers[place] = cells.numbers[cell]
+        prefetch(moved.numbers, place + _AHEAD)
+        if len(moved.documents):
+            moved.documents[place] = cells.documents[cell]
+            prefetch(moved.documents, place + _AHEAD)
+        if len(moved.weights):
+            moved.weights[place] = cells.weights[cell]
+            prefetch(moved.weights, place + _AHEAD)
+    return 0

@@ -1,246 +1,308 @@
 """A frame's rows as documents.
 
 A frame has one (document, item) a row, or a column of lists, or is one-hot: it has a column for each item,
-and perhaps one of ids. Each layout is turned into `Entries`, which `gather` makes documents of.
+and perhaps one of ids. It is read as a file's columns are, but its names stay exactly as they are, and its
+rows are gathered into documents here.
 """
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+import contextlib
+import re
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import types
 
 from mr_disco.errors import InputError, OptionError
+from mr_disco.native.arrays import Float64s, Int32s, Int64s
 from mr_disco.primitives.dictionary import Dictionary
-from mr_disco.read.python.corpus import Cells, bounds_of
-from mr_disco.read.python.first_documents import first_names, lookalikes, may_be_lists
-from mr_disco.read.python.frames import Frame
-from mr_disco.read.python.gathering import Entries, gather
-from mr_disco.read.python.objects import is_collection, shown
-from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.python.threads import meanwhile
-from mr_disco.read.tables.columns import ArrayColumn, Column, ObjectColumn
-from mr_disco.read.tables.entries import (
-    VECTORS_DOUBT,
-    entries_of,
-    may_be_vectors,
-    one_hot_cells,
-    other_than_flags,
+from mr_disco.primitives.names import Names
+from mr_disco.read.dialect import Dialect
+from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
+from mr_disco.read.python.corpus import Cells, gather
+from mr_disco.read.python.frames import (
+    Frame,
+    Values,
+    as_arrow,
+    column_of,
+    ids_array,
+    items_array,
+    mapped_weights,
+    weights_array,
 )
-from mr_disco.read.tables.naming import Named, name_ids, name_items
+from mr_disco.read.python.integers import CHUNK_ROWS, number_integers
+from mr_disco.read.python.objects import ItemCodec, shown
+from mr_disco.read.python.read_context import NO_EDGES, ONE_HOT, ReadContext
+from mr_disco.read.rows import NO_DOCUMENT
+from mr_disco.read.tables.arrow_arrays import (
+    ArrowArray,
+    are_missing,
+    decoded,
+    floats_of,
+    holds_lists,
+    holds_numbers,
+    holds_strings,
+    plain_type,
+    spelled,
+    values_of,
+    whole,
+)
+from mr_disco.read.tables.columns import Columns, checked_entries, entries_of, one_hot_cells, without_bad_rows
 from mr_disco.read.tables.roles import Field, Origin, RoleChooser, Roles
 from mr_disco.read.text.lines import BadRows
 
-ONE_HOT = "one-hot"
-_ONE_HOT_OPTION = f"input_format='{ONE_HOT}'"
+UNLIKE_ENDS = "with undirected, both columns hold items, and only one has integers. Give them one type."
+MISSING = -1
+_FIRST_NAMES = 100
+RowName = Callable[[int], str]
+
+
+class _Numbered(NamedTuple):
+    """Row i holds the name `numbers[i]`, unless that is MISSING. The names are distinct."""
+
+    numbers: Int32s
+    names: Names
+
+
+class _Table(NamedTuple):
+    """A frame's cells: the items, with the document of each or else with the end of each row among them."""
+
+    items: _Numbered
+    ids: _Numbered | None
+    ends: Int32s
+    weights: Float64s | None
 
 
 def read_frame(frame: Frame, context: ReadContext) -> Cells:
-    chooser = _chooser(context)
-    stated = [] if context.columns is None else _places(frame, context.columns, chooser)
+    chooser = role_chooser(context)
+    stated = [] if context.columns is None else frame.places_of(context.columns)
     if stated and context.input_format != ONE_HOT:
-        return _read_columns(frame, chooser.stated(_fields(frame, stated)), context)
+        fields, values = frame.fields(stated)
+        return _read_roles(chooser.stated(fields), values, frame, context)
     if len(stated) > 1:
         raise OptionError("of a one-hot frame, columns= names only the column of ids. Name one, or none.")
-    # The stated ids may be outside the headings, as an expression is.
-    fields = _fields(frame, list(dict.fromkeys([*stated, *frame.headings()])))
-    ids = fields.pop(0) if stated else None
-    items = [field for field in fields if field.origin is Origin.COLUMN]
-    columns = [field.column for field in items]
-    if context.input_format == ONE_HOT or (context.input_format is None and _is_plainly_one_hot(columns)):
-        takes_numbers = context.weighted or context.binarize
-        if not ids and items and chooser.starts_with_ids(items, takes_numbers, context.warnings.append):
-            ids = items.pop(0)
-        return gather(one_hot_entries(frame, items, ids.column if ids else None, context), frame, context)
-    return _read_columns(frame, _unstated_roles(fields, chooser, context), context)
+    fields, values = frame.fields(list(dict.fromkeys([*stated, *range(len(frame.labels))])))
+    items = [field for field in fields[len(stated) :] if field.origin is Origin.COLUMN]
+    if context.input_format == ONE_HOT or (context.input_format is None and _is_one_hot(items, chooser)):
+        ids = fields[0] if stated else None
+        if items and not ids and (ids := chooser.one_hot_ids(items, context.weighted or context.binarize)):
+            items = items[1:]
+        return _read_one_hot(items, ids_array(values[ids.place]) if ids else None, frame, context)
+    return _read_roles(chooser.unstated(fields), values, frame, context)
 
 
-def roles_in(frame: Frame, context: ReadContext) -> Roles:
-    """Choose the roles of a frame that is not one-hot, by its columns' names and types alone."""
-    chooser = _chooser(context)
-    if context.columns is None:
-        return _unstated_roles(_fields(frame, list(frame.headings())), chooser, context)
-    return chooser.stated(_fields(frame, _places(frame, context.columns, chooser)))
+def read_series(series: object, context: ReadContext) -> Cells | None:
+    """The documents in a column of lists, or None if the column is of another type."""
+    lists = column_of(series)
+    if isinstance(lists, list) or not holds_lists(lists.type):
+        return None
+    return read_columns(Columns([lists]), "of lists", "the row at index {}".format, context)
 
 
-def _chooser(context: ReadContext) -> RoleChooser:
-    return RoleChooser("the frame", _columns_option, _ONE_HOT_OPTION, OptionError, context.weighted)
+def role_chooser(context: ReadContext) -> RoleChooser:
+    def columns_option(fields: Sequence[Field]) -> str:
+        labels = tuple(field.label for field in fields)
+        return f"columns={labels if len(labels) > 1 else labels[0]!r}"
 
-
-def _unstated_roles(fields: list[Field], chooser: RoleChooser, context: ReadContext) -> Roles:
-    chosen = chooser.unstated(fields)
-    if len(chosen) == 2 and context.input_format is None:
-        context.warnings += _doubts_of_pair(chosen, fields, chooser)
-    return chooser.stated(chosen)
-
-
-def _doubts_of_pair(pair: list[Field], fields: list[Field], chooser: RoleChooser) -> Iterator[str]:
-    """Warnings about two columns that were taken for the document and the item without being named."""
-    for doubt in chooser.doubts(pair, fields):
-        yield f"{doubt} Any columns= ends this warning."
-    documents, items = (field.column for field in pair)
-    if documents.size > 1 and not other_than_flags(items) and not other_than_flags(documents):
-        yield f"the frame holds only 0 and 1. If each column is an item, pass {_ONE_HOT_OPTION}."
-
-
-def _columns_option(fields: Sequence[Field]) -> str:
-    labels = tuple(field.label for field in fields)
-    return f"columns={labels if len(labels) > 1 else labels[0]!r}"
-
-
-def _fields(frame: Frame, places: list[int]) -> list[Field]:
-    headings = frame.headings()
-    return [
-        Field(place, headings[place].label, column, headings[place].origin)
-        if place in headings
-        else Field(place, "in columns=", column)
-        for place, column in zip(places, frame.columns(places), strict=True)
-    ]
-
-
-def _places(frame: Frame, columns: object, chooser: RoleChooser) -> list[int]:
-    """The places of the columns that the caller's `columns` names."""
-    # The views of a dict, which have a `mapping`, are the only sets with an order.
-    if isinstance(columns, Set | Mapping) and len(columns) > 1 and not hasattr(columns, "mapping"):
-        raise OptionError("columns= needs an order: the document's column, then the item's. Pass a tuple.")
-    if isinstance(columns, str):
-        wanted: list[object] = [columns] if frame.place_of(columns) is not None else [*columns.split(",")]
-    elif is_collection(columns) and getattr(columns, "ndim", 1) == 1:
-        wanted = list(columns)
-    else:
-        wanted = [columns]
-    places = []
-    for column in wanted:
-        if (place := frame.place_of(column)) is None:
-            raise chooser.refusal(_unread_fields(frame), f", of which not exactly one is {shown(column)}")
-        places.append(place)
-    if not 1 <= len(places) <= 3 or len(set(places)) < len(places):
-        raise chooser.refusal(_unread_fields(frame))
-    return places
-
-
-def _unread_fields(frame: Frame) -> list[Field]:
-    """The fields without their rows: a message is not worth reading a lazy frame for."""
-    return [
-        Field(place, label, ObjectColumn([]), origin) for place, (label, origin) in frame.headings().items()
-    ]
-
-
-def _read_columns(frame: Frame, roles: Roles, context: ReadContext) -> Cells:
-    document, items, weights = roles
-    item_label = shown(items.label)
-    weight_column = weights.column if weights else None
-    if weights:
-        context.weighted = True
-    if not document:
-        if not items.column.holds_lists and items.column.first_value is not None:
-            raise OptionError(
-                f"the column {item_label} holds no lists. "
-                "Give columns= the document's column, then the item's."
-            )
-        return read_lists(items.column, weight_column, frame, context)
-    if items.column.holds_flags:
-        raise OptionError(f"the column {item_label} holds flags. If each is an item, pass {_ONE_HOT_OPTION}.")
-    with meanwhile(lambda: name_ids(document.column.coded())) as naming_ids:
-        try:
-            entries = _entries(items.column, weight_column, frame, context)
-        except InputError as error:
-            raise InputError(f"the column {item_label}: {error}") from None
-    ids = naming_ids.result()
-    entries = entries._replace(ids=ids)
-    if context.input_format is None:
-        context.warnings += _doubts_of_names(ids, entries, [shown(document.label), item_label])
-    return gather(entries, frame, context)
-
-
-def read_lists(column: Column, weights: Column | None, frame: Frame, context: ReadContext) -> Cells:
-    """Read a column of lists, in which each row is a document."""
-    if not column.holds_lists:  # it holds nothing at all
-        column = ObjectColumn([[]])
-    cells = gather(_entries(column, weights, frame, context), frame, context)
-    if context.input_format is None and not context.codec.integers:
-        context.warnings += lookalikes("the data", [first_names(cells.names)])
-    return cells
-
-
-def _entries(
-    item_column: Column, weight_column: Column | None, frame: Frame, context: ReadContext
-) -> Entries:
-    try:
-        items, weights, sizes = entries_of(
-            item_column, weight_column, context.weighted, context.skip_bad_rows
-        )
-    except BadRows as bad:
-        raise context.refusal(frame.row_name(bad.offset), bad.problem) from None
-    if sizes is not None and weights is None and context.input_format is None and may_be_vectors(item_column):
-        context.warnings.append(VECTORS_DOUBT)
-    bounds = None if sizes is None else bounds_of(sizes)
-    return Entries(name_items(items.coded(), context.codec), weights=weights, row_bounds=bounds)
-
-
-def _doubts_of_names(ids: Named, entries: Entries, labels: list[str]) -> Iterator[str]:
-    id_names = first_names(ids.names)
-    item_names = first_names(entries.items.names)
-    for label, names in zip(labels, (id_names, item_names), strict=False):
-        if not all(map(str.isdecimal, names)):
-            yield from lookalikes(f"the column {label}", [names])
-    # `name_ids` tells 7 from "7" by a NUL and a number after the second.
-    twin = next((name.partition("\0")[0] for name in id_names if "\0" in name), None)
-    if twin in id_names:
-        yield (
-            f"the column {labels[0]} has {shown(twin)} as values of two types, which count as two "
-            "documents. If they are one, give the column one type."
-        )
-    if entries.row_bounds is None and ids.names.size == len(ids.codes) > 1:
-        if may_be_lists(item_names):
-            yield (
-                f"the column {labels[1]} seems to hold a whole list in one string, which counts as one item. "
-                "Split the strings into lists."
-            )
-        else:
-            yield (
-                f"the column {labels[0]} differs in every row, so each document has one item. "
-                "Name another with columns=."
-            )
-
-
-def _is_plainly_one_hot(columns: list[Column]) -> bool:
-    """Whether the columns can hardly be anything but one-hot. Two of 0 and 1 could be ids and items."""
-    flags = sum(column.holds_flags for column in columns)
-    if flags >= 2 and all(column.holds_flags for column in columns[1:]):
-        return True
-    return len(columns) > 2 and not any(other_than_flags(column) for column in columns)
-
-
-def one_hot_entries(
-    frame: Frame, items: Sequence[Field], ids: Column | None, context: ReadContext
-) -> Entries:
-    """An entry for each cell of the `items` columns that is neither 0 nor missing."""
-    names = context.codec.encode([item.label for item in items])
-    if Dictionary(names).size < names.size or not names.lengths.all():
-        raise InputError("two columns of the one-hot frame have the same name, or one has none. Rename it.")
-    rows, numbers, weights = one_hot_cells(item.column for item in items)
-    if context.binarize:
-        weights = np.where(np.isnan(weights), np.nan, 1.0)
-    elif not context.weighted:
-        others = np.flatnonzero(weights != 1)
-        if len(others):
-            leftmost = others[numbers[others].argmin()]
-            row = int(rows[leftmost])
-            item = items[numbers[leftmost]]
-            raise _not_a_flag(frame.row_name(row), item.label, item.column.value_at(row))
-    # Without weights they only serve to find the cells that hold no number.
-    has_weights = context.weighted or np.isnan(weights).any()
-    row_count = items[0].column.size if items else 0
-    return Entries(
-        Named(numbers, names),
-        name_ids(ids.coded()) if ids else None,
-        ArrayColumn(weights) if has_weights else None,
-        bounds_of(np.bincount(rows, minlength=ids.size if ids else row_count)),
+    format_option = "input_format={!r}".format
+    return RoleChooser(
+        "the frame", columns_option, format_option, OptionError, context.input_format, context.weighted
     )
 
 
-def _not_a_flag(row: str, label: object, value: object) -> InputError:
-    return InputError(
-        f"{row} holds {shown(value)} in the column {shown(label)}, and a one-hot frame holds only 0 and 1. "
-        f"If that column holds ids, pass columns={label!r}. To count other numbers as 1, pass "
-        "binarize=True; to use them, pass weighted=True to similar_pairs."
+def _is_one_hot(fields: list[Field], chooser: RoleChooser) -> bool:
+    """Whether the columns can hardly be anything else. Two of 0 and 1 could also be ids and items."""
+    if sum(field.holds_flags for field in fields) >= 2 and all(field.holds_flags for field in fields[1:]):
+        return True
+    if len(fields) < 2 or not all(field.holds_only_0_and_1 for field in reversed(fields)):
+        return False
+    if len(fields) == 2 and len(fields[0].values()) > 1:
+        raise chooser.refusal(fields)
+    return len(fields) > 2
+
+
+def _read_roles(roles: Roles, values: dict[int, Values], frame: Frame, context: ReadContext) -> Cells:
+    document, items, weights = (values[field.place] if field else None for field in roles)
+    context.weighted |= weights is not None
+    if weights is None and context.weighted:
+        weights = mapped_weights(items)
+    try:
+        columns = Columns(
+            [as_arrow(items, items_array)], ids_array(document), as_arrow(weights, weights_array)
+        )
+    except InputError as error:
+        raise InputError(f"the column {shown(roles.items.label)}: {error}") from None
+    cells = read_columns(columns, roles.items.label, frame.row_name, context)
+    if context.input_format is None and len(cells.numbers) == len(cells.bounds) - 1 > 1:
+        names = cells.names.take(slice(_FIRST_NAMES)).to_list()
+        if any(2 * sum(mark in name for name in names) > len(names) for mark in b",;|"):
+            raise InputError(
+                f"the column {shown(roles.items.label)} seems to hold a document's whole list in one string. "
+                "Split the strings into lists, or if each is one item, pass input_format='pairs'."
+            )
+    return cells
+
+
+def read_columns(columns: Columns, label: object, row_name: RowName, context: ReadContext) -> Cells:
+    """The documents in these columns. `label` is that of the items' column."""
+
+    def read(good: Columns, rows: Int64s, dialect: Dialect) -> _Table:
+        # The kernels release the GIL. The thread ends here, which leaves the runner free to fork.
+        with ThreadPoolExecutor(1) as pool:
+            naming_ids = pool.submit(_numbered_ids, good.ids)
+            try:
+                entries = entries_of(good, rows, dialect)
+                items = _numbered_items(entries.items, context.codec)
+            except InputError as error:
+                raise InputError(f"the column {shown(label)}: {error}") from None
+        if ids := naming_ids.result():
+            ids = ids._replace(numbers=ids.numbers[entries.rows])
+        lacks_id = ids.numbers == MISSING if ids else None
+        weights = checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect)
+        return _Table(items, ids, entries.ends, weights)
+
+    return _cells(read, columns, row_name, context)
+
+
+def _read_one_hot(fields: list[Field], ids: ArrowArray | None, frame: Frame, context: ReadContext) -> Cells:
+    names = context.codec.encode([field.label for field in fields])
+    if Dictionary(names).size < names.size or not names.lengths.all():
+        raise InputError("two columns of the one-hot frame have the same name, or one has none. Rename it.")
+    if word := next((field for field in fields if not holds_numbers(field.kind)), None):
+        raise InputError(f"the column {shown(word.label)} holds no flags. Drop it, or name it in columns=.")
+
+    def read(good: Columns, rows: Int64s, dialect: Dialect) -> _Table:
+        flags = good.items
+        if context.binarize:
+            flags = [pa.array(np.nan_to_num(floats_of(column)) != 0) for column in flags]
+        numbers, ends, weights = one_hot_cells(flags, names, rows, dialect)
+        if ids := _numbered_ids(good.ids):
+            sizes = np.diff(ends, prepend=0)
+            ids = ids._replace(numbers=np.repeat(ids.numbers, sizes))
+            if (orphans := ids.numbers == MISSING).any():
+                raise BadRows(np.repeat(rows, sizes)[orphans], NO_DOCUMENT)
+        return _Table(_Numbered(numbers, names), ids, ends, weights)
+
+    return _cells(read, Columns([field.values() for field in fields], ids), frame.row_name, context)
+
+
+def _cells(
+    read: Callable[[Columns, Int64s, Dialect], _Table],
+    columns: Columns,
+    row_name: RowName,
+    context: ReadContext,
+) -> Cells:
+    """Call `read`, refuse or skip the bad rows that it finds, and gather the others into documents."""
+    dialect = Dialect(has_weights=context.weighted, refusing_negatives=context.refusing_negatives)
+    rows = np.arange(len(columns.items[0]) if columns.items else 0)
+    try:
+        table, faults = without_bad_rows(
+            lambda good, own: read(good, own, dialect), columns, rows, context.skip_bad_rows
+        )
+    except BadRows as bad:
+        raise context.refusal(row_name(bad.offset), _in_keywords(bad.problem)) from None
+    for bad_rows in sorted(faults, key=lambda fault: fault.offset):
+        count = len(np.unique(bad_rows.offsets))
+        context.refuse_or_skip(row_name(bad_rows.offset), _in_keywords(bad_rows.problem), count)
+    cells = _gathered(table, context)
+    if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
+        raise InputError(
+            f"a document has {sizes.max():,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
+            "Split it, or check the order of columns=."
+        )
+    return cells
+
+
+def _in_keywords(problem: str) -> str:
+    """A message for the command, with Python's keywords in place of its options."""
+    problem = problem.replace("add --weighted if", "pass binarize=True, or weighted=True if")
+    return re.sub(r"--weighting (\w+)", r"weighting='\1'", problem).replace("--columns", "columns=")
+
+
+def _gathered(table: _Table, context: ReadContext) -> Cells:
+    (numbers, names), ids, ends, weights = table
+    has_item = numbers != MISSING
+    if ids is None:
+        if context.undirected:
+            raise OptionError(NO_EDGES)
+        cells = Cells(names, numbers, np.append(0, ends), None)
+        return (cells if has_item.all() else cells.keeping(has_item))._replace(weights=weights)
+    documents, id_names = ids
+    if not has_item.all():
+        documents, numbers = documents[has_item], numbers[has_item]
+    if context.undirected:
+        if context.codec.integers and not all(name.lstrip(b"-").isdigit() for name in id_names.to_list()):
+            raise InputError(UNLIKE_ENDS)
+        nodes = Dictionary()
+        sources, targets = nodes.add(id_names)[documents], nodes.add(names)[numbers]
+        is_link = sources != targets  # a loop is its own reverse
+        documents, numbers = np.append(sources, targets[is_link]), np.append(targets, sources[is_link])
+        weights = None if weights is None else np.append(weights, weights[is_link])
+        id_names = names = nodes.names
+    return gather(documents, id_names, numbers, names, weights)
+
+
+def _numbered_items(array: ArrowArray, codec: ItemCodec) -> _Numbered:
+    kind = plain_type(array.type)
+    if numbered := _numbered_integers(array):
+        codec.admit(numbered.names, integers=True)
+    elif holds_strings(kind):
+        numbered = _numbered(array, spelled)
+        codec.admit(numbered.names, integers=False)
+    else:
+        numbered = _numbered(array, lambda values: codec.encode(values.to_pylist()))
+    return numbered
+
+
+def _numbered_ids(array: ArrowArray | None) -> _Numbered | None:
+    """A string or an integer is named by its text, so that a seed gives it the coin it has in a file."""
+    if array is None:
+        return None
+    if types.is_temporal(array.type) and array.type.byte_width <= 8:
+        array = whole(array).view(f"int{array.type.bit_width}")
+    return _numbered_integers(array) or _numbered(array, lambda values: spelled(values, ending=""))
+
+
+def _numbered_integers(array: ArrowArray) -> _Numbered | None:
+    """Number a column of integers, or of the floats that a frame makes of them once one is missing."""
+    kind = plain_type(array.type)
+    if not types.is_integer(kind) and not types.is_floating(kind):
+        return None
+    array = decoded(array)
+    values = values_of(array)
+    if types.is_integer(kind) and not array.null_count:
+        return _Numbered(*number_integers(values))
+    is_there = ~are_missing(array) & (values == values)  # only NaN differs from itself
+    values = values[is_there]
+    if types.is_floating(kind):
+        # Past this, a float may stand for several integers.
+        is_whole = (np.rint(values) == values) & (abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1))
+        if not is_whole.all():
+            return None
+        values = values.astype(np.int64)
+    numbers = np.full(len(array), MISSING, np.int32)
+    numbers[is_there], names = number_integers(values)
+    return _Numbered(numbers, names)
+
+
+def _numbered(array: ArrowArray, spell: Callable[[ArrowArray], Names]) -> _Numbered:
+    """Number a column's values by their names. An empty name is a missing value."""
+    places = None
+    if not holds_strings(array.type):  # each distinct value is then spelled only once
+        array = whole(array)
+        with contextlib.suppress(pa.ArrowNotImplementedError):
+            encoded = array.dictionary_encode()
+            array = encoded.dictionary
+            places = np.where(
+                are_missing(encoded.indices), MISSING, values_of(encoded.indices).astype(np.int32)
+            )
+    dictionary = Dictionary(Names.of([b""]))
+    numbers = np.full(len(array) + 1, MISSING, np.int32)
+    for start in range(0, len(array), CHUNK_ROWS):
+        names = spell(array.slice(start, CHUNK_ROWS))
+        numbers[start : start + names.size] += dictionary.add(names)
+    return _Numbered(
+        numbers[:-1] if places is None else numbers[places], dictionary.names.take(slice(1, None))
     )

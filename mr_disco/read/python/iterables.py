@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.native.arrays import Float64s
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block
@@ -20,6 +19,9 @@ from mr_disco.read.rows import Rows
 _BATCH_ITEMS = 2**16
 # These need no closer look.
 _PLAIN_DOCUMENTS = (list, tuple)
+# So many tuples of one length, or lists of two, are no accident.
+_EVEN_TUPLES, _EVEN_DOCUMENTS = 3, 20
+_AS_A_FRAME = "If they are the rows of a table, pass pandas.DataFrame(rows), with columns=(document, item)"
 
 
 @dataclass
@@ -46,23 +48,24 @@ class IterableCorpus:
     names = Names.of([])  # until `blocks` has read some
 
     def __init__(self, documents: Iterable[object], context: ReadContext) -> None:
-        self._documents, self._context = documents, context
+        self._documents, self._context = iter(documents), context
+        if context.refuses_rows and context.input_format is None:
+            first = list(itertools.islice(self._documents, _EVEN_DOCUMENTS))
+            _refuse_rows(first, context.weighted)
+            self._documents = itertools.chain(first, self._documents)
 
     def blocks(self) -> Iterator[Block]:
         dictionary = Dictionary()
         start = np.uint64(0)
-        for rows, weights in self._weighted_rows():
+        for rows in self.rows():
             numbers = dictionary.add(rows.items)
             self.names = dictionary.names
             line_ends = bounds_of(token_widths(rows.items))[rows.ends]
             offsets = start + line_offsets(np.diff(line_ends, prepend=0))
             start = offsets[-1]
-            yield Block(numbers, rows.ends, offsets[:-1], weights)
+            yield Block(numbers, rows.ends, offsets[:-1], rows.weights)
 
     def rows(self) -> Iterator[Rows]:
-        return (rows for rows, _ in self._weighted_rows())
-
-    def _weighted_rows(self) -> Iterator[tuple[Rows, Float64s | None]]:
         for gathered in self._gathered():
             try:
                 yield self._encoded(gathered)
@@ -73,7 +76,7 @@ class IterableCorpus:
                     except InputError as error:
                         self._context.refuse_or_skip(f"the document at index {document.first}", str(error))
 
-    def _encoded(self, gathered: _Gathered) -> tuple[Rows, Float64s | None]:
+    def _encoded(self, gathered: _Gathered) -> Rows:
         context = self._context
         kind_before = self._context.codec.integers
         rows = Rows(context.codec.encode(gathered.values), np.array(gathered.ends, np.int32))
@@ -86,10 +89,7 @@ class IterableCorpus:
                 place = is_bad.argmax()
                 raise InputError(context.weight_problem(gathered.weights[place], weights[place]))
             weights = weights[is_item]
-        rows = rows.keeping(is_item)
-        if context.input_format is None:
-            context.preview.add(rows)
-        return rows, weights
+        return rows.keeping(is_item)._replace(weights=weights)
 
     def _gathered(self) -> Iterator[_Gathered]:
         gathered = _Gathered(0)
@@ -123,11 +123,32 @@ class IterableCorpus:
         values, problem = _values_in(document)
         if problem:
             self._context.refuse_or_skip(f"the document at index {index}", problem)
-        if isinstance(document, Mapping) and self._context.input_format is None:
-            self._context.preview.add_keys(values)
         if self._context.weighted:
             weights += document.values() if isinstance(document, Mapping) and values else [1] * len(values)
         return values
+
+
+def _refuse_rows(first: list[object], weighted: bool) -> None:
+    """Refuse the shapes in which Python holds the rows of a table or a matrix. They would be misread."""
+    rows = [row for row in first if isinstance(row, list | tuple) and row and not any(map(is_padding, row))]
+    sizes = set(map(len, rows)) if len(rows) == len(first) else set()
+    are_many = len(rows) == _EVEN_DOCUMENTS
+    are_tuples = len(rows) >= _EVEN_TUPLES and all(isinstance(row, tuple) for row in rows)
+    keys = {frozenset(row) if isinstance(row, Mapping) else place for place, row in enumerate(first)}
+    numbers = [row for row in rows if len(row) > 1 and all(isinstance(value, int) for value in row)]
+    # In windows that slide, such as [0, 1], [1, 2], the second values count up too.
+    steps = [{after[at] - row[at] for row, after in itertools.pairwise(numbers)} for at in (0, 1)]
+    if len(sizes) == 1 and min(sizes) > 2 and {*itertools.chain(*numbers)} == {0, 1} and len(rows) > 2:
+        fault = "hold only 0 and 1. If they are a matrix, pass scipy.sparse.csr_array(rows)"
+    elif (len(sizes) == 1 and min(sizes) > 1 and are_tuples) or (sizes == {2} and are_many):
+        fault = f"have {min(sizes)} values each. {_AS_A_FRAME}"
+    elif len(first) > 1 and len(keys) == 1 and not weighted:
+        fault = f"are mappings with the same keys. {_AS_A_FRAME}"
+    elif len(numbers) == _EVEN_DOCUMENTS and steps[0] == {1} != steps[1]:
+        fault = "start with numbers that count up. If those are ids, leave them out"
+    else:
+        return
+    raise InputError(f"the first documents {fault}. If all the values are items, pass input_format='tokens'.")
 
 
 def _values_in(document: object) -> tuple[list[object], str | None]:

@@ -1,20 +1,19 @@
-"""A SciPy sparse matrix of documents by items. Its own index arrays are read, and never written."""
+"""A matrix of documents by items, SciPy's or a dense one. Its own arrays are read, and never written."""
 
 import sys
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.native.arrays import Flags, Int32s
+from mr_disco.native.arrays import Flags
 from mr_disco.primitives.decimals import decimal_names
-from mr_disco.primitives.names import Names
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.read.python.corpus import Cells, bounds_of, token_lines, token_widths
+from mr_disco.read.python.integers import CHUNK_ROWS, number_integers
 from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.python.threads import shares, side_by_side
-from mr_disco.read.tables.integers import CHUNK_ROWS, number_integers
 
 SparseMatrix: TypeAlias = Any  # SciPy ships no types
 # Up to this many columns all get a name. Of a wider matrix, as of hashed features, only those in use do.
@@ -63,7 +62,7 @@ def _usable_weights(matrix: SparseMatrix, weights: np.ndarray, context: ReadCont
 
 def _usable_flags(matrix: SparseMatrix, values: np.ndarray, context: ReadContext) -> Flags | None:
     """The cells to keep, or None for all. A stored 0 is no item."""
-    if all(side_by_side(lambda part: _are_ones(values[part]), shares(len(values)))):
+    if all((values[start : start + CHUNK_ROWS] == 1).all() for start in range(0, len(values), CHUNK_ROWS)):
         return None
     is_bad = np.isnan(values) if context.binarize else (values != 0) & (values != 1)
     is_kept: Flags = _without_bad_rows(matrix, is_bad, context) & (values != 0)
@@ -72,18 +71,23 @@ def _usable_flags(matrix: SparseMatrix, values: np.ndarray, context: ReadContext
 
 def _cells_of(matrix: SparseMatrix) -> tuple[Cells, int]:
     """Every stored cell, and how many of them repeat another."""
-    names, numbers = _numbered_columns(matrix)
+    columns = matrix.indices[: matrix.indptr[-1]]
+    if matrix.shape[1] <= _NARROW:
+        numbers, names = np.ascontiguousarray(columns, np.int32), decimal_names(np.arange(matrix.shape[1]))
+    else:
+        numbers, names = number_integers(columns)
     bounds = matrix.indptr.astype(np.int64)
     offsets, repeats = token_lines(numbers, bounds, token_widths(names))
     return Cells(names, numbers, bounds, None, offsets, range(matrix.shape[1])), repeats
 
 
-def _are_ones(values: np.ndarray) -> bool:
-    return all((values[start : start + CHUNK_ROWS] == 1).all() for start in range(0, len(values), CHUNK_ROWS))
-
-
 def _by_rows(data: SparseMatrix) -> SparseMatrix:
     """Return the matrix in the CSR layout: `data` itself if it already is."""
+    if isinstance(data, np.ndarray):  # a missing value is 0, as in a one-hot frame
+        dense = np.asarray(np.ma.filled(data, 0))
+        rows, columns = np.nonzero((dense != 0) & (dense == dense))
+        bounds = bounds_of(np.bincount(rows, minlength=len(dense)))
+        return SimpleNamespace(data=dense[rows, columns], indices=columns, indptr=bounds, shape=dense.shape)
     if data.format in ("csr", "csc"):
         _check_indexes(data)
     # Converting adds up the repeated cells of a COO matrix, which would overflow a narrow type.
@@ -120,14 +124,6 @@ def _check_indexes(matrix: SparseMatrix) -> None:
             f"the matrix's index arrays do not fit its shape {matrix.shape}. Build it again; "
             "its check_format() says what is wrong."
         )
-
-
-def _numbered_columns(matrix: SparseMatrix) -> tuple[Names, Int32s]:
-    columns = matrix.indices[: matrix.indptr[-1]]
-    if matrix.shape[1] <= _NARROW:
-        return decimal_names(np.arange(matrix.shape[1])), np.ascontiguousarray(columns, np.int32)
-    numbers, used = number_integers(columns)
-    return decimal_names(used), numbers
 
 
 def _without_bad_rows(matrix: SparseMatrix, is_bad: Flags, context: ReadContext) -> Flags:

@@ -116,6 +116,12 @@ def _integer_names(values: Sequence[object]) -> Names | None:
     return None
 
 
+def is_instance(value: object, library: str, *classes: str) -> bool:
+    """Whether `value` is of one of the library's classes. Whoever holds one has imported the library."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(value, tuple(getattr(module, name) for name in classes))
+
+
 def unwrapped(value: object) -> object:
     """The Python value in one of Arrow's scalars, or in an array of no dimensions."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -189,6 +195,17 @@ def name_of(item: Item) -> bytes:
         raise InputError(
             f"the item {item!a:.60} is not valid Unicode. Decode the data with its own encoding."
         ) from None
+
+
+def id_name(place: int, value: object) -> str:
+    """The name of a document's id: the text of a string or an integer, or else its place among the ids."""
+    value = unwrapped(value)
+    if is_padding(value):
+        return ""
+    if isinstance(value, str) and string_names([value]):
+        return plain_str(value)
+    number = whole_number(value)
+    return str(number) if number is not None and abs(number) < TOO_LARGE else f"\0{place}"
 
 
 def as_weights(values: Sequence[object]) -> Float64s:

@@ -6,9 +6,11 @@ import numpy as np
 
 from mr_disco.errors import InputError
 from mr_disco.native.arrays import Flags, Float64s
-from mr_disco.read.python.first_documents import DocumentPreview
 from mr_disco.read.python.objects import ItemCodec, shown
 from mr_disco.weightings import WEIGHTINGS
+
+ONE_HOT = "one-hot"
+NO_EDGES = "undirected is for a table whose rows are edges. Pass a frame of two columns, or leave it out."
 
 
 @dataclass
@@ -26,10 +28,9 @@ class ReadContext:
     weighted: bool = False
     weighting: str = "raw"
     undirected: bool = False
+    refuses_rows: bool = False  # documents that look like the rows of a table need an `input_format`
 
     codec: ItemCodec = field(default_factory=ItemCodec)
-    preview: DocumentPreview = field(default_factory=DocumentPreview)
-    warnings: list[str] = field(default_factory=list)
     skipped_rows: int = 0
     first_skipped_row: str | None = None
     first_problem: str = ""
@@ -48,11 +49,12 @@ class ReadContext:
             f"{place}: {problem} To leave out such rows, pass skip_bad_rows=True (--skip-bad-rows)."
         )
 
+    @property
+    def refusing_negatives(self) -> str | None:
+        return None if WEIGHTINGS[self.weighting].takes_negative else self.weighting
+
     def bad_weights(self, weights: Float64s) -> Flags:
-        bad = ~np.isfinite(weights)
-        if not WEIGHTINGS[self.weighting].takes_negative:
-            bad |= weights < 0
-        return bad
+        return ~np.isfinite(weights) | ((weights < 0) & bool(self.refusing_negatives))
 
     def weight_problem(self, given: object, weight: float) -> str:
         if np.isfinite(weight):
@@ -60,8 +62,7 @@ class ReadContext:
         return f"the weight {shown(given)} is not a finite number. Mend it."
 
     def reading_warnings(self) -> list[str]:
-        """The warnings that reading the data has given cause for. `preview.warnings()` has the others."""
-        if not self.skipped_rows:
-            return self.warnings
         first = f"{self.first_skipped_row}: {self.first_problem}"
-        return [f"left out {self.skipped_rows:,} of the rows. The first is {first}", *self.warnings]
+        return (
+            [f"left out {self.skipped_rows:,} of the rows. The first is {first}"] if self.skipped_rows else []
+        )

@@ -3,21 +3,52 @@
 import io
 import os
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
+from mr_disco.extras import load_pyarrow
 from mr_disco.read.python.corpus import Corpus
-from mr_disco.read.python.frame_documents import ONE_HOT, one_hot_entries, read_frame, read_lists
-from mr_disco.read.python.frames import ListedFrame, array_column, as_frame, is_series, series_column
-from mr_disco.read.python.gathering import NO_EDGES, gather
 from mr_disco.read.python.iterables import IterableCorpus
 from mr_disco.read.python.matrices import is_matrix, read_matrix
-from mr_disco.read.python.objects import unwrapped
-from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.tables.roles import Field
+from mr_disco.read.python.objects import is_instance, unwrapped
+from mr_disco.read.python.read_context import NO_EDGES, ONE_HOT, ReadContext
+
+if TYPE_CHECKING:
+    from mr_disco.read.python.frames import Frame
 
 _KINDS = "an iterable of documents, a SciPy sparse matrix, or a frame of pandas, Polars or Arrow"
+
+
+def is_frame(data: Any) -> bool:
+    if isinstance(data, np.ndarray):
+        return bool(data.dtype.names) and data.ndim == 1
+    return (
+        (hasattr(type(data), "__arrow_c_stream__") and not is_series(data))
+        or is_instance(data, "pandas", "DataFrame")
+        or is_instance(data, "polars", "DataFrame", "LazyFrame")
+        or is_instance(data, "pyarrow.dataset", "Dataset", "Scanner")
+        or (is_instance(data, "duckdb", "DuckDBPyConnection") and bool(data.description))
+    )
+
+
+def is_series(data: object) -> bool:
+    return (
+        is_instance(data, "pandas", "Series")
+        or is_instance(data, "polars", "Series")
+        or is_instance(data, "pyarrow", "Array", "ChunkedArray")
+    )
+
+
+def as_frame(data: object) -> "Frame | None":
+    """`data` as a `Frame`, or None if it is no table. Only a table needs pyarrow."""
+    if not is_frame(data):
+        return None
+    load_pyarrow("a frame")
+    from mr_disco.read.python.frames import Frame
+
+    return Frame(data)
 
 
 def open_corpus(data: object, context: ReadContext) -> Corpus:
@@ -31,6 +62,8 @@ def open_corpus(data: object, context: ReadContext) -> Corpus:
     if type(data) is list and context.input_format is None and context.columns is None:
         return IterableCorpus(data, context)
     if frame is not None:
+        from mr_disco.read.python.frame_documents import read_frame
+
         _check_options("a frame", context, ("pairs", ONE_HOT), takes_columns=True)
         return read_frame(frame, context)
     if is_matrix(data):
@@ -45,9 +78,10 @@ def open_corpus(data: object, context: ReadContext) -> Corpus:
     _check_options("documents in memory", context, ("tokens",))
     # A series of pandas holds Python's own lists, unless its type is Arrow's.
     if is_series(data) and str(getattr(data, "dtype", "")) != "object":
-        column = series_column(data)
-        if column.holds_lists:
-            return read_lists(column, None, ListedFrame(["items"], [column]), context)
+        load_pyarrow("a column")
+        from mr_disco.read.python.frame_documents import read_series
+
+        return read_series(data, context) or IterableCorpus(data, context)
     return IterableCorpus(data, context)
 
 
@@ -88,8 +122,4 @@ def _read_dense(array: np.ndarray, context: ReadContext) -> Corpus:
             "a dense array could be a matrix of documents by items, or rows of item ids. "
             "Pass scipy.sparse.csr_array(data) for the first, or data.tolist() for the second."
         )
-    columns = [array_column(column) for column in np.ma.filled(array, 0).view(np.ndarray).T]
-    frame = ListedFrame(range(len(columns)), columns)
-    items = [Field(place, place, column) for place, column in enumerate(columns)]
-    cells = gather(one_hot_entries(frame, items, None, context), frame, context)
-    return cells._replace(items=range(len(columns)))
+    return read_matrix(array, context)

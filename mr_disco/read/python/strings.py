@@ -1,18 +1,20 @@
 """Texts from Python: a list of strings, a column or a frame. They are written to a file for the job."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.primitives.names import Names
-from mr_disco.read.python.frames import Frame, as_frame, is_series, series_column
+from mr_disco.read.missing import MARKERS
 from mr_disco.read.python.objects import is_collection, is_padding, shown, unwrapped, whole_number
 from mr_disco.read.python.read_context import ReadContext
+from mr_disco.read.python.sources import as_frame
 from mr_disco.read.rows import NO_ID
 from mr_disco.read.staged_texts import staged_line
-from mr_disco.read.tables.columns import MISSING, Column
+
+if TYPE_CHECKING:
+    from mr_disco.read.python.frames import Frame
 
 
 class Written(NamedTuple):
@@ -35,12 +37,10 @@ def write_texts(data: object, columns: object, context: ReadContext, path: Path)
                 text = text if type(text) is str else _as_text(text)
                 name = None
                 if ids is not None:
-                    id_ = unwrapped(id_)
-                    number = whole_number(id_)
-                    name = "" if is_padding(id_) else str(id_ if number is None else number)
+                    name = _as_cell(id_)
                     if text and not name:
                         raise InputError(NO_ID)
-                    are_integers &= number is not None or not name
+                    are_integers &= not name or whole_number(unwrapped(id_)) is not None
                 file.write(staged_line(text, name))
             except InputError as fault:
                 context.refuse_or_skip(f"the text at index {position}", str(fault))
@@ -59,10 +59,7 @@ def _as_text(value: object) -> str:
 
 def _ids_and_texts(data: object, columns: object) -> tuple[Iterable[object] | None, Iterable[object]]:
     if (frame := as_frame(data)) is not None:
-        *ids, texts = map(_values_of, frame.columns(_places(frame, columns)))
-        return ids[0] if ids else None, texts
-    if is_series(data):
-        return None, _values_of(series_column(data))
+        return _columns_of(frame, columns)
     if isinstance(data, Mapping):
         return data.keys(), data.values()
     if not is_collection(data) or isinstance(data, Set) or hasattr(data, "columns"):
@@ -72,29 +69,27 @@ def _ids_and_texts(data: object, columns: object) -> tuple[Iterable[object] | No
     return None, data
 
 
-def _places(frame: Frame, columns: object) -> list[int]:
-    labels = ", ".join(map(shown, frame.labels[:12]))
-    if columns is None:
-        if len(frame.labels) != 1:
-            raise OptionError(
-                f"the frame has the columns {labels}. Name the texts' with columns=, perhaps after the ids'."
-            )
-        return [0]
-    if isinstance(columns, str):
-        columns = [columns] if frame.place_of(columns) is not None else columns.split(",")
-    wanted = list(columns) if is_collection(columns) else [columns]
-    places = [place for column in wanted if (place := frame.place_of(column)) is not None]
-    if len(set(places)) != len(wanted) or len(places) not in (1, 2):
+def _columns_of(frame: "Frame", columns: object) -> tuple[Iterable[object] | None, Iterable[object]]:
+    """The ids and the texts, by [ID,]TEXT. The TEXT A+B is two columns, unless one has that name."""
+    if columns is None and len(frame.labels) == 1:
+        return None, frame.values([0])[0]
+    *ids, text = frame.listed(columns) or [None]
+    if text is None or len(ids) > 1:
         raise OptionError(
-            f"the frame has the columns {labels}, and columns={shown(columns)} does not fit them. "
-            "Name the texts', perhaps after the ids'."
+            f"the frame has the columns {', '.join(map(shown, frame.labels[:12]))}. "
+            "Name the texts' with columns=, perhaps after the ids'."
         )
-    return places
+    is_joined = isinstance(text, str) and frame.place_of(text) is None
+    values = frame.values(frame.places_of([*ids, *(str(text).split("+") if is_joined else [text])]))
+    parts = values[len(ids) :]
+    return values[0] if ids else None, map(_joined, *parts) if is_joined else parts[0]
 
 
-def _values_of(column: Column) -> Iterator[object]:
-    codes, values = column.coded()
-    distinct: Sequence[Any] = (
-        [name.decode() for name in values.to_list()] if isinstance(values, Names) else list(values)
-    )
-    return (None if code == MISSING else distinct[code] for code in codes.tolist())
+def _joined(*cells: object) -> str:
+    return " ".join(text for text in map(_as_cell, cells) if text and text not in MARKERS)
+
+
+def _as_cell(value: object) -> str:
+    value = unwrapped(value)
+    number = whole_number(value)
+    return "" if is_padding(value) else str(value if number is None else number)

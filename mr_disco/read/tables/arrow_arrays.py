@@ -4,7 +4,8 @@ The common types are read from their buffers. pyarrow's own conversions import p
 which takes longer than reading millions of rows.
 """
 
-from typing import Any, TypeAlias
+import json
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -216,3 +217,29 @@ def _fields_in(array: ArrowArray) -> list[tuple[str, ArrowArray]]:
         (name, pa.Array.from_buffers(pa.large_list(inner.type), len(array), [None, bounds], children=[inner]))
         for name, inner in _fields_in(array.flatten())
     ]
+
+
+class PandasIndex(NamedTuple):
+    """The levels of pandas' index in an Arrow schema.
+
+    pandas stores its index after the columns, and says so in the schema's metadata.
+    """
+
+    named: list[str]
+    unnamed: list[str]
+    ranges: dict[str, range]  # a named index that counts evenly has no column
+
+    @staticmethod
+    def of(schema: Any) -> "PandasIndex":
+        unnamed = [name for name in schema.names if name.startswith("__index_level_")]
+        try:
+            levels = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
+            ranges = {
+                str(level["name"]): range(level["start"], level["stop"], level["step"])
+                for level in levels
+                if isinstance(level, dict) and level["name"] is not None
+            }
+        except (KeyError, TypeError, ValueError):  # pandas did not write it
+            return PandasIndex([], unnamed, {})
+        named = [level for level in levels if level in schema.names and level not in unnamed]
+        return PandasIndex(named, unnamed, ranges)

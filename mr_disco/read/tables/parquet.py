@@ -15,12 +15,12 @@ def _detect(
     load_pyarrow(f"reading {files[0].name}")
     from mr_disco.read.tables.parquet_layout import LayoutFinder
 
-    return LayoutFinder(files, options, warn).parts_of
+    return LayoutFinder(files, options).parts_of
 
 
 def _read(source: Source, parts: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:
     load_pyarrow(f"reading {source.file.name}")
-    from mr_disco.read.tables.parquet_rows import read_row_groups
+    from mr_disco.read.tables.parquet_file import read_row_groups
 
     return read_row_groups(source, parts, skips_bad_rows)
 
@@ -32,4 +32,5 @@ FORMAT = PartedFormat(
     read=_read,
     takes=("--columns",),
     composes=True,
+    uses_arrow=True,
 )

@@ -13,8 +13,7 @@ from pyarrow import parquet
 from mr_disco.errors import InputError
 from mr_disco.native.arrays import Int64s
 from mr_disco.read.files import InputFile, Opener, copied
-from mr_disco.read.tables.arrow import ArrowArray
-from mr_disco.read.tables.arrow_arrays import kept_rows
+from mr_disco.read.tables.arrow_arrays import ArrowArray, kept_rows
 from mr_disco.read.tables.parquet_file import ParquetTable, open_table, varying_partitions
 
 # Of a row group of the copy.

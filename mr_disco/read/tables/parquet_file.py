@@ -1,4 +1,4 @@
-"""An open Parquet file, with the columns that are kept in its folders' names or in pandas' metadata."""
+"""Reads a Parquet file, with the columns that are kept in its folders' names or in pandas' metadata."""
 
 import contextlib
 from collections import defaultdict
@@ -12,9 +12,13 @@ from pyarrow import parquet
 
 from mr_disco.errors import InputError
 from mr_disco.read.detect.chosen_columns import place_of
+from mr_disco.read.dialect import Dialect, Source
 from mr_disco.read.files import InputFile
-from mr_disco.read.tables.arrow import ArrowArray, ArrowColumn, ArrowType, PandasIndex
+from mr_disco.read.rows import Batch
+from mr_disco.read.tables.arrow_arrays import ArrowArray, ArrowType, PandasIndex, column_at, nested_fields
+from mr_disco.read.tables.columns import Columns, parse_columns
 from mr_disco.read.tables.roles import Field, Origin
+from mr_disco.read.text.lines import BLOCK_BYTES
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # The buffer makes it read page by page, where it would otherwise hold a row group's whole column.
@@ -23,10 +27,20 @@ _OPTIONS = {"buffer_size": 2**16, "pre_buffer": False, "page_checksum_verificati
 _MOST_INDEX_BYTES = 4
 # pyarrow builds such a column's dictionary anew for each read, so this many batches are read at once.
 _INDEXED_BATCHES = 4
+_BATCH_VALUES = 2**18
+# Each column costs some calls in each batch, so a wide table's batches must not get too short.
+_LEAST_ONE_HOT_ROWS = 2**12
+# Copies of a text are stored once, so a row group's bytes may be far fewer than those of its texts.
+_MOST_TEXTS = 2**12
+# So many rows tell whether a one-hot table starts with ids.
+_FIRST_ROWS = 2**10
 
 
 class ParquetTable:
-    """An open Parquet file. Its columns are the stored ones, then partitions, then pandas' range indexes."""
+    """An open Parquet file. Its columns are the stored ones, then partitions, then pandas' range indexes.
+
+    Its `names` go on with the nested fields.
+    """
 
     def __init__(self, name: str, raw: IO[bytes]) -> None:
         self.name, self._raw = name, raw
@@ -46,32 +60,39 @@ class ParquetTable:
         }
         self.types |= dict.fromkeys(self.ranges, pa.int64())
         self.columns = [*stored, *self.partition, *self.ranges]
+        # The column that each nested field lies in.
+        self._outer: dict[str, str] = {}
+        for column in stored:
+            for path, kind in nested_fields(column, self.types[column]).items():
+                if path not in self.types:
+                    self.types[path], self._outer[path] = kind, column
+        self.names = [*self.columns, *self._outer]
 
     def field(self, place: int) -> Field:
-        """Return the field at this place. Its column has no rows, and only tells the type."""
-        name = self.columns[place]
-        origin = Origin.COLUMN
-        if name in self.ranges:
-            origin = Origin.RANGE_INDEX
-        elif name in self._index.named:
-            origin = Origin.INDEX
-        return Field(place, name, ArrowColumn(pa.chunked_array([], self.types[name])), origin)
+        name = self.names[place]
+        origin = Origin.INDEX if name in self._index.named else Origin.COLUMN
+
+        def first_rows() -> ArrowArray:
+            groups = range(self.reader.metadata.num_row_groups)
+            return next(
+                columns[0] for group in groups for columns in self.batches([name], group, 0, _FIRST_ROWS)
+            )
+
+        return Field(
+            place, name, self.types[name], first_rows, Origin.UNIQUE_INDEX if name in self.ranges else origin
+        )
 
     def fields(self, partitions: set[str]) -> list[Field]:
         """The fields that count where the user names none: no unnamed index, and only these `partitions`."""
         left_out = {*self._index.unnamed, *(self.partition.keys() - partitions)}
         return [self.field(place) for place, name in enumerate(self.columns) if name not in left_out]
 
-    def preview(self, name: str, rows: int) -> ArrowColumn:
-        """The first rows of a stored column."""
-        batch = next(self.reader.iter_batches(rows, columns=[name], use_threads=False))
-        return ArrowColumn(batch.column(0))
+    def place_of(self, wanted: str) -> int:
+        return place_of(self.name, self.names, len(self.columns), wanted)
 
     def column_named(self, wanted: str) -> str:
         """Return this file's name for a column. The files of a folder need not spell a name alike."""
-        if self.columns.count(wanted) == 1:
-            return wanted
-        return self.columns[place_of(self.name, self.columns, len(self.columns), wanted)]
+        return wanted if self.names.count(wanted) == 1 else self.names[self.place_of(wanted)]
 
     def value_count(self, names: list[str], group: int) -> int:
         """How many values these columns have in a row group, those inside lists too."""
@@ -90,7 +111,7 @@ class ParquetTable:
             if name in self.ranges:
                 labels = self.ranges[name][first : first + batch.num_rows]
                 return pa.array(np.arange(labels.start, labels.stop, labels.step))
-            return batch.column(name)
+            return column_at(batch, name)
 
         stored = [name for name in names if name not in self.partition and name not in self.ranges]
         for batch in self._stored_batches(stored, group, rows):
@@ -116,17 +137,53 @@ class ParquetTable:
             reader = parquet.ParquetFile(
                 self._raw, metadata=reader.metadata, read_dictionary=indexed, **_OPTIONS
             )
-        for batch in reader.iter_batches(together * rows, [group], names, use_threads=False):
+        outer = list(dict.fromkeys(self._outer.get(name, name) for name in names))
+        for batch in reader.iter_batches(together * rows, [group], outer, use_threads=False):
             yield from (batch.slice(start, rows) for start in range(0, batch.num_rows, rows))
 
     def _chunks(self, names: list[str], group: int) -> list[Any]:
         metadata = self.reader.metadata.row_group(group)
-        wanted = set(names)
+        wanted = {self._outer.get(name, name) for name in names}
         return [
             chunk
             for chunk in map(metadata.column, range(metadata.num_columns))
             if chunk.path_in_schema in wanted or chunk.path_in_schema.partition(".")[0] in wanted
         ]
+
+
+def columns_read(dialect: Dialect) -> list[str]:
+    """The names of the columns in use: those of the items, and then any of the ids and of the weights."""
+    items = [dialect.field, dialect.item_header, *dialect.more_texts, *filter(None, dialect.column_items)]
+    return [name for name in (*items, dialect.document_header, dialect.weight_header) if name is not None]
+
+
+def read_row_groups(source: Source, groups: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:
+    """Read these row groups, or with None all, a batch of rows at a time and only the columns in use."""
+    dialect = source.dialect
+    with open_table(source.file) as table:
+        metadata = table.reader.metadata
+        sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+        starts = np.cumsum([0, *sizes]).tolist()
+        names = list(map(table.column_named, columns_read(dialect)))
+        for group in filter(sizes.__getitem__, range(len(sizes)) if groups is None else groups):
+            first = starts[group]
+            for arrays in table.batches(names, group, first, _batch_size(table, names, group, dialect)):
+                weights = None if dialect.weight_header is None else arrays.pop()
+                ids = None if dialect.document_header is None else arrays.pop()
+                row_numbers = np.arange(first, first + len(arrays[0]))
+                try:
+                    yield parse_columns(Columns(arrays, ids, weights), row_numbers, dialect, skips_bad_rows)
+                except InputError as error:
+                    raise InputError(f"{table.name}, the column {names[0]}: {error}") from None
+                first += len(row_numbers)
+
+
+def _batch_size(table: ParquetTable, names: list[str], group: int, dialect: Dialect) -> int:
+    rows: int = table.reader.metadata.row_group(group).num_rows
+    if dialect.has_texts:
+        return min(BLOCK_BYTES * rows // max(1, table.stored_bytes(names, group)) + 1, _MOST_TEXTS)
+    size = _BATCH_VALUES * rows // max(table.value_count(names, group), rows) + 1
+    return max(size, _LEAST_ONE_HOT_ROWS) if dialect.column_items else size
 
 
 def _partition_of(path: str) -> dict[str, str]:

@@ -1,38 +1,38 @@
-"""Which columns of a table hold the document, the items and the weights."""
+"""Which columns of a Parquet file or a frame hold the document, the items and the weights."""
 
 import enum
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from pyarrow import types
 
 from mr_disco.errors import DiscoError
 from mr_disco.read.detect.chosen_columns import has_items_first, likely_places
-from mr_disco.read.detect.preview import (
-    is_column_name,
-    names_ids,
-    names_items,
-    names_weights,
-    surely_names_ids,
+from mr_disco.read.detect.preview import surely_names_ids as names_ids
+from mr_disco.read.tables.arrow_arrays import (
+    ArrowArray,
+    ArrowType,
+    element_type,
+    floats_of,
+    holds_lists,
+    holds_numbers,
+    plain_type,
 )
-from mr_disco.read.formats import Warn
-from mr_disco.read.python.objects import shown
-from mr_disco.read.tables.columns import Column
-from mr_disco.read.tables.entries import cell_values, other_than_flags
-from mr_disco.read.tables.naming import name_ids
+from mr_disco.read.tables.columns import VECTORS_REMEDY
 
 # What row labels are called once they have been through a CSV.
 _ROW_LABELS = ("", "Unnamed: 0")
-# So many distinct whole numbers are hardly weights.
+# So many distinct integers are hardly weights.
 _MANY_IDS = 10
-_LISTS = (list, set, np.ndarray)
+_VECTOR_ROWS = 32
 
 
 class Origin(enum.Enum):
     COLUMN = enum.auto()
     INDEX = enum.auto()  # a named level of pandas' index
-    RANGE_INDEX = enum.auto()  # one that counts evenly, and so differs in every row
+    UNIQUE_INDEX = enum.auto()  # one that is known to differ in every row
 
 
 class Field(NamedTuple):
@@ -40,19 +40,27 @@ class Field(NamedTuple):
 
     place: int
     label: object
-    column: Column
+    kind: ArrowType
+    values: Callable[[], ArrowArray]  # of a file, only the first rows
     origin: Origin = Origin.COLUMN
 
     @property
     def name(self) -> str:
         return str(self.label)
 
+    @property
+    def holds_flags(self) -> bool:
+        return bool(types.is_boolean(plain_type(self.kind)))
+
+    @property
+    def holds_only_0_and_1(self) -> bool:
+        return holds_numbers(self.kind) and bool(
+            np.isin(np.nan_to_num(floats_of(self.values())), (0, 1)).all()
+        )
+
 
 class Roles(NamedTuple):
-    """The columns of the document, the items and the weights.
-
-    Without a document's column, each row is a document.
-    """
+    """Without a column for the document, each row is one."""
 
     document: Field | None
     items: Field
@@ -61,143 +69,112 @@ class Roles(NamedTuple):
 
 @dataclass(frozen=True)
 class RoleChooser:
-    """Chooses `Roles`, for a Parquet file or a frame. Its attributes word its messages for either."""
+    """Chooses `Roles`. Its attributes word the messages for the command or for Python."""
 
     table_name: str
     columns_option: Callable[[Sequence[Field]], str]
-    one_hot_option: str
+    format_option: Callable[[str], str]
     error: type[DiscoError]
+    input_format: str | None
     weighted: bool
 
     def stated(self, fields: Sequence[Field]) -> Roles:
-        """The roles of the one to three columns that the user has named, or that `unstated` gives."""
+        """The roles of the one to three columns that the user has named."""
         first, *others = fields
-        if not others:
-            return Roles(None, first)
-        if not _holds_item_lists(first):
-            return Roles(first, *others)
-        if len(others) == 1 and others[0].column.holds_lists:
-            return Roles(None, first, others[0])
-        raise self.error(
-            f"{self.table_name}: the column {first.name} holds lists, and is taken for the document. "
-            f"If each row is a document, use {self.columns_option([first])}."
-        )
-
-    def unstated(self, fields: Sequence[Field]) -> list[Field]:
-        """Guess the columns that the user would have named. The index counts if the columns are too few."""
-        columns = [field for field in fields if field.origin is Origin.COLUMN]
-        needs_index = len(fields) == 2 and len(columns) < 2
-        if needs_index and not any(field.column.holds_lists for field in columns):
-            pair = _index_first(fields)
-            return pair[::-1] if columns and has_items_first([field.name for field in pair]) else pair
-        are_two_lists = len(columns) == 2 and all(map(_holds_item_lists, columns))
-        if len(columns) not in (1, 2) or are_two_lists:
-            raise self.refusal(fields)
-        return columns
-
-    def doubts(self, pair: Sequence[Field], fields: Sequence[Field]) -> Iterator[str]:
-        """Why two columns that the user has not named may not be the document and the item."""
-        first, second = pair
-        if has_items_first([first.name, second.name]):
-            yield (
-                f"the first column, {shown(first.label)}, counts as the document, though its name suggests "
-                f"the item. If it holds the items, use {self.columns_option([second, first])}."
+        if len(fields) > 3 or len({field.place for field in fields}) < len(fields):
+            raise self.error(
+                f"{self.table_name}: name the document's column, the item's and perhaps the weight's. "
+                "Name each once."
             )
-        if names_weights(second.name):
-            yield f"the column {shown(second.label)} counts as the item, though its name suggests weights."
-        if first.column.holds_flags or second.column.holds_flags:
-            yield f"a column holds flags. If each is an item, use {self.one_hot_option}."
-        for index in fields:
-            if index.origin is not Origin.INDEX or index in pair:
-                continue
-            if not index.column.size or not are_distinct(index.column):  # unread, or it groups rows
-                yield (
-                    f"the index {shown(index.label)} is left out. "
-                    f"If it holds the documents, use {self.columns_option([index, first])}."
-                )
+        if not others and not holds_lists(first.kind) and not types.is_null(first.kind):
+            raise self.error(
+                f"{self.table_name}: the column {first.name} holds no lists. "
+                "Name the document's column, then the item's."
+            )
+        if not others:
+            roles = Roles(None, first)
+        elif not _holds_item_lists(first):
+            roles = Roles(first, *others)
+        elif len(others) == 1 and holds_lists(others[0].kind):
+            roles = Roles(None, first, others[0])
+        else:
+            raise self.error(
+                f"{self.table_name}: the column {first.name} holds lists, and is taken for the document. "
+                f"If each row is a document, use {self.columns_option([first])}."
+            )
+        if not roles.weights and not self.input_format and _are_vectors(roles.items):
+            raise self.error(
+                f"{self.table_name}: the lists in {roles.items.name} are of one length and repeat numbers, "
+                f"as dense vectors do. {VECTORS_REMEDY} If they are items, add {self.format_option('pairs')}."
+            )
+        return roles
 
-    def refusal(self, fields: Sequence[Field], remark: str = "") -> DiscoError:
+    def unstated(self, fields: Sequence[Field]) -> Roles:
+        """The roles in a table of one column of lists, or of a document's and an item's in that order.
+
+        A named index counts if the columns are too few.
+        """
+        chosen = [field for field in fields if field.origin is Origin.COLUMN]
+        if len(fields) == 2 and len(chosen) < 2 and not any(holds_lists(field.kind) for field in chosen):
+            is_reversed = chosen and has_items_first([field.name for field in _index_first(fields)])
+            chosen = _index_first(fields)[:: -1 if is_reversed else 1]
+        if len(chosen) == 1 and (holds_lists(chosen[0].kind) or types.is_null(chosen[0].kind)):
+            return self.stated(chosen)
+        if len(chosen) != 2 or _holds_item_lists(chosen[0]):
+            raise self.refusal(fields)
+        places = {field.place for field in chosen}
+        is_unclear = (
+            has_items_first([field.name for field in chosen])
+            or chosen[1].holds_flags
+            or any(field.origin is Origin.INDEX and field.place not in places for field in fields)
+        )
+        if is_unclear and self.input_format != "pairs":
+            raise self.refusal(fields)
+        return self.stated(chosen)
+
+    def refusal(self, fields: Sequence[Field]) -> DiscoError:
         names = ", ".join(field.name for field in _index_first(fields)[:30]) or "(none)"
-        return self.error(f"{self.table_name} has the columns {names}{remark}. {self._advice(fields)}")
+        return self.error(f"{self.table_name} has the columns {names}. {self._advice(fields)}")
 
     def _advice(self, fields: Sequence[Field]) -> str:
-        columns = [field for field in fields if field.origin is Origin.COLUMN]
-        if lists := [field for field in columns if field.column.holds_lists]:
-            return self._advice_on_lists(lists)
-        flags = sum(field.column.holds_flags for field in columns)
-        if flags > 1 and flags >= len(columns) - 1:
-            return f"If each is an item, add {self.one_hot_option}."
+        one_hot = self.format_option("one-hot")
+        if lists := [field for field in fields if holds_lists(field.kind)]:
+            advice = f"If each row is a document, name its list of items: {self.columns_option(lists[:1])}"
+            if len(lists) > 1 and holds_numbers(element_type(lists[1].kind)):
+                return f"{advice} (or, with weights, {self.columns_option(lists[:2])})."
+            return f"{advice}."
+        if sum(field.holds_flags for field in fields) >= max(2, len(fields) - 1):
+            return f"If each is an item, add {one_hot}."
         if len(fields) < 2:
             return "It needs a column of lists, or one for the document and one for the item."
-        return self._advice_on_pairs(fields)
-
-    def _advice_on_lists(self, lists: list[Field]) -> str:
-        weights = [field for field in lists if names_weights(field.name) or _holds_float_lists(field)]
-        items = next((field for field in lists if field not in weights), lists[0])
-        advice = f"If each row is a document, name its list of items: {self.columns_option([items])}"
-        if weights and items not in weights:
-            advice += f" (or, with the weights, {self.columns_option([items, weights[0]])})"
-        return f"{advice}."
-
-    def _advice_on_pairs(self, fields: Sequence[Field]) -> str:
-        may_group = [field for field in fields if field.origin is not Origin.RANGE_INDEX]
+        may_group = [field for field in fields if field.origin is not Origin.UNIQUE_INDEX]
         fields = _index_first(may_group if len(may_group) > 1 else fields)
-        names = [field.name for field in fields]
-        likely = [fields[place] for place in likely_places(names, len(names), False, weighted=True)]
-        chosen = likely if self.weighted else likely[:2]
-        advice = f"Say which hold the document and the item: {self.columns_option(chosen)}"
-        if likely != chosen and names_weights(likely[2].name):
-            advice += f" (with weights, {self.columns_option(likely)})"
-        return f"{advice} (or, if each column is an item, {self.one_hot_option})."
+        places = likely_places([field.name for field in fields], len(fields), False, self.weighted)
+        return (
+            f"Say which hold the document and the item: {self.columns_option([fields[at] for at in places])} "
+            f"(or, if each column is an item, {one_hot})."
+        )
 
-    def starts_with_ids(self, fields: Sequence[Field], takes_numbers: bool, warn: Warn) -> bool:
-        """Whether a one-hot table's first column holds ids. Only that column need have its rows."""
+    def one_hot_ids(self, fields: Sequence[Field], takes_numbers: bool) -> Field | None:
+        """The first column of a one-hot table, if it holds ids. Among weights, its name has to say so."""
         first, *others = fields
-        holds_ids = _holds_ids(first, takes_numbers)
-        if holds_ids is None and not takes_numbers:
-            option = self.columns_option([first])
-            warn(f"took the column {shown(first.label)} for ids. {option} ends this warning.")
-            return True
-        if takes_numbers:  # otherwise ids among the items are refused, as they are no flags
-            named = [field for field in others if _is_named_as_ids(field) and not field.column.holds_flags]
-            if holds_ids is None and _may_be_ids(first):
-                named.insert(0, first)
-            for field in named:
-                option = self.columns_option([field])
-                warn(f"the column {shown(field.label)} counts as an item. If it holds ids, use {option}.")
-        return bool(holds_ids)
-
-
-def _holds_ids(first: Field, takes_numbers: bool) -> bool | None:
-    """Whether the first column holds ids. None for distinct numbers, of which its name says nothing."""
-    column, name = first.column, first.name
-    if column.holds_flags:
-        return False
-    if names_ids(name) or name in _ROW_LABELS:
-        return True
-    is_usual_name = is_column_name(name) and not name[-1].isdigit()  # item1 is followed by item2
-    if not other_than_flags(column):
-        return is_usual_name and are_distinct(column)
-    values = cell_values(column)
-    if surely_names_ids(name) or np.isnan(values).any() or (is_column_name(name) and not takes_numbers):
-        return True
-    if is_usual_name:  # a word such as "product" may be an item, which many rows then lack
-        return not names_items(name) or bool(np.count_nonzero(values == 0) <= 1)
-    return None if are_distinct(column) else False
-
-
-def _is_named_as_ids(field: Field) -> bool:
-    return names_ids(field.name) or surely_names_ids(field.name)
-
-
-def _may_be_ids(field: Field) -> bool:
-    values = cell_values(field.column)
-    is_telling = field.name.lower().endswith("id") or len(values) >= _MANY_IDS
-    return is_telling and bool((values == np.floor(values)).all())
-
-
-def are_distinct(column: Column) -> bool:
-    return name_ids(column.coded()).names.size == column.size
+        doubtful = [field for field in others if names_ids(field.name) and not field.holds_flags]
+        holds_ids = not holds_numbers(first.kind) or names_ids(first.name) or first.name in _ROW_LABELS
+        if not holds_ids and not first.holds_only_0_and_1:
+            values = floats_of(first.values())
+            are_distinct = len(np.unique(values)) == len(values)
+            holds_ids = bool(others) and all(field.holds_flags for field in others)
+            holds_ids |= are_distinct and not takes_numbers
+            is_telling = len(values) >= _MANY_IDS or (len(values) > 2 and (np.diff(values) == 1).all())
+            if not holds_ids and are_distinct and is_telling and types.is_integer(first.kind):
+                doubtful.append(first)
+        if doubtful and takes_numbers:
+            raise self.error(
+                f"{self.table_name}: the column {doubtful[0].name} may hold ids or an item's weights. "
+                f"If it holds ids, add {self.columns_option(doubtful[:1])}. If not, store it as floats, "
+                "under a name that does not end in id."
+            )
+        return first if holds_ids and not first.holds_flags else None
 
 
 def _index_first(fields: Sequence[Field]) -> list[Field]:
@@ -206,10 +183,14 @@ def _index_first(fields: Sequence[Field]) -> list[Field]:
 
 
 def _holds_item_lists(field: Field) -> bool:
-    """Whether the column holds lists of items. A tuple or a record may instead be an id of several parts."""
-    column = field.column
-    return column.holds_lists and (column.first_value is None or isinstance(column.first_value, _LISTS))
+    """Whether the column holds lists of items. A map may instead be an id of several parts."""
+    return holds_lists(field.kind) and not types.is_map(field.kind)
 
 
-def _holds_float_lists(field: Field) -> bool:
-    return field.column.lists().elements.holds_floats
+def _are_vectors(field: Field) -> bool:
+    """Whether the first lists are numbers of one length, and most repeat one, as baskets seldom do."""
+    if not _holds_item_lists(field) or not holds_numbers(element_type(field.kind)):
+        return False
+    lists = [row for row in field.values()[:_VECTOR_ROWS].to_pylist() if row and None not in row]
+    is_even = len(lists) > 1 and len(set(map(len, lists))) == 1
+    return is_even and 2 * sum(len(set(row)) < len(row) for row in lists) > len(lists)

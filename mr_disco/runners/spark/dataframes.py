@@ -21,16 +21,16 @@ from mr_disco.documents.reading import encode_documents
 from mr_disco.errors import InputError, OptionError
 from mr_disco.finish.named_pairs import read_scored
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.corpus import token_lines, token_widths
-from mr_disco.read.python.frame_documents import read_frame, roles_in
-from mr_disco.read.python.frames import ListedFrame
-from mr_disco.read.python.gathering import NO_EDGES, UNLIKE_ENDS
+from mr_disco.read.python.frame_documents import UNLIKE_ENDS, read_columns, role_chooser
+from mr_disco.read.python.frames import Frame
 from mr_disco.read.python.objects import shown
-from mr_disco.read.python.read_context import ReadContext
+from mr_disco.read.python.read_context import NO_EDGES, ReadContext
 from mr_disco.read.rows import Documents, Rows
-from mr_disco.read.tables.arrow import ArrowColumn
+from mr_disco.read.tables.arrow_arrays import as_strings, holds_lists
+from mr_disco.read.tables.columns import Columns
+from mr_disco.read.tables.roles import Roles
 from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.runners.spark.executor_tasks import output_pieces, task_number
 from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches
@@ -48,7 +48,7 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
             f"a Spark DataFrame is never read as {context.input_format}. Give it a row for each document and "
             "item, as unpivot() and a filter do for a column of each item, or give it a column of lists."
         )
-    roles = roles_in(_Stretch(to_arrow_schema(frame.schema).empty_table()), context)
+    roles = _roles_in(frame, context)
     context.weighted |= roles.weights is not None
     places = [field.place for field in roles if field]
     # By place, as a name may hold a dot or come twice.
@@ -57,17 +57,14 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
     )
     if context.undirected:
         chosen = _both_ways(
-            chosen, has_edges=roles.document is not None and not roles.items.column.holds_lists
+            chosen, has_edges=roles.document is not None and not holds_lists(roles.items.kind)
         )
     if roles.document:
         chosen = chosen.repartition(runner.parallelism, chosen.columns[0]).sortWithinPartitions(
             chosen.columns[0]
         )
-    labels = [frame.columns[place] for place in places]
-    for_tasks = dataclasses.replace(
-        context, input_format="pairs", columns=range(len(places)), undirected=False, warnings=[]
-    )
-    work = partial(_documents_of_partition, for_tasks, labels, roles.document is not None)
+    for_tasks = dataclasses.replace(context, columns=None, undirected=False)
+    work = partial(_documents_of_partition, for_tasks, roles.items.name, roles.document is not None)
     output = runner.run_and_persist(runner.driver.map_partitions(chosen, work))
 
     # A document without an id has the offset of its line in a file of tokens, and so that line's coin.
@@ -79,6 +76,14 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
         if report.skipped_rows:
             context.refuse_or_skip(report.first_skipped_row, report.first_problem, report.skipped_rows)
     return _holds_integers(frame.schema[roles.items.place].dataType)
+
+
+def _roles_in(frame: DataFrame, context: ReadContext) -> Roles:
+    """Choose the roles by the columns' names and types alone."""
+    empty, chooser = Frame(to_arrow_schema(frame.schema).empty_table()), role_chooser(context)
+    if context.columns is None:
+        return chooser.unstated(empty.fields(range(len(empty.labels)))[0])
+    return chooser.stated(empty.fields(empty.places_of(context.columns))[0])
 
 
 def _both_ways(edges: DataFrame, has_edges: bool) -> DataFrame:
@@ -97,27 +102,22 @@ def _holds_integers(kind: object) -> bool:
     return _holds_integers(kind.keyType) if isinstance(kind, MapType) else isinstance(kind, IntegralType)
 
 
-class _Stretch(ListedFrame):
-    """Some rows of a partition. They have no index that the user knows, so a message shows their values."""
-
-    def __init__(self, table: "pyarrow.Table") -> None:
-        super().__init__(table.column_names, [ArrowColumn(column) for column in table.columns])
-        self._table = table
-
-    def row_name(self, row: int) -> str:
-        return f"the row {shown(tuple(column[row].as_py() for column in self._table.columns))}"
+def _row_name(table: "pyarrow.Table", row: int) -> str:
+    """A partition's rows have no index that the user knows, so a message shows their values."""
+    return f"the row {shown(tuple(column[row].as_py() for column in table.columns))}"
 
 
-def _documents_of_partition(
-    context: ReadContext, labels: list[str], has_ids: bool, batches: Batches
-) -> Batches:
+def _documents_of_partition(context: ReadContext, label: str, has_ids: bool, batches: Batches) -> Batches:
     """Turn a partition's rows into pieces of encoded documents, followed by the task's report."""
 
     def pieces() -> Iterator[Piece]:
         report, line_bytes = Report(task_number(), "mapper"), 0
         with tempfile.TemporaryFile(dir=SparkFiles.getRootDirectory()) as file:
             for table in _stretches(batches, has_ids):
-                cells = read_frame(_Stretch(table.rename_columns(labels)), context)
+                ids, items, *weights = table.columns if has_ids else [None, *table.columns]
+                cells = read_columns(
+                    Columns([items], ids, *weights), label, partial(_row_name, table), context
+                )
                 if not has_ids:
                     offsets = token_lines(cells.numbers, cells.bounds, token_widths(cells.names)).offsets
                     cells = cells._replace(identities=offsets + line_bytes)
@@ -179,16 +179,10 @@ def result_of(runner: SparkRunner, has_integers: bool, names: tuple[str, ...]) -
 
 def _pairs_of_partition(has_integers: bool, batches: Batches) -> Batches:
     for scored in read_scored(io.BufferedReader(Incoming(batches), 2**20)):
-        items = _strings(scored.names)
-        if has_integers:
-            items = items.cast("int64")
+        items = as_strings(scored.names).cast("int64" if has_integers else "string")
         columns = [items.take(scored.first), items.take(scored.second), scored.scores / MILLION]
         for name, values in scored.more.items():
             if MORE_COLUMNS[name] is str:
-                values = _strings(values)
+                values = as_strings(values).cast("string")
             columns.append(values / MILLION if MORE_COLUMNS[name] is DECIMAL else values)
         yield pyarrow.record_batch(columns, names=[*PAIR_COLUMNS, *scored.more])
-
-
-def _strings(names: Names) -> "pyarrow.Array":
-    return pyarrow.array(names.to_list(), "binary").cast("string")
