@@ -6,10 +6,11 @@ import json
 import os
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from pyarrow import ArrowException, parquet
+from pyarrow import ArrowException, Table, parquet
 
 from mr_disco.api.pair_arrays import from_tables
 from mr_disco.api.saved_results import Saved
@@ -56,7 +57,7 @@ def _read(path: str, files: list[InputFile]) -> Saved:
         if columns[:2] not in _ALL_HEADINGS:
             raise ValueError(f"it has the columns {', '.join(columns)}")
         integers = "int" in str(schema.types[0])
-        tables = map(_row_groups, files)
+        tables = map(_parquet_tables, files)
     else:
         description = _checked(path, stored.read_bytes() if stored.is_file() else None)
         output_format, columns = _layout_of(first_line.decode(errors="replace"))
@@ -67,7 +68,7 @@ def _read(path: str, files: list[InputFile]) -> Saved:
     # Each part of a folder of Parquet files has the description of them all.
     expected = stats.get("pairs") if stored.is_file() else None
     pairs = from_tables(
-        itertools.chain.from_iterable(tables),
+        _read_ahead(itertools.chain.from_iterable(tables)),
         stats.get("pairs") or 0,
         description.get("integers", integers),
         columns,
@@ -80,6 +81,15 @@ def _read(path: str, files: list[InputFile]) -> Saved:
     return Saved(pairs, {"measure": None, "pairs": pairs.size, "warnings": []}, None, is_directed)
 
 
+def _read_ahead(tables: Iterator[ArrowTable]) -> Iterator[ArrowTable]:
+    """Have a second thread read the next table while the caller numbers the items of this one."""
+    with ThreadPoolExecutor(1) as reader:
+        upcoming = reader.submit(next, tables, None)
+        while (table := upcoming.result()) is not None:
+            upcoming = reader.submit(next, tables, None)
+            yield table
+
+
 def _first_line(file: InputFile) -> bytes:
     with open_local(file) as content:
         return content.readline().rstrip(b"\r\n")
@@ -90,9 +100,9 @@ def _chunks(file: InputFile) -> Iterator[bytes]:
         yield from iter(functools.partial(content.read, _CHUNK_BYTES), b"")
 
 
-def _row_groups(file: InputFile) -> Iterator[ArrowTable]:
+def _parquet_tables(file: InputFile) -> Iterator[ArrowTable]:
     with parquet.ParquetFile(file.path, pre_buffer=False) as opened:
-        yield from map(opened.read_row_group, range(opened.num_row_groups))
+        yield from (Table.from_batches([batch]) for batch in opened.iter_batches())
 
 
 def _checked(path: str, text: bytes | None) -> dict[str, Any]:

@@ -18,6 +18,10 @@ from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH, PAIR_COLUMN
 
 _SCORE = PAIR_COLUMNS[2]
 _DTYPES: dict[type, type] = {str: object, float: np.float64, int: np.int64, bool: np.bool_}
+_INTEGER_TYPES = ("int64", "uint64")
+# Integers in Parquet are numbered by their eight bytes. With this bit flipped, those are short names to the
+# dictionary, which it finds without comparing texts.
+_FLIPPED_BIT = 2**62
 
 
 class PairArrays(NamedTuple):
@@ -116,34 +120,40 @@ def from_tables(tables: Iterable[Any], expected: int, integers: bool, names: tup
     """Collect the Arrow tables of a result that was written out. It holds one of them at a time."""
     dictionary = Dictionary()
     collected = _Columns(names, expected)
+    stored_type = "string"
     for batch in (batch for table in tables for batch in table.to_batches() if batch.num_rows):
         first, second, *more = collected.next_rows(batch.num_rows)
+        stored_type = str(batch.schema.types[0])
         for column, items in zip((first, second), batch.columns, strict=False):
-            column[:] = _numbered(items, dictionary)
+            column[:] = _added(_bytes_of(items), dictionary)
         if first.min() < 0 or np.count_nonzero(second < 0) != batch.column(2).null_count:
             raise ValueError("a pair lacks an item or its score")
         for column, values in zip(more, batch.columns[2:], strict=True):
             is_plain = column.dtype.kind in "if" and not values.null_count
             # pyarrow's own conversion imports pandas, which takes longer than reading a million pairs.
             column[:] = np.from_dlpack(values) if is_plain else values.to_pylist()
+    if stored_type in _INTEGER_TYPES:
+        return collected.as_pairs(dictionary.names.joined().view(stored_type) ^ _FLIPPED_BIT)
     return collected.as_pairs(_items(dictionary.names, integers))
 
 
-def _numbered(items: Any, dictionary: Dictionary) -> Int32s:
-    """Number an Arrow array of strings or integers. Each distinct item is spelled and looked up once."""
-    coded = items.dictionary_encode(null_encoding="encode")
-    distinct = coded.dictionary.cast("string")
-    _, offsets, text = distinct.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(distinct) + 1, 4 * distinct.offset)
-    return _added(Names(padded(text), bounds[:-1], bounds[1:]), dictionary).take(
-        np.from_dlpack(coded.indices)
-    )
+def _bytes_of(items: Any) -> Names:
+    """The bytes of each string or integer in an Arrow array. A null has none."""
+    if str(items.type) in _INTEGER_TYPES:
+        numbers = np.from_dlpack(items.drop_null() if items.null_count else items) ^ _FLIPPED_BIT
+        is_valid = items.is_valid().to_pylist() if items.null_count else np.ones(len(items))
+        return Names.back_to_back(numbers.view(np.uint8), numbers.itemsize * np.array(is_valid, np.int32))
+    strings = items.cast("string")
+    _, offsets, text = strings.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(strings) + 1, 4 * strings.offset)
+    return Names(padded(text), bounds[:-1], bounds[1:])
 
 
 def _added(names: Names, dictionary: Dictionary) -> Int32s:
     """Each name's number. The empty name, which stands for no match, gets -1."""
+    if (is_item := names.lengths > 0).all():
+        return dictionary.add(names)
     numbers = np.full(names.size, -1, np.int32)
-    is_item = names.lengths > 0
     numbers[is_item] = dictionary.add(names.take(is_item))
     return numbers
 

@@ -22,6 +22,8 @@ ODD = [["a\tb", "=c", "'d", "é\n\\n"], ["a\tb", "=c"]]
 RESULTS = {
     "strings": lambda: similar_pairs(ODD, details=True, counts=True, labels={"=c": "x\ty,"}),
     "integers": lambda: similar_pairs([[10, 9, 2**70], [9, 10]], "confidence"),
+    "64 bits": lambda: similar_pairs([[0, -1, 2**62, -(2**63)]]),
+    "unsigned": lambda: similar_pairs([[0, 2**64 - 1]]),
     "matrix": lambda: similar_pairs(scipy.sparse.csr_array([[1, 0, 1, 0]])),
     "empty": lambda: similar_pairs([[1], [2]]),
 }
