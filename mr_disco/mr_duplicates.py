@@ -9,19 +9,18 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
 from mr_disco.job import DiscoJob
 
 # isort: split
-from mr_disco.estimators import estimate
-from mr_disco.finish import verify, write
+from mr_disco.errors import OptionError
+from mr_disco.finish import write
 from mr_disco.plan import DROP
 from mr_disco.settings import DUPLICATES
 from mr_disco.step import Step
-from mr_disco.texts import dropping, members, transposing
+from mr_disco.texts import comparing, components, dropping, prefixes
 
 
 class MRDuplicates(DiscoJob):
     """Find the texts that nearly repeat an earlier one, exactly.
 
-    Each text is an item, and each of its shingles a document. A text is dropped if it reaches epsilon with
-    an earlier one that is kept.
+    A text is dropped if its set of shingles reaches epsilon with that of an earlier one that is kept.
     """
 
     @classmethod
@@ -29,15 +28,18 @@ class MRDuplicates(DiscoJob):
         return DUPLICATES
 
     def inputs(self) -> tuple[list[str], list[str]]:
-        return self.options.against or [], super().inputs()[1]
+        if self.options.against and self.options.containing:
+            raise OptionError(
+                "--against and --containing each name the other side. Give one of them in each run."
+            )
+        return self.options.against or self.options.containing or [], super().inputs()[1]
 
     def steps(self) -> list[Step]:
         return [
-            *transposing.steps(self.plan),  # texts -> a document for each shingle
-            *members.steps(self.plan),  # the texts that could be in a pair, without their copies
-            *estimate.steps(self.plan),  # the pairs that meet in their rarest shingles
-            *verify.steps(self.plan),  # their exact scores
-            *dropping.steps(self.plan),  # which text of a pair is dropped
+            *prefixes.steps(self.plan),  # texts -> their shingles, the rarest first
+            *components.steps(self.plan),  # the components of those that meet in their rarest shingles
+            *comparing.steps(self.plan),  # within each, a text against the kept ones before it
+            *dropping.steps(self.plan),  # the dropped texts and their copies, by name
             *write.steps(self.plan, [DROP]),
         ]
 

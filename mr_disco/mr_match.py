@@ -15,7 +15,7 @@ from mr_disco.finish import top, write
 from mr_disco.plan import NAME
 from mr_disco.settings import MATCH
 from mr_disco.step import Step
-from mr_disco.texts import matching, members, transposing
+from mr_disco.texts import matching, transposing
 
 
 class MRMatch(DiscoJob):
@@ -39,11 +39,10 @@ class MRMatch(DiscoJob):
 
     def steps(self) -> list[Step]:
         return [
-            *transposing.steps(self.plan),  # names -> a document for each shingle
-            *members.steps(self.plan),  # the distinct names
+            *transposing.steps(self.plan),  # names -> an item for each, and a document for each shingle
             *estimate.steps(self.plan),  # the scores of those that share a shingle
             *top.steps(self.plan),  # each one's best
-            *matching.steps(self.plan),
+            *matching.steps(self.plan),  # ties, --one-to-one and --unmatched
             *write.steps(self.plan, [NAME]),
         ]
 

@@ -21,12 +21,12 @@ LISTS = DICTIONARY, QUERIES, STOP_WORDS = "dictionary", "queries", "stop_words"
 # What a step can read: the user's files, or the output of one of the steps, which run in this order.
 INPUT = "input"
 GROUP = "group"
-SHARED = "shared"  # of texts: how many of each one's shingles are another's too
+SHINGLE, ORDER, LINK = "shingle", "order", "link"  # of duplicates, which then goes on with COMPARE
+TALLY = "tally"  # of match: the totals of its documents
 COUNT = "count"  # --magnitudes stands in for its output
 EXPORT = "export"
 JOIN, REGROUP = "join", "regroup"
 TOTAL, MEAN, NORM = "total", "mean", "norm"  # of each item's weights
-RARITY = "rarity"  # of each text's shingles
 SAMPLE = "sample"  # the paper bounds its shuffle
 COLLIDE, COMPARE = "collide", "compare"
 VERIFY, TOP = "verify", "top"
@@ -181,7 +181,7 @@ class Plan:
     @property
     def may_recount(self) -> bool:
         """Whether the run has a verify step. The route may still leave it no candidates."""
-        return self.settings.recounts or self.drops_duplicates
+        return self.settings.recounts
 
     @property
     def cuts_off_hashes(self) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mr_disco import accuracy
 from mr_disco.checks import check_choice, check_number, check_oversampling, check_seed
 from mr_disco.errors import OptionError
-from mr_disco.measures import COSINE, JACCARD, MEASURES, RATIOS, RP3BETA, Measure
+from mr_disco.measures import COSINE, JACCARD, MEASURES, OVERLAP, RATIOS, RP3BETA, Measure
 from mr_disco.result_columns import PAIR_COLUMNS
 from mr_disco.weightings import WEIGHTINGS
 
@@ -88,6 +88,9 @@ class Settings:
     center: str | None = None
     shingles: str | None = None
     pairs: bool = False
+    containing: bool = False
+    one_to_one: bool = False
+    unmatched: bool = False
     alpha: float = 0.6
     beta: float = 0.4
     holdout: float | None = None
@@ -118,7 +121,11 @@ class Settings:
         has_weights = any(map(given.get, ("weighted", "weighting", "center")))
         if job == RECOMMEND and (has_weights or str(given.get("columns")).count(",") == 2):
             given = {"measure_name": COSINE.name} | given
+        if given.get("containing"):  # its paths are among the job's inputs
+            given = {"measure_name": OVERLAP.name} | given | {"containing": True}
         given = JOB_DEFAULTS.get(job, {}) | given
+        if given.get("one_to_one") and given["top"] == 1:  # any of a name's pairs may be the one left to it
+            del given["top"]
         if job == RECOMMEND:
             return given | {"recommendations": given["top"], "top": given["neighbors"]}
         measure = MEASURES.get(str(given.get("measure_name")))
@@ -154,8 +161,6 @@ class Settings:
         """The module of `mr_disco.estimators` that finds the pairs."""
         if self.weighted:
             return "weighted"
-        if self.job == DUPLICATES:
-            return "prefix"
         if self.measure.weighs_documents:
             return "walks"
         if self.estimator != ESTIMATORS[0] and not self.verify and not self.samples_nothing:
@@ -340,6 +345,10 @@ class Settings:
                 f"--shingles must be words:N or letters:N, with N from 1 to {_LONGEST_SHINGLE}, "
                 f"not {self.shingles!r}."
             )
+        if self.containing and self.measure is not OVERLAP:
+            raise OptionError("--containing scores by the share of the listed text. Leave --measure out.")
+        if self.one_to_one and self.top:
+            raise OptionError("--one-to-one gives a name one match at most. Leave --top out.")
 
     def _check_association(self) -> None:
         if self.measure.weighs_documents and self.annotate:

@@ -9,6 +9,7 @@ PARTITION_MB = "mr_disco.partition.mb"
 DISK_MB = "mr_disco.disk.mb"
 MEMORY_MB = "mr_disco.memory.mb"
 MAX_CANDIDATES = "mr_disco.max.candidates"
+MAX_PAIRS = "mr_disco.max.pairs"
 VERIFY_WAY = "mr_disco.verify"
 OUTAGE_SECONDS = "mr_disco.outage.seconds"
 HEADERS = "mr_disco.headers"
@@ -16,7 +17,17 @@ ENVIRONMENT = "mr_disco.environment"
 # The start of the names by which tests and benchmarks force a choice that sizes make otherwise.
 ROUTE = "mr_disco.route."
 
-_KNOWN = (PARTITION_MB, DISK_MB, MEMORY_MB, MAX_CANDIDATES, VERIFY_WAY, OUTAGE_SECONDS, HEADERS, ENVIRONMENT)
+_KNOWN = (
+    PARTITION_MB,
+    DISK_MB,
+    MEMORY_MB,
+    MAX_CANDIDATES,
+    MAX_PAIRS,
+    VERIFY_WAY,
+    OUTAGE_SECONDS,
+    HEADERS,
+    ENVIRONMENT,
+)
 _MEANT_FOR_US = re.compile(r"mr_?disco\.", re.IGNORECASE)
 
 

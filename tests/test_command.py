@@ -53,6 +53,7 @@ VALUES = {
     "--quoting": "none",
     "--encoding": "cp1252",
     "--words": "posts",
+    "--containing": "x",
     "--output-format": "csv",
     "--annotate": "--queries x",
 }

@@ -10,11 +10,11 @@ from mr_disco.read.python.objects import as_item, is_padding, name_of, shown, un
 from mr_disco.read.python.sources import as_frame
 from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, is_path
 
-# The caller's function deals with --against itself.
+# The caller's function deals with --against and --containing itself.
 _OPTIONS = {
     option.removeprefix("--").replace("-", "_"): declared
     for option, declared in OPTIONS.items()
-    if option != "--against"
+    if option not in ("--against", "--containing")
 }
 # These would print, exit or run a single task, where the caller expects pairs.
 _NOT_FOR_A_CALL = ("--help-all", "--version", "--mapper", "--combiner", "--reducer", "--step-num", "--spark")

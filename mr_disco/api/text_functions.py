@@ -35,14 +35,15 @@ def duplicates(
     texts: object,
     *,
     against: object = None,
+    containing: object = None,
     pairs: bool = False,
     keep: PathLike | None = None,
-    measure: Ratio = "jaccard",
+    measure: Ratio | None = None,
     epsilon: float = 0.8,
     shingles: str = "words:5",
     columns: object = None,
     whole_files: bool = False,
-    words: Literal["text", "posts"] = "text",
+    words: Literal["all", "text", "posts"] = "all",
     input_format: TextsFormat | None = None,
     delimiter: str | None = None,
     quoting: Literal["double", "none", "backslash"] = "double",
@@ -69,6 +70,8 @@ def duplicates(
         texts: a list of strings, a column, a frame, a mapping of ids to strings, or a path. A text is named
             by its id, or else by its position from 0.
         against: texts that are held already. One without an id has a negative position: `against[kept]`.
+        containing: in place of `against`, texts to look for inside the others. They are named likewise.
+        measure: by default "jaccard".
         pairs: give every pair that reaches epsilon instead, the earlier text first.
         columns: of a frame or a file: the texts' column, or the ids' and the texts'.
 
@@ -77,7 +80,12 @@ def duplicates(
     Raises:
         OptionError, InputError, RunError: all kinds of `DiscoError`.
     """
-    return _run(DUPLICATES, texts, against, dict(locals()), defaults_of(duplicates))
+    keywords = dict(locals())
+    if against is not None and containing is not None:
+        raise OptionError("against and containing each name the other side. Give one of them in each call.")
+    return _run(
+        DUPLICATES, texts, containing if against is None else against, keywords, defaults_of(duplicates)
+    )
 
 
 def match(
@@ -85,13 +93,15 @@ def match(
     catalogue: object = None,
     *,
     top: int = 1,
+    one_to_one: bool = False,
+    unmatched: bool = False,
     measure: Ratio = "cosine",
     epsilon: float = 0.5,
     shingles: str = "letters:3",
     weighting: Literal["raw", "log", "tfidf", "bm25"] | None = None,
     columns: object = None,
     whole_files: bool = False,
-    words: Literal["text", "posts"] = "text",
+    words: Literal["all", "text", "posts"] = "all",
     input_format: TextsFormat | None = None,
     delimiter: str | None = None,
     quoting: Literal["double", "none", "backslash"] = "double",
@@ -115,6 +125,7 @@ def match(
 
     Args:
         names, catalogue: as the texts of `duplicates`. A name without an id stands for itself.
+        unmatched: also give `(name, None, nan)` for each name without a match.
         weighting: for cosine, by default "tfidf".
 
     Every other keyword is the command line's option of that name.
@@ -132,10 +143,12 @@ def _run(
         sides = {Path(folder, "texts"): own} | ({} if held is None else {Path(folder, "held"): held})
         in_memory = {path: data for path, data in sides.items() if not _paths_in(data)}
         own_paths, *held_paths = (_paths_in(data) or [str(path)] for path, data in sides.items())
+        option = "--against" if keywords.get("containing") is None else "--containing"
         others = [
-            f"--against={path}" if command == DUPLICATES else path for side in held_paths for path in side
+            f"{option}={path}" if command == DUPLICATES else path for side in held_paths for path in side
         ]
         job, options = job_for(command, keywords, defaults, [*own_paths, *others])
+        options["containing"] = vars(job.options).get("containing")
         if in_memory and options.get("whole_files") or "keep" in options and not _paths_in(own):
             raise OptionError("keep and whole_files are for files. Pass a path, or leave them out.")
         has_table = any(_paths_in(data) or is_frame(data) for data in sides.values())

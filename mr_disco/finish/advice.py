@@ -77,9 +77,19 @@ def _for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
     if not texts:
         return "No text has a word. Check the input, and --columns."
     if settings.job == MATCH:
-        if figures.get("matched", 0) >= texts or not figures.get("held_texts") or settings.epsilon <= 0:
+        if settings.unmatched or not (figures.get("unmatched") and figures.get("held_texts")):
             return None
-        return f"A name with no match that reaches {settings.epsilon:g} gets no line. Try a lower --epsilon."
+        remedy = "--unmatched lists them" + (
+            ", and a lower --epsilon finds more." if settings.epsilon else "."
+        )
+        return f"A name with no match that reaches {settings.epsilon:g} gets no line. {remedy}"
+    if settings.containing:
+        if not (short := figures.get("short_held_texts")):
+            return None
+        return (
+            f"{short:,} of the texts of --containing have fewer than {settings.shingle_length} words, and "
+            "are not found inside longer ones. Give --shingles a lower number."
+        )
     # One changed word spoils as many shingles as each has words.
     if settings.shingle_unit == "words" and shingles < _FEW_SHINGLES * settings.shingle_length * texts:
         return (
@@ -87,9 +97,7 @@ def _for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
             "Try --shingles letters:5, or words:2."
         )
     if not figures.get("dropped"):
-        return (
-            "For looser duplicates lower --epsilon, and for a text inside a longer one try --measure overlap."
-        )
+        return "For looser duplicates lower --epsilon. --containing finds listed texts inside longer ones."
     return None
 
 

@@ -25,8 +25,8 @@ COUNTERS = (
     "repeated_cells",
 )
 _JOB_COUNTERS = {
-    DUPLICATES: ("texts", "held_texts", "dropped"),
-    MATCH: ("texts", "held_texts", "matched"),
+    DUPLICATES: ("texts", "held_texts", "dropped", "shared_ids"),
+    MATCH: ("texts", "held_texts", "matched", "unmatched", "shared_ids"),
     RECOMMEND: ("served_documents",),
 }
 ONE_WAY, BOTH_WAYS = "one way", "both ways"
@@ -53,7 +53,7 @@ def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[s
         counters = {**counters, "repeated_cells": 0}
     stats: dict[str, Any] = {
         "version": __version__,
-        "measure": settings.measure_name,
+        "measure": "containment" if settings.containing else settings.measure_name,
         "method": (settings.method or "sampled-minhash") if is_minhash else "pairs",
         "epsilon": settings.epsilon,
         "seed": settings.seed,

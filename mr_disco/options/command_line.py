@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from mr_disco.read.dialect import DOUBLE, PROSE, QUOTINGS, WORDS
+from mr_disco.read.dialect import ALL, DOUBLE, POSTS, PROSE, QUOTINGS
 from mr_disco.read.formats import FORMATS
 from mr_disco.settings import ESTIMATORS, JOB_DEFAULTS, METHODS, OUTPUT_FORMATS, RECOMMEND, Settings
 from mr_disco.weightings import WEIGHTINGS
@@ -54,6 +54,12 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--shingles": _value("UNIT:N", "compare runs of N words or letters"),
         "--against": _value("INPUT", "texts already held: they come first, and are never dropped")
         | {"action": "append"},
+        "--containing": _value(
+            "INPUT", "drop each text that holds --epsilon of the shingles of one text there"
+        )
+        | {"action": "append"},
+        "--one-to-one": _flag("the best score first, and each name and each match at most once"),
+        "--unmatched": _flag("also a line for each name without a match, with an empty match and score"),
         "--pairs": _flag("write every pair that reaches epsilon, the earlier text first"),
         "--keep": _value("PATH", "write the input without the dropped texts, in its own format"),
     },
@@ -86,7 +92,8 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--undirected": _flag("each row of an edge list holds in both directions"),
         "--text-column": _value("NAME", "a document is the words of this cell of a table"),
         "--words": _value(
-            "W", f"{', '.join(WORDS)} (default {PROSE}); posts keeps links, emoji and $tags whole"
+            "W",
+            f"{PROSE} (default); {POSTS} keeps links, emoji and $tags whole; {ALL} also counts symbols",
         ),
         "--whole-files": _flag("each file is one text, named by its path"),
         "--input-format": _value("F", f"{', '.join(FORMATS)} (default: told from the file)"),

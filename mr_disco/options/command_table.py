@@ -102,6 +102,7 @@ def _for_texts(job: str) -> dict[str, Mapping[str, str]]:
         "--shingles": {"help": f"compare runs of words:N or letters:N (default {defaults['shingles']})"},
         "--top": {"help": "each name's K best matches (default 1)"},
         "--weighting": {"help": f"for cosine: {', '.join(WEIGHTINGS)} (default tfidf)"},
+        "--words": {"help": "all (default): symbols count too; text: words alone; posts: links stay whole"},
         "--columns": _COLUMNS_OF_TEXTS,
         "--input-format": _FORMATS_OF_TEXTS,
     }
@@ -129,16 +130,17 @@ _COMMANDS = {
         [
             "corpus.jsonl --columns id,text --keep clean.jsonl",
             "docs/ --whole-files --pairs",
+            "train.jsonl --columns text --containing questions.txt --keep clean.jsonl",
             "titles.txt --shingles letters:4 --against seen.txt",
         ],
-        "--columns --whole-files --keep --against --pairs --epsilon --shingles --measure -o -r",
+        "--columns --whole-files --keep --against --containing --pairs --epsilon --shingles --measure -o -r",
         _OF_TEXTS,
         rewordings=_for_texts(DUPLICATES),
     ),
     MATCH: Command(
         "name<TAB>match<TAB>score, with matches from the catalogue, or else from the other names",
         ["typed.txt products.txt", "crm.csv ledger.csv --columns id,name --top 3 --epsilon 0.7"],
-        "--columns --top --epsilon --shingles --measure --sort --output-format -o -r",
+        "--columns --top --one-to-one --unmatched --epsilon --shingles --measure --sort -o -r",
         f"{_OF_TEXTS} --weighting",
         rewordings=_for_texts(MATCH),
         inputs="NAMES [CATALOGUE]",

@@ -9,7 +9,7 @@ from mr_disco.checks import check_number
 from mr_disco.errors import OptionError
 from mr_disco.measures import MEASURES
 from mr_disco.plan import LISTS, QUERIES
-from mr_disco.read.dialect import Dialect, ReadingOptions
+from mr_disco.read.dialect import ALL, Dialect, ReadingOptions
 from mr_disco.read.files import check_writable
 from mr_disco.settings import Settings
 
@@ -49,9 +49,10 @@ class Request:
             else {"job": command, "measure_name": options.get("measure")}
         )
         settings = filled(Settings, Settings.with_defaults({**options, **chosen}))
+        of_texts = {"compares_texts": True, "words": options.get("words") or ALL} if settings.shingles else {}
         return Request(
             settings,
-            filled(ReadingOptions, {**options, "compares_texts": settings.shingles is not None}),
+            filled(ReadingOptions, {**options, **of_texts}),
             {name: options[name] for name in LISTS if options.get(name) is not None},
             magnitudes=options.get("magnitudes"),
             save_magnitudes=options.get("save_magnitudes"),

@@ -15,7 +15,7 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 DOUBLE, UNQUOTED, BACKSLASH = "double", "none", "backslash"
 QUOTINGS = (DOUBLE, UNQUOTED, BACKSLASH)
 # The ways to cut text into words.
-WORDS = PROSE, POSTS = "text", "posts"
+WORDS = PROSE, POSTS, ALL = "text", "posts", "all"
 VECTORS_REMEDY = (
     "Give each position a column of its own and read those as one-hot with weights, "
     "or put a list of the positions beside each list of weights."
@@ -177,7 +177,7 @@ class Dialect:
             parts.append(f"split by {names.get(self.delimiter, repr(self.delimiter))}")
         if self.quoting != DOUBLE:
             parts.append(f"quoting {self.quoting}")
-        if self.words != PROSE:
+        if self.words == POSTS:
             parts.append(f"words of {self.words}")
         if self.has_ids:
             parts.append(f"id in column {self.document_header or self.document_column + 1}")

@@ -76,6 +76,17 @@ def find_local(pattern: str, stdin: IO[bytes] | None, scratch: Path) -> list[Inp
         raise InputError(f"{error.filename}: {error.strerror}. Check the path and its rights.") from None
 
 
+def every_local_path(pattern: str) -> list[str]:
+    """The paths of all the files of a path, a folder or a glob, even hidden ones and broken links."""
+    pattern = os.path.expanduser(pattern.removeprefix("file://"))
+    matches = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, include_hidden=True)
+    paths = [match for match in matches if not os.path.isdir(match)]
+    for match in matches:
+        for folder, _, names in os.walk(match, followlinks=True):
+            paths += (os.path.join(folder, name) for name in names)
+    return sorted(paths, key=os.fsencode)
+
+
 def _walk(path: str) -> Iterator[str]:
     if not os.path.isdir(path):
         yield path

@@ -36,15 +36,17 @@ from mr_disco.pairs import forecast
 from mr_disco.plan import DROP, EXPORT, PLAN, QUERIES, REPORT, SAMPLE, Plan, figures_of
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.read.files import InputFile, find_local, open_local, written_whole
+from mr_disco.read.files import InputFile, every_local_path, find_local, open_local, written_whole
 from mr_disco.read.saved_magnitudes import write_magnitudes
+from mr_disco.runners.globs import alternatives
+from mr_disco.runners.listing import Listed, remote_files
 from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.runners.publishing import draft_for, existing_at, private_draft, replace_folder
 from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty
-from mr_disco.settings import MATCH
 from mr_disco.step import Step
 from mr_disco.stopping import signals_held
 from mr_disco.texts.dropping import dropped_in
+from mr_disco.texts.spreading import nothing_held
 
 # Many files may earn the same warning.
 _MOST_WARNINGS = 5
@@ -127,11 +129,20 @@ class DiscoRunner(MRJobRunner):
             self.listener.warn(message)
 
     def find(self, pattern: str) -> list[InputFile]:
-        if is_uri(pattern) and not pattern.startswith("file://"):
-            return self._find_remote(pattern)
+        if _is_remote(pattern):
+            return remote_files(pattern, self._list)
         return find_local(pattern, self._stdin, self.scratch)
 
-    def _find_remote(self, pattern: str) -> list[InputFile]:
+    def own_paths(self) -> Iterator[str]:
+        """Yield the path of each file of the job's own input, even of those that `find` passes over."""
+        for pattern in self._job.inputs()[1]:
+            if _is_remote(pattern):
+                yield from (file.uri for one in alternatives(pattern) for file in self._list(one))
+            else:
+                yield from every_local_path(pattern)
+
+    def _list(self, pattern: str) -> Iterator[Listed]:
+        """Each file at or below a remote pattern."""
         raise InputError(f"{pattern} is not on this machine. Add -r hadoop or -r emr, or copy it here.")
 
     def fetch(self, path: str) -> InputFile:
@@ -232,11 +243,8 @@ class DiscoRunner(MRJobRunner):
             self._output_dir = target
 
     def _check_not_empty(self, path: str) -> None:
-        plan = self._job.plan
         # The counts are unknown where a cluster's logs could not be read.
-        check_not_empty(path, self.stats if plan.input_bytes else {"documents": 0})
-        if plan.settings.job == MATCH and plan.held_files and self.stats["held_texts"] == 0:
-            raise InputError(f"the catalogue is empty, so {path} stays as it was. Check the input.")
+        check_not_empty(path, self.stats if self._job.plan.input_bytes else {"documents": 0})
 
     def _remove_draft(self, draft: str) -> None:
         shutil.rmtree(draft)
@@ -269,9 +277,11 @@ class DiscoRunner(MRJobRunner):
         request = self._job.request
         held, own = self._job.inputs()
         self._input_paths = [*held, *own]
-        held_files, own_files = ([file for one in side for file in self.find(one)] for side in (held, own))
-        if held and not held_files and request.settings.job == MATCH:
-            raise InputError(f"the catalogue {held[0]} holds no files. Check the path.")
+        held_files, own_files = [], [file for one in own for file in self.find(one)]
+        for one in held:
+            held_files += (files := self.find(one))
+            if not any(file.size for file in files):
+                raise nothing_held("the other side" if one in request.staged else one)
         self.listener.announce_compiling()
         prepared = prepare(request, held_files, own_files, self, replaced)
         self.inputs = prepared.inputs
@@ -396,3 +406,7 @@ class DiscoRunner(MRJobRunner):
 
     def _put(self, file: Path, uri: str) -> None:
         raise NotImplementedError
+
+
+def _is_remote(pattern: str) -> bool:
+    return is_uri(pattern) and not pattern.startswith("file://")

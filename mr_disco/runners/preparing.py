@@ -1,6 +1,7 @@
 """Turns a request into a plan and its side files, before any task starts."""
 
 import dataclasses
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
@@ -42,6 +43,7 @@ class Place(Protocol):
     @property
     def scratch(self) -> Path: ...
     def fetch(self, path: str) -> InputFile: ...
+    def own_paths(self) -> Iterator[str]: ...
     def open(self, file: InputFile) -> AbstractContextManager[IO[bytes]]: ...
     def warn(self, message: str) -> None: ...
 
@@ -66,9 +68,7 @@ def prepare(
     `held` are the files of --against or of the catalogue, and `replaced` is the folder of --overwrite.
     """
     if request.reading.whole_files:
-        own = without_links(own, place.warn)
-        own_paths = {file.path for file in own}
-        held = [file for file in without_links(held, place.warn) if file.path not in own_paths]
+        held, own = _apart(without_links(held, place.warn), without_links(own, place.warn))
     list_files = {name: place.fetch(path) for name, path in request.lists.items() if isinstance(path, str)}
     magnitudes_file = place.fetch(request.magnitudes) if request.magnitudes else None
     labels_file = place.fetch(request.labels) if isinstance(request.labels, str) else None
@@ -121,11 +121,21 @@ def prepare(
         held_files=min(len(held), 1) if request.reading.whole_files else len(held),
         counts_from_zero=request.counts_from_zero,
     )
-    kept_input = KeptInput(plan, own, request.reading, place.open, place.scratch) if request.keep else None
-    if kept_input:
-        kept_input.check(request.keep or "")
+    kept_input = None
+    if request.keep:
+        paths = list(place.own_paths()) if request.reading.whole_files else []
+        kept_input = KeptInput(plan, own, paths, request.reading, place.open, place.scratch)
+        kept_input.check(request.keep)
     side_files = [place.scratch / side_file(name) for name in lines]
     return Prepared(plan, description, side_files, lists, given_items, kept_input, inputs)
+
+
+def _apart(held: list[InputFile], own: list[InputFile]) -> tuple[list[InputFile], list[InputFile]]:
+    """A file on both sides is held, unless the whole input lies among the held files."""
+    held_paths, own_paths = ({file.path for file in side} for side in (held, own))
+    if own_paths <= held_paths:
+        return [file for file in held if file.path not in own_paths], own
+    return held, [file for file in own if file.path not in held_paths]
 
 
 def _check_direction(request: Request, sources: list[Source]) -> None:

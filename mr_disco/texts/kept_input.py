@@ -20,10 +20,13 @@ from mr_disco.read.dialect import ReadingOptions, Source
 from mr_disco.read.escapes import escape_name, escape_spaces
 from mr_disco.read.files import ELEMENT, ROW, InputFile, Opener
 from mr_disco.read.text.decoding import UTF8, encoding_of
-from mr_disco.read.text.lines import Readable, read_lines
+from mr_disco.read.text.lines import BadLine, Readable, read_lines
+from mr_disco.read.text.parsing import located
+from mr_disco.read.text.words import check_line_ends
 
 # It gives every byte a character, and so copies UTF-8 without decoding it.
 _ANY_BYTES = "latin-1"
+_BYTE_ORDER_MARK = codecs.BOM_UTF8.decode(_ANY_BYTES)
 # What the ending of a name promises, and the input formats that can keep the promise.
 _ENDINGS: dict[str, tuple[str, tuple[str, ...]]] = {
     ".parquet": ("Parquet", ("parquet",)),
@@ -38,10 +41,12 @@ class KeptInput(NamedTuple):
     """Writes the input without its dropped texts.
 
     `files` are as the user has them. A source may be a converted copy, whose lines are its file's.
+    With --whole-files, `paths` are all the files of the input, even those that were not compared.
     """
 
     plan: Plan
     files: list[InputFile]
+    paths: list[str]
     options: ReadingOptions
     opener: Opener
     scratch: Path
@@ -84,7 +89,7 @@ class KeptInput(NamedTuple):
         header = [
             line.strip() for line in itertools.islice(self._lines(file, encoding), dialect.skipped_lines)
         ]
-        header = [line.removeprefix(codecs.BOM_UTF8.decode(_ANY_BYTES)) for line in header[-1:]]
+        header = [line.removeprefix(_BYTE_ORDER_MARK) for line in header[-1:]]
         return dialect.format, dialect.delimiter, source.file.unit, encoding, *header
 
     def write(self, path: str, target: IO[bytes], dropped: UInt64s) -> None:
@@ -107,8 +112,11 @@ class KeptInput(NamedTuple):
             return
         with compressing(compression_by_name(path), target) as packed:
             if self.options.whole_files:
-                kept = itertools.compress(self.files, self._kept_lines(*parts[0]))
-                packed.writelines(escape_name(os.fsencode(file.name)) + b"\n" for file in kept)
+                decisions = zip(self.files, self._kept_lines(*parts[0]), strict=True)
+                gone = {os.path.abspath(file.name) for file, is_kept in decisions if not is_kept}
+                paths = dict.fromkeys([*self.paths, *(file.name for file in self.files)])
+                kept = (path for path in paths if os.path.abspath(path) not in gone)
+                packed.writelines(escape_name(os.fsencode(path)) + b"\n" for path in kept)
             elif ELEMENT in units:
                 packed.writelines(self._array(parts))
             else:
@@ -126,6 +134,9 @@ class KeptInput(NamedTuple):
                 yield encoder.encode("\n")
             lines = itertools.compress(self._lines(file, encoding), self._kept_lines(source, offsets))
             for last in itertools.islice(lines, 0 if is_first else source.dialect.skipped_lines, None):
+                # Only the start of a file may have a mark, and JSON may have none.
+                if not is_first or source.dialect.format == "jsonl":
+                    last = last.removeprefix(_BYTE_ORDER_MARK) if encoding == _ANY_BYTES else last
                 yield encoder.encode(last)
 
     def _array(self, parts: list[tuple[Source, Int64s]]) -> Iterator[bytes]:
@@ -162,6 +173,10 @@ class KeptInput(NamedTuple):
         left = 0
         with self.opener(source.file) as content:
             for lines in read_lines(cast(Readable, content)):
+                try:
+                    check_line_ends(lines)
+                except BadLine as bad:
+                    raise located(source.file, bad) from None
                 is_dropped = _are_among(lines.real_offsets(), dropped)
                 if not source.dialect.escaped:
                     yield from (~is_dropped).tolist()

@@ -6,6 +6,7 @@ import numpy as np
 
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Int32s, UInt64s, sizes_of
+from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.hashing import GOLDEN, mix
 from mr_disco.primitives.names import Names
 from mr_disco.read.rows import Rows
@@ -13,12 +14,15 @@ from mr_disco.read.text.scanning import SPACE
 
 # A text's table of shingles has at least this many slots for each.
 _SLOTS_A_SHINGLE = 4
+# A slot is fetched this many values before it is probed.
+_AHEAD = 16
 
 
 class Shingled(NamedTuple):
     """Text i has the distinct `hashes` up to `ends[i]`, each `repeats` times.
 
     Two texts with the same shingles have the same `sums` and `other_sums`, which make 128 bits.
+    Two with the same words in the same order also have the same `wordings`.
     """
 
     hashes: UInt64s
@@ -26,26 +30,29 @@ class Shingled(NamedTuple):
     ends: Int32s
     sums: UInt64s
     other_sums: UInt64s
+    wordings: UInt64s
 
 
 def shingled(words: Rows, unit: str, length: int, is_ring: bool) -> Shingled:
     """Cut each text into shingles of `length` words or letters, and hash them.
 
     Letters are those of the words, with one space between two. A text that is too short is one shingle.
-    In a ring, a space and the first letters follow the last one. Every letter is then in equally many
-    shingles, which is what a short name needs to outlast a slip.
+    In a ring, a space and the first letters follow the last one. Then no text is too short, and every letter
+    is in equally many shingles, which is what a short name needs to outlast a slip.
     """
     if unit == "words":
         units, ends = words.items.hashes(), words.ends
     else:
-        units = np.empty(2 * (int(words.items.lengths.sum(dtype=np.int64)) + words.items.size), np.uint64)
+        ring_length = length if is_ring else 0
+        letters = int(words.items.lengths.sum(dtype=np.int64)) + words.items.size
+        units = np.empty(letters + ring_length * len(words.ends), np.uint64)
         ends = np.empty_like(words.ends)
-        units = units[: _hash_letters(words.items, words.ends, length if is_ring else 0, units, ends)]
+        units = units[: _hash_letters(words.items, words.ends, ring_length, units, ends)]
     found = Shingled(
         np.empty_like(units),
         np.empty(len(units), np.int32),
         np.empty_like(ends),
-        *np.empty((2, len(ends)), np.uint64),
+        *np.empty((3, len(ends)), np.uint64),
     )
     slots = np.zeros(2 * _SLOTS_A_SHINGLE * int(sizes_of(ends).max(initial=1)), np.int32)
     oldest_factor = np.uint64(pow(int(GOLDEN), length, 2**64))
@@ -72,7 +79,7 @@ def _hash_letters(words: Names, word_ends: Int32s, ring_length: int, units: UInt
                 else:
                     units[count] = byte
                     count += 1
-        if 0 < ring_length <= count - start:
+        if ring_length and count > start:
             units[count] = SPACE
             for place in range(1, ring_length):
                 units[count + place] = units[start + place - 1]
@@ -96,8 +103,9 @@ def _shingle(
         first, end, mask = count, int(ends[text]), 1
         while mask < _SLOTS_A_SHINGLE * (end - start):
             mask *= 2
-        rolling = np.uint64(0)
+        rolling = wording = np.uint64(0)
         for place in range(start, end):
+            wording = wording * GOLDEN + units[place]
             rolling = rolling * GOLDEN + units[place]
             if place - start >= length:
                 rolling -= units[place - length] * oldest_factor
@@ -108,7 +116,7 @@ def _shingle(
             total += shingle
             other_total += mix(shingle)
         found.ends[text], found.sums[text], found.other_sums[text] = count, total, other_total
-        start = end
+        found.wordings[text], start = wording, end
     return count
 
 
@@ -128,3 +136,27 @@ def _add_shingle(
         slot = slot + 1 & mask
     slots[slot], found.hashes[count], found.repeats[count] = count + 1, shingle, 1
     return count + 1
+
+
+def numbered(values: UInt64s) -> tuple[Int32s, UInt64s]:
+    """Number the values from 0 as they first occur. Returns their numbers, and the distinct values."""
+    bits = (2 * len(values) + 1).bit_length()
+    numbers, distinct = np.empty(len(values), np.int32), np.empty_like(values)
+    count = _number(values, np.uint64(64 - bits), np.zeros(1 << bits, np.int32), numbers, distinct)
+    return numbers, distinct[:count]
+
+
+@kernel
+def _number(values: UInt64s, shift: np.uint64, slots: Int32s, numbers: Int32s, distinct: UInt64s) -> int:
+    """A slot holds a number plus 1. Returns how many numbers there are."""
+    count = 0
+    for place in range(len(values)):
+        prefetch(slots, np.int64(values[min(place + _AHEAD, len(values) - 1)] * GOLDEN >> shift))
+        slot = np.int64(values[place] * GOLDEN >> shift)
+        while slots[slot] and distinct[slots[slot] - 1] != values[place]:
+            slot = slot + 1 & len(slots) - 1
+        if not slots[slot]:
+            slots[slot], distinct[count] = count + 1, values[place]
+            count += 1
+        numbers[place] = slots[slot] - 1
+    return count

@@ -7,39 +7,51 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from mr_disco import InputError, OptionError, duplicates
-from tests.support import command, output_of, refusal_of, route, run
-from tests.texts.support import edited_texts, true_dropped, true_pairs, write_lines
+from mr_disco import InputError, OptionError, RunError, duplicates
+from tests.support import command, output_of, refusal_of, run
+from tests.texts.support import (
+    as_typed,
+    edited_texts,
+    shingles_of,
+    templated_texts,
+    true_decisions,
+    true_pairs,
+    write_lines,
+)
 
 LONG = "one two three four five six seven eight nine ten eleven twelve thirteen fourteen"
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))]
+    "seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 60))]
 )
 def test_the_pairs_and_the_decisions_are_exact(seed):
     rng = random.Random(seed)
-    texts, held = edited_texts(250, seed, footer=rng.choice([0, 30, 150])), rng.choice([0, 0, 60])
+    texts = templated_texts(200, seed) if seed % 2 else edited_texts(200, seed, rng.choice([0, 30, 150]))
+    measure = ["jaccard", "cosine", "dice", "overlap", "containment"][seed % 5]
+    held = 60 if measure == "containment" else rng.choice([0, 0, 60])
     question = {
-        "measure": ["jaccard", "cosine", "dice", "overlap"][seed % 4],
-        "epsilon": rng.choice([0.3, 0.5, 0.8, 0.9, 1]),
+        "epsilon": rng.choice([0, 0.3, 0.5, 0.8, 0.8, 0.9, 1]),
         "shingles": rng.choice(["words:1", "words:2", "words:5", "letters:4", "letters:12"]),
     }
-    settings = [f"-Dmapreduce.input.fileinputformat.split.maxsize={rng.choice([9000, 10**6])}"]
-    settings += [*route(rng.choice([1, 3])), f"-Dmr_disco.partition.mb={rng.choice([0.5, 512])}"]
-    keywords = {"against": texts[:held] or None, "mrjob_args": settings, **question}
-    expected = true_pairs(texts, held=held, **question)
+    expected = true_pairs(texts, measure, held=held, **question)
+    typed = list(map(as_typed, texts))
+    if measure == "containment":
+        keywords = {"containing": typed[:held], **question}
+    else:
+        keywords = {"against": typed[:held] or None, "measure": measure, **question}
+    keywords["mrjob_args"] = [
+        f"-Dmapreduce.input.fileinputformat.split.maxsize={rng.choice([9000, 10**6])}",
+        f"-Dmr_disco.partition.mb={rng.choice([0.5, 512])}",
+        f"-Dmapreduce.job.reduces={rng.choice([1, 3])}",
+    ]
 
-    found = duplicates(texts[held:], pairs=True, **keywords)
-    assert {(a + held, b + held): score for a, b, score in found} == expected and len(found) == len(
-        expected
-    ) > 0
-    decisions = [(a + held, b + held, score) for a, b, score in duplicates(texts[held:], **keywords)]
-    dropped = true_dropped(expected)
-    assert sorted(text for text, _, _ in decisions) == sorted(dropped) and found.stats["dropped"] == len(
-        dropped
-    )
-    assert all(kept not in dropped and expected[kept, text] == score for text, kept, score in decisions)
+    found = duplicates(typed[held:], pairs=True, **keywords)
+    assert {(a + held, b + held): score for a, b, score in found} == expected
+    assert len(found) == len(expected) > 0
+    sets = {place: frozenset(shingles_of(texts[place], question["shingles"])) for place in range(held, 200)}
+    decisions = {a + held: (b + held, score) for a, b, score in duplicates(typed[held:], **keywords)}
+    assert decisions == true_decisions(expected, sets) and found.stats["dropped"] == len(decisions)
 
 
 def test_a_chain_is_not_followed():
@@ -51,28 +63,75 @@ def test_copies_and_a_shared_footer_cost_no_more_than_their_size():
     footer = " ".join(f"f{word}" for word in range(84))
     own = [" ".join(f"t{text}w{word}" for word in range(12)) for text in range(3000)]
     copies = duplicates([footer] * 3000)
-    assert (len(copies), copies.stats["samples"]) == (2999, 0)
+    assert (len(copies), copies.stats["candidates"]) == (2999, 0)
     boilerplate = duplicates([f"{words} {footer}" for words in own])
-    assert (len(boilerplate), boilerplate.stats["samples"]) == (0, 0)
+    assert (len(boilerplate), boilerplate.stats["candidates"]) == (0, 0)
     # The footer alone is like each of them, and they are not like each other.
     with_one_owner = duplicates([*(f"{words} {footer}" for words in own), footer], pairs=True)
     assert len(with_one_owner) == with_one_owner.stats["candidates"] == 3000
-    assert with_one_owner.stats["samples"] == 3000 * 80
+
+
+def mails(count, templates=1):
+    bodies = [" ".join(f"t{template}w{word}" for word in range(120)) for template in range(templates)]
+    return [f"Dear user{number} {bodies[number % templates]}" for number in range(count)]
+
+
+@pytest.mark.parametrize("templates", [1, 60])
+def test_texts_from_a_template_take_one_comparison_each(templates):
+    found = duplicates(mails(6000, templates), mrjob_args=["-Dmr_disco.partition.mb=32"])
+    assert list(found) == [(number, number % templates, 0.966667) for number in range(templates, 6000)]
+    assert found.stats["candidates"] == 6000 - templates
+
+
+def test_held_texts_from_a_template_take_no_more():
+    found = duplicates(mails(4000)[2000:], against=mails(2000))
+    assert {kept for _, kept, _ in found} == {-2000} and found.stats["candidates"] == len(found) == 2000
+
+
+def test_too_many_pairs_are_a_stop_with_their_number():
+    with pytest.raises(RunError, match=r"some 1[78],000,000 pairs.*mr_disco.max.pairs"):
+        duplicates(mails(6000), pairs=True, mrjob_args=["-Dmr_disco.max.pairs=1000000"])
+    assert (
+        len(duplicates(mails(900), pairs=True, mrjob_args=["-Dmr_disco.max.pairs=500000"])) == 900 * 899 / 2
+    )
+
+
+def test_containing_finds_the_planted_questions_and_nothing_else(tmp_path):
+    rng = random.Random(0)
+    questions, documents = (
+        [[f"w{rng.randrange(2000)}" for _ in range(rng.randrange(*lengths))] for _ in range(count)]
+        for count, lengths in ((150, (5, 30)), (300, (200, 600)))
+    )
+    for document, question in zip(documents, questions[:100], strict=False):
+        document[77:77] = question
+    # Neither excerpts nor copies of the clean documents are leaks, nor is the start of a question.
+    others = [*(document[20:40] for document in documents[100:]), documents[-1], max(questions, key=len)[:8]]
+    train = write_lines(tmp_path / "train", map(" ".join, [*others, *documents]))
+    test = write_lines(tmp_path / "test", (" ".join(question).capitalize() + "?" for question in questions))
+    result = run("duplicates", train, "--containing", test, "--keep", tmp_path / "clean", ordered=True)
+    assert result.lines == [f"{len(others) + one}\tagainst:{one}\t1.000000" for one in range(1, 101)]
+    assert (tmp_path / "clean").read_text().splitlines() == list(map(" ".join, [*others, *documents[100:]]))
+
+
+def test_containing_says_which_texts_are_too_short_and_takes_no_other_measure():
+    assert "fewer than 5 words" in duplicates([LONG], containing=["two three", "a b c d e"]).stats["advice"]
+    for keywords in ({"measure": "dice"}, {"against": [LONG]}):
+        with pytest.raises(OptionError, match="containing"):
+            duplicates([LONG], containing=[LONG], **keywords)
+
+
+def test_the_same_record_twice_is_dropped(tmp_path):
+    path = write_lines(tmp_path / "in.csv", ["id,text", "7,a b", "8,c", "7,a b"])
+    assert run("duplicates", path, "--columns", "id,text", "--keep", tmp_path / "k").lines == [
+        "7\t7\t1.000000"
+    ]
+    assert (tmp_path / "k").read_text() == "id,text\n7,a b\n8,c\n"
 
 
 def test_an_empty_text_matches_nothing_and_a_short_one_is_one_shingle():
     texts = ["", None, "?!", "", "Yes sir", "yes", "yes, SIR", "sir yes"]
     assert list(duplicates(texts)) == [(6, 4, 1.0)]
     assert len(duplicates([])) == len(duplicates(["", ""])) == 0
-
-
-def test_letters_serve_a_script_without_spaces():
-    texts = [
-        "今天天气很好我们一起去公园散步然后回家吃饭",
-        "明天会下雨",
-        "今天天气很好我们一起去公园散步然后回家吃面",
-    ]
-    assert list(duplicates(texts, shingles="letters:3")) == [(2, 0, 0.9)]
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

@@ -131,7 +131,7 @@ def test_whole_files_are_named_by_their_paths_and_never_deleted(tmp_path, monkey
         run("duplicates", "docs", "--whole-files")
     result = run("duplicates", "docs", "--whole-files", "--skip-bad-rows", "--keep", "kept")
     assert result.lines == ["docs/b.gz\tdocs/a.txt\t1.000000", "docs/old/c.bz2\tdocs/a.txt\t1.000000"]
-    assert (tmp_path / "kept").read_text() == "docs/a.txt\ndocs/empty\ndocs/photo\n"
+    assert (tmp_path / "kept").read_text() == "docs/0-link\ndocs/a.txt\ndocs/empty\ndocs/photo\n"
     assert (
         all((tmp_path / "docs" / name).exists() for name in contents) and len(result.stats["warnings"]) == 2
     )
@@ -205,7 +205,7 @@ def test_an_empty_input_or_catalogue_replaces_nothing(tmp_path):
     empty = write_lines(tmp_path / "empty.csv", ["id,name"])
     nightly = ["--columns", "id,name", "-o", tmp_path / "out", "--overwrite"]
     assert command("match", full, other, *nightly).returncode == 0
-    assert "catalogue is empty" in refusal_of(command("match", full, empty, *nightly))
+    assert "holds no text" in refusal_of(command("match", full, empty, *nightly))
     assert list(read_pairs(tmp_path / "out")) == [("1", "2", 1.0)]
     assert "input is empty" in refusal_of(command("duplicates", empty, "--columns", "name", "--keep", other))
     assert other.read_text() == "id,name\n2,Acme\n"

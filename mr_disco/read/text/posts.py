@@ -4,6 +4,11 @@ import html
 import re
 from collections.abc import Callable
 
+import numpy as np
+
+from mr_disco.primitives.names import Names
+from mr_disco.read.rows import Rows
+
 # Only whole entities, or the "&copy" in a link's query would be taken for one.
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z]\w{1,30});")
 # A link ends before the punctuation that follows it in a sentence.
@@ -23,18 +28,19 @@ _WHOLE = re.compile(
 _TAG_BEFORE_TAG = re.compile(r"([#\uff03][^\s#\uff03]+)(?=[#\uff03]\w)")
 
 
-def spaced_posts(lines: bytes, spaced: Callable[[bytes], bytes]) -> bytes:
-    """The words of each line, split by spaces. `spaced` does that for plain text, and keeps CR and LF."""
-    text = _ENTITY.sub(_character, lines.decode().replace("\r", "\n"))
-    pieces = _WHOLE.split(text)
-    # No CR is left, so one can stand for each word that stays whole.
-    between = spaced(_TAG_BEFORE_TAG.sub(r"\1 ", "\r".join(pieces[::2])).encode()).split(b"\r")
-    parts = [b""] * len(pieces)
-    parts[::2] = between
-    parts[1::2] = [(whole.casefold() if whole[0] == "$" else whole).encode() for whole in pieces[1::2]]
-    return b" ".join(parts)
-
-
-def _character(entity: re.Match[str]) -> str:
-    character = html.unescape(entity[0])
-    return " " if character in "\r\n" else character
+def words_of_posts(posts: Names, words_of_prose: Callable[[Names], Rows]) -> Rows:
+    """A row of words for each post. `words_of_prose` cuts the text around those that stay whole."""
+    cut = [
+        _WHOLE.split(_ENTITY.sub(lambda entity: html.unescape(entity[0]), post.decode()))
+        for post in posts.to_list()
+    ]
+    # Each piece of prose is followed by a whole word, which after a post's last piece is empty.
+    prose = [_TAG_BEFORE_TAG.sub(r"\1 ", piece) for pieces in cut for piece in pieces[::2]]
+    wholes = [whole for pieces in cut for whole in (*pieces[1::2], "")]
+    words = words_of_prose(Names.of(map(str.encode, prose)))
+    whole_words = Names.of((one.casefold() if one.startswith("$") else one).encode() for one in wholes)
+    order = np.insert(np.arange(words.items.size), words.ends, words.items.size + np.arange(len(wholes)))
+    items = Names.concatenate([words.items, whole_words]).take(order)
+    is_word = items.lengths > 0
+    ends = np.cumsum(is_word, dtype=np.int32)[~is_word]
+    return Rows(items.take(is_word), ends)

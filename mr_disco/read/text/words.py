@@ -1,7 +1,7 @@
 """The `text` format: natural language, one document a line, as case-folded Unicode words.
 
-All that is not a word is blanked out, and the rest is split as `tokens`. Python normalises the characters
-beyond ASCII, and a kernel deals with those of ASCII.
+Texts are first respelled, a character at a time, so that every character beyond ASCII belongs to a word.
+Those of ASCII are then judged by their neighbours, 64 at a time.
 """
 
 import re
@@ -11,139 +11,218 @@ import unicodedata
 import numpy as np
 
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import PADDING, Bytes, padded
-from mr_disco.primitives.names import Names
-from mr_disco.read.dialect import POSTS, PROSE, Dialect
+from mr_disco.native.arrays import PADDING, Bytes, Flags, Int32s, padded
+from mr_disco.native.instructions import bytes_between
+from mr_disco.primitives.names import Names, copy_name
+from mr_disco.read.dialect import ALL, POSTS, PROSE, Dialect
 from mr_disco.read.formats import TextFormat
 from mr_disco.read.rows import Rows
-from mr_disco.read.text.lines import Lines
-from mr_disco.read.text.scanning import CR, LF, SPACE
-from mr_disco.read.text.tokens import parse_tokens
+from mr_disco.read.text.characters import ALONE, ENTRY_BYTES, MARK, CharacterTable, table_for
+from mr_disco.read.text.lines import BadLine, Lines
+from mr_disco.read.text.scanning import CR, LF, SPACE, write_places
 
-# Typographic apostrophes, and the full-width # and @.
-_AS_ASCII = {0x2019: "'", 0x02BC: "'", 0xFF03: "#", 0xFF20: "@"}
-_ZERO_WIDTH_SPACE = 0x200B
-_VARIATION_SELECTORS = range(0xFE00, 0xFE10)
-_DROPPED = sys.maxunicode + 1
-_CHUNK = 2**20
-# A terminal's colours, as logs keep them. Their digits would join the next word.
-_COLOR_CODE = re.compile(rb"\x1b\[[0-9;]*m")
-# What each character becomes, filled in as characters are met. 0 is for one that has not been.
-_replacements = np.zeros(sys.maxunicode + 1, "<u4")
-_HASH, _AT, _APOSTROPHE, _UNDERSCORE = b"#@'_"
+_LONE_CR = re.compile(rb"\r[^\r\n]")
+# Commas, semicolons, colons and brackets are not among these, as they part words even without a space.
+_INSIDE_A_WORD = re.compile(rb"[-./'&_](?<=[a-z0-9\x80-\xff].)(?=[a-z0-9\x80-\xff])")
+# A byte is judged by so many on either side.
+_CONTEXT = 2
+# No character's bytes are respelled as more than so many times as many.
+_MOST_GROWTH = 12
+_ESCAPE = 0x1B
 _ZERO, _NINE, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_Z = b"09AZaz"
+_HASH, _AT, _APOSTROPHE, _UNDERSCORE, _HYPHEN, _DOT, _EXCLAMATION, _EQUALS = b"#@'_-.!="
+_AMPERSAND, _STAR, _PLUS, _SLASH, _BACKSLASH, _CARET, _BAR, _TILDE = b"&*+/\\^|~"
+_LESS, _GREATER, _OPENING, _CLOSING, _SQUARE_OPENING, _SEMICOLON, _SMALL_M = b"<>()[;m"
 _LOWER_CASE_BIT = 32
+_ONE = np.uint64(1)
 
 
-def _replacement(code: int) -> int:
-    """Return what a character becomes.
+def words_of(texts: Names, way: str, are_names: bool = False) -> Rows:
+    """A row of words for each text, cut as --words says.
 
-    Letters, digits and marks stay, ASCII is the kernel's to judge, and the rest ends a word.
+    Names also lose their accents, and the punctuation inside their words.
     """
-    category = unicodedata.category(chr(code))
-    if code in _AS_ASCII:
-        return ord(_AS_ASCII[code])
-    if (category == "Cf" and code != _ZERO_WIDTH_SPACE) or code in _VARIATION_SELECTORS:
-        return _DROPPED  # soft hyphens, joiners and the like only guide the typesetter
-    return code if code < 128 or category[0] in "LN" or category in ("Mn", "Mc") else ord(" ")
+    if way == POSTS:
+        from mr_disco.read.text.posts import words_of_posts  # its pattern takes a while to compile
+
+        return words_of_posts(texts, lambda prose: words_of(prose, PROSE, are_names))
+    lines = _respelled(texts, table_for(way == ALL, are_names))
+    if are_names:
+        lines = padded(_INSIDE_A_WORD.sub(b"", lines[:-PADDING].tobytes()))
+    starts, ends = np.empty((2, len(lines)), np.int32)
+    count = _find_words(lines, way == ALL, starts, ends)
+    line_ends = np.flatnonzero(lines[:-PADDING] == LF).astype(np.int32)
+    words = Names(lines, starts[:count], ends[:count])
+    return Rows(words, np.searchsorted(words.starts, line_ends).astype(np.int32))
 
 
-def _blank_symbols(text: str) -> str:
-    if len(text) > _CHUNK:
-        return "".join(_blank_symbols(text[start : start + _CHUNK]) for start in range(0, len(text), _CHUNK))
-    codes = np.frombuffer(text.encode("utf-32-le"), "<u4")
-    if not (replaced := _replacements.take(codes)).all():
-        new = np.unique(codes[replaced == 0])
-        _replacements[new] = list(map(_replacement, new.tolist()))
-        replaced = _replacements.take(codes)
-    return str(replaced[replaced != _DROPPED].tobytes(), "utf-32-le")
-
-
-def words_of(texts: Names, way: str) -> Rows:
-    """A row of words for each text, cut as --words says."""
-    if not texts.size:
-        return Rows(texts, np.zeros(0, np.int32))
-    text = np.zeros(int(texts.lengths.sum(dtype=np.int64)) + texts.size + PADDING, np.uint8)
-    _write_as_lines(texts, text)
-    return _words_in(Lines.of(text), way)
+def check_line_ends(lines: Lines) -> None:
+    """Refuse a CR in the middle of a line that ends in LF. It would cut one text into two."""
+    content = lines.content()
+    if CR in content and LF in content and (found := _LONE_CR.search(content)):
+        raise BadLine(
+            lines.offsets[np.searchsorted(lines.starts(), found.start(), "right") - 1],
+            "a carriage return (CR) stands inside this line, and may or may not end a text. "
+            "Make it a space or a line feed, as with tr '\\r' ' '.",
+        )
 
 
 def _parse_text(lines: Lines, dialect: Dialect) -> Rows:
-    if not dialect.has_texts:
-        return _words_in(lines, dialect.words)
     starts = lines.starts().astype(np.int32)
-    return Rows(Names(lines.text, starts[:-1], starts[1:] - 1), np.arange(1, len(starts), dtype=np.int32))
+    texts = Names(lines.text, starts[:-1], starts[1:] - 1)
+    if not dialect.has_texts:
+        return words_of(texts, dialect.words)
+    check_line_ends(lines)
+    return Rows(texts, np.arange(1, len(starts), dtype=np.int32))
 
 
-def _words_in(lines: Lines, way: str) -> Rows:
-    if b"\x1b" in (content := lines.content()):
-        lines = lines.rewritten(_COLOR_CODE.sub(b"", content))
-    if way == POSTS:
-        from mr_disco.read.text.posts import spaced_posts  # its pattern takes a while to compile
-
-        return parse_tokens(lines.rewritten(spaced_posts(lines.content(), _spaced_bytes)))
-    return parse_tokens(lines._replace(text=_spaced(lines.text, lines.plain)))
-
-
-def _spaced(text: Bytes, is_plain: bool) -> Bytes:
-    """A padded text's words and line breaks, with spaces for all else."""
-    if not is_plain:
-        # Symbols go first, or NFKC would spell "Acme™" as "acmetm". It may yield new ones, as from "½".
-        spelled = unicodedata.normalize("NFKC", _blank_symbols(text[:-PADDING].tobytes().decode()))
-        text = padded(_blank_symbols(unicodedata.normalize("NFKC", spelled.casefold())).encode())
-    words = np.empty_like(text)
-    _keep_words(text, words)
-    return words
+def _respelled(texts: Names, table: CharacterTable) -> Bytes:
+    """A padded line for each text, in lower case. `_CONTEXT` spaces come before them, and after."""
+    size = int(texts.lengths.sum(dtype=np.int64))
+    lines = np.empty(_MOST_GROWTH * size + texts.size + 2 * PADDING, np.uint8)
+    is_missing = np.zeros(sys.maxunicode + 1, np.bool_)
+    findings = np.zeros(2, np.bool_)
+    end = _respell(texts, table.entries, lines, is_missing, findings)
+    if findings[0]:
+        table.fill(np.flatnonzero(is_missing).tolist())
+        return _respelled(texts, table)
+    lines[:_CONTEXT] = lines[end : end + _CONTEXT + PADDING] = SPACE
+    if findings[1]:
+        return padded(unicodedata.normalize("NFC", lines[: end + _CONTEXT].tobytes().decode()).encode())
+    return lines[: end + _CONTEXT + PADDING]
 
 
-def _spaced_bytes(content: bytes) -> bytes:
-    return _spaced(padded(content), content.isascii())[:-PADDING].tobytes()
+@helper
+def _in_lower_case(byte: int) -> int:
+    """Line breaks become spaces. With & and | there is no branch, so a loop over a text is vectorised."""
+    is_capital = (byte >= _CAPITAL_A) & (byte <= _CAPITAL_Z)
+    return SPACE if byte < SPACE else byte + _LOWER_CASE_BIT * is_capital
 
 
 @kernel
-def _write_as_lines(texts: Names, lines: Bytes) -> int:
-    """A line for each text, with spaces for its own line breaks and NULs."""
-    place = 0
+def _respell(texts: Names, entries: Bytes, lines: Bytes, is_missing: Flags, findings: Flags) -> int:
+    """Write a line for each text, and return where the last ends.
+
+    The two `findings` are whether any character `is_missing` from the entries, and whether any is a mark.
+    """
+    end = _CONTEXT
     for index in range(len(texts.starts)):
         text = texts.text[texts.starts[index] : texts.ends[index]]
-        line = lines[place:]
+        line = lines[end:]
+        is_unusual = False
         for at in range(len(text)):
-            byte = text[at]
-            line[at] = SPACE if (byte == LF) | (byte == CR) | (byte == 0) else byte
-        line[len(text)] = LF
-        place += len(text) + 1
-    return 0
+            line[at] = _in_lower_case(text[at])
+            is_unusual |= (text[at] > 127) | (text[at] == _ESCAPE)
+        end += _respell_characters(text, entries, line, is_missing, findings) if is_unusual else len(text)
+        lines[end] = LF
+        end += 1
+    return end
 
 
 @helper
-def _is_letter(byte: int) -> bool:
-    """Whether the byte can be part of a word.
-
-    Any byte outside ASCII counts: the caller has blanked those that belong to no word.
-    """
-    lower = byte | _LOWER_CASE_BIT
-    is_alphabetic = (lower >= _SMALL_A) & (lower <= _SMALL_Z)
-    is_digit = (byte >= _ZERO) & (byte <= _NINE)
-    return (byte >= 128) | is_alphabetic | is_digit | (byte == _UNDERSCORE)
+def _respell_characters(text: Bytes, entries: Bytes, line: Bytes, is_missing: Flags, findings: Flags) -> int:
+    at = end = 0
+    follows_alone = False
+    while at < len(text):
+        lead = int(text[at])
+        line[end] = SPACE  # it stays on either side of a character that is a word alone
+        if lead == _ESCAPE and _length_of_color(text, at):
+            at += _length_of_color(text, at)
+        elif lead < 128:
+            line[end + follows_alone] = _in_lower_case(lead)
+            at, end, follows_alone = at + 1, end + 1 + follows_alone, False
+        else:
+            length = 2 + (lead >= 0xE0) + (lead >= 0xF0)
+            code = lead & 0x7F >> length
+            for later in range(at + 1, min(at + length, len(text))):
+                code = code << 6 | text[later] & 0x3F
+            code = min(code, len(is_missing) - 1)
+            entry = code * ENTRY_BYTES
+            kind = entries[entry]
+            if not kind:
+                is_missing[code] = findings[0] = True
+            elif kind == MARK:
+                findings[1] = True
+            else:
+                end += follows_alone | (kind == ALONE)
+                follows_alone = kind == ALONE
+            copy_name(entries, entry + 2, entries[entry + 1], line, end)
+            at, end = at + length, end + int(entries[entry + 1])
+    return end
 
 
 @helper
-def _kept(before: int, byte: int, after: int) -> int:
-    """What `byte` becomes. With & and | there is no branch, so the loop over the text is vectorised."""
-    opens_tag = ((byte == _HASH) | (byte == _AT)) & (not _is_letter(before))
-    joins = (byte == _APOSTROPHE) & _is_letter(before)
-    stays = _is_letter(byte) | (opens_tag | joins) & _is_letter(after) | (byte == LF) | (byte == CR)
-    is_capital = (byte >= _CAPITAL_A) & (byte <= _CAPITAL_Z)
-    return byte + _LOWER_CASE_BIT * is_capital if stays else SPACE
+def _length_of_color(text: Bytes, start: int) -> int:
+    """The length of a terminal's colour code, or 0. Logs keep them, and their digits would join a word."""
+    end = start + 2
+    while end < len(text) and _ZERO <= text[end] <= _SEMICOLON:
+        end += 1
+    is_color = end < len(text) and text[start + 1] == _SQUARE_OPENING and text[end] == _SMALL_M
+    return end + 1 - start if is_color else 0
+
+
+@helper
+def _are(text: Bytes, chunk: int, byte: int) -> np.uint64:
+    return bytes_between(text, chunk, byte, byte)
+
+
+@helper
+def _letters(text: Bytes, chunk: int) -> np.uint64:
+    """A mask of the letters, digits and underscores, and of all that is beyond ASCII."""
+    alphabetic = bytes_between(text, chunk, _SMALL_A, _SMALL_Z) | bytes_between(text, chunk, 128, 255)
+    return alphabetic | bytes_between(text, chunk, _ZERO, _NINE) | _are(text, chunk, _UNDERSCORE)
+
+
+@helper
+def _operators(text: Bytes, chunk: int) -> np.uint64:
+    """A mask of * + - / and ^."""
+    others = _are(text, chunk, _HYPHEN) | _are(text, chunk, _SLASH) | _are(text, chunk, _CARET)
+    return bytes_between(text, chunk, _STAR, _PLUS) | others
+
+
+@helper
+def _signs(text: Bytes, chunk: int, after_letter: np.uint64, before_letter: np.uint64) -> np.uint64:
+    """A mask of the symbols, and of the punctuation that stands as in 3:5, .5, !=, !x and (a + b) * c."""
+    before_digit = bytes_between(text, chunk + 1, _ZERO, _NINE)
+    between_digits = bytes_between(text, chunk - 1, _ZERO, _NINE) & before_digit
+    hyphens = _are(text, chunk, _HYPHEN) & after_letter & before_letter
+    after_operator = _operators(text, chunk - 1) | _are(text, chunk - 1, SPACE) & _operators(text, chunk - 2)
+    before_operator = _operators(text, chunk + 1) | _are(text, chunk + 1, SPACE) & _operators(text, chunk + 2)
+    signs = _operators(text, chunk) & ~hyphens
+    signs |= bytes_between(text, chunk, _HASH, _AMPERSAND) | bytes_between(text, chunk, _LESS, _GREATER)
+    signs |= _are(text, chunk, _AT) | _are(text, chunk, _BACKSLASH)
+    signs |= _are(text, chunk, _BAR) | _are(text, chunk, _TILDE)
+    signs |= bytes_between(text, chunk, _EXCLAMATION, _TILDE) & between_digits
+    signs |= _are(text, chunk, _DOT) & ~after_letter & before_digit
+    signs |= _are(text, chunk, _EXCLAMATION) & (
+        _are(text, chunk + 1, _EQUALS) | ~after_letter & before_letter
+    )
+    return (
+        signs | _are(text, chunk, _OPENING) & after_operator | _are(text, chunk, _CLOSING) & before_operator
+    )
 
 
 @kernel
-def _keep_words(text: Bytes, words: Bytes) -> int:
-    """Copy `text` in lower case, with spaces for all but words, #tags, @names and inner apostrophes."""
-    words[0] = _kept(SPACE, text[0], text[1])
-    for place in range(1, len(text) - PADDING):
-        words[place] = _kept(text[place - 1], text[place], text[place + 1])
-    return 0
+def _find_words(lines: Bytes, keeps_signs: bool, starts: Int32s, ends: Int32s) -> int:
+    """Find the words, with their inner apostrophes, and return how many there are.
+
+    Either each sign is a word too, or # and @ may start one.
+    """
+    started = ended = 0
+    word_carry = sign_carry = np.uint64(0)  # 1 if the chunk before this one ended in a word, or in a sign
+    for chunk in range(_CONTEXT, len(lines) - PADDING - _CONTEXT, 64):
+        after_letter, before_letter = _letters(lines, chunk - 1), _letters(lines, chunk + 1)
+        words = _letters(lines, chunk) | _are(lines, chunk, _APOSTROPHE) & after_letter & before_letter
+        signs = np.uint64(0)
+        if keeps_signs:
+            signs = _signs(lines, chunk, after_letter, before_letter) & ~words
+        else:
+            words |= (_are(lines, chunk, _HASH) | _are(lines, chunk, _AT)) & ~after_letter & before_letter
+        after_word, after_sign = words << _ONE | word_carry, signs << _ONE | sign_carry
+        word_carry, sign_carry = words >> np.uint64(63), signs >> np.uint64(63)
+        started = write_places(words & ~after_word | signs, chunk, starts, started)
+        ended = write_places(after_word & ~words | after_sign, chunk, ends, ended)
+    return started
 
 
 FORMAT = TextFormat(

@@ -26,7 +26,6 @@ from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs
 from mr_disco.runners.cluster import patience
 from mr_disco.runners.cluster.block_lines import with_blocks_as_lines
-from mr_disco.runners.listing import Listed, remote_files
 from mr_disco.runners.publishing import refusal_to_overwrite
 from mr_disco.runners.shipping import ShipsPackage
 from mr_disco.stopping import Terminated, on_hangup
@@ -73,10 +72,6 @@ class ClusterRunner(ShipsPackage):
         """Name the cluster's work for a message, if it has all the steps and can finish alone. Else None."""
         raise NotImplementedError
 
-    def _list(self, pattern: str) -> Iterator[Listed]:
-        """Each file at or below a pattern."""
-        raise NotImplementedError
-
     def _open_uri(self, uri: str) -> AbstractContextManager[IO[bytes]]:
         raise NotImplementedError
 
@@ -98,9 +93,6 @@ class ClusterRunner(ShipsPackage):
     def _failure(self, step: str) -> DiscoError:
         """Why the step failed, as far as the logs can be had."""
         raise NotImplementedError
-
-    def _find_remote(self, pattern: str) -> list[InputFile]:
-        return remote_files(pattern, self._list)
 
     @contextlib.contextmanager
     def open(self, file: InputFile) -> Iterator[IO[bytes]]:

@@ -314,7 +314,7 @@ class MachineRunner(DiscoRunner):
         if step.reads == [INPUT]:
             given = whole_number(jobconf, SPLIT_SIZE) if SPLIT_SIZE in jobconf else None
             splits = splits_of_input(
-                plan, cores, _LARGEST_SPLIT, given, tapers_parts=step.name == GROUP and cores > 1
+                plan, cores, _LARGEST_SPLIT, given, tapers_parts=plan.groups_rows and cores > 1
             )
             if plan.manifest or plan.is_numbered:
                 return splits

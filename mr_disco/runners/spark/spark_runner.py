@@ -21,7 +21,7 @@ from mr_disco.read import remote
 from mr_disco.read.files import InputFile, copied, decompressed
 from mr_disco.read.manifest import of_whole_files
 from mr_disco.runners.base import DiscoRunner, Job
-from mr_disco.runners.listing import listed_with_arrow, remote_files
+from mr_disco.runners.listing import Listed, listed_with_arrow
 from mr_disco.runners.publishing import check_destination, published, refusal_to_overwrite
 from mr_disco.runners.spark.executor_tasks import Order, run_task
 from mr_disco.runners.spark.pieces import IS_REPORT, TASK_BITS, Report
@@ -94,8 +94,8 @@ class SparkRunner(DiscoRunner):
     def find(self, pattern: str) -> list[InputFile]:
         return [self.staged.file] if self.staged and pattern in self._input_paths else super().find(pattern)
 
-    def _find_remote(self, pattern: str) -> list[InputFile]:
-        return remote_files(pattern, listed_with_arrow)
+    def _list(self, pattern: str) -> Iterator[Listed]:
+        return listed_with_arrow(pattern)
 
     @contextlib.contextmanager
     def open(self, file: InputFile) -> Iterator[IO[bytes]]:

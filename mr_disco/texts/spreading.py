@@ -1,0 +1,177 @@
+"""The first shuffle of both jobs on texts, which brings together the texts that have a shingle.
+
+On the way it finds each text's *original*, the earliest that the job cannot tell from it. Only originals
+are compared, so a copy costs one row.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mr_disco.catalog.text_keys import are_held
+from mr_disco.documents.reading import identities_of, identity_in_words, read_batches
+from mr_disco.documents.row_numbers import ROW_COUNTS, RowCounter
+from mr_disco.errors import InputError
+from mr_disco.mapreduce.partitioning import ROWS_A_RECORD, Spreader
+from mr_disco.mapreduce.records import Record, joined
+from mr_disco.native.arrays import Flags, Int64s, UInt64s, sizes_of
+from mr_disco.plan import Plan
+from mr_disco.primitives.dictionary import Dictionary
+from mr_disco.primitives.hashing import mix
+from mr_disco.primitives.names import Names
+from mr_disco.read.rows import Batch
+from mr_disco.read.text.words import words_of
+from mr_disco.step import Task
+from mr_disco.texts.shingles import Shingled, shingled
+
+Columns: TypeAlias = dict[str, Any]
+
+# The kinds of record. A cell is one shingle of one text.
+TEXTS, CELLS, _IDS = "texts", "cells", "ids"
+# A cell takes far fewer bytes than a text's row, and each record costs some calls.
+CELLS_A_RECORD = 4 * ROWS_A_RECORD
+# How much larger than the input its shingles are.
+_EXPANSION = {"words": 2, "letters": 10}
+# A mapper remembers so many texts, and sends no shingles for a copy of one of them.
+_REMEMBERED_TEXTS = 2**19
+_EXCERPT_BYTES = 400
+
+
+def partitions_of_cells(task: Task) -> int:
+    return task.partitions_by_input(_EXPANSION[task.settings.shingle_unit])
+
+
+def by_kind(records: Iterable[Record]) -> dict[str, list[Record]]:
+    kinds: dict[str, list[Record]] = defaultdict(list)
+    for record in records:
+        kinds[record.kind].append(record)
+    return kinds
+
+
+def mapper_spread_shingles(task: Task) -> None:
+    """Texts -> their cells, sent by the shingle; a row for each, sent by its fingerprint; and their ids."""
+    partitions = partitions_of_cells(task)
+    rows = RowCounter()
+    with (
+        Spreader(task, CELLS, partitions, CELLS_A_RECORD) as cells,
+        Spreader(task, TEXTS, partitions, ROWS_A_RECORD) as texts,
+        Spreader(task, _IDS, partitions, ROWS_A_RECORD) as ids,
+    ):
+        sender = _TextSender(task, cells, texts, ids)
+        for file_place, batch in read_batches(task):
+            sender.send(file_place, batch, rows.places_in(file_place, batch))
+    task.write_lines([rows.encode()])
+    task.tell_reducer("held_texts", task.counters.pop("held_texts", 0))
+
+
+class _TextSender:
+    """Cuts a mapper's texts into shingles, and sends their cells, their rows and their ids."""
+
+    def __init__(self, task: Task, cells: Spreader, texts: Spreader, ids: Spreader) -> None:
+        self._task = task
+        self._cells = cells
+        self._texts = texts
+        self._ids = ids
+        self._seen = Dictionary()
+
+    def send(self, file_place: int, batch: Batch, places: Int64s) -> None:
+        task, settings, texts = self._task, self._task.settings, batch.rows.items
+        if not texts.size:
+            return
+        is_row = batch.rows.sizes > 0
+        are_names = not task.plan.drops_duplicates
+        is_held = file_place < task.plan.held_files
+        identities = identities_of(file_place, batch.offsets[is_row])
+        words = words_of(texts, task.plan.sources[file_place].dialect.words, are_names)
+        shingles = shingled(words, settings.shingle_unit, settings.shingle_length, is_ring=are_names)
+        sizes = sizes_of(shingles.ends)
+        # A text without a name gets its number later.
+        names = batch.rows.ids or (texts if are_names else texts._replace(ends=texts.starts))
+        rows: Columns = {"identities": identities, "places": places[is_row], "sizes": sizes, "names": names}
+        rows |= {"sums": shingles.sums, "other_sums": shingles.other_sums + np.uint64(is_held)}
+        if are_names:  # they are copies only under the same name
+            rows["sums"] += names.hashes()
+            rows |= {"spellings": texts.hashes(), "wordings": shingles.wordings}
+        elif settings.pairs or settings.containing:  # a copy has pairs of its own, or is not dropped
+            rows["sums"] += mix(identities)
+        if task.plan.needs_report:
+            rows["excerpts"] = texts._replace(ends=np.minimum(texts.ends, texts.starts + _EXCERPT_BYTES))
+        if batch.rows.ids:
+            ids = {"names": names, "identities": identities, "spellings": texts.hashes()}
+            _send(self._ids, names.lengths > 0, names.hashes(), ids)
+        _send(self._texts, (sizes > 0) | (are_names & (names.lengths > 0)), rows["sums"], rows)
+        self._send_cells(shingles, identities, self._are_new(_fingerprints(rows["sums"], rows["other_sums"])))
+        task.count("held_texts" if is_held else "texts", np.count_nonzero(sizes))
+        task.count("shingles", 0 if is_held else len(shingles.hashes))
+        if is_held and settings.containing and settings.shingle_unit == "words":
+            task.count("short_held_texts", np.count_nonzero(words.sizes[sizes > 0] < settings.shingle_length))
+
+    def _are_new(self, fingerprints: Names) -> Flags:
+        if self._seen.size > _REMEMBERED_TEXTS:
+            self._seen = Dictionary(expected=self._seen.size)
+        # A new fingerprint gets a number above all before it.
+        highest = np.maximum.accumulate(np.append(self._seen.size - 1, self._seen.add(fingerprints)))
+        return highest[1:] > highest[:-1]
+
+    def _send_cells(self, shingles: Shingled, identities: UInt64s, are_new: Flags) -> None:
+        sizes = sizes_of(shingles.ends)
+        sent = slice(None) if are_new.all() else np.repeat(are_new, sizes)
+        columns = {"shingles": shingles.hashes[sent], "texts": np.repeat(identities, sizes * are_new)}
+        weights = {"repeats": shingles.repeats[sent]} if self._task.plan.has_weights else {}
+        self._cells.add(columns["shingles"], **columns, **weights)
+
+
+def taken(columns: Columns, chosen: Int64s) -> Columns:
+    return {name: column.take(chosen) for name, column in columns.items()}
+
+
+def _send(spreader: Spreader, is_sent: Flags, hashes: UInt64s, columns: Columns) -> None:
+    spreader.add(hashes[is_sent], **taken(columns, np.flatnonzero(is_sent)))
+
+
+def _fingerprints(sums: UInt64s, other_sums: UInt64s) -> Names:
+    both = np.stack([sums, other_sums], axis=1)
+    return Names.back_to_back(both.ravel().view(np.uint8), np.full(len(sums), 2 * both.itemsize))
+
+
+def cells_by_partition(task: Task, write_texts: Callable[[Columns], None]) -> Iterator[tuple[int, Columns]]:
+    """Yield a reducer's cells, with their partition. `write_texts` gets the rows, with their originals."""
+    for records in map(by_kind, task.partitions()):
+        task.write_lines([record.line for record in records[ROW_COUNTS]])
+        if records[_IDS]:
+            _check_ids(task.plan, **joined(records[_IDS]).columns)
+        if records[TEXTS]:
+            write_texts(_with_originals(joined(records[TEXTS]).columns))
+        if records[CELLS]:
+            yield records[CELLS][0].partition, joined(records.pop(CELLS)).columns
+    if task.plan.held_files and task.received.sums.get("held_texts") == 0:
+        raise nothing_held(task.plan.sources[0].file.name)
+
+
+def nothing_held(name: str) -> InputError:
+    return InputError(f"{name} holds no text, so there is nothing to compare with. Check it, and --columns.")
+
+
+def _check_ids(plan: Plan, names: Names, identities: UInt64s, spellings: UInt64s) -> None:
+    """Raise an InputError if two texts of one side differ and have one id."""
+    keys = 2 * Dictionary(expected=names.size).add(names).astype(np.int64) + are_held(plan, identities)
+    order = np.lexsort((identities, keys))
+    clashes = np.flatnonzero((np.diff(keys[order]) == 0) & (np.diff(spellings[order]) != 0))
+    if len(clashes):
+        first, again = order[clashes[0] : clashes[0] + 2]
+        (name,) = names.take([first]).to_list()
+        raise InputError(
+            f"{identity_in_words(plan, int(identities[again]))}: the id {name.decode()!r:.60} is that of "
+            f"{identity_in_words(plan, int(identities[first]))} too, whose text is another. "
+            "Give each text an id of its own, or name only the text's column."
+        )
+
+
+def _with_originals(texts: Columns) -> Columns:
+    fingerprints = _fingerprints(texts.pop("sums"), texts.pop("other_sums"))
+    numbers = Dictionary(expected=fingerprints.size).add(fingerprints)
+    earliest = np.full(len(numbers), np.iinfo(np.uint64).max, np.uint64)
+    np.minimum.at(earliest, numbers, texts["identities"])
+    return texts | {"originals": earliest[numbers]}
