@@ -17,7 +17,7 @@ from mr_disco.result_columns import columns_after
 from mr_disco.settings import DUPLICATES, MATCH, RECOMMEND, SIMILAR, Settings
 
 # The lists that a user may give, by their options' names.
-LISTS = DICTIONARY, QUERIES, STOP_WORDS = "dictionary", "queries", "stop_words"
+LISTS = DICTIONARY, QUERIES, STOP_WORDS, ONLY = "dictionary", "queries", "stop_words", "only"
 # What a step can read: the user's files, or the output of one of the steps, which run in this order.
 INPUT = "input"
 GROUP = "group"

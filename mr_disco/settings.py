@@ -94,6 +94,7 @@ class Settings:
     alpha: float = 0.6
     beta: float = 0.4
     holdout: float | None = None
+    fill: bool = False
     counts: bool = False
     undirected: bool = False
     graph: bool | None = None  # None leaves it to the header

@@ -61,6 +61,7 @@ def _for_recommendations(settings: Settings, figures: Mapping[str, int]) -> str 
     if 2 * figures.get("fully_served_documents", 0) >= figures.get("documents", 0):
         return None
     remedies = {
+        " Add --fill.": not settings.fill,
         " Raise --neighbors.": figures.get("items_with_all_partners", 0) > 0,
         " Lower --min-count.": settings.min_count > 1,
         " Lower --min-together.": settings.min_together > 1,

@@ -94,7 +94,8 @@ def _of_recommending(settings: Settings, counters: Mapping[str, int]) -> dict[st
             name: round(counters.get(name, 0) / BILLION / judged, 6) if judged else None
             for name in _QUALITIES
         }
-        holdout = {"share": settings.holdout, "documents": judged, **means}
+        coverage = round(counters.get("recommended_items", 0) / max(1, counters.get("items", 0)), 6)
+        holdout = {"share": settings.holdout, "documents": judged, **means, "coverage": coverage}
     return {"top": settings.recommendations, "neighbors": settings.top, "holdout": holdout}
 
 
@@ -167,7 +168,8 @@ def _recommendations_in_words(stats: Mapping[str, Any]) -> Iterator[str]:
         f"With {100 * holdout['share']:g}% of the cells hidden, "
         f"over {counted(holdout['documents'], 'document')}: "
         f"nDCG@{stats['top']} {holdout['ndcg']:.4f}, recall@{stats['top']} {holdout['recall']:.4f}. "
-        f"The most popular items get {holdout['popular_ndcg']:.4f} and {holdout['popular_recall']:.4f}."
+        f"The most popular items get {holdout['popular_ndcg']:.4f} and {holdout['popular_recall']:.4f}. "
+        f"{holdout['coverage']:.1%} of the items are ever recommended."
     )
 
 

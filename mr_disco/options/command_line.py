@@ -39,6 +39,8 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--holdout": _value(
             "SHARE", "hide that share of the documents' items, and say how well they are found", float
         ),
+        "--only": _value("FILE", "recommend only the items listed; all still count as history"),
+        "--fill": _flag("fill short lists with the most popular items, at score 0"),
         "--graph": {
             "action": argparse.BooleanOptionalAction,
             "help": "whether ids and items are the same kind of thing, so that none is recommended to itself",

@@ -116,9 +116,8 @@ _COMMANDS = {
             "follows.txt --input-format pairs --graph -o tonight --overwrite",
             "orders.csv --columns customer,product --holdout 0.2 --measure cosine > /dev/null",
         ],
-        "--columns --top --neighbors --measure --holdout --min-count --graph --undirected --labels -o "
-        "--overwrite -r",
-        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --alpha --beta --seed --sort",
+        "--columns --top --only --fill --holdout --graph --undirected --min-count --labels -o --overwrite -r",
+        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --seed --sort",
         rewordings={
             "--top": {"help": f"how many items each document gets (default {DEFAULT_TOP})"},
             "--measure": {"help": f"{', '.join(MEASURES)} (default {RP3BETA.name}, or with weights cosine)"},

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
+from mr_disco.catalog.lists import listed
 from mr_disco.documents.reading import (
     are_hidden,
     documents_in,
@@ -18,10 +19,9 @@ from mr_disco.errors import InputError
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of, without_repeats
 from mr_disco.mapreduce.mapped import Arrays
 from mr_disco.mapreduce.records import Record
-from mr_disco.native.arrays import Int32s, Int64s
-from mr_disco.pairs.heaps import ScoredBatch
+from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scored import BEST, write_renamed
-from mr_disco.plan import COUNT, NORM, RECOMMENDATIONS, TOP, Plan
+from mr_disco.plan import COUNT, NORM, ONLY, RECOMMENDATIONS, TOP, Plan
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
@@ -29,9 +29,10 @@ from mr_disco.read.blocks import Block
 from mr_disco.read.rows import Documents
 from mr_disco.recommending.holdout import Judge
 from mr_disco.recommending.neighbors import Neighbors, Recommender
+from mr_disco.recommending.popular import Suggestions, filled
 from mr_disco.step import Step, Task
 
-_SUGGESTIONS = "suggestions"
+_SUGGESTIONS, _RECOMMENDED_ITEMS = "suggestions", "recommended-items"
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -54,9 +55,12 @@ def mapper_recommend_items(task: Task) -> None:
     catalog = task.loaded(Catalog.load)
     rows = RowCounter()
     turns = itertools.count()
-    recommender = Recommender(task.loaded(_neighbors), catalog.ranks, task.settings.recommendations)
+    count = task.settings.recommendations
+    recommender = Recommender(task.loaded(_neighbors), catalog.ranks, count)
     scratch = np.zeros(catalog.size, np.int32)
+    is_recommended = np.zeros(catalog.size, np.bool_)
     for documents, places in _with_places(task, rows):
+        has_items = documents.rows.sizes > 0
         judge = None
         if task.settings.holdout:
             is_hidden = are_hidden(task, documents)
@@ -64,26 +68,58 @@ def mapper_recommend_items(task: Task) -> None:
             documents = documents._replace(rows=documents.rows.keeping(~is_hidden))
         block = _own_items(task, documents, scratch)
         namesakes = catalog.number(documents.ids) if documents.ids else np.full(len(block.ends), -1, np.int32)
-        for best in recommender.best_for(block, _selves(task, namesakes)):
-            task.count("own_ids", np.count_nonzero(best.partners == namesakes[best.owners]))
-            _send(task, task.reducers + next(turns) % task.reducers, documents, places, best)
+        selves = _selves(task, namesakes)
+        batches: Iterator[Suggestions] = (
+            Suggestions(best.owners, best.partners, best.scores)
+            for best in recommender.best_for(block, selves)
+        )
+        if task.settings.fill:
+            batches = filled(batches, block, selves, has_items, task.loaded(_most_popular), count)
+        for lists in batches:
+            task.count("own_ids", np.count_nonzero(lists.items == namesakes[lists.documents]))
+            _send(task, task.reducers + next(turns) % task.reducers, documents, places, lists)
             if judge:
-                judge.judge("", best.owners, best.partners)
+                judge.judge("", lists)
+                is_recommended[lists.items] = True
         if judge:
-            judge.judge_most_popular(block)
+            for lists in filled([], block, selves, judge.judged, task.loaded(_most_popular), count):
+                judge.judge("popular_", lists)
     task.write_lines([rows.encode(partition) for partition in range(task.reducers)])
+    if is_recommended.any():
+        task.write(_RECOMMENDED_ITEMS, 0, gaps=np.diff(np.flatnonzero(is_recommended), prepend=0))
+
+
+def _are_offered(task: Task) -> Flags:
+    """Which items may be recommended: those that --only lists, or else all."""
+    catalog, only = task.loaded(Catalog.load), listed(task, ONLY)
+    if only is None:
+        return np.ones(catalog.size, np.bool_)
+    is_listed = only.find(catalog.names) >= 0
+    if catalog.size and not is_listed.any():
+        raise InputError("--only lists no item of the input. Give one item a line, spelled as in the input.")
+    return is_listed
+
+
+def _most_popular(task: Task) -> Int32s:
+    """The items that may be recommended, the most popular first and ties by name."""
+    catalog = task.loaded(Catalog.load)
+    order = np.lexsort((catalog.ranks.of_item, -catalog.magnitudes)).astype(np.int32)
+    return order[(task.settings.admits(catalog.magnitudes) & task.loaded(_are_offered))[order]]
 
 
 def _neighbors(task: Task) -> Neighbors:
+    """Each item's neighbours. --only takes some away after they were chosen, so no other score changes."""
     catalog = task.loaded(Catalog.load)
+
+    def batches() -> Iterator[tuple[Int32s, Int32s, Int64s]]:
+        for record in task.side_records(TOP, BEST):
+            partners = record.column("second")
+            kept = task.loaded(_are_offered)[partners] if ONLY in task.plan.lists else slice(None)
+            yield record.column("first")[kept], partners[kept], record.column("scores")[kept]
 
     def build() -> Arrays:
         pairs = sum(record.size_of("first") for record in task.side_records(TOP, BEST))
-        batches = (
-            (record.column("first"), record.column("second"), record.column("scores"))
-            for record in task.side_records(TOP, BEST)
-        )
-        return Neighbors.of(catalog.size, pairs, batches)._asdict()
+        return Neighbors.of(catalog.size, pairs, batches())._asdict()
 
     return Neighbors(**catalog.arrays("neighbors", build))
 
@@ -115,7 +151,7 @@ def _own_items(task: Task, documents: Documents, scratch: Int32s) -> Block:
     )
 
 
-def _selves(task: Task, namesakes: Int32s) -> Int32s | None:
+def _selves(task: Task, namesakes: Int32s) -> Int32s:
     """In a graph, the item that each document is itself and must not be recommended, or -1.
 
     Nobody is told to follow themselves, but user 5 may well like film 5.
@@ -127,11 +163,11 @@ def _selves(task: Task, namesakes: Int32s) -> Int32s | None:
             f"{name.decode()} is both a document's id and an item, and no header says whether those are the "
             "same. Add --graph if they are, as accounts that follow accounts are, or else --no-graph."
         )
-    return namesakes if task.plan.is_graph else None
+    return namesakes if task.plan.is_graph else np.full_like(namesakes, -1)
 
 
-def _send(task: Task, partition: int, documents: Documents, places: Int64s, best: ScoredBatch) -> None:
-    served, counts = np.unique(best.owners, return_counts=True)
+def _send(task: Task, partition: int, documents: Documents, places: Int64s, lists: Suggestions) -> None:
+    served, counts = np.unique(lists.documents, return_counts=True)
     task.count("served_documents", len(served))
     task.count("fully_served_documents", np.count_nonzero(counts == task.settings.recommendations))
     task.write(
@@ -141,8 +177,8 @@ def _send(task: Task, partition: int, documents: Documents, places: Int64s, best
         identities=documents.identities[served],
         places=places[served],
         counts=counts,
-        items=best.partners,
-        scores=best.scores,
+        items=lists.items,
+        scores=lists.scores,
     )
 
 
@@ -151,9 +187,13 @@ def reducer_name_documents(task: Task) -> None:
     catalog = task.loaded(Catalog.load)
     row_counts = list[Record]()
     numbers = None
+    is_recommended = np.zeros(catalog.size, np.bool_)
     for record in task.records():
         if record.kind == ROW_COUNTS:
             row_counts.append(record)
+            continue
+        if record.kind == _RECOMMENDED_ITEMS:
+            is_recommended[np.cumsum(record.column("gaps"))] = True
             continue
         columns = record.columns()
         numbers = numbers or RowNumbers(row_counts)
@@ -162,3 +202,4 @@ def reducer_name_documents(task: Task) -> None:
         names = Names.concatenate([ids, catalog.names.take(used)])
         documents = np.repeat(np.arange(ids.size), columns["counts"])
         write_renamed(task, names, documents, items.astype(np.int64) + ids.size, columns["scores"])
+    task.count("recommended_items", np.count_nonzero(is_recommended))

@@ -149,7 +149,7 @@ def test_every_option_is_a_keyword_and_the_public_names_exist():
     options = {name[2:].replace("-", "_") for section in SECTIONS.values() for name in section}
     functions = (similar_pairs, mr_disco.duplicates, mr_disco.match)
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
-    assert options - keywords == {"output_format", "neighbors", "holdout", "graph"}
+    assert options - keywords == {"output_format", "neighbors", "holdout", "graph", "only", "fill"}
     assert all(getattr(mr_disco, name).__doc__ for name in mr_disco.__all__)
 
 

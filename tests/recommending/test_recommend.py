@@ -148,6 +148,49 @@ def test_holdout_agrees_with_an_independent_calculation(tmp_path):
     assert (figures["ndcg"], figures["recall"]) == pytest.approx(qualities(found, hidden, 5), abs=1e-6)
     baseline = qualities([[item for item in popular if item not in own][:5] for own in seen], hidden, 5)
     assert (figures["popular_ndcg"], figures["popular_recall"]) == pytest.approx(baseline, abs=1e-6)
+    assert figures["coverage"] == round(len({item for best in found for item in best}) / len(popular), 6)
+
+
+@pytest.mark.parametrize("options", [[], ["-Dmr_disco.route.catalog=mapped", "-Dmapreduce.job.reduces=3"]])
+def test_only_gives_the_unrestricted_ranking_without_the_other_items(tmp_path, options):
+    path = write_tokens(tmp_path / "in", DOCUMENTS)
+    stock = sorted({item for items in DOCUMENTS for item in items})[::3]
+    only = write_tokens(tmp_path / "stock", [[item] for item in [*stock, "never-sold"]])
+    whole = as_lists(run("recommend", path, "--neighbors", 20, "--top", 10_000, ordered=True))
+    expected = [[entry for entry in best if entry[0] in stock][:4] for best in whole.values()]
+    result = run("recommend", path, "--neighbors", 20, "--top", 4, "--only", only, *options, ordered=True)
+    assert as_lists(result) == named(whole, expected) and sum(len(best) == 4 for best in expected) > 500
+
+
+@pytest.mark.parametrize("count", [1, 7, 10**12])
+@pytest.mark.parametrize("step", [1, 4])
+def test_fill_adds_the_most_popular_items_that_a_document_lacks(tmp_path, count, step):
+    documents = DOCUMENTS[-150:]
+    magnitudes = Counter(item for items in documents for item in set(items))
+    stock = sorted(magnitudes)[::step]
+    popular = sorted((item for item in stock if magnitudes[item] > 1), key=lambda item: -magnitudes[item])
+    options = [write_tokens(tmp_path / "in", documents), "--neighbors", 3, "--top", count, "--min-count", 2]
+    options += ["--only", write_tokens(tmp_path / "stock", [[item] for item in stock])]
+    short, expected = as_lists(run("recommend", *options, ordered=True)), []
+    for number, own in enumerate(documents, 1):
+        best = short.get(str(number), [])
+        more = [(item, 0) for item in popular if item not in own and item not in dict(best)]
+        expected.append((best + more)[:count] if own else [])
+    assert as_lists(run("recommend", *options, "--fill", ordered=True)) == named(range(1, 999), expected)
+
+
+@pytest.mark.parametrize("stock", [[], [["unknown"]]])
+def test_a_stock_without_any_item_of_the_input_is_refused(tmp_path, stock):
+    only = write_tokens(tmp_path / "stock", stock)
+    with pytest.raises(InputError, match="--only lists no item"):
+        run("recommend", write_tokens(tmp_path / "in", DOCUMENTS[:50]), "--only", only)
+
+
+def test_fill_gives_nobody_themselves(tmp_path):
+    (tmp_path / "in.csv").write_text("source,target\nann,bob\nbob,ann\ncy,bob\n")
+    assert run("recommend", tmp_path / "in.csv", "--columns", "source,target", "--fill").lines == [
+        "cy\tann\t0.000000"
+    ]
 
 
 def test_the_defaults_beat_the_most_popular_artists_by_far():
