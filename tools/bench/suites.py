@@ -40,6 +40,7 @@ SUITES = {
     "recommend": Suite(on_recommending.speed, ["twitter-follows", "follows"]),
     "names": Suite(on_texts.names, ["names"]),
     "duplicates": Suite(on_texts.duplicates, ["texts"]),
+    "raw-texts": Suite(on_texts.raw, ["sources"]),
     "text-shapes": Suite(on_texts.shapes, ["texts", "all-texts"]),
     "memory": Suite(growth.memory, ["follows"], [forms.first_tenth]),
     "small-files": Suite(small_files),
