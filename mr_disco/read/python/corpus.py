@@ -1,6 +1,7 @@
 """Numbered documents, and the identities that decide their coins."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -149,28 +150,41 @@ def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights
     if len(documents) >= 2**31:
         raise InputError("the frame has more than two billion rows. Write it as Parquet, and pass the path.")
     cells = _CellTable(documents, numbers, np.empty(0) if weights is None else weights)
-    for shift in (ids.size.bit_length() - _BUCKET_BITS, 0) if ids.size > _FEW_DOCUMENTS else (0,):
-        sizes = np.zeros(1 << _BUCKET_BITS if shift else ids.size, np.int32)
-        is_sorted = not _count_keys(cells.documents, shift, sizes)
-        bounds = bounds_of(sizes)
-        if not is_sorted:
-            moved = _CellTable(
-                np.empty(len(numbers) if shift else 0, np.int32), *map(np.empty_like, cells[1:])
-            )
-            _move_cells(cells, shift, bounds[:-1].astype(np.int32), moved)
-            cells = moved
+    if (documents[1:] >= documents[:-1]).all():
+        bounds = documents.searchsorted(np.arange(ids.size + 1, dtype=np.int32))
+    else:
+        if ids.size > _FEW_DOCUMENTS:
+            cells, _ = _counting_sort(cells, ids.size.bit_length() - _BUCKET_BITS, 1 << _BUCKET_BITS)
+        cells, bounds = _counting_sort(cells, 0, ids.size)
     return Cells(names, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes())
+
+
+def _counting_sort(cells: _CellTable, shift: int, key_count: int) -> tuple[_CellTable, Int64s]:
+    """Sort by the key `document >> shift`. Each of two threads counts and moves half of the cells."""
+    middle = len(cells.numbers) // 2
+    halves = [
+        _CellTable(*(column[half] for column in cells)) for half in (slice(middle), slice(middle, None))
+    ]
+    sizes = np.zeros((2, key_count), np.int32)
+    documents = np.empty(len(cells.documents) if shift else 0, np.int32)  # only a later sort needs them
+    moved = _CellTable(documents, np.empty_like(cells.numbers), np.empty_like(cells.weights))
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda half, own: _count_keys(half.documents, shift, own), halves, sizes))
+        bounds = bounds_of(sizes[0] + sizes[1])
+        starts = bounds[:-1].astype(np.int32)
+        list(
+            pool.map(
+                lambda half, own: _move_cells(half, shift, own, moved), halves, (starts, starts + sizes[0])
+            )
+        )
+    return moved, bounds
 
 
 @kernel
 def _count_keys(documents: Int32s, shift: int, sizes: Int32s) -> int:
-    """Count each cell under its key. Returns how often the documents descend."""
-    descents = before = 0
     for document in documents:
         sizes[document >> shift] += 1
-        descents += int(document < before)
-        before = document
-    return descents
+    return 0
 
 
 @kernel

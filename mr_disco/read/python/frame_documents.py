@@ -40,6 +40,7 @@ from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
     are_missing,
     decoded,
+    filled,
     floats_of,
     holds_lists,
     holds_numbers,
@@ -71,7 +72,7 @@ class _Table(NamedTuple):
 
     items: _Numbered
     ids: _Numbered | None
-    ends: Int32s
+    ends: Int32s | None
     weights: Float64s | None
 
 
@@ -227,7 +228,9 @@ def _gathered(table: _Table, context: ReadContext) -> Cells:
     if ids is None:
         if context.undirected:
             raise OptionError(NO_EDGES)
-        cells = Cells(names, numbers, np.append(0, ends), None)
+        cells = Cells(
+            names, numbers, np.arange(len(numbers) + 1) if ends is None else np.append(0, ends), None
+        )
         return (cells if has_item.all() else cells.keeping(has_item))._replace(weights=weights)
     documents, id_names = ids
     if not has_item.all():
@@ -295,14 +298,12 @@ def _numbered(array: ArrowArray, spell: Callable[[ArrowArray], Names]) -> _Numbe
         with contextlib.suppress(pa.ArrowNotImplementedError):
             encoded = array.dictionary_encode()
             array = encoded.dictionary
-            places = np.where(
-                are_missing(encoded.indices), MISSING, values_of(encoded.indices).astype(np.int32)
-            )
+            places = filled(encoded.indices.cast(pa.int32()), MISSING)
     dictionary = Dictionary(Names.of([b""]))
     numbers = np.full(len(array) + 1, MISSING, np.int32)
     for start in range(0, len(array), CHUNK_ROWS):
         names = spell(array.slice(start, CHUNK_ROWS))
         numbers[start : start + names.size] += dictionary.add(names)
     return _Numbered(
-        numbers[:-1] if places is None else numbers[places], dictionary.names.take(slice(1, None))
+        numbers[:-1] if places is None else numbers.take(places), dictionary.names.take(slice(1, None))
     )

@@ -235,6 +235,9 @@ def as_arrow(values: Values, convert: Callable[[list[object]], ArrowArray]) -> A
         return values
     if not is_collection(_first_of(values)):
         return convert(values)
+    if set(map(type, values)) == {np.ndarray}:  # as pandas holds the lists of a Parquet file
+        with contextlib.suppress(pa.ArrowException):
+            return pa.array(values, from_pandas=True)
     elements: list[object] = []
     bounds = [0]
     for value in values:

@@ -1,13 +1,19 @@
-"""Numbers the integers of a column, as `Dictionary` does names, without spelling them first."""
+"""Numbers the integers of a column, as `Dictionary` does names.
+
+Integers that lie close together index a table, and others go through a hash table. `Dictionary` could number
+their bytes, but that adds a third to a run on a large frame.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.native import kernel
-from mr_disco.native.arrays import Int32s, Int64s, padded
+from mr_disco.native.arrays import Int32s, Int64s, grown
 from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.decimals import decimal_names
-from mr_disco.primitives.dictionary import Dictionary
+from mr_disco.primitives.hashing import mix
 from mr_disco.primitives.names import Names
 
 # So many rows are converted at a time, which keeps the copies in the processor's cache.
@@ -25,24 +31,33 @@ def number_integers(integers: NDArray[np.integer]) -> tuple[Int32s, Names]:
     """
     numbers = np.empty(len(integers), np.int32)
     parts = [slice(start, start + CHUNK_ROWS) for start in range(0, len(integers), CHUNK_ROWS)]
+    chunks = ((np.ascontiguousarray(integers[part], np.int64), numbers[part]) for part in parts)
     least, most = (int(integers.min()), int(integers.max())) if parts else (0, 0)
     if most - least > 2 * len(integers) or most >= 2**63:  # too far apart to index a table
-        dictionary = Dictionary()
-        for part in parts:  # an integer's own bytes serve as its name
-            own = np.ascontiguousarray(integers[part])
-            bounds = np.arange(0, own.nbytes + 1, own.itemsize, dtype=np.int32)
-            numbers[part] = dictionary.add(Names(padded(own.view(np.uint8)), bounds[:-1], bounds[1:]))
-        return numbers, decimal_names(dictionary.names.joined().view(integers.dtype))
+        return numbers, decimal_names(_by_hash(chunks).astype(integers.dtype))
     table = np.zeros(most - least + 1, np.int32)
     size = 0
-    for part in parts:
-        size = _number_in_range(
-            np.ascontiguousarray(integers[part], np.int64), least, table, size, numbers[part]
-        )
+    for chunk, own in chunks:
+        size = _number_in_range(chunk, least, table, size, own)
     slots = np.flatnonzero(table)
     distinct = np.empty(size, np.int64)
     distinct[table[slots] - 1] = slots + least
     return numbers, decimal_names(distinct)
+
+
+def _by_hash(chunks: Iterator[tuple[Int64s, Int32s]]) -> Int64s:
+    """Fill in the numbers of each chunk, and return the distinct integers."""
+    slots: Int64s = np.empty(0, np.int64)
+    distinct: Int64s = np.empty(0, np.int64)
+    size = 0
+    for chunk, numbers in chunks:
+        most = size + len(chunk)
+        distinct = grown(distinct, most)
+        if 4 * most > len(slots):  # a slot is two words, and at most half are taken
+            slots = np.zeros(1 << (6 * most).bit_length(), np.int64)
+            _number_by_hash(distinct[:size], slots, distinct, 0, np.empty(size, np.int32))  # refills it
+        size = _number_by_hash(chunk, slots, distinct, size, numbers)
+    return distinct[:size]
 
 
 @kernel
@@ -59,4 +74,25 @@ def _number_in_range(values: Int64s, least: int, table: Int32s, size: int, numbe
             size += 1
             table[slot] = size
         numbers[row] = table[slot] - 1
+    return size
+
+
+@kernel
+def _number_by_hash(values: Int64s, slots: Int64s, distinct: Int64s, size: int, numbers: Int32s) -> int:
+    """As `_number_in_range`, for any values. New ones are added to `distinct`.
+
+    `slots` is an open-addressing table with room for them all, whose length is a power of two. A slot is
+    two words: a value, and its number + 1 or else 0.
+    """
+    last, mask = len(values) - 1, len(slots) - 2
+    for row in range(len(values)):
+        prefetch(slots, np.int64(mix(np.uint64(values[min(row + _AHEAD, last)]))) & mask)
+        slot = np.int64(mix(np.uint64(values[row]))) & mask
+        while slots[slot] != values[row] and slots[slot + 1]:
+            slot = (slot + 2) & mask
+        if slots[slot + 1] == 0:
+            slots[slot] = distinct[size] = values[row]
+            size += 1
+            slots[slot + 1] = size
+        numbers[row] = slots[slot + 1] - 1
     return size

@@ -1,5 +1,6 @@
 """A matrix of documents by items, SciPy's or a dense one. Its own arrays are read, and never written."""
 
+import copy
 import sys
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -104,26 +105,15 @@ def _widened(matrix: SparseMatrix) -> SparseMatrix:
 
 
 def _check_indexes(matrix: SparseMatrix) -> None:
-    """Refuse index arrays that do not fit the matrix's shape.
-
-    SciPy builds a matrix from any arrays without a look, and the kernels trust what they are given.
-    """
-    lines, width = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
-    bounds = matrix.indptr
-    indexes = matrix.indices[: matrix.indptr[-1]]
-    # As an unsigned number, a negative index is larger than any width.
-    unsigned = indexes.view(indexes.dtype.str.replace("i", "u"))
-    if (
-        len(bounds) != lines + 1
-        or bounds[0] != 0
-        or (bounds[1:] < bounds[:-1]).any()
-        or bounds[-1] > min(len(indexes), len(matrix.data))
-        or (len(indexes) and unsigned.max() >= width)
-    ):
+    """SciPy builds a matrix from any arrays without a look, and the kernels trust what they are given."""
+    try:
+        copy.copy(matrix).check_format()  # which may replace its arrays
+        if not matrix.nnz and matrix.indptr.any():  # it passes over a matrix without cells
+            raise ValueError("indptr must be a non-decreasing sequence")
+    except ValueError as error:
         raise InputError(
-            f"the matrix's index arrays do not fit its shape {matrix.shape}. Build it again; "
-            "its check_format() says what is wrong."
-        )
+            f"the matrix's index arrays do not fit its shape {matrix.shape} ({error}). Build it again."
+        ) from None
 
 
 def _without_bad_rows(matrix: SparseMatrix, is_bad: Flags, context: ReadContext) -> Flags:

@@ -103,8 +103,9 @@ def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
         places, ends, weights = one_hot_cells(columns.items, names, offsets, dialect)
         return Rows(names.take(places), ends, weights)
     ids = None if columns.ids is None else _names(columns.ids, dialect.id_ending, offsets, dialect)
+    one_each = np.arange(1, len(offsets) + 1, dtype=np.int32)
     if dialect.has_texts:
-        rows = Rows(_texts(columns.items, offsets), np.arange(1, len(offsets) + 1, dtype=np.int32), ids=ids)
+        rows = Rows(_texts(columns.items, offsets), one_each, ids=ids)
         check_ids(rows, offsets)
         return rows
     entries = entries_of(columns, offsets, dialect)
@@ -112,14 +113,15 @@ def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
     ids = ids.take(entries.rows) if ids else None
     has_item = items.lengths > 0
     weights = checked_entries(entries, has_item, ids.lengths == 0 if ids else None, offsets, dialect)
-    return Rows(items, entries.ends, ids=ids).keeping(has_item)._replace(weights=weights)
+    ends = one_each if entries.ends is None else entries.ends
+    return Rows(items, ends, ids=ids).keeping(has_item)._replace(weights=weights)
 
 
 class FlatItems(NamedTuple):
     """The items of all the rows, back to back. Row i has those from `ends[i - 1]` up to `ends[i]`."""
 
     items: ArrowArray
-    ends: Int32s
+    ends: Int32s | None  # None if each row has one item
     rows: Int64s | slice  # picks each item's row
     weights: ArrowArray | None = None
     has_row_weights: bool = False  # there is one weight for each row, and not for each item
@@ -129,7 +131,7 @@ def entries_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> FlatItems
     """Flatten a column of items, lists or maps. A map's values are its weights, if any are wanted."""
     (items,), weights = columns.items, columns.weights
     if not holds_lists(items.type):
-        return FlatItems(items, np.arange(1, len(items) + 1, dtype=np.int32), slice(None), weights)
+        return FlatItems(items, None, slice(None), weights)
     sizes, items, values = _flattened(items)
     _refuse_vectors(items)
     entries = FlatItems(items, np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes))
@@ -215,6 +217,8 @@ def one_hot_cells(
 
 def _cell_values(column: ArrowArray, words: Dictionary, offsets: Int64s, dialect: Dialect) -> Float64s:
     """A one-hot column as floats. A missing value is 0, as `pivot` leaves one where a row lacks the item."""
+    if pa.types.is_boolean(column.type):
+        return filled(decoded(column), False)
     if holds_numbers(column.type):
         values = floats_of(column)
         return np.where(np.isnan(values), 0.0, values)
