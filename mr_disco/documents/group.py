@@ -68,26 +68,29 @@ class _Partition(NamedTuple):
     def as_documents(self, keeps_ids: bool) -> Documents:
         names = [part.items for part in self.parts]
         items = names[0] if len(names) == 1 else Names.concatenate(names)
-        rows = Rows(items.take(self.places.values), self._ends(), self._weights())
+        times = self._in_order([part.times for part in self.parts])
+        rows = Rows(items.take(self.places.values), self._ends(), self._weights(), times=times)
         return Documents(rows, self.ids.hashes(), ids=self.ids if keeps_ids else None)
 
     def _ends(self) -> Int32s:
         return self.places.bounds[1:].astype(np.int32)
 
     def _weights(self) -> Float64s | None:
-        given = [part.weights for part in self.parts if part.weights is not None]
+        return self._in_order([part.weights for part in self.parts])
+
+    def _in_order(self, columns: list[Float64s | None]) -> Float64s | None:
+        given = [column for column in columns if column is not None]
         return np.concatenate(given).take(self.places.values) if given else None
 
 
 def _partitions(task: Task) -> Iterator[_Partition]:
-    has_weights = task.plan.sources[0].dialect.has_weights
     ids = Dictionary()
     for records in task.partitions():
         ids = Dictionary(expected=ids.size)  # partitions are of about one size
         documents: list[Int32s] = []  # the document of each row
         parts: list[Rows] = []
         sizes: Int64s = np.zeros(0, np.int64)
-        for rows in received_rows(records, has_weights):
+        for rows in received_rows(records, task.plan.sources[0].dialect):
             assert rows.ids
             documents.append(ids.add(rows.ids))
             parts.append(rows._replace(ids=None))

@@ -176,6 +176,7 @@ def encode_documents(documents: Documents) -> Iterator[bytes]:
             sizes=sizes[part],
             identities=documents.identities[part],
             weights=None if rows.weights is None else rows.weights[cells],
+            times=None if rows.times is None else rows.times[cells],
             magnitudes=None if documents.magnitudes is None else documents.magnitudes[cells],
             ids=None if documents.ids is None else documents.ids.take(part),
         )
@@ -184,7 +185,8 @@ def encode_documents(documents: Documents) -> Iterator[bytes]:
 def read_packed_documents(task: Task) -> Iterator[Documents]:
     first_identity = np.uint64(task.jobconf(FIRST_IDENTITY, "0"))
     for columns in (record.columns() for record in task.records() if record.kind == _DOCUMENTS):
-        rows = Rows(columns["names"], np.cumsum(columns["sizes"], dtype=np.int32), columns.get("weights"))
+        ends = np.cumsum(columns["sizes"], dtype=np.int32)
+        rows = Rows(columns["names"], ends, columns.get("weights"), times=columns.get("times"))
         yield Documents(
             rows, columns["identities"] + first_identity, columns.get("magnitudes"), columns.get("ids")
         )

@@ -148,6 +148,8 @@ class Dialect:
     has_weights: bool = False  # `parse` gives `Rows.weights`
     weight_column: int = 2
     weight_header: str | None = None
+    time_column: int | None = None  # if there is one, `parse` gives `Rows.times`
+    time_header: str | None = None
     decimal_marks: str = "."  # those that count as such even before three digits, as in 1,250
     refusing_negatives: str | None = None  # the option in force that cannot take a negative weight
     column_items: Sequence[str] = ()  # one-hot: the item of each column, or "" for a column of ids

@@ -24,6 +24,7 @@ class Rows(NamedTuple):
     ends: Int32s
     weights: Float64s | None = None  # of each item, where the data has any; all are finite
     ids: Names | None = None  # of a table, until its rows are grouped: the document of each item
+    times: Float64s | None = None  # of each item, in Unix seconds, with --time-column
 
     @property
     def starts(self) -> Int32s:
@@ -43,6 +44,7 @@ class Rows(NamedTuple):
             self.ends - dropped_before,
             None if self.weights is None else self.weights[kept],
             None if self.ids is None else self.ids.take(kept),
+            None if self.times is None else self.times[kept],
         )
 
 
@@ -105,11 +107,13 @@ def _joined(batches: list[Documents]) -> Documents:
     parts = [documents.rows for documents in batches]
     weights = [rows.weights for rows in parts if rows.weights is not None]
     ids = [rows.ids for rows in parts if rows.ids]
+    times = [rows.times for rows in parts if rows.times is not None]
     rows = Rows(
         _side_by_side([rows.items for rows in parts]),
         _shifted([rows.ends for rows in parts], [rows.items.size for rows in parts]),
         np.concatenate(weights) if weights else None,
         _side_by_side(ids) if ids else None,
+        np.concatenate(times) if times else None,
     )
     return Documents(rows, np.concatenate([documents.identities for documents in batches]))
 
