@@ -117,7 +117,7 @@ _COMMANDS = {
             "orders.csv --columns customer,product --holdout 0.2 --measure cosine > /dev/null",
         ],
         "--columns --top --only --fill --holdout --graph --undirected --min-count --labels -o --overwrite -r",
-        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --seed --sort",
+        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --seed --sort --report",
         rewordings={
             "--top": {"help": f"how many items each document gets (default {DEFAULT_TOP})"},
             "--measure": {"help": f"{', '.join(MEASURES)} (default {RP3BETA.name}, or with weights cosine)"},

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mr_disco.documents.row_numbers import ROW_COUNTS
+from mr_disco.finish.report.text_digest import TextDigest
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int64s, UInt64s
 from mr_disco.pairs.scored import write_renamed
@@ -44,11 +45,15 @@ def reducer_drop_texts(task: Task) -> None:
     task.count("dropped", len(dropped))
     for start in range(0, max(1, len(dropped)), _RECORD_TEXTS):
         task.write(_DROPPED, identities=members.identities[dropped[start : start + _RECORD_TEXTS]])
+    digest = TextDigest(task, members.names, members.excerpts, members.held)
     if not task.settings.pairs:
         write_renamed(task, members.names, dropped, kept, scores)
+        digest.add(dropped, kept, scores)
     for record in next(partitions, ()):
         earlier, later = (members.places_of(record.column(name)) for name in ("earlier", "later"))
         write_renamed(task, members.names, earlier, later, record.column("scores"))
+        digest.add(earlier, later, record.column("scores"))
+    digest.write(np.arange(members.held, members.names.size))
 
 
 def dropped_in(records: Iterable[Record]) -> UInt64s:

@@ -8,6 +8,7 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.text_keys import identities_in
 from mr_disco.documents.row_numbers import ROW_COUNTS
 from mr_disco.finish import top
+from mr_disco.finish.report.text_digest import TextDigest
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Flags, Int64s, UInt64s
 from mr_disco.pairs.scored import BEST, PAIRS, decode_pairs, write_renamed
@@ -71,6 +72,9 @@ def reducer_choose_matches(task: Task) -> None:
     unmatched = own[np.bincount(pairs.names, minlength=len(members.originals))[own] == 0]
     task.count("matched", len(own) - len(unmatched))
     task.count("unmatched", len(unmatched))
+    digest = TextDigest(task, members.names, members.excerpts, members.held)
+    digest.add(pairs.names, members.originals[pairs.matches], pairs.scores)
+    digest.write(own)
     if task.settings.unmatched:
         nothing = np.full_like(unmatched, members.names.size)
         pairs = pairs.plus(_Matches(unmatched, nothing, np.full_like(unmatched, NO_MATCH)))

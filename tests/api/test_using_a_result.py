@@ -81,6 +81,18 @@ def test_what_is_saved_opens_whole_and_replaces_an_earlier_result(tmp_path, name
     assert opened.stats == pairs.stats and [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("name", ["pairs", "pairs.csv", "pairs.jsonl", "pairs.parquet"])
+@pytest.mark.parametrize("kind", [int, str])
+def test_a_name_without_a_match_is_in_the_tables_and_in_no_group(tmp_path, name, kind):
+    ann, bob, known = map(kind, (1, 2, 2**60 + 1))
+    (pairs := match({ann: "Ann Lee", bob: "Bob"}, {known: "Ann Lee"}, unmatched=True)).save(tmp_path / name)
+    for one in (pairs, read_pairs(tmp_path / name)):
+        assert repr(list(one)) == repr([(ann, known, 1.0), (bob, None, float("nan"))])
+        assert one.to_polars().rows() == [(ann, known, 1.0), (bob, None, None)]
+        assert one.to_pandas()["b"].isna().tolist() == [False, True] and one.to_pandas()["b"][0] == known
+        assert one.groups() == {ann: 0, known: 0} and one.neighbors(bob) == [] and one.to_scipy().nnz == 1
+
+
 @pytest.mark.parametrize("name", ["pairs-v1", "pairs-v1.parquet"])
 def test_the_first_version_of_the_format_opens(name):
     assert_same(read_pairs(FIXTURES / name), RESULTS["strings" if name == "pairs-v1" else "integers"]())

@@ -3,7 +3,7 @@
 A step boils the pairs down while they are still arrays, so that nobody reads the output back.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +17,14 @@ from mr_disco.pairs.scored import BEST, PAIRS, PARTNERS, Pairs, decode_pairs, en
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
+from mr_disco.result_columns import NO_MATCH
 from mr_disco.step import Task
 
 # An entry is one partner of one item, so a pair without a direction is two.
 MOST_PARTNERS, MOST_ENTRIES = 50, 500_000
+MOST_BYTES = 20 * 10**6
 LONGEST_NAME = 120  # in characters
-_SPREAD, _ENTRIES = "spread", "entries"
+_SPREAD, ENTRIES = "spread", "entries"
 # Each score from -1 to 1 has a bin of its own. Higher ones keep four digits, in so many bins a power of ten.
 _EXACT_BINS = 2 * MILLION + 1
 _BINS_A_POWER = 10_001
@@ -32,7 +34,7 @@ _BATCH_BYTES = 2**25
 
 
 class Digest(NamedTuple):
-    """`entries` has the columns of `Pairs` and `places`, and by item `names`, `labels` and `magnitudes`.
+    """`entries` has columns of pairs, such as `first` and `scores`, and of their items, such as `names`.
 
     They are in the order in which they deserve room: every item's best, then its second best, and so on.
     """
@@ -63,13 +65,23 @@ def scores_of(bins: Int64s) -> Float64s:
 def mapper_digest_pairs(task: Task) -> None:
     """Pairs -> each item's best partners in a batch, and how many pairs have each score."""
     counts = empty_bins()
-    records = (record for record in task.records() if record.kind in (BEST, PAIRS))
-    for batch in batches_of(records, min(_BATCH_BYTES, task.partition_bytes)):
+    for batch in batches_of(_records_of_pairs(task), min(_BATCH_BYTES, task.partition_bytes)):
         pairs = decode_pairs(task, batch)
-        np.add.at(counts, bins_of(pairs.scores), 1)
-        write_pairs(task, _within_limits(pairs if task.plan.is_directed else pairs.both_ways())[0], PARTNERS)
+        np.add.at(counts, bins_of(pairs.scores[pairs.scores != NO_MATCH]), 1)
+        if not task.plan.compares_texts:
+            entries, _ = _within_limits(pairs if task.plan.is_directed else pairs.both_ways())
+            write_pairs(task, entries, PARTNERS)
     if len(filled := np.flatnonzero(counts)):
         task.write(_SPREAD, bins=filled, counts=counts[filled])
+
+
+def _records_of_pairs(task: Task) -> Iterator[Record]:
+    """Yield the records of pairs. A job on texts has chosen its entries itself, and they are passed on."""
+    for record in task.records():
+        if record.kind == ENTRIES:
+            task.write_lines([record.line])
+        elif record.kind in (BEST, PAIRS):
+            yield record
 
 
 def reducer_choose_entries(task: Task) -> None:
@@ -77,7 +89,7 @@ def reducer_choose_entries(task: Task) -> None:
     held: list[Record] = []
     size = 0
     for record in task.records():
-        if record.kind == _SPREAD:
+        if record.kind in (_SPREAD, ENTRIES):
             task.write_lines([record.line])
             continue
         held.append(record)
@@ -106,20 +118,28 @@ def _within_limits(pairs: Pairs) -> tuple[Pairs, Int64s]:
 
 def _write_entries(task: Task, pairs: Pairs, places: Int64s) -> None:
     order = np.lexsort((pairs.catalog.ranks.of_item[pairs.first], -pairs.scores, places))
-    columns = pairs.take(order)._asdict()
-    catalog = columns.pop("catalog")
-    used, numbers = compacted(np.append(columns.pop("first"), columns.pop("second")), catalog.size)
+    pairs = pairs.take(order)
+    catalog = pairs.catalog
+    used, numbers = compacted(np.append(pairs.first, pairs.second), catalog.size)
     names = catalog.names.take(used)
     task.write(
-        _ENTRIES,
-        names=_shortened(names),
+        ENTRIES,
+        **name_columns(names),
         labels=_shortened(labels_of(task, names)) if task.plan.has_labels else None,
         magnitudes=catalog.magnitudes[used],
         first=numbers[: pairs.size],
         second=numbers[pairs.size :],
-        places=places[order],
-        **columns,
+        scores=pairs.scores,
+        together=pairs.together,
+        below=pairs.below,
+        above=pairs.above,
+        estimated=~pairs.is_exact,
     )
+
+
+def name_columns(names: Names) -> dict[str, Any]:
+    """The names, cut short, and the hashes that tell apart those that start alike."""
+    return {"names": _shortened(names), "hashes": names.hashes()}
 
 
 def _shortened(names: Names) -> Names:
@@ -132,7 +152,7 @@ def read_digest(lines: Iterable[bytes]) -> Digest:
     for record in map(Record, lines):
         if record.kind == _SPREAD:
             np.add.at(counts, record.column("bins"), record.column("counts"))
-        elif record.kind == _ENTRIES:
+        elif record.kind == ENTRIES:
             entries = record.columns()
     filled = np.flatnonzero(counts)
     return Digest(entries, scores_of(filled), counts[filled])

@@ -1,183 +1,122 @@
-// Names and labels reach the page only as text nodes. The address holds the number of the item that is shown.
-"use strict";
-const data = JSON.parse(document.getElementById("data").textContent);
-const [search, matches, statusLine, view] = ["search", "matches", "status", "view"].map((id) =>
-  document.getElementById(id),
-);
-const MOST_MATCHES = 12, BEST_PAIRS = 30, MOST_IN_GRAPH = 12, MOST_LISTING = 20, LONGEST_IN_GRAPH = 20;
+// Searching, and moving between the views.
+const [search, matches, statusLine, view] = ["search", "matches", "status", "view"].map((id) => document.getElementById(id));
+const MOST_SUGGESTED = 12, PAGE_TITLE = document.title;
 
-// For each item, its entries: those from it, the best first, and those that lead to it.
-const outgoing = data.names.map(() => []), incoming = data.names.map(() => []);
-data.first.forEach((item, entry) => {
-  outgoing[item].push(entry);
-  incoming[data.second[entry]].push(entry);
-});
-const labelOf = (item) => data.labels?.[item] ?? "";
-const magnitudeOf = (item) => data.magnitudes?.[item] ?? 0;
-const byScore = (one, other) => data.scores[other] - data.scores[one];
-const whole = (number) => number.toLocaleString("en");
-const decimal = (millionths) => (millionths / 1e6).toFixed(6);
-
-function filled(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
-const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
-const svg = (tag, attributes, ...children) =>
-  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-
-function titleOf(item) {
-  const name = html("bdi", {}, data.names[item]);
-  return labelOf(item) ? [html("bdi", {}, labelOf(item)), " ", html("span", { class: "quiet" }, name)] : [name];
-}
-const linkTo = (item) => html("a", { href: `#${item}` }, ...titleOf(item));
-
-function scoreOf(entry) {
-  const score = data.scores[entry];
-  if (!data.estimated?.[entry]) return decimal(score);
-  const [below, above] = [data.below?.[entry] ?? 0, data.above?.[entry] ?? 0];
-  const rough = (millionths) => (millionths / 1e6).toFixed(2);
-  return `≈ ${rough(score)}` + (below || above ? ` (${rough(score - below)}–${rough(score + above)})` : "");
-}
-
-// `sides` maps each heading to the column of items under it.
-function tableOf(id, entries, sides) {
-  const columns = Object.entries(sides).map(([heading, items]) => [heading, "", (entry) => linkTo(items[entry])]);
-  columns.push(["score", "number", scoreOf]);
-  if (data.together) {
-    columns.push(["together", "number", (entry) => (data.together[entry] ? whole(data.together[entry]) : "")]);
-  }
-  const [items, ...others] = Object.values(sides);
-  if (data.magnitudes && !others.length) columns.push(["count", "number", (entry) => whole(magnitudeOf(items[entry]))]);
-  const head = columns.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading));
-  const rows = entries.map((entry) =>
-    html("tr", {}, ...columns.map(([, kind, cell]) => html("td", { class: kind }, cell(entry)))),
-  );
-  return html("table", {}, html("thead", {}, html("tr", {}, ...head)), html("tbody", { id }, ...rows));
-}
-
-// The item in the middle, its best partners around it, and the lines between those. The table has the same links.
-function graphOf(item, entries) {
-  const places = new Map([[item, [240, 170]]]);
-  entries.forEach((entry, index) => {
-    const angle = 2 * Math.PI * (index / entries.length - 0.25);
-    places.set(data.second[entry], [240 + 175 * Math.cos(angle), 170 + 140 * Math.sin(angle)]);
-  });
-  const best = Math.max(data.scores[entries[0]], 1), lines = [], nodes = [];
-  for (const [one, [x1, y1]] of places) {
-    for (const entry of outgoing[one].filter((entry) => places.has(data.second[entry]))) {
-      const [x2, y2] = places.get(data.second[entry]), width = 1 + (3 * Math.max(data.scores[entry], 0)) / best;
-      if (one === item) lines.push(svg("line", { x1, y1, x2, y2, "stroke-width": width }));
-      else if (data.second[entry] !== item) lines.unshift(svg("line", { x1, y1, x2, y2, class: "between" }));
-    }
-    const letters = [...(labelOf(one) || data.names[one])];
-    const text = letters.length > LONGEST_IN_GRAPH ? letters.slice(0, LONGEST_IN_GRAPH - 1).join("") + "…" : letters.join("");
-    const mark = svg("circle", { cx: x1, cy: y1, r: one === item ? 9 : 6 });
-    nodes.push(svg("a", { href: `#${one}`, tabindex: -1 }, mark, svg("text", { x: x1, y: y1 + 21 }, text)));
-  }
-  return svg("svg", { viewBox: "0 0 480 345", "aria-hidden": "true" }, ...lines, ...nodes);
-}
-
-function itemView(item) {
-  const own = outgoing[item], facts = magnitudeOf(item) ? `In ${whole(magnitudeOf(item))} documents. ` : "";
-  const tables = [own.length ? tableOf("partners", own, { partner: data.second }) : "This page has no partner for it."];
-  if (incoming[item].length && (data.directed || !own.length)) {
-    const listing = [...incoming[item]].sort(byScore).slice(0, MOST_LISTING);
-    const share = listing.length < incoming[item].length ? ` (the best ${listing.length} of ${whole(incoming[item].length)})` : "";
-    tables.push(html("h3", {}, `It is a partner of${share}`), tableOf("listing", listing, { item: data.first }));
-  }
-  return [
-    html("h2", { tabindex: -1 }, ...titleOf(item)),
-    html("p", { class: "quiet" }, facts, html("a", { href: "#" }, "Back to the best pairs")),
-    html("div", { class: "columns" }, html("div", {}, ...tables),
-      html("div", {}, own.length ? graphOf(item, own.slice(0, MOST_IN_GRAPH)) : "")),
-  ];
-}
-
-// A pair that has the same score both ways is listed once.
-function bestPairsView() {
-  const strength = (entry) => data.together?.[entry] ?? magnitudeOf(data.first[entry]);
-  const entries = data.first.map((_, entry) => entry).sort((one, other) => byScore(one, other) || strength(other) - strength(one));
-  const seen = new Set(), best = [];
-  for (const entry of entries) {
-    const [one, other, score] = [data.first[entry], data.second[entry], data.scores[entry]];
-    if (!seen.has(`${other} ${one} ${score}`) && best.push(entry) === BEST_PAIRS) break;
-    seen.add(`${one} ${other} ${score}`);
-  }
-  const table = tableOf("pairs", best, { item: data.first, partner: data.second });
-  return [html("h2", { tabindex: -1 }, best.length ? "Best pairs" : "No pairs"), best.length ? table : ""];
-}
-
-function show() {
-  const item = /^#\d+$/.test(location.hash) ? Number(location.hash.slice(1)) : -1;
-  view.replaceChildren(...(item in data.names ? itemView(item) : bestPairsView()));
-}
-
-let folded, found = [], chosen = 0;
 const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+const wordsOf = (text) => text.match(/[\p{L}\p{N}]+/gu) ?? [];
+let searchable;
 
-// The very name first, then what starts with the typed text, then what holds it; among those, the most popular.
+// An item matches if it holds every typed word, in any order and whatever its punctuation. The very name comes
+// first, then whole words, then the starts of words; among those, the most popular.
 function find(typed) {
-  folded ??= data.names.map((name, item) => [fold(name), fold(labelOf(item))]);
-  const wanted = fold(typed), ranks = new Map();
-  folded.forEach((texts, item) => {
-    if (!texts.some((text) => text.includes(wanted))) return;
-    const likeness = [data.names[item] === typed, texts.includes(wanted), texts.some((text) => text.startsWith(wanted)), true];
+  searchable ??= items.map((item) => {
+    const text = fold(`${data.names[item]} ${labelOf(item)}`), own = wordsOf(text);
+    return { text, spaced: ` ${own.join(" ")} `, joined: own.join("") };
+  });
+  const folded = fold(typed), wanted = wordsOf(folded), ranks = new Map();
+  searchable.forEach(({ text, spaced, joined }, item) => {
+    if (!(wanted.length ? wanted.every((word) => joined.includes(word)) : text.includes(folded))) return;
+    const likeness = [
+      data.names[item] === typed,
+      fold(data.names[item]) === folded || fold(labelOf(item)) === folded,
+      wanted.every((word) => spaced.includes(` ${word} `)),
+      wanted.every((word) => spaced.includes(` ${word}`)),
+      true,
+    ];
     ranks.set(item, likeness.indexOf(true));
   });
-  return [...ranks.keys()].sort((one, other) => ranks.get(one) - ranks.get(other) || magnitudeOf(other) - magnitudeOf(one));
+  return [...ranks.keys()].sort(
+    (one, other) => ranks.get(one) - ranks.get(other) || isOther(one) - isOther(other) || magnitudeOf(other) - magnitudeOf(one),
+  );
 }
 
-function listMatches() {
-  const options = found.map((item, index) => {
-    const option = html("li", { id: `match-${index}`, role: "option", "aria-selected": index === chosen }, ...titleOf(item));
-    option.addEventListener("mousedown", (event) => (event.preventDefault(), choose(item)));
+const NOT_FOUND = data.is_whole ? "Nothing in this result matches." : "Nothing on this page matches, but it has only part of the result.";
+const titleOf = (item) => [html("bdi", {}, nameOf(item)), ...noteOf(item)];
+const heading = (...parts) => html("h2", { tabindex: -1 }, ...parts);
+const wayBack = (status = "") =>
+  html("p", { class: "quiet" }, status && `${status[0].toUpperCase()}${status.slice(1)}. `, html("a", { href: "#overview" }, "Back to the overview"));
+
+// Returns the tab's title and the nodes of the view that the address names.
+function viewOf(address) {
+  const [[kind, value] = []] = new URLSearchParams(address.slice(1));
+  if (kind === "find") {
+    const columns = [itemColumn("name"), { heading: "", cell: (item) => [words.status(item)] }];
+    return [value, [heading("Search: ", html("bdi", {}, value)), wayBack(), section("found", "", find(value), columns) || NOT_FOUND]];
+  }
+  if (kind !== "item" && kind !== "other") return ["", [heading("Overview"), ...words.overview()]];
+  const item = items.find((one) => keyOf(one) === value && isOther(one) === (kind === "other"));
+  if (item === undefined) return [value, [heading(html("bdi", {}, value)), wayBack("it is not on this page")]];
+  return [nameOf(item), [heading(...titleOf(item)), wayBack(words.status(item)), ...words.about(item)]];
+}
+
+// Each visit in the browser's history keeps its nodes, its scrolling and its focus, for Back and Forward.
+const visits = new Map();
+let visit;
+history.scrollRestoration = "manual";
+
+function show() {
+  const isFirst = !visit;
+  if (visit) Object.assign(visit, { top: scrollY, focused: view.contains(document.activeElement) && document.activeElement });
+  if (!visits.has(history.state)) {
+    const [title, nodes] = viewOf(location.hash);
+    history.replaceState(Math.random(), "");
+    visits.set(history.state, { title, nodes, top: 0 });
+  }
+  visit = visits.get(history.state);
+  document.title = visit.title ? `${visit.title} – ${PAGE_TITLE}` : PAGE_TITLE;
+  view.replaceChildren(...visit.nodes);
+  if (!isFirst) (visit.focused || view.querySelector("h2")).focus({ preventScroll: true });
+  scrollTo(0, visit.top);
+}
+
+// Each suggestion under the search box is an address and what it shows.
+let suggestions = [], chosen = 0;
+
+function suggest(some) {
+  suggestions = some;
+  const options = suggestions.map(([address, parts], index) => {
+    const option = html("li", { id: `match-${index}`, role: "option", "aria-selected": index === chosen }, ...parts);
+    option.addEventListener("mousedown", (event) => (event.preventDefault(), go(address)));
     return option;
   });
   matches.replaceChildren(...options);
-  matches.hidden = !found.length;
-  search.setAttribute("aria-expanded", found.length > 0);
-  search.setAttribute("aria-activedescendant", found.length ? `match-${chosen}` : "");
+  matches.hidden = !options.length;
+  options[chosen]?.scrollIntoView({ block: "nearest" });
+  search.setAttribute("aria-expanded", options.length > 0);
+  search.setAttribute("aria-activedescendant", options.length ? `match-${chosen}` : "");
 }
 
-function closeMatches() {
-  found = [];
-  listMatches();
-}
-
-function choose(item) {
+function go(address) {
   search.value = statusLine.textContent = "";
-  closeMatches();
-  location.hash = item;
+  suggest([]);
+  location.hash = address;
 }
 
+search.placeholder = words.placeholder;
 search.addEventListener("input", () => {
-  const typed = search.value.trim(), all = typed ? find(typed) : [];
-  [found, chosen] = [all.slice(0, MOST_MATCHES), 0];
-  statusLine.textContent = !typed ? "" : all.length ? `Matching: ${whole(all.length)}.` : "No item on this page matches.";
-  listMatches();
+  const typed = search.value.trim(), found = typed ? find(typed) : [];
+  const some = found.slice(0, MOST_SUGGESTED).map((item) => [addressOf(item), [html("small", {}, words.status(item)), ...titleOf(item)]]);
+  if (found.length > some.length) some.push([`#${new URLSearchParams({ find: typed })}`, [`Show all ${whole(found.length)}`]]);
+  statusLine.textContent = !typed ? "" : found.length ? `Found: ${whole(found.length)}.` : NOT_FOUND;
+  chosen = 0;
+  suggest(some);
 });
 search.addEventListener("keydown", (event) => {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-  if (event.key === "Escape") closeMatches();
-  if (!found.length) return;
-  if (event.key === "Enter") choose(found[chosen]);
+  if (event.key === "Escape") suggest([]);
+  if (!suggestions.length) return;
+  if (event.key === "Enter") go(suggestions[chosen][0]);
   if (step) {
     event.preventDefault();
-    chosen = (chosen + step + found.length) % found.length;
-    listMatches();
+    chosen = (chosen + step + suggestions.length) % suggestions.length;
+    suggest(suggestions);
   }
 });
-search.addEventListener("blur", closeMatches);
+search.addEventListener("blur", () => suggest([]));
 document.addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.target === search) return;
   event.preventDefault();
   search.focus();
 });
-window.addEventListener("hashchange", () => {
-  const isTyping = document.activeElement === search;
-  show();
-  if (!isTyping) view.querySelector("h2").focus();
-});
+window.addEventListener("hashchange", show);
 show();

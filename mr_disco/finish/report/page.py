@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from mr_disco.finish import summary
-from mr_disco.finish.report.digest import MOST_ENTRIES, MOST_PARTNERS, Digest
-from mr_disco.finish.report.page_data import MOST_BYTES, page_data
+from mr_disco.finish.report.digest import MOST_BYTES, MOST_ENTRIES, MOST_PARTNERS, Digest
+from mr_disco.finish.report.page_data import as_json, page_data
+from mr_disco.finish.summary import counted
 from mr_disco.plan import Plan
 from mr_disco.read.files import written_whole
-from mr_disco.settings import Settings
+from mr_disco.settings import SIMILAR, Settings
 
 _LONGEST_TEXT = 600
 _SHOWN_INPUTS = 5
@@ -42,19 +43,28 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], digest: Digest
     spread = [
         (f"{edges[at]:.3g} to {edges[at + 1]:.3g}", counts[at], f"{counts[at]:,}") for at in range(_BINS)
     ]
-    script = _asset("explore.js")
-    data = page_data(digest.entries, plan.is_directed)
+    script = "".join(map(_asset, ("parts.js", "views.js", "explore.js")))
+    kind = _kind_of(plan)
+    data = page_data(digest.entries, plan)
+    left_out = _left_out(data, pairs, plan, stats)
+    data |= {
+        "kind": kind,
+        "directed": plan.is_directed,
+        "is_whole": not left_out,
+        "of_texts": plan.drops_duplicates,
+        "score_name": "score" if plan.recommends else stats["measure"],
+    }
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
-        data=data.text,
+        data=as_json(data),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        title=_text(f"{summary.counted(pairs, 'pair')} {summary.pairs_in_words(stats, '≥')}"),
+        title=_text(_title(kind, pairs, stats)),
         corpus=_text(_corpus(stats)),
         accuracy=_text(summary.accuracy_in_words(stats)),
         meaning=_text(_meaning(stats)),
         warnings="".join(f'<p class="warning">{_text(warning)}</p>' for warning in stats["warnings"]),
-        limits=_text(_limits(data.entries, pairs if plan.is_directed else 2 * pairs)),
+        limits=_text(_limits(left_out, plan)),
         spread=_bars(spread[::-1]),
         seconds=_bars([(step, seconds, f"{seconds:.2f} s") for step, seconds in stats["seconds"].items()]),
         settings="".join(
@@ -65,26 +75,56 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], digest: Digest
         file.write(page.encode(errors="replace"))
 
 
+def _kind_of(plan: Plan) -> str:
+    """Which of the views in views.js the page uses."""
+    if plan.settings.job == SIMILAR:
+        return "rules" if plan.settings.measure_name == "confidence" else "pairs"
+    return "similar texts" if plan.settings.pairs else plan.settings.job
+
+
+def _title(kind: str, pairs: int, stats: Mapping[str, Any]) -> str:
+    if kind == "recommend":
+        return f"{counted(pairs, 'recommendation')} for {counted(stats['served_documents'] or 0, 'document')}"
+    if kind == "duplicates":
+        return f"{pairs:,} of {counted(stats['texts'] or 0, 'text')} dropped as near-duplicates"
+    if kind == "match":
+        return f"{stats['matched'] or 0:,} of {counted(stats['texts'] or 0, 'name')} matched"
+    return f"{counted(pairs, 'rule' if kind == 'rules' else 'pair')} {summary.pairs_in_words(stats, '≥')}"
+
+
 def _corpus(stats: Mapping[str, Any]) -> str:
-    figures = {"text": "texts"} if "texts" in stats else {"document": "documents", "item": "items"}
-    read = " and ".join(summary.counted(stats[name] or 0, noun) for noun, name in figures.items())
+    if "texts" not in stats:
+        read = f"{counted(stats['documents'] or 0, 'document')} and {counted(stats['items'] or 0, 'item')}"
+    else:
+        held = f" against {stats['held_texts']:,}" if stats["held_texts"] else ""
+        rule = f"{stats['measure']} ≥ {stats['epsilon']:g}"
+        read = f"{counted(stats['texts'] or 0, 'text')}{held} and compared them by {rule}"
     return f"{read}, in {stats['total_seconds']:.1f} s"
 
 
-def _limits(shown: int, entries: int) -> str:
-    in_all = f"{MOST_ENTRIES:,} or {MOST_BYTES // 10**6} MB"
-    rule = f"A page holds up to {MOST_PARTNERS} partners for an item, and {in_all} in all."
-    if shown == entries:
-        return f"{rule} This one has the whole result."
-    return (
-        f"{rule} This one leaves out {entries - shown:,} of {entries:,}: every item's best partner comes "
-        "before any item's second. The output has them all."
-    )
+def _left_out(data: Mapping[str, Any], pairs: int, plan: Plan, stats: Mapping[str, Any]) -> list[str]:
+    """Say what the page lacks of the result. A pair without a direction is a partner of both its items."""
+    entries = pairs if plan.is_directed else 2 * pairs
+    counts = {"lines" if plan.is_directed else "partners": (len(data["first"]), entries)}
+    if plan.drops_duplicates:
+        counts["texts"] = len(data["names"]) - sum(data.get("is_other", [])), stats["texts"] or 0
+    elif plan.compares_texts:
+        counts["unmatched names"] = sum(data.get("is_unpaired", [])), stats["unmatched"] or 0
+    return [f"{all_ - shown:,} of {all_:,} {noun}" for noun, (shown, all_) in counts.items() if shown < all_]
+
+
+def _limits(left_out: list[str], plan: Plan) -> str:
+    if not left_out:
+        return "This page has the whole result."
+    rule = f"A page holds up to {MOST_ENTRIES:,} lines or {MOST_BYTES // 10**6} MB"
+    if not plan.compares_texts:
+        rule += f", and {MOST_PARTNERS} for an item. Every item's best comes before any item's second"
+    return f"This page leaves out {' and '.join(left_out)}. {rule}."
 
 
 def _edges(settings: Settings, least: float, most: float) -> list[float]:
     """Of the histogram's bins: even for scores up to 1, and growing by a factor for unbounded ones."""
-    if settings.measure.highest == 1:
+    if settings.measure.highest == 1 and most <= 1:  # a recommendation's score is a sum
         lowest = min(settings.epsilon, 0.99)
         return [round(lowest + (1 - lowest) * place / _BINS, 7) for place in range(_BINS + 1)]
     factor = (max(most, least + 1) + 1) / (least + 1)
@@ -95,7 +135,7 @@ def _meaning(stats: Mapping[str, Any]) -> str:
     if stats["miss_rate"]:
         return "Sampling chose the candidates, and another pass over the documents counted each of them."
     if stats["error"] == 0:
-        return "Nothing was sampled."
+        return ""
     return (
         "The bound is for a pair at epsilon; higher scores are closer. At epsilon itself, about half the "
         "true pairs are missing, and some that are listed only seem to reach it."

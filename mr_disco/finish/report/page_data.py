@@ -1,56 +1,70 @@
 """The entries as the JSON that the page's script reads."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mr_disco.finish.report.digest import LONGEST_NAME
+from mr_disco.finish.report.digest import LONGEST_NAME, MOST_BYTES
+from mr_disco.plan import Plan
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
+from mr_disco.result_columns import NO_MATCH
 
-MOST_BYTES = 20 * 10**6
-_ENTRY_COLUMNS = ("scores", "together", "below", "above")
-
-
-class PageData(NamedTuple):
-    text: str  # safe inside a script element
-    entries: int
+_OF_ENTRIES = ("together", "below", "above", "estimated")
+_OF_ITEMS = ("magnitudes", "is_other", "is_unpaired")
+_LONGEST_EXCERPT = 300  # in characters
 
 
-def page_data(entries: dict[str, Any], is_directed: bool) -> PageData:
-    """With as many of the first entries as fit `MOST_BYTES`."""
-    count = len(entries["first"]) if entries else 0
+def as_json(fields: dict[str, Any]) -> str:
+    """JSON that is safe inside a script element."""
+    return json.dumps(fields, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def page_data(entries: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """The columns of as many of the first entries as fit `MOST_BYTES`."""
+    if not entries:
+        return {"names": [], "first": []}
+    count = len(entries["first"])
     while True:
-        fields = {
-            "directed": is_directed,
-            **(_columns(entries, count) if count else {"names": [], "first": []}),
-        }
-        text = json.dumps(fields, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
-        if (size := len(text.encode())) <= MOST_BYTES:
-            return PageData(text, count)
+        columns = _columns(entries, count, plan)
+        if (size := len(as_json(columns).encode())) <= MOST_BYTES:
+            return columns
         count = int(0.95 * count * MOST_BYTES / size)
 
 
-def _columns(entries: dict[str, Any], count: int) -> dict[str, list[Any]]:
+def _columns(entries: dict[str, Any], count: int, plan: Plan) -> dict[str, Any]:
     """An item's entries come the best first. A column that would be all 0 is left out."""
-    names = entries["names"]
-    used, numbers = compacted(np.append(entries["first"][:count], entries["second"][:count]), names.size)
-    columns = {name: entries[name][:count] for name in _ENTRY_COLUMNS}
-    columns |= {"magnitudes": entries["magnitudes"][used], "estimated": ~entries["is_exact"][:count]}
-    return {
-        "names": _texts(names.take(used)),
-        **({"labels": _texts(entries["labels"].take(used))} if "labels" in entries else {}),
-        "first": numbers[:count].tolist(),
-        "second": numbers[count:].tolist(),
-        **{
-            name: column.astype(np.int64).tolist()
-            for name, column in columns.items()
-            if column.any() or name == "scores"
-        },
+    size = entries["names"].size
+    # A recommended item is another thing than the document of the same name, so it gets a number of its own.
+    seconds = entries["second"][:count] + np.int32(size * plan.recommends)
+    numbers, places = compacted(np.append(entries["first"][:count], seconds), 2 * size)
+    is_recommended, used = np.divmod(numbers, size)
+    pairs = np.flatnonzero(entries["scores"][:count] != NO_MATCH)
+    optional = {"is_other": is_recommended}
+    optional |= {name: entries[name][used] for name in _OF_ITEMS if name in entries}
+    optional |= {name: entries[name][pairs] for name in _OF_ENTRIES if name in entries}
+    names = _texts(entries["names"].take(used), LONGEST_NAME)
+    hashes = entries["hashes"][used].tolist()
+    columns = {
+        "names": names,
+        "hashes": {item: f"{hashes[item]:x}" for item, name in enumerate(names) if name.endswith("…")},
+        "first": places[pairs].tolist(),
+        "second": places[count + pairs].tolist(),
+        "scores": entries["scores"][pairs].tolist(),
+        **{name: column.astype(np.int64).tolist() for name, column in optional.items() if column.any()},
     }
+    if "labels" in entries:
+        labels = _texts(
+            entries["labels"].take(used), _LONGEST_EXCERPT if plan.compares_texts else LONGEST_NAME
+        )
+        columns["labels"] = [
+            "" if label == name or (plan.recommends and not is_item) else label
+            for label, name, is_item in zip(labels, names, is_recommended.tolist(), strict=True)
+        ]
+    return columns
 
 
-def _texts(names: Names) -> list[str]:
+def _texts(names: Names, longest: int) -> list[str]:
     texts = (name.decode(errors="ignore") for name in names.to_list())
-    return [text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…" for text in texts]
+    return [text if len(text) <= longest else text[: longest - 1] + "…" for text in texts]
