@@ -67,7 +67,7 @@ def linux_sources(*folders: str) -> Iterator[list[str]]:
     """The same files with their case, their symbols and their other scripts, split at white space."""
     for source in _files_of_linux(lambda path: path.startswith(folders)):
         if 20 <= len(_WORD.findall(source.lower())) <= 20_000:
-            yield source.encode("latin-1").decode(errors="replace").split()
+            yield source.encode("latin-1").decode(errors="replace").replace("\0", " ").split()
 
 
 def place_names() -> Iterator[list[str]]:

@@ -16,6 +16,8 @@ from mr_disco.read.text.scanning import SPACE
 _SLOTS_A_SHINGLE = 4
 # A slot is fetched this many values before it is probed.
 _AHEAD = 16
+# Any odd number with mixed bits but `GOLDEN`, by which the values of one partition have the same top bits.
+_FACTOR = np.uint64(0xD6E8FEB86659FD93)
 
 
 class Shingled(NamedTuple):
@@ -151,8 +153,8 @@ def _number(values: UInt64s, shift: np.uint64, slots: Int32s, numbers: Int32s, d
     """A slot holds a number plus 1. Returns how many numbers there are."""
     count = 0
     for place in range(len(values)):
-        prefetch(slots, np.int64(values[min(place + _AHEAD, len(values) - 1)] * GOLDEN >> shift))
-        slot = np.int64(values[place] * GOLDEN >> shift)
+        prefetch(slots, np.int64(values[min(place + _AHEAD, len(values) - 1)] * _FACTOR >> shift))
+        slot = np.int64(values[place] * _FACTOR >> shift)
         while slots[slot] and distinct[slots[slot] - 1] != values[place]:
             slot = slot + 1 & len(slots) - 1
         if not slots[slot]:
