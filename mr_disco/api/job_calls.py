@@ -15,6 +15,7 @@ from mr_disco.api import pair_arrays
 from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.errors import OptionError, explained, warn_caller
 from mr_disco.finish.console import Terminal
+from mr_disco.finish.description import Integers
 from mr_disco.job import DiscoJob
 from mr_disco.jobs import job_class
 from mr_disco.options.request import Request
@@ -93,7 +94,7 @@ def add_skipped_rows(stats: dict[str, Any], context: ReadContext, path: str | No
             file.write(json.dumps(stats, indent=2).encode() + b"\n")
 
 
-def read_result(runner: Any, job: DiscoJob, integers: bool) -> pair_arrays.PairArrays:
+def read_result(runner: Any, job: DiscoJob, integers: Integers) -> pair_arrays.PairArrays:
     columns = job.plan.columns
     if job.plan.returns_arrays:
         return pair_arrays.from_batches(runner.read_scored(), runner.stats["pairs"] or 0, integers, columns)

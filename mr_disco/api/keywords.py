@@ -40,7 +40,7 @@ def _plain(name: str, value: object) -> object:
     if name == "columns":  # what can name a column depends on the data
         return value
     if name in LISTS and not is_path(value):
-        return _listed_names(name, value)
+        return listed_names(name, value)
     if name == "labels" and not is_path(value):
         return _labels(value)
     if declared.get("action") in ("store_true", argparse.BooleanOptionalAction):
@@ -113,7 +113,7 @@ def _labels(labels: object) -> dict[bytes, bytes]:
         raise InputError(f"labels: {error}") from None
 
 
-def _listed_names(keyword: str, items: object) -> list[bytes]:
+def listed_names(keyword: str, items: object) -> list[bytes]:
     """The names of the given items. Strings and integers may mix, as only their text is compared."""
     if (frame := as_frame(items)) is not None:
         if len(frame.labels) != 1:

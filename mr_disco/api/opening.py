@@ -17,6 +17,7 @@ from mr_disco.api.saved_results import Saved
 from mr_disco.errors import DiscoError, InputError
 from mr_disco.finish.description import DESCRIPTION, METADATA_KEY, VERSION
 from mr_disco.finish.results import ArrowTable, result_tables
+from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, find_local, open_local
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.result_columns import COUNT_COLUMNS, DETAIL_COLUMNS, PAIR_COLUMNS, columns_after
@@ -56,13 +57,13 @@ def _read(path: str, files: list[InputFile]) -> Saved:
         columns = tuple(schema.names)
         if columns[:2] not in _ALL_HEADINGS:
             raise ValueError(f"it has the columns {', '.join(columns)}")
-        integers = "int" in str(schema.types[0])
+        integers = ("int" in str(schema.types[0]), "int" in str(schema.types[1]))
         tables = map(_parquet_tables, files)
     else:
         description = _checked(path, stored.read_bytes() if stored.is_file() else None)
         output_format, columns = _layout_of(first_line.decode(errors="replace"))
         columns = tuple(description.get("columns", columns))
-        integers = False
+        integers = (False, False)
         tables = (result_tables(_chunks(file), output_format, columns) for file in files)
     stats = description.get("stats", {})
     # Each part of a folder of Parquet files has the description of them all.
@@ -75,6 +76,8 @@ def _read(path: str, files: list[InputFile]) -> Saved:
     )
     if expected not in (None, pairs.size):
         raise ValueError(f"it has {pairs.size:,} pairs of {expected:,}")
+    if "popular" in description:
+        pairs = pairs._replace(popular=Names.of(map(str.encode, description["popular"])))
     if description:
         return Saved(pairs, stats, description["numbered"], description["directed"])
     is_directed = True if columns[:2] != PAIR_COLUMNS[:2] else None

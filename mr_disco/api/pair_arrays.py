@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mr_disco.finish.description import Integers, most_popular
 from mr_disco.finish.named_pairs import Scored
 from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown, padded
 from mr_disco.pairs.scoring import MILLION
@@ -34,6 +35,24 @@ class PairArrays(NamedTuple):
     first: Int32s
     second: Int32s
     numbers: dict[str, NDArray[Any]]  # the columns that follow a and b
+    popular: Names | None = None  # the data's most popular items, in that order; some may be in no pair
+    integer_side: int | None = None  # 0 or 1, if only that side is of integers. `items` then has strings
+
+    @property
+    def integers(self) -> Integers:
+        if self.integer_side is not None:
+            return self.integer_side == 0, self.integer_side == 1
+        return self.items.dtype != object or any(isinstance(item, int) for item in self.items[:1])
+
+    def items_on(self, side: int) -> NDArray[Any]:
+        """`items` in the type of a, which is side 0, or of b."""
+        if side != self.integer_side:
+            return self.items
+        used = np.flatnonzero(np.bincount((self.first, self.second)[side] + 1)[1:])
+        integers = items_of(self.names().take(used), True)
+        items = np.zeros(len(self.items), integers.dtype)
+        items[used] = integers
+        return items
 
     @property
     def scores(self) -> Float64s:
@@ -55,7 +74,15 @@ class PairArrays(NamedTuple):
         used, places = compacted(np.append(self.first[kept], self.second[kept]), len(self.items))
         first, second = np.split(places, 2)
         numbers = {name: column[kept] for name, column in self.numbers.items()}
-        return PairArrays(self.items[used], first, second, numbers)
+        return PairArrays(self.items[used], first, second, numbers, self.popular, self.integer_side)
+
+    def popular_names(self) -> Names | None:
+        """`popular`, or else what the columns of `counts` tell of it."""
+        if self.popular or "count_a" not in self.numbers:
+            return self.popular
+        magnitudes = np.zeros(len(self.items), np.int64)
+        magnitudes[self.first], magnitudes[self.second] = self.numbers["count_a"], self.numbers["count_b"]
+        return most_popular(self.names(), magnitudes)
 
     def has_a_pair_both_ways(self) -> bool:
         first, second = self.first.astype(np.int64), self.second.astype(np.int64)
@@ -90,13 +117,18 @@ class _Columns:
         self._arrays = [grown(array, self._size) for array in self._arrays]
         return [array[self._size - count : self._size] for array in self._arrays]
 
+    def as_named_pairs(self, names: Names, integers: Integers) -> PairArrays:
+        of_first, of_second = (integers, integers) if isinstance(integers, bool) else integers
+        pairs = self.as_pairs(items_of(names, of_first and of_second))
+        return pairs if of_first == of_second else pairs._replace(integer_side=int(of_second))
+
     def as_pairs(self, items: NDArray[Any]) -> PairArrays:
         first, second, *more = (array[: self._size] for array in self._arrays)
         return PairArrays(items, first, second, dict(zip(self._names[2:], more, strict=True)))
 
 
 def from_batches(
-    batches: Iterable[Scored], expected: int, integers: bool, names: tuple[str, ...]
+    batches: Iterable[Scored], expected: int, integers: Integers, names: tuple[str, ...]
 ) -> PairArrays:
     """Collect the batches that a run's last step wrote as arrays."""
     dictionary = Dictionary()
@@ -111,21 +143,24 @@ def from_batches(
         for column, (name, values) in zip(more, batch.more.items(), strict=True):
             kind = MORE_COLUMNS[name]
             column[:] = (
-                _items(values, False) if kind is str else values / MILLION if kind is DECIMAL else values
+                items_of(values, False) if kind is str else values / MILLION if kind is DECIMAL else values
             )
-    return collected.as_pairs(_items(dictionary.names, integers))
+    return collected.as_named_pairs(dictionary.names, integers)
 
 
-def from_tables(tables: Iterable[Any], expected: int, integers: bool, names: tuple[str, ...]) -> PairArrays:
+def from_tables(
+    tables: Iterable[Any], expected: int, integers: Integers, names: tuple[str, ...]
+) -> PairArrays:
     """Collect the Arrow tables of a result that was written out. It holds one of them at a time."""
     dictionary = Dictionary()
     collected = _Columns(names, expected)
     stored_type = "string"
     for batch in (batch for table in tables for batch in table.to_batches() if batch.num_rows):
         first, second, *more = collected.next_rows(batch.num_rows)
-        stored_type = str(batch.schema.types[0])
+        first_type, second_type = map(str, batch.schema.types[:2])
+        stored_type = first_type if first_type == second_type else "string"
         for column, items in zip((first, second), batch.columns, strict=False):
-            column[:] = _added(_bytes_of(items), dictionary)
+            column[:] = _added(_bytes_of(items, stored_type), dictionary)
         if first.min() < 0 or np.count_nonzero(second < 0) != batch.column(2).null_count:
             raise ValueError("a pair lacks an item or its score")
         for column, values in zip(more, batch.columns[2:], strict=True):
@@ -134,12 +169,12 @@ def from_tables(tables: Iterable[Any], expected: int, integers: bool, names: tup
             column[:] = np.from_dlpack(values) if is_plain else values.to_pylist()
     if stored_type in _INTEGER_TYPES:
         return collected.as_pairs(dictionary.names.joined().view(stored_type) ^ _FLIPPED_BIT)
-    return collected.as_pairs(_items(dictionary.names, integers))
+    return collected.as_named_pairs(dictionary.names, integers)
 
 
-def _bytes_of(items: Any) -> Names:
+def _bytes_of(items: Any, stored_type: str) -> Names:
     """The bytes of each string or integer in an Arrow array. A null has none."""
-    if str(items.type) in _INTEGER_TYPES:
+    if stored_type in _INTEGER_TYPES:
         numbers = np.from_dlpack(items.drop_null() if items.null_count else items) ^ _FLIPPED_BIT
         is_valid = items.is_valid().to_pylist() if items.null_count else np.ones(len(items))
         return Names.back_to_back(numbers.view(np.uint8), numbers.itemsize * np.array(is_valid, np.int32))
@@ -162,7 +197,7 @@ def millionths_of(decimals: Float64s) -> Int64s:
     return np.nan_to_num(np.rint(decimals * MILLION), copy=False, nan=NO_MATCH).astype(np.int64)
 
 
-def _items(names: Names, integers: bool) -> NDArray[Any]:
+def items_of(names: Names, integers: bool) -> NDArray[Any]:
     if integers:
         return _integer_array(names)
     return np.array([text.decode() for text in names.to_list()], object)

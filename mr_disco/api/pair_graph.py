@@ -35,7 +35,7 @@ class PairGraph:
     """
 
     def __init__(self, pairs: PairArrays, is_directed: bool) -> None:
-        self._items = pairs.items
+        self._items = pairs.items_on(1)
         self._dictionary = Dictionary(pairs.names())
         self._ranks = Ranks.of(self._dictionary.names)
         first, second, scores = pairs.first, pairs.second, millionths_of(pairs.scores)

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mr_disco.api.pair_arrays import PairArrays
 from mr_disco.api.pair_graph import PairGraph, connected_groups
@@ -19,6 +20,7 @@ from mr_disco.checks import check_number
 from mr_disco.errors import InputError, OptionError, RunError
 from mr_disco.extras import load_pyarrow
 from mr_disco.finish.summary import accuracy_in_words, counted
+from mr_disco.native.arrays import Int32s
 from mr_disco.options.command_line import OPTIONS
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.objects import Item, shown
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 # So many pairs become Python objects at a time while a caller iterates.
 _ITERATED_PAIRS = 2**14
 _SHOWN_PAIRS = 5
+_MOST_ITEMS = 2**31 - 1
 # Threads that ask at once wait for one graph, and do not each build their own.
 _BUILDING = threading.Lock()
 
@@ -86,10 +89,11 @@ class SimilarPairs:
 
     def __iter__(self) -> Iterator[tuple[Any, Any, float]]:
         pairs = self._found
+        of_first, of_second = map(pairs.items_on, (0, 1))
         for start in range(0, len(self), _ITERATED_PAIRS):
             part = slice(start, start + _ITERATED_PAIRS)
-            firsts = pairs.items[pairs.first[part]]
-            seconds = np.where(pairs.second[part] < 0, np.array(None), pairs.items[pairs.second[part]])
+            firsts = of_first[pairs.first[part]]
+            seconds = np.where(pairs.second[part] < 0, np.array(None), of_second[pairs.second[part]])
             yield from zip(firsts.tolist(), seconds.tolist(), pairs.scores[part].tolist(), strict=True)
 
     def __len__(self) -> int:
@@ -148,7 +152,7 @@ class SimilarPairs:
 
         An item that has no pair, or that the data lacked, has none. The first call indexes the pairs.
         """
-        return self._built_graph().neighbors(item, _checked_count(k, len(self)))
+        return self._built_graph().neighbors(item, _checked_count(k))
 
     def recommend(self, documents: object, k: int = 10) -> list[list[tuple[Any, float]]]:
         """For each document, its `k` best new items, as `mr-disco recommend` scores them from these pairs.
@@ -156,7 +160,7 @@ class SimilarPairs:
         The documents need not be those of the run. Each is an iterable of items, a mapping of items to
         their weights, or a row of a sparse matrix. A result with `top=200` or so recommends best.
         """
-        return self._built_graph().recommend(documents, _checked_count(k, len(self)))
+        return self._built_graph().recommend(documents, _checked_count(k))
 
     def groups(self) -> dict[Any, int]:
         """For each item that is in a pair, the number of its connected group: from 0, the largest first.
@@ -183,33 +187,35 @@ class SimilarPairs:
         """A frame with the columns a, b and score, and those of `details`, `counts` and `labels`."""
         pandas = _library("pandas", "to_pandas")
         pairs = self._found
-        # pandas infers its type for strings, which depends on its version, only if it sees one.
-        if pairs.items.dtype == object:
-            items = pandas.Series(pairs.items.tolist() or [""]).array
-        else:
-            items = pandas.Series(pairs.items).array
-        matches = pandas.Series(items).convert_dtypes().array if pairs.lacks_matches else items
-        return pandas.DataFrame(
-            {"a": items.take(pairs.first), "b": matches.take(pairs.second, allow_fill=True), **pairs.numbers}
-        )
+        columns = {}
+        for name, items, chosen in self._sides():
+            # pandas infers its type for strings, which depends on its version, only if it sees one.
+            series = pandas.Series(items.tolist() or [""] if items.dtype == object else items)
+            if name == "b" and pairs.lacks_matches:
+                series = series.convert_dtypes()  # integers would become floats, to hold a NaN
+            columns[name] = series.array.take(chosen, allow_fill=True)
+        return pandas.DataFrame(columns | pairs.numbers)
+
+    def _sides(self) -> list[tuple[str, NDArray[Any], Int32s]]:
+        """The columns a and b, each as some items and the place of each row's item among those."""
+        pairs = self._found
+        return [("a", pairs.items_on(0), pairs.first), ("b", pairs.items_on(1), pairs.second)]
 
     def to_arrow(self) -> "pyarrow.Table":
         """A table with the columns of `to_pandas()`. Integers of more than 64 bits become strings."""
         import pyarrow
 
-        pairs = self._found
-        if pairs.items.dtype == object:
-            items = pyarrow.array(map(str, pairs.items), pyarrow.large_string())
-        else:
-            items = pyarrow.array(pairs.items)
-        more = {
-            name: pyarrow.array(
-                column, pyarrow.large_string() if column.dtype == object else None, from_pandas=True
+        columns = {}
+        for name, items, chosen in self._sides():
+            is_text = items.dtype == object
+            distinct = (
+                pyarrow.array(map(str, items), pyarrow.large_string()) if is_text else pyarrow.array(items)
             )
-            for name, column in pairs.numbers.items()
-        }
-        second = pyarrow.array(pairs.second, mask=pairs.second < 0)
-        return pyarrow.table({"a": items.take(pairs.first), "b": items.take(second), **more})
+            columns[name] = distinct.take(pyarrow.array(chosen, mask=chosen < 0))
+        for name, values in self._found.numbers.items():
+            kind = pyarrow.large_string() if values.dtype == object else None
+            columns[name] = pyarrow.array(values, kind, from_pandas=True)  # NaN becomes null
+        return pyarrow.table(columns)
 
     def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns of `to_arrow()`."""
@@ -256,10 +262,10 @@ def read_pairs(path: PathLike, *, directed: bool | None = None) -> SimilarPairs:
     return SimilarPairs(saved.pairs, saved.stats, numbered, directed)
 
 
-def _checked_count(k: object, pairs: int) -> int:
-    count = max(1, pairs) if k is None else as_number("k", k, whole=True)
+def _checked_count(k: object) -> int:
+    count = _MOST_ITEMS if k is None else as_number("k", k, whole=True)
     check_number("k", count, 1, math.inf)
-    return int(count)
+    return int(min(count, _MOST_ITEMS))
 
 
 def _as_keywords(sentence: str) -> str:

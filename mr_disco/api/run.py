@@ -146,6 +146,7 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
                 runner.warn(warning)
             run_to_end(runner, keywords)
             result = read_result(runner, job, integers=context.codec.gives_integers)
+            result = result._replace(popular=runner.popular_items())
         add_skipped_rows(runner.stats, context, job.request.stats)
     return SimilarPairs(result, runner.stats, numbered, job.plan.is_directed, runner.inputs)
 

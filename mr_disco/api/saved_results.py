@@ -39,9 +39,8 @@ class Saved(NamedTuple):
         return (*PAIR_COLUMNS[:2], *self.pairs.numbers)
 
     def description(self) -> bytes:
-        items = self.pairs.items
-        integers = items.dtype != object or any(isinstance(item, int) for item in items[:1])
-        return describe(self.columns, self.directed, self.stats, integers, self.numbered)
+        pairs = self.pairs
+        return describe(self.columns, self.directed, self.stats, pairs.integers, self.numbered, pairs.popular)
 
 
 def save_result(path: str, saved: Saved, to_arrow: Callable[[], Any], inputs: Sequence[InputFile]) -> None:

@@ -13,27 +13,27 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from mrjob.conf import yaml  # a stand-in until it is used; see `prerequisites`
+from mrjob.conf import yaml
 from mrjob.parse import is_uri
 from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines
 
 from mr_disco import tunings
-from mr_disco.catalog.magnitudes import magnitudes_in
+from mr_disco.catalog.magnitudes import MAGNITUDES, magnitudes_in
 from mr_disco.documents.reading import first_skipped_row
 from mr_disco.errors import InputError, OptionError, explained, warn_caller
 from mr_disco.extras import load_pyarrow
 from mr_disco.finish.advice import advice, warning_of_folder_name, warning_of_size
 from mr_disco.finish.console import Listener
-from mr_disco.finish.description import DESCRIPTION, describe
+from mr_disco.finish.description import DESCRIPTION, describe, most_popular
 from mr_disco.finish.named_pairs import Scored, read_scored
 from mr_disco.finish.report.digest import read_digest
 from mr_disco.finish.summary import counted, direction_of, statistics
-from mr_disco.mapreduce.records import Record
+from mr_disco.mapreduce.records import Record, joined
 from mr_disco.mapreduce.task import COUNTER_GROUP, side_file
 from mr_disco.options.request import Request
 from mr_disco.pairs import forecast
-from mr_disco.plan import DROP, EXPORT, PLAN, QUERIES, REPORT, SAMPLE, Plan, figures_of
+from mr_disco.plan import COUNT, DROP, EXPORT, PLAN, QUERIES, REPORT, SAMPLE, Plan, figures_of
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, every_local_path, find_local, open_local, written_whole
@@ -43,6 +43,7 @@ from mr_disco.runners.listing import Listed, remote_files
 from mr_disco.runners.preparing import Prepared, prepare
 from mr_disco.runners.publishing import draft_for, existing_at, private_draft, replace_folder
 from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty
+from mr_disco.settings import SIMILAR
 from mr_disco.step import Step
 from mr_disco.stopping import signals_held
 from mr_disco.texts.dropping import dropped_in
@@ -217,7 +218,7 @@ class DiscoRunner(MRJobRunner):
     def _complete_result(self) -> None:
         """Give the folder of -o its description, and for Parquet its files."""
         columns = self._job.plan.columns
-        description = describe(columns, self._job.plan.is_directed, self.stats)
+        description = describe(columns, self._job.plan.is_directed, self.stats, popular=self.popular_items())
         if self._parquet_folder:
             from mr_disco.finish.parquet_output import write_parquet
 
@@ -226,6 +227,17 @@ class DiscoRunner(MRJobRunner):
         else:
             with self._saved(posixpath.join(self._output_dir, DESCRIPTION)) as file:
                 file.write(description)
+
+    def popular_items(self) -> Names | None:
+        """The most popular of the items that were paired, if their counts are on this machine."""
+        settings, count = self._job.plan.settings, self._number_of(COUNT)
+        if not self.runs_tasks_here or settings.job != SIMILAR or count is None:
+            return None
+        records = map(Record, to_lines(self._read_step(count)))
+        if not (columns := joined(record for record in records if record.kind == MAGNITUDES).columns):
+            return Names.of([])
+        is_admitted = settings.admits(columns["magnitudes"])
+        return most_popular(columns["names"].take(is_admitted), columns["magnitudes"][is_admitted])
 
     def _replace_result(self, target: str) -> None:
         draft = self._job.options.output_dir

@@ -93,6 +93,16 @@ def test_a_name_without_a_match_is_in_the_tables_and_in_no_group(tmp_path, name,
         assert one.groups() == {ann: 0, known: 0} and one.neighbors(bob) == [] and one.to_scipy().nnz == 1
 
 
+@pytest.mark.parametrize("name", ["pairs", "pairs.parquet"])
+@pytest.mark.parametrize("rows", [[(7, "7", 1.0), (8, "tea", 0.5)], [("7", 7, 1.0), ("ann", 8, 0.5)]])
+def test_the_two_sides_may_differ_in_type(tmp_path, name, rows):
+    pl.DataFrame(rows, ["document", "item", "score"], orient="row").write_parquet(tmp_path / "first.parquet")
+    read_pairs(tmp_path / "first.parquet").save(tmp_path / name)
+    opened = read_pairs(tmp_path / name)
+    assert list(opened) == opened.to_polars().rows() == list(opened.to_pandas().itertuples(False)) == rows
+    assert opened.neighbors(7) == [rows[0][1:]]
+
+
 @pytest.mark.parametrize("name", ["pairs-v1", "pairs-v1.parquet"])
 def test_the_first_version_of_the_format_opens(name):
     assert_same(read_pairs(FIXTURES / name), RESULTS["strings" if name == "pairs-v1" else "integers"]())

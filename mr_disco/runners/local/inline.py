@@ -6,7 +6,7 @@ from pathlib import Path
 from mrjob.inline import InlineMRJobRunner
 from mrjob.parse import parse_mr_job_stderr
 
-from mr_disco.plan import INPUT, READ_BY_CALLER, Plan
+from mr_disco.plan import COUNT, INPUT, READ_BY_CALLER, Plan
 from mr_disco.runners.local.in_memory import InMemory
 from mr_disco.runners.local.runner import MachineRunner
 from mr_disco.step import Step
@@ -63,7 +63,7 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
             lambda stderr: parse_mr_job_stderr(stderr, self._counters[number]),
         )
         needed = {name for later in self._pipeline[number + 1 :] for name in (*later.reads, *later.side)}
-        for name in self._in_memory.outputs.keys() - needed - {step.name, *READ_BY_CALLER}:
+        for name in self._in_memory.outputs.keys() - needed - {step.name, COUNT, *READ_BY_CALLER}:
             del self._in_memory.outputs[name]
 
     def _read_step(self, number: int) -> Iterator[bytes]:
