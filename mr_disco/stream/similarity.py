@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import Any, Literal, Self
 
 from mr_disco.checks import check_epsilon, check_number
-from mr_disco.errors import InputError, OptionError
+from mr_disco.errors import InputError, OptionError, warn_caller
 from mr_disco.read.python.objects import Item, ItemCodec, as_item, is_padding, name_of
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import open_corpus
@@ -133,6 +133,7 @@ class SimilarityStream:
             for warning in context.reading_warnings():
                 if warning not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
                     self._warnings.append(warning)
+                    warn_caller(warning)
 
     def _add(self, rows: Rows, integers: bool | None) -> None:
         """Add the rows, if their items are of the stream's type.

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mr_disco import InputError, OptionError, SimilarityStream
+from mr_disco import DiscoWarning, InputError, OptionError, SimilarityStream
 from mr_disco.stream import snapshot
 from tests.support import FIXTURES, SCORES, as_lines, brute_force, bundled, magnitudes_of
 
@@ -174,3 +174,10 @@ def test_a_refused_document_leaves_those_before_it_added():
     assert (stream.documents, stream.stats["items"]) == (2, 2)
     with pytest.raises(OptionError, match="measure"):
         SimilarityStream("jaccard")
+
+
+def test_skipped_rows_are_a_warning_of_python():
+    stream = SimilarityStream()
+    with pytest.warns(DiscoWarning, match="index 1") as caught:
+        stream.add_many([["a", "b"], 5], skip_bad_rows=True)
+    assert stream.warnings == [str(caught[0].message)] and caught[0].filename == __file__

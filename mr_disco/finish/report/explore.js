@@ -1,6 +1,9 @@
 // Searching, and moving between the views.
-const [search, matches, statusLine, view] = ["search", "matches", "status", "view"].map((id) => document.getElementById(id));
-const MOST_SUGGESTED = 12, PAGE_TITLE = document.title;
+const [search, matches, statusLine, view] = ["search", "matches", "status", "view"].map((id) =>
+  document.getElementById(id),
+);
+const MOST_SUGGESTED = 12,
+  PAGE_TITLE = document.title;
 
 const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 const wordsOf = (text) => text.match(/[\p{L}\p{N}]+/gu) ?? [];
@@ -10,10 +13,13 @@ let searchable;
 // first, then whole words, then the starts of words; among those, the most popular.
 function find(typed) {
   searchable ??= items.map((item) => {
-    const text = fold(`${data.names[item]} ${labelOf(item)}`), own = wordsOf(text);
+    const text = fold(`${data.names[item]} ${labelOf(item)}`),
+      own = wordsOf(text);
     return { text, spaced: ` ${own.join(" ")} `, joined: own.join("") };
   });
-  const folded = fold(typed), wanted = wordsOf(folded), ranks = new Map();
+  const folded = fold(typed),
+    wanted = wordsOf(folded),
+    ranks = new Map();
   searchable.forEach(({ text, spaced, joined }, item) => {
     if (!(wanted.length ? wanted.every((word) => joined.includes(word)) : text.includes(folded))) return;
     const likeness = [
@@ -26,26 +32,44 @@ function find(typed) {
     ranks.set(item, likeness.indexOf(true));
   });
   return [...ranks.keys()].sort(
-    (one, other) => ranks.get(one) - ranks.get(other) || isOther(one) - isOther(other) || magnitudeOf(other) - magnitudeOf(one),
+    (one, other) =>
+      ranks.get(one) - ranks.get(other) ||
+      isOther(one) - isOther(other) ||
+      magnitudeOf(other) - magnitudeOf(one),
   );
 }
 
-const NOT_FOUND = data.is_whole ? "Nothing in this result matches." : "Nothing on this page matches, but it has only part of the result.";
+const NOT_FOUND = data.is_whole
+  ? "Nothing in this result matches."
+  : "Nothing on this page matches, but it has only part of the result.";
 const titleOf = (item) => [html("bdi", {}, nameOf(item)), ...noteOf(item)];
 const heading = (...parts) => html("h2", { tabindex: -1 }, ...parts);
 const wayBack = (status = "") =>
-  html("p", { class: "quiet" }, status && `${status[0].toUpperCase()}${status.slice(1)}. `, html("a", { href: "#overview" }, "Back to the overview"));
+  html(
+    "p",
+    { class: "quiet" },
+    status && `${status[0].toUpperCase()}${status.slice(1)}. `,
+    html("a", { href: "#overview" }, "Back to the overview"),
+  );
 
 // Returns the tab's title and the nodes of the view that the address names.
 function viewOf(address) {
   const [[kind, value] = []] = new URLSearchParams(address.slice(1));
   if (kind === "find") {
     const columns = [itemColumn("name"), { heading: "", cell: (item) => [words.status(item)] }];
-    return [value, [heading("Search: ", html("bdi", {}, value)), wayBack(), section("found", "", find(value), columns) || NOT_FOUND]];
+    return [
+      value,
+      [
+        heading("Search: ", html("bdi", {}, value)),
+        wayBack(),
+        section("found", "", find(value), columns) || NOT_FOUND,
+      ],
+    ];
   }
   if (kind !== "item" && kind !== "other") return ["", [heading("Overview"), ...words.overview()]];
   const item = items.find((one) => keyOf(one) === value && isOther(one) === (kind === "other"));
-  if (item === undefined) return [value, [heading(html("bdi", {}, value)), wayBack("it is not on this page")]];
+  if (item === undefined)
+    return [value, [heading(html("bdi", {}, value)), wayBack("it is not on this page")]];
   return [nameOf(item), [heading(...titleOf(item)), wayBack(words.status(item)), ...words.about(item)]];
 }
 
@@ -56,7 +80,11 @@ history.scrollRestoration = "manual";
 
 function show() {
   const isFirst = !visit;
-  if (visit) Object.assign(visit, { top: scrollY, focused: view.contains(document.activeElement) && document.activeElement });
+  if (visit)
+    Object.assign(visit, {
+      top: scrollY,
+      focused: view.contains(document.activeElement) && document.activeElement,
+    });
   if (!visits.has(history.state)) {
     const [title, nodes] = viewOf(location.hash);
     history.replaceState(Math.random(), "");
@@ -70,12 +98,17 @@ function show() {
 }
 
 // Each suggestion under the search box is an address and what it shows.
-let suggestions = [], chosen = 0;
+let suggestions = [],
+  chosen = 0;
 
 function suggest(some) {
   suggestions = some;
   const options = suggestions.map(([address, parts], index) => {
-    const option = html("li", { id: `match-${index}`, role: "option", "aria-selected": index === chosen }, ...parts);
+    const option = html(
+      "li",
+      { id: `match-${index}`, role: "option", "aria-selected": index === chosen },
+      ...parts,
+    );
     option.addEventListener("mousedown", (event) => (event.preventDefault(), go(address)));
     return option;
   });
@@ -94,9 +127,13 @@ function go(address) {
 
 search.placeholder = words.placeholder;
 search.addEventListener("input", () => {
-  const typed = search.value.trim(), found = typed ? find(typed) : [];
-  const some = found.slice(0, MOST_SUGGESTED).map((item) => [addressOf(item), [html("small", {}, words.status(item)), ...titleOf(item)]]);
-  if (found.length > some.length) some.push([`#${new URLSearchParams({ find: typed })}`, [`Show all ${whole(found.length)}`]]);
+  const typed = search.value.trim(),
+    found = typed ? find(typed) : [];
+  const some = found
+    .slice(0, MOST_SUGGESTED)
+    .map((item) => [addressOf(item), [html("small", {}, words.status(item)), ...titleOf(item)]]);
+  if (found.length > some.length)
+    some.push([`#${new URLSearchParams({ find: typed })}`, [`Show all ${whole(found.length)}`]]);
   statusLine.textContent = !typed ? "" : found.length ? `Found: ${whole(found.length)}.` : NOT_FOUND;
   chosen = 0;
   suggest(some);
