@@ -40,7 +40,9 @@ _EXCERPT_BYTES = 400
 
 
 def partitions_of_cells(task: Task) -> int:
-    return task.partitions_by_input(_EXPANSION[task.settings.shingle_unit])
+    """Few, as each record costs some calls, but small enough for a reducer's memory."""
+    size = task.plan.input_bytes * _EXPANSION[task.settings.shingle_unit]
+    return task.partitions_for(max(min(size / 2**24, 256), 16 * size / task.partition_bytes))
 
 
 def by_kind(records: Iterable[Record]) -> dict[str, list[Record]]:
