@@ -63,7 +63,9 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--one-to-one": _flag("the best score first, and each name and each match at most once"),
         "--unmatched": _flag("also a line for each name without a match, with an empty match and score"),
         "--pairs": _flag("write every pair that reaches epsilon, the earlier text first"),
-        "--keep": _value("PATH", "write the input without the dropped texts, in its own format"),
+        "--keep": _value(
+            "PATH", "write the input without the dropped texts, in its own format; FOLDER/ for shards"
+        ),
     },
     "accuracy": {
         "--estimate": _flag("the paper's estimates in place of exact scores, which saves a pass"),

@@ -129,7 +129,7 @@ _COMMANDS = {
         [
             "corpus.jsonl --columns id,text --keep clean.jsonl",
             "docs/ --whole-files --pairs",
-            "train.jsonl --columns text --containing questions.txt --keep clean.jsonl",
+            "train/ --columns text --containing questions.txt --keep clean/",
             "titles.txt --shingles letters:4 --against seen.txt",
         ],
         "--columns --whole-files --keep --against --containing --pairs --epsilon --shingles --measure -o -r",

@@ -1,6 +1,7 @@
 """What the user asked for with the options, and the checks that need more than the settings."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -81,8 +82,18 @@ class Request:
         if self.report and self.settings.dry_run:
             raise OptionError("--dry-run finds no pairs to --report. Give one of them.")
         for option, path in self.outputs.items():
-            if "://" not in path or option not in ("--save-magnitudes", "--keep"):
+            is_remote = "://" in path and option in ("--save-magnitudes", "--keep")
+            if not is_remote and not (option == "--keep" and self.kept_folder):
                 check_writable(option, path)
+
+    @property
+    def kept_folder(self) -> str | None:
+        """The folder of --keep FOLDER/."""
+        return (
+            (self.keep.rstrip("/") or "/")
+            if self.keep and (self.keep.endswith("/") or os.path.isdir(self.keep))
+            else None
+        )
 
     @property
     def outputs(self) -> dict[str, str]:

@@ -40,13 +40,23 @@ from mr_disco.read.files import InputFile, every_local_path, find_local, open_lo
 from mr_disco.read.saved_magnitudes import write_magnitudes
 from mr_disco.runners.globs import alternatives
 from mr_disco.runners.listing import Listed, remote_files
+from mr_disco.runners.local.machine import Machine
 from mr_disco.runners.preparing import Prepared, prepare
-from mr_disco.runners.publishing import draft_for, existing_at, private_draft, replace_folder
+from mr_disco.runners.publishing import (
+    check_destination,
+    draft_for,
+    existing_at,
+    private_draft,
+    published,
+    refusal_to_overwrite,
+    replace_folder,
+)
 from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty
 from mr_disco.settings import SIMILAR
 from mr_disco.step import Step
 from mr_disco.stopping import signals_held
 from mr_disco.texts.dropping import dropped_in
+from mr_disco.texts.kept_input import KeptInput
 from mr_disco.texts.spreading import nothing_held
 
 # Many files may earn the same warning.
@@ -134,9 +144,13 @@ class DiscoRunner(MRJobRunner):
             return remote_files(pattern, self._list)
         return find_local(pattern, self._stdin, self.scratch)
 
+    @property
+    def own_patterns(self) -> list[str]:
+        return self._job.inputs()[1]
+
     def own_paths(self) -> Iterator[str]:
         """Yield the path of each file of the job's own input, even of those that `find` passes over."""
-        for pattern in self._job.inputs()[1]:
+        for pattern in self.own_patterns:
             if _is_remote(pattern):
                 yield from (file.uri for one in alternatives(pattern) for file in self._list(one))
             else:
@@ -175,6 +189,11 @@ class DiscoRunner(MRJobRunner):
             draft = draft_for(replaced) if is_uri(replaced) else drafts.enter_context(private_draft(replaced))
             self._output_dir = options.output_dir = draft
         self._check_output()
+        if folder := request.kept_folder:
+            if not is_uri(folder):
+                check_destination(folder, "--keep")
+            elif self._names_in(folder):
+                raise refusal_to_overwrite("--keep", folder)
         self._divert_for_parquet()
         prepared = self._prepare(replaced)
         super().run()
@@ -376,9 +395,7 @@ class DiscoRunner(MRJobRunner):
                 self._check_not_empty(path)
         self._use_magnitudes(prepared)
         if request.keep and prepared.kept_input:
-            with self._saved(request.keep) as file:
-                dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
-                prepared.kept_input.write(request.keep, file, dropped)
+            self._write_kept_input(prepared.kept_input, request.keep)
         self.stats["total_seconds"] = self._total_seconds()
         if request.stats:
             with written_whole(request.stats) as file:
@@ -387,6 +404,19 @@ class DiscoRunner(MRJobRunner):
             from mr_disco.finish.report.page import write_report
 
             write_report(request.report, plan, self.stats, read_digest(to_lines(self._read_step(report))))
+
+    def _write_kept_input(self, kept_input: KeptInput, path: str) -> None:
+        dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
+        if target := self._job.request.kept_folder:
+            with (
+                self._result_folder(target) if is_uri(target) else published(target, self._job_key) as folder
+            ):
+                kept_input.write_folder(
+                    folder, dropped, self._job.options.num_cores or Machine.here().workers
+                )
+        else:
+            with self._saved(path) as file:
+                kept_input.write_file(path, file, dropped)
 
     def _memory_of_run(self, task_bytes: int) -> int | None:
         """The memory of all the run's processes together, or None unless they are on one machine."""

@@ -43,6 +43,8 @@ class Place(Protocol):
     @property
     def scratch(self) -> Path: ...
     def fetch(self, path: str) -> InputFile: ...
+    @property
+    def own_patterns(self) -> list[str]: ...
     def own_paths(self) -> Iterator[str]: ...
     def open(self, file: InputFile) -> AbstractContextManager[IO[bytes]]: ...
     def warn(self, message: str) -> None: ...
@@ -124,8 +126,11 @@ def prepare(
     kept_input = None
     if request.keep:
         paths = list(place.own_paths()) if request.reading.whole_files else []
-        kept_input = KeptInput(plan, own, paths, request.reading, place.open, place.scratch)
-        kept_input.check(request.keep)
+        kept_input = KeptInput(
+            plan, own, place.own_patterns, paths, request.reading, place.open, place.scratch
+        )
+        if not request.kept_folder:
+            kept_input.check(request.keep)
     side_files = [place.scratch / side_file(name) for name in lines]
     return Prepared(plan, description, side_files, lists, given_items, kept_input, inputs)
 

@@ -28,14 +28,14 @@ def refusal_to_overwrite(option: str, place: str) -> OptionError:
     return OptionError(f"{option} {place} exists, and is never overwritten unasked. {remedy}.")
 
 
-def check_destination(folder: str) -> None:
-    """Raise an error unless -o is new or empty, and can be written. It is checked before any work."""
+def check_destination(folder: str, option: str = "-o") -> None:
+    """Raise an error unless the folder is new or empty, and can be written. It is checked before any work."""
     if os.path.lexists(folder) and not (os.path.isdir(folder) and not _contents(Path(folder))):
-        raise refusal_to_overwrite("-o", folder)
+        raise refusal_to_overwrite(option, folder)
     missing = Path(folder, "part").absolute()
     while not missing.parent.exists():
         missing = missing.parent
-    check_writable("-o", str(missing))
+    check_writable(option, str(missing))
 
 
 def _contents(folder: Path) -> set[str]:

@@ -114,6 +114,57 @@ def test_keep_refuses_its_own_input_and_files_that_differ(tmp_path):
         duplicates([one, other], columns="text", keep=tmp_path / "kept")
 
 
+def test_shards_are_kept_under_their_own_names_and_in_their_own_formats(tmp_path):
+    (shards := tmp_path / "in" / "day=1").mkdir(parents=True)
+    names = sorted(name for name in FORMS if "parquet" not in name)
+    for place, name in enumerate(names):
+        FORMS[name][0](
+            ROWS.assign(body=[TEXT, name, None, name, "other"], **{f"more{place}": 1}), shards / name
+        )
+    (shards / "zero.csv").touch()
+    (shards / "whole.json").write_text('[{"body": "kept as it is"}]')
+    assert len(duplicates(shards.parent, columns="body", keep=f"{tmp_path}/out/")) == 3 * len(names) - 2
+    kept = tmp_path / "out" / "day=1"
+    assert sorted(path.name for path in kept.iterdir()) == sorted([*names, "whole.json", "zero.csv"])
+    for place, name in enumerate(names):
+        frame = FORMS[name][1](kept / name)
+        assert (list(frame), list(frame.id)) == ([*ROWS, f"more{place}"], list("bc" if place else "abce"))
+    assert all(
+        (kept / name).read_bytes() == (shards / name).read_bytes() for name in ("whole.json", "zero.csv")
+    )
+
+
+def test_parquet_shards_may_differ_in_their_other_columns(tmp_path):
+    (tmp_path / "in").mkdir()
+    ROWS.to_parquet(tmp_path / "in" / "1.parquet")
+    ROWS[:2].assign(more=0.5).to_parquet(tmp_path / "in" / "2.parquet")
+    run("duplicates", tmp_path / "in" / "*.parquet", "--columns", "body", "--keep", f"{tmp_path}/out/")
+    assert list(pd.read_parquet(tmp_path / "out" / "1.parquet").id) == list("abd")
+    emptied = pd.read_parquet(tmp_path / "out" / "2.parquet")
+    assert emptied.empty and list(emptied) == [*ROWS, "more"]
+
+
+def test_a_folder_is_written_whole_or_not_at_all_and_replaces_nothing(tmp_path):
+    (shards := tmp_path / "in").mkdir()
+    write_lines(shards / "1.csv", ["text", "a", "a"])
+    for folder, message in ((shards, "exists"), (shards / "1.csv", "exists"), (tmp_path, "exists")):
+        with pytest.raises(OptionError, match=message):
+            duplicates(shards, columns="text", keep=f"{folder}/")
+    write_lines(shards / "2.jsonl", ['{"text": "a"}', '{"text":\r"b"}'])  # only the copy refuses this one
+    with pytest.raises(InputError, match="2.jsonl, line 2"):
+        duplicates(shards, columns="text", keep=f"{tmp_path}/out/", skip_bad_rows=True)
+    assert list(tmp_path.iterdir()) == [shards] and len(list(shards.iterdir())) == 2
+
+
+def test_a_folder_of_whole_files_has_all_but_the_dropped(tmp_path):
+    (tmp_path / "in" / "sub").mkdir(parents=True)
+    for name in ("a", "sub/b", "sub/__init__.py"):
+        (tmp_path / "in" / name).write_text(TEXT)
+    duplicates(tmp_path / "in", whole_files=True, keep=f"{tmp_path}/out/")
+    kept = [path for path in (tmp_path / "out").rglob("*") if path.is_file() and path.read_text() == TEXT]
+    assert sorted(path.name for path in kept) == ["__init__.py", "a"]
+
+
 def test_whole_files_are_named_by_their_paths_and_never_deleted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "docs" / "old").mkdir(parents=True)
