@@ -155,14 +155,17 @@ def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
     plan, order = task.plan, np.argsort(sets.identities)
     identities, is_held = sets.identities[order], are_held(plan, sets.identities[order])
     is_indexed = is_held | (not plan.settings.containing)
+    # A large component has most of the shingles, whose numbers then serve as they are.
+    is_dense = sets.shingles.max() < len(sets.shingles)
+    shingles = sets.shingles.astype(np.int32) if is_dense else numbered(sets.shingles.astype(np.uint64))[0]
     if is_held.any() and not plan.settings.pairs:
         # Texts of one size with the same shared shingles score alike with any other, so the earliest wins.
-        fingerprints = np.add.reduceat(mix(sets.shingles + 1), sets.starts) + sets.sizes.astype(np.uint64)
+        fingerprints = np.add.reduceat(mix(shingles.astype(np.uint64) + 1), sets.starts) + sets.sizes.astype(np.uint64)
         is_indexed &= ~is_held
         is_indexed[np.unique(fingerprints[order[is_held]], return_index=True)[1]] = True
     texts = _Texts(
         *(column[order] for column in (sets.starts, sets.sizes, sets.counts, *sets.prefixes(plan))),  # type: ignore[call-arg]
-        shingles=numbered(sets.shingles)[0],
+        shingles=shingles,
         is_compared=~is_held & (np.arange(len(order)) >= settled),
         is_indexed=is_indexed,
     )

@@ -37,7 +37,7 @@ def mapper_spread_prefixes(task: Task) -> None:
         for sets in (Sets.of([record]) for record in task.records() if record.kind == SETS):
             short, long = sets.prefixes(task.plan)
             places = spans(sets.starts, long)
-            shingles = sets.shingles.take(places)
+            shingles = sets.shingles.take(places).astype(np.uint64)
             cells.add(
                 shingles * GOLDEN,
                 shingles=shingles,

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mr_disco.catalog.text_keys import are_held
 from mr_disco.documents.row_numbers import ROW_COUNTS
@@ -50,7 +51,7 @@ class Sets(NamedTuple):
     identities: UInt64s
     sizes: Int32s
     counts: Int32s
-    shingles: UInt64s
+    shingles: NDArray[np.unsignedinteger]
 
     @staticmethod
     def of(records: Iterable[Record]) -> "Sets":
@@ -170,10 +171,10 @@ def _sets_of(plan: Plan, texts: Columns, cells: Columns) -> Sets:
     return Sets(identities[chosen], sets.sizes[chosen], counts[chosen], shingles)
 
 
-def _in_order(texts: Int32s, keys: UInt64s) -> UInt64s:
+def _in_order(texts: Int32s, keys: UInt64s) -> NDArray[np.unsignedinteger]:
     """The shingles' numbers, sorted by their text, their level and themselves: one sort of 64-bit words."""
     bits = int(keys.max(initial=0) >> _LEVEL_BITS).bit_length()
     assert int(texts.max(initial=0)).bit_length() + _LEVEL_BITS + bits <= 64, "lower mr_disco.partition.mb"
     words = (texts.astype(np.uint64) << _LEVEL_BITS | keys & 2**_LEVEL_BITS - 1) << bits | keys >> _LEVEL_BITS
     words.sort()
-    return words & np.uint64(2**bits - 1)
+    return (words & 2**bits - 1).astype(np.uint32 if bits <= 32 else np.uint64)
