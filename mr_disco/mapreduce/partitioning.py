@@ -32,6 +32,8 @@ def partition_of(hashes: UInt64s, partitions: int) -> Int32s:
 
 def _concatenated(parts: Sequence[Any]) -> Any:
     """Join the parts of one column, which are all `Names` or all arrays."""
+    if len(parts) == 1:
+        return parts[0]
     return Names.concatenate(parts) if isinstance(parts[0], Names) else np.concatenate(parts)
 
 

@@ -160,7 +160,9 @@ def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
     shingles = sets.shingles.astype(np.int32) if is_dense else numbered(sets.shingles.astype(np.uint64))[0]
     if is_held.any() and not plan.settings.pairs:
         # Texts of one size with the same shared shingles score alike with any other, so the earliest wins.
-        fingerprints = np.add.reduceat(mix(shingles.astype(np.uint64) + 1), sets.starts) + sets.sizes.astype(np.uint64)
+        fingerprints = np.add.reduceat(mix(shingles.astype(np.uint64) + 1), sets.starts) + sets.sizes.astype(
+            np.uint64
+        )
         is_indexed &= ~is_held
         is_indexed[np.unique(fingerprints[order[is_held]], return_index=True)[1]] = True
     texts = _Texts(

@@ -21,7 +21,7 @@ from mr_disco.plan import INPUT, ORDER, SHINGLE, Plan
 from mr_disco.primitives.hashing import GOLDEN
 from mr_disco.step import Step, Task
 from mr_disco.texts.members import MEMBERS
-from mr_disco.texts.shingles import numbered
+from mr_disco.texts.shingles import numbered, perhaps_repeated
 from mr_disco.texts.spreading import (
     CELLS,
     CELLS_A_RECORD,
@@ -114,6 +114,7 @@ def reducer_rank_shingles(task: Task) -> None:
     ):
         received = cells_by_partition(task, lambda texts: rows.add(texts["originals"] * GOLDEN, **texts))
         for partition, cells in received:
+            cells = taken(cells, perhaps_repeated(cells["shingles"]))
             numbers, distinct = numbered(cells["shingles"])
             frequencies = np.bincount(numbers)
             is_shared = _are_shared(task.plan, frequencies, numbers[are_held(task.plan, cells["texts"])])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Int32s, UInt64s, sizes_of
+from mr_disco.native.arrays import Bytes, Int32s, Int64s, UInt64s, sizes_of
 from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.hashing import GOLDEN, mix
 from mr_disco.primitives.names import Names
@@ -162,3 +162,25 @@ def _number(values: UInt64s, shift: np.uint64, slots: Int32s, numbers: Int32s, d
             count += 1
         numbers[place] = slots[slot] - 1
     return count
+
+
+def perhaps_repeated(values: UInt64s) -> Int64s:
+    """The places of all the values that occur more than once, and of a few others.
+
+    It is far faster than numbering them, as its table is small and its loops have no branch.
+    """
+    bits = (4 * len(values) + 1).bit_length()
+    places = np.empty(len(values), np.int64)
+    return places[: _find_repeats(values, np.uint64(64 - bits), np.zeros(1 << bits, np.uint8), places)]
+
+
+@kernel
+def _find_repeats(values: UInt64s, shift: np.uint64, counts: Bytes, places: Int64s) -> int:
+    for value in values:
+        slot = value * _FACTOR >> shift
+        counts[slot] = min(counts[slot] + 1, 2)
+    found = 0
+    for place in range(len(values)):
+        places[found] = place
+        found += counts[values[place] * _FACTOR >> shift] > 1
+    return found
