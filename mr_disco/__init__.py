@@ -18,6 +18,7 @@ if sys.version_info < (3, 11):  # noqa: UP036
     prerequisites.load()
 
 if TYPE_CHECKING:
+    from mr_disco.api.recommendations import recommend
     from mr_disco.api.result import SimilarPairs, read_pairs
     from mr_disco.api.run import similar_pairs
     from mr_disco.api.text_functions import duplicates, match
@@ -34,6 +35,7 @@ __all__ = [
     "duplicates",
     "match",
     "read_pairs",
+    "recommend",
     "similar_pairs",
 ]
 
@@ -43,6 +45,7 @@ _HOMES = {
     "SimilarPairs": "api.result",
     "read_pairs": "api.result",
     "SimilarityStream": "stream.similarity",
+    "recommend": "api.recommendations",
     "duplicates": "api.text_functions",
     "match": "api.text_functions",
 }

@@ -22,10 +22,11 @@ from mr_disco.options.request import Request
 from mr_disco.read.dialect import DOUBLE
 from mr_disco.read.files import written_whole
 from mr_disco.read.python.read_context import ReadContext
-from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, as_words
+from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, as_words, is_path
+from mr_disco.settings import Settings
 
 # The keywords that describe a file, or for data in memory mean something else.
-_OF_FILES = ("input_format", "columns", "delimiter", "encoding", "quoting", "text_column")
+OF_FILES = ("input_format", "columns", "delimiter", "encoding", "quoting", "text_column")
 
 
 def defaults_of(function: Callable[..., object]) -> dict[str, object]:
@@ -36,6 +37,15 @@ def as_argument(keyword: str, path: object) -> str:
     """Return the path as a job's argument, with ./ before a leading dash, which would mark an option."""
     text = as_path(keyword, path)
     return os.path.join(".", text) if text.startswith("-") else text
+
+
+def paths_in(data: object) -> list[str] | None:
+    """The data's paths as a job's arguments, or None for data in memory."""
+    if is_path(data):
+        data = [data]
+    if not (isinstance(data, list | tuple) and data and all(map(is_path, data))):
+        return None
+    return [as_argument("data", path) for path in data]
 
 
 def job_for(
@@ -64,8 +74,21 @@ def request_for(job: DiscoJob, options: dict[str, Any], has_files: bool) -> Requ
     elif options.get("quoting", DOUBLE) != DOUBLE:
         raise OptionError("quoting describes files. Leave it out.")
     else:
-        options = {name: value for name, value in options.items() if name not in _OF_FILES}
+        options = {name: value for name, value in options.items() if name not in OF_FILES}
     return dataclasses.replace(Request.of(job.command(), options), wants_arrays=wants_arrays)
+
+
+def read_context(options: dict[str, Any], settings: Settings, binarize: object) -> ReadContext:
+    return ReadContext(
+        options.get("input_format"),
+        options.get("columns"),
+        as_flag("binarize", binarize),
+        settings.skip_bad_rows,
+        settings.weighted,
+        settings.weighting or "raw",
+        settings.undirected,
+        refuses_rows=True,
+    )
 
 
 class _Progress(Terminal):

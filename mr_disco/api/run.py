@@ -8,10 +8,11 @@ from typing import Any, Literal, TypeAlias
 
 from mr_disco.api.job_calls import (
     add_skipped_rows,
-    as_argument,
     defaults_of,
     job_for,
+    paths_in,
     quietly,
+    read_context,
     read_result,
     request_for,
     run_to_end,
@@ -27,21 +28,22 @@ from mr_disco.read.python.objects import Item
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import is_frame, open_corpus
 from mr_disco.read.python.strings import write_texts
-from mr_disco.read.python.values import PathLike, as_flag, as_text, is_path
+from mr_disco.read.python.values import PathLike, as_text
 from mr_disco.read.staged_texts import staged_dialect
 from mr_disco.settings import Settings
 
 InputFormat: TypeAlias = Literal[
     "tokens", "text", "baskets", "pairs", "jsonl", "parquet", "matrix-market", "libsvm", "one-hot"
 ]
+MeasureName: TypeAlias = Literal[
+    "cosine", "dice", "overlap", "jaccard", "count", "lift", "npmi", "llr", "confidence", "rp3beta"
+]
 Listed: TypeAlias = PathLike | Iterable[Item] | None
 
 
 def similar_pairs(
     data: object,
-    measure: Literal[
-        "cosine", "dice", "overlap", "jaccard", "count", "lift", "npmi", "llr", "confidence", "rp3beta"
-    ] = "cosine",
+    measure: MeasureName = "cosine",
     epsilon: float | None = None,
     *,
     min_count: int = Settings.min_count,
@@ -132,9 +134,9 @@ _DEFAULTS = defaults_of(similar_pairs)
 
 def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
     with quietly(), tempfile.TemporaryDirectory(prefix="mr_disco.") as folder:
-        paths, staged = _paths_in(data), Path(folder, "data")
+        paths, staged = paths_in(data), Path(folder, "data")
         job, options = _job(keywords, paths or [str(staged)], has_files=paths is not None)
-        context = _read_context(options, job.request.settings, keywords["binarize"])
+        context = read_context(options, job.request.settings, keywords["binarize"])
         numbered = None
         with job.make_runner() as runner:
             runner.temporary_paths.append(folder)
@@ -177,7 +179,7 @@ def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:
         if job.options.output_dir:
             raise OptionError("-o is not for a Spark DataFrame. Write the result with its own `write`.")
         job.request = dataclasses.replace(job.request, dialect=PACKED)
-        context = _read_context(options, job.request.settings, keywords["binarize"])
+        context = read_context(options, job.request.settings, keywords["binarize"])
         with job.make_runner() as runner:
             runner.spark = frame.sparkSession
             has_integers = dataframes.stage(runner, frame, context)
@@ -189,15 +191,6 @@ def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:
             pairs = dataframes.result_of(runner, has_integers, job.plan.columns)
     pairs.stats = runner.stats
     return pairs
-
-
-def _paths_in(data: object) -> list[str] | None:
-    """The data's paths as a job's arguments, or None for data in memory."""
-    if is_path(data):
-        data = [data]
-    if not (isinstance(data, list | tuple) and data and all(map(is_path, data))):
-        return None
-    return [as_argument("data", path) for path in data]
 
 
 def _job(
@@ -212,19 +205,6 @@ def _job(
     if not has_files and "words" in options and "text_column" not in options:
         raise OptionError("words is for a file of text, or for text_column. Name that, or leave it out.")
     return job, options
-
-
-def _read_context(options: dict[str, Any], settings: Settings, binarize: object) -> ReadContext:
-    return ReadContext(
-        options.get("input_format"),
-        options.get("columns"),
-        as_flag("binarize", binarize),
-        settings.skip_bad_rows,
-        settings.weighted,
-        settings.weighting or "raw",
-        settings.undirected,
-        refuses_rows=True,
-    )
 
 
 def _stage(data: object, context: ReadContext, job: DiscoJob, path: Path) -> Sequence[int] | None:

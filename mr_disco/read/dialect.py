@@ -37,6 +37,7 @@ class ReadingOptions:
     encoding: str | None = None
     skip_bad_rows: bool = False
     weighted: bool = False  # the data's values are wanted, if it has any
+    time_column: str | None = None
     quoting: str | None = None
     text_column: str | None = None
     words: str | None = None
@@ -156,6 +157,9 @@ class Dialect:
     # Typed columns: what follows a whole number's digits in the name of a document and of an item, as ".0".
     id_ending: str | None = None
     item_ending: str | None = None
+    # The type that a result in Parquet can give the ids, and the items.
+    id_type: str = "string"
+    item_type: str = "string"
     shape: Sequence[int] = ()  # a matrix's rows, columns and entries
     mirror: int = 0  # a symmetric matrix's missing half is its stored one times this
     quoting: str = DOUBLE

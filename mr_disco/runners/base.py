@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import json
 import os
 import posixpath
@@ -236,16 +237,19 @@ class DiscoRunner(MRJobRunner):
 
     def _complete_result(self) -> None:
         """Give the folder of -o its description, and for Parquet its files."""
-        columns = self._job.plan.columns
-        description = describe(columns, self._job.plan.is_directed, self.stats, popular=self.popular_items())
+        plan = self._job.plan
+        described = functools.partial(
+            describe, plan.columns, plan.is_directed, self.stats, popular=self.popular_items()
+        )
         if self._parquet_folder:
-            from mr_disco.finish.parquet_output import write_parquet
+            from mr_disco.finish.parquet_output import name_types, write_parquet
 
+            first, second = (kind != "string" for kind in name_types(plan))
             with self._result_folder(self._parquet_folder) as folder:
-                write_parquet(folder, self.cat_output(), columns, description)
+                write_parquet(folder, self.cat_output(), plan, described(integers=(first, second)))
         else:
             with self._saved(posixpath.join(self._output_dir, DESCRIPTION)) as file:
-                file.write(description)
+                file.write(described())
 
     def popular_items(self) -> Names | None:
         """The most popular of the items that were paired, if their counts are on this machine."""

@@ -147,9 +147,9 @@ def test_an_unguarded_script_prints_nothing_and_needs_no_optional_library():
 
 def test_every_option_is_a_keyword_and_the_public_names_exist():
     options = {name[2:].replace("-", "_") for section in SECTIONS.values() for name in section}
-    functions = (similar_pairs, mr_disco.duplicates, mr_disco.match)
+    functions = (similar_pairs, mr_disco.duplicates, mr_disco.match, mr_disco.recommend)
     keywords = {name for function in functions for name in inspect.signature(function).parameters}
-    assert options - keywords == {"output_format", "neighbors", "holdout", "graph", "only", "fill"}
+    assert options - keywords == {"output_format"}
     assert all(getattr(mr_disco, name).__doc__ for name in mr_disco.__all__)
 
 

@@ -131,7 +131,7 @@ IDS = {
     "unsigned": np.array([2**64 - 1, 1], np.uint64),
 }
 OBJECT_IDS = {"mixed": ["C536", 536], "tuples": [(1, 2), (1, 3)]}
-OBJECT_IDS |= {"bare objects": [object(), object()], "huge": [2**70, 2**71], "broken text": ["\ud800", "a"]}
+OBJECT_IDS |= {"bare objects": [object(), object()], "huge": [2**70, 2**71]}
 
 
 @pytest.mark.slow
@@ -144,7 +144,7 @@ def test_any_type_of_id_groups_rows(kind):
         frames += [pd.DataFrame(columns), pl.DataFrame(columns), pa.table(columns)]
     for frame in frames:
         # MinHash would also merge two documents that only shared an identity.
-        pairs = similar_pairs(frame, "jaccard", 0.1, verify=True, sort=True)
+        pairs = similar_pairs(frame, "jaccard", 0.1, columns=("id", "item"), verify=True, sort=True)
         assert list(pairs) == [("a", "b", 0.5), ("a", "c", 0.5)]
 
 
@@ -241,8 +241,8 @@ def test_two_columns_that_may_be_something_else_are_refused_unless_they_are_said
     assert similar_pairs(pd.DataFrame(columns), input_format="pairs").stats["documents"] == 2
 
 
-def test_an_integer_and_its_text_are_one_id_as_in_a_file():
-    assert list(similar_pairs(pd.DataFrame({"d": [7, "7"], "i": ["a", "b"]}))) == [("a", "b", 1.0)]
+def test_the_values_of_a_mixed_column_are_their_texts_as_in_a_file():
+    assert list(similar_pairs(pd.DataFrame({"d": [7, "7"], "i": ["a", 2]}))) == [("2", "a", 1.0)]
 
 
 @pytest.mark.parametrize(
@@ -257,7 +257,8 @@ def test_an_integer_and_its_text_are_one_id_as_in_a_file():
         ({"i": [["a"]], "d": [1]}, {}, OptionError, "columns='i'"),
         ({"d": [1], "i": [2.5]}, {}, InputError, "column 'i'.*float"),
         ({"d": [1], "i": [DAY]}, {}, InputError, "column 'i'.*strings or all integers"),
-        ({"d": [1, 1], "i": [2, "a"]}, {}, InputError, "column 'i'.*all strings"),
+        ({"d": [1, 1], "i": [[2, "a"], []]}, {}, InputError, "lists that are not all of one type"),
+        ({"d": np.array(["\ud800", 1], object), "i": [1, 2]}, {}, InputError, "could not be read"),
         ({"d": 1, "i": range(10**6 + 1)}, {}, InputError, "order of columns"),
     ],
 )

@@ -14,7 +14,16 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from mr_disco import DiscoError, InputError, OptionError, RunError, duplicates, match, similar_pairs
+from mr_disco import (
+    DiscoError,
+    InputError,
+    OptionError,
+    RunError,
+    duplicates,
+    match,
+    read_pairs,
+    similar_pairs,
+)
 from tests.read.support import BASKETS, advice, assert_holds, refusal, write
 from tests.support import bundled, command, refusal_of, run
 
@@ -99,11 +108,10 @@ def test_the_same_table_as_csv_gives_the_same_estimates(tmp_path, id_type):
     frame.to_csv(tmp_path / "a.csv", index=False)
     frame[::2].to_parquet(tmp_path / "1.parquet", row_group_size=1000)
     frame[1::2][["rating", "item", "user"]].rename(columns=str.upper).to_parquet(tmp_path / "2.parquet")
-    expected = run("cosine", tmp_path / "a.csv", "--columns", "user,item")
+    options = ("--columns", "user,item", "--estimate")
+    expected = run("cosine", tmp_path / "a.csv", *options)
     runner = "local" if id_type is int else "inline"
-    assert (
-        run("cosine", tmp_path / "*.parquet", "--columns", "user,item", "-r", runner).lines == expected.lines
-    )
+    assert run("cosine", tmp_path / "*.parquet", *options, "-r", runner).lines == expected.lines
     assert expected.stats["exact_pairs"] < expected.stats["pairs"]
 
 
@@ -369,3 +377,31 @@ def test_a_text_may_be_several_columns(tmp_path):
     for data in (saved(tmp_path / "a", table), table, table.to_pandas()):
         found = duplicates(data, columns="id,name+more+zip", epsilon=1, sort=True)
         assert list(found) == [("b", "a", 1.0), ("d", "c", 1.0)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "items", "job", "types"),
+    [
+        (pa.int32(), pa.int8(), "cosine", "int64 int64"),
+        (pa.string(), pa.uint64(), "cosine", "uint64 uint64"),
+        (pa.int64(), pa.string(), "cosine", "string string"),
+        (pa.int64(), pa.float64(), "cosine", "string string"),
+        (pa.string(), pa.int64(), "cosine --undirected", "string string"),
+        (pa.int64(), pa.string(), "recommend", "int64 string"),
+        (pa.string(), pa.int64(), "recommend", "string int64"),
+        (pa.int64(), pa.uint64(), "recommend", "int64 uint64"),
+        (pa.int64(), pa.string(), "duplicates", "int64 int64"),
+    ],
+    ids=str,
+)
+def test_integers_come_back_as_integers_in_parquet(tmp_path, ids, items, job, types):
+    users, films = ([1, 2, 3], [10, 10, 20]) if job == "duplicates" else ([1, 1, 2], [10, 20, 10])
+    path = saved(tmp_path / "a", {"user": pa.array(users).cast(ids), "film": pa.array(films).cast(items)})
+    arguments = (*job.split(), path, "--columns", "user,film")
+    expected = [line.split("\t")[:2] for line in run(*arguments).lines]
+    run(*arguments, "--output-format", "parquet", "-o", tmp_path / "out")
+    table = parquet.read_table(tmp_path / "out")
+    assert list(map(str, table.schema.types[:2])) == types.split()
+    pairs = sorted(zip(table[0].to_pylist(), table[1].to_pylist(), strict=True))
+    assert sorted([str(a), str(b)] for a, b in pairs) == sorted(expected) != []
+    assert sorted(pair[:2] for pair in read_pairs(tmp_path / "out")) == pairs

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mr_disco.errors import InputError
 from mr_disco.native import kernel
-from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
+from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, UInt64s, sizes_of
 from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import BLOCK_CELLS, Block, BlockFile
@@ -26,7 +26,7 @@ _AHEAD = 24
 
 
 class Corpus(BlockFile, Protocol):
-    """Documents in memory. They can be read once, as `blocks` for a run or as `rows` for a stream."""
+    """Documents in memory. They can be read once, as `blocks` for a run or as `rows` with their names."""
 
     @property
     def items(self) -> Sequence[int] | None:
@@ -44,14 +44,15 @@ class Cells(NamedTuple):
     weights: NDArray[np.number] | None  # in their own type, as a copy of all would be large
     identities: UInt64s | None = None  # None stands for their offsets in a file of tokens
     items: Sequence[int] | None = None
+    ids: Names | None = None  # of each document
+    times: Float64s | None = None
 
     def blocks(self) -> Iterator[Block]:
         identities = self.identities
         if identities is None:
             identities = token_lines(self.numbers, self.bounds, token_widths(self.names)).offsets
         for documents, cells, ends in self._parts():
-            weights = None if self.weights is None else np.ascontiguousarray(self.weights[cells], np.float64)
-            yield Block(self.numbers[cells], ends, identities[documents], weights)
+            yield Block(self.numbers[cells], ends, identities[documents], self._weights(cells))
 
     def keeping(self, is_kept: Flags) -> "Cells":
         """The corpus as if it had held only the cells under this mask. Its documents must have no ids."""
@@ -60,8 +61,17 @@ class Cells(NamedTuple):
         return Cells(self.names, self.numbers[is_kept], bounds, weights, None, self.items)
 
     def rows(self) -> Iterator[Rows]:
-        for _, cells, ends in self._parts():
-            yield Rows(self.names.take(self.numbers[cells]), ends)
+        for documents, cells, ends in self._parts():
+            ids = (
+                self.ids.take(documents).take(np.repeat(np.arange(len(ends)), sizes_of(ends)))
+                if self.ids
+                else None
+            )
+            times = None if self.times is None else self.times[cells]
+            yield Rows(self.names.take(self.numbers[cells]), ends, self._weights(cells), ids, times)
+
+    def _weights(self, cells: slice) -> Float64s | None:
+        return None if self.weights is None else np.ascontiguousarray(self.weights[cells], np.float64)
 
     def _parts(self) -> Iterator[tuple[slice, slice, Int32s]]:
         """The documents of each block, their cells, and their ends among those."""
@@ -140,6 +150,9 @@ class _CellTable(NamedTuple):
     numbers: Int32s
     weights: Float64s
 
+    def take(self, part: slice) -> "_CellTable":
+        return _CellTable(self.documents[part], self.numbers[part], self.weights[part])
+
 
 def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights: Float64s | None) -> Cells:
     """Sort cells by their documents, each of which keeps the order of its own.
@@ -156,15 +169,15 @@ def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights
         if ids.size > _FEW_DOCUMENTS:
             cells, _ = _counting_sort(cells, ids.size.bit_length() - _BUCKET_BITS, 1 << _BUCKET_BITS)
         cells, bounds = _counting_sort(cells, 0, ids.size)
-    return Cells(names, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes())
+    return Cells(
+        names, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes(), ids=ids
+    )
 
 
 def _counting_sort(cells: _CellTable, shift: int, key_count: int) -> tuple[_CellTable, Int64s]:
     """Sort by the key `document >> shift`. Each of two threads counts and moves half of the cells."""
     middle = len(cells.numbers) // 2
-    halves = [
-        _CellTable(*(column[half] for column in cells)) for half in (slice(middle), slice(middle, None))
-    ]
+    halves = [cells.take(slice(middle)), cells.take(slice(middle, None))]
     sizes = np.zeros((2, key_count), np.int32)
     documents = np.empty(len(cells.documents) if shift else 0, np.int32)  # only a later sort needs them
     moved = _CellTable(documents, np.empty_like(cells.numbers), np.empty_like(cells.weights))

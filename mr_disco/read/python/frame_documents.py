@@ -17,24 +17,16 @@ from pyarrow import types
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.native.arrays import Float64s, Int32s, Int64s
+from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.read.python.corpus import Cells, gather
-from mr_disco.read.python.frames import (
-    Frame,
-    Values,
-    as_arrow,
-    column_of,
-    ids_array,
-    items_array,
-    mapped_weights,
-    weights_array,
-)
+from mr_disco.read.python.frames import Frame, as_arrow
 from mr_disco.read.python.integers import CHUNK_ROWS, number_integers
 from mr_disco.read.python.objects import ItemCodec, shown
-from mr_disco.read.python.read_context import NO_EDGES, ONE_HOT, ReadContext
+from mr_disco.read.python.read_context import NO_EDGES, NO_TIMES, ONE_HOT, ReadContext
 from mr_disco.read.rows import NO_DOCUMENT
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
@@ -52,7 +44,7 @@ from mr_disco.read.tables.arrow_arrays import (
 )
 from mr_disco.read.tables.columns import Columns, checked_entries, entries_of, one_hot_cells, without_bad_rows
 from mr_disco.read.tables.roles import Field, Origin, RoleChooser, Roles
-from mr_disco.read.text.lines import BadRows
+from mr_disco.read.text.lines import BadLine, BadRows
 
 UNLIKE_ENDS = "with undirected, both columns hold items, and only one has integers. Give them one type."
 MISSING = -1
@@ -74,30 +66,35 @@ class _Table(NamedTuple):
     ids: _Numbered | None
     ends: Int32s | None
     weights: Float64s | None
+    times: Float64s | None = None
 
 
 def read_frame(frame: Frame, context: ReadContext) -> Cells:
     chooser = role_chooser(context)
     stated = [] if context.columns is None else frame.places_of(context.columns)
-    if stated and context.input_format != ONE_HOT:
-        fields, values = frame.fields(stated)
-        return _read_roles(chooser.stated(fields), values, frame, context)
+    timed = [] if context.time_column is None else frame.places_of([context.time_column])
+    is_stated = stated and context.input_format != ONE_HOT
+    others = [] if is_stated else [at for at in range(len(frame.labels)) if at not in (*stated, *timed)]
+    fields = frame.fields([*stated, *others, *timed])
+    times = fields.pop().values() if timed else None
+    if is_stated:
+        return _read_roles(chooser.stated(fields), times, frame, context)
     if len(stated) > 1:
         raise OptionError("of a one-hot frame, columns= names only the column of ids. Name one, or none.")
-    fields, values = frame.fields(list(dict.fromkeys([*stated, *range(len(frame.labels))])))
     items = [field for field in fields[len(stated) :] if field.origin is Origin.COLUMN]
-    if context.input_format == ONE_HOT or (context.input_format is None and _is_one_hot(items, chooser)):
-        ids = fields[0] if stated else None
-        if items and not ids and (ids := chooser.one_hot_ids(items, context.weighted or context.binarize)):
-            items = items[1:]
-        return _read_one_hot(items, ids_array(values[ids.place]) if ids else None, frame, context)
-    return _read_roles(chooser.unstated(fields), values, frame, context)
+    if context.input_format != ONE_HOT and (context.input_format or not _is_one_hot(items, chooser)):
+        return _read_roles(chooser.unstated(fields), times, frame, context)
+    if timed:
+        raise OptionError(NO_TIMES)
+    ids = fields[0] if stated else None
+    if items and not ids and (ids := chooser.one_hot_ids(items, context.weighted or context.binarize)):
+        items = items[1:]
+    return _read_one_hot(items, ids.values() if ids else None, frame, context)
 
 
 def read_series(series: object, context: ReadContext) -> Cells | None:
     """The documents in a column of lists, or None if the column is of another type."""
-    lists = column_of(series)
-    if isinstance(lists, list) or not holds_lists(lists.type):
+    if not holds_lists((lists := as_arrow(series)).type):
         return None
     return read_columns(Columns([lists]), "of lists", "the row at index {}".format, context)
 
@@ -124,17 +121,14 @@ def _is_one_hot(fields: list[Field], chooser: RoleChooser) -> bool:
     return len(fields) > 2
 
 
-def _read_roles(roles: Roles, values: dict[int, Values], frame: Frame, context: ReadContext) -> Cells:
-    document, items, weights = (values[field.place] if field else None for field in roles)
+def _read_roles(roles: Roles, times: ArrowArray | None, frame: Frame, context: ReadContext) -> Cells:
+    ids, items, weights = (field.values() if field else None for field in roles)
     context.weighted |= weights is not None
-    if weights is None and context.weighted:
-        weights = mapped_weights(items)
-    try:
-        columns = Columns(
-            [as_arrow(items, items_array)], ids_array(document), as_arrow(weights, weights_array)
-        )
-    except InputError as error:
-        raise InputError(f"the column {shown(roles.items.label)}: {error}") from None
+    if roles.document:
+        context.headers = roles.document.name, roles.items.name
+    elif times is not None:
+        raise OptionError(NO_TIMES)
+    columns = Columns([items], ids, weights, times)
     cells = read_columns(columns, roles.items.label, frame.row_name, context)
     if context.input_format is None and len(cells.numbers) == len(cells.bounds) - 1 > 1:
         names = cells.names.take(slice(_FIRST_NAMES)).to_list()
@@ -161,8 +155,12 @@ def read_columns(columns: Columns, label: object, row_name: RowName, context: Re
         if ids := naming_ids.result():
             ids = ids._replace(numbers=ids.numbers[entries.rows])
         lacks_id = ids.numbers == MISSING if ids else None
-        weights = checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect)
-        return _Table(items, ids, entries.ends, weights)
+        return _Table(
+            items,
+            ids,
+            entries.ends,
+            *checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect),
+        )
 
     return _cells(read, columns, row_name, context)
 
@@ -204,10 +202,17 @@ def _cells(
         )
     except BadRows as bad:
         raise context.refusal(row_name(bad.offset), _in_keywords(bad.problem)) from None
+    except BadLine as bad:
+        raise InputError(f"{row_name(bad.offset)}: {bad.problem}") from None
     for bad_rows in sorted(faults, key=lambda fault: fault.offset):
         count = len(np.unique(bad_rows.offsets))
         context.refuse_or_skip(row_name(bad_rows.offset), _in_keywords(bad_rows.problem), count)
     cells = _gathered(table, context)
+    if faults and table.ids is None:  # the other rows keep their positions
+        cells = cells._replace(
+            ids=decimal_names(np.delete(rows, np.concatenate([one.offsets for one in faults])))
+        )
+    context.has_integer_ids = columns.ids is None or _numbered_integers(columns.ids[:CHUNK_ROWS]) is not None
     if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
         raise InputError(
             f"a document has {sizes.max():,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
@@ -223,7 +228,7 @@ def _in_keywords(problem: str) -> str:
 
 
 def _gathered(table: _Table, context: ReadContext) -> Cells:
-    (numbers, names), ids, ends, weights = table
+    (numbers, names), ids, ends, weights, times = table
     has_item = numbers != MISSING
     if ids is None:
         if context.undirected:
@@ -243,8 +248,14 @@ def _gathered(table: _Table, context: ReadContext) -> Cells:
         is_link = sources != targets  # a loop is its own reverse
         documents, numbers = np.append(sources, targets[is_link]), np.append(targets, sources[is_link])
         weights = None if weights is None else np.append(weights, weights[is_link])
+        times = None if times is None else np.append(times, times[is_link])
         id_names = names = nodes.names
-    return gather(documents, id_names, numbers, names, weights)
+    if times is None:
+        return gather(documents, id_names, numbers, names, weights)
+    # The sort moves one column of floats beside the items, so that one says where each cell came from.
+    cells = gather(documents, id_names, numbers, names, np.arange(len(numbers), dtype=np.float64))
+    order = np.asarray(cells.weights, np.int64)
+    return cells._replace(weights=None if weights is None else weights[order], times=times[order])
 
 
 def _numbered_items(array: ArrowArray, codec: ItemCodec) -> _Numbered:
@@ -263,8 +274,6 @@ def _numbered_ids(array: ArrowArray | None) -> _Numbered | None:
     """A string or an integer is named by its text, so that a seed gives it the coin it has in a file."""
     if array is None:
         return None
-    if types.is_temporal(array.type) and array.type.byte_width <= 8:
-        array = whole(array).view(f"int{array.type.bit_width}")
     return _numbered_integers(array) or _numbered(array, lambda values: spelled(values, ending=""))
 
 

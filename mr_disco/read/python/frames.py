@@ -5,7 +5,6 @@ Only the choosing knows of libraries, as `columns=` takes pandas' labels and Pol
 
 import contextlib
 import functools
-import itertools
 from collections.abc import Callable, Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -15,22 +14,10 @@ import pyarrow as pa
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.read.detect.chosen_columns import comparable
-from mr_disco.read.python.objects import (
-    ItemCodec,
-    as_item,
-    as_weights,
-    id_name,
-    is_collection,
-    is_instance,
-    is_padding,
-    shown,
-    string_names,
-)
+from mr_disco.read.python.objects import as_cell, as_weights, is_collection, is_instance, is_padding, shown
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
-    ArrowType,
     PandasIndex,
-    as_strings,
     column_at,
     nested_fields,
 )
@@ -38,8 +25,6 @@ from mr_disco.read.tables.roles import Field, Origin
 
 # An object of an optional library, whose types cannot be named.
 Foreign: TypeAlias = Any
-# An array of Arrow's, or a list of the Python objects that a column holds.
-Values: TypeAlias = Any
 
 
 class Frame:
@@ -101,12 +86,7 @@ class Frame:
             names = [spelling(str(label)) for label in self.labels]
             if names.count(spelling(str(wanted))) == 1:
                 return names.index(spelling(str(wanted)))
-        if (
-            isinstance(wanted, str)
-            and "," not in wanted
-            and "+" not in wanted
-            and self._outer(wanted) is not None
-        ):
+        if isinstance(wanted, str) and self._outer(wanted) is not None and not {*wanted} & {*",+"}:
             self._more.append(wanted)
             return count + len(self._more) - 1
         return None
@@ -115,15 +95,16 @@ class Frame:
         """The place of the column that a nested field such as a.b would lie in."""
         return next((place for place, label in enumerate(self.labels) if path.startswith(f"{label}.")), None)
 
-    def columns(self, places: Sequence[int]) -> list[Values]:
-        """Return the columns at these places. Call it only once, as a stream cannot be read again."""
+    def _columns(self, places: Sequence[int]) -> list[Foreign]:
+        """The library's own columns at these places. Call it only once, as a stream cannot be read again."""
         known: list[Any] = [*self.labels, *self._more]
         paths = {at: known[at] for at in places if at >= len(self.labels) and isinstance(known[at], str)}
         outer = [self._outer(paths[at]) or 0 if at in paths else at for at in places]
-        columns = map(column_of, _handed_over(lambda: self._chosen(outer)))
         return [
             _nested(str(known[stored]), column, paths[at]) if at in paths else column
-            for at, stored, column in zip(places, outer, columns, strict=True)
+            for at, stored, column in zip(
+                places, outer, _handed_over(lambda: self._chosen(outer)), strict=True
+            )
         ]
 
     def _chosen(self, places: Sequence[int]) -> list[Foreign]:
@@ -147,21 +128,20 @@ class Frame:
 
     def values(self, places: Sequence[int]) -> list[list[object]]:
         """The columns at these places, as Python's objects."""
-        return [column if isinstance(column, list) else column.to_pylist() for column in self.columns(places)]
+        return [one.to_list() if hasattr(one, "dtype") else one.to_pylist() for one in self._columns(places)]
 
-    def fields(self, places: Sequence[int]) -> tuple[list[Field], dict[int, Values]]:
-        """The fields at these places, and their columns."""
-        columns = dict(zip(places, self.columns(places), strict=True))
-        fields = []
-        for place, values in columns.items():
-            label = (
-                self.labels[place] if place < len(self.labels) else str(self._more[place - len(self.labels)])
+    def fields(self, places: Sequence[int]) -> list[Field]:
+        labels = [*self.labels, *map(str, self._more)]
+        return [
+            Field(
+                at,
+                labels[at],
+                array.type,
+                functools.partial(as_arrow, array),
+                self._origins.get(labels[at], Origin.COLUMN),
             )
-            kind = pa.null() if self._is_pandas and not len(values) else _type_of(values)
-            origin = self._origins.get(label, Origin.COLUMN)
-            as_numbers = functools.partial(as_arrow, values, weights_array)
-            fields.append(Field(place, label, kind, as_numbers, origin))
-        return fields, columns
+            for at, array in zip(places, map(as_arrow, self._columns(places)), strict=True)
+        ]
 
     def row_name(self, row: int) -> str:
         return f"the row {shown(self._data.index[row])}" if self._is_pandas else f"the row at index {row}"
@@ -189,126 +169,40 @@ def _handed_over(fetch: Callable[[], Foreign]) -> Foreign:
         raise InputError(f"the frame could not be read ({cause}). Check the frame and columns=.") from error
 
 
-def column_of(series: Foreign) -> Values:
-    """A column as an array of Arrow's. One whose type Arrow lacks, or could only guess, becomes a list."""
+def as_arrow(series: Foreign) -> ArrowArray:
+    """A column as an array of Arrow's. If its values have no one type there, their texts stand for them."""
     if isinstance(series, pa.Array | pa.ChunkedArray):
         return series
+    if not len(series):  # pandas calls it one of floats
+        return pa.nulls(0)
     if not any(name in str(series.dtype) for name in ("object", "Object", "Int128")):
         with contextlib.suppress(pa.ArrowException, TypeError):
             return pa.chunked_array(series) if hasattr(series, "__arrow_c_stream__") else pa.array(series)
-    return series.to_list()
+    return _handed_over(lambda: _from_objects(series.to_list()))
 
 
-def _nested(name: str, column: Values, path: str) -> ArrowArray:
-    table = pa.table(
-        {
-            name: _handed_over(lambda: pa.array(column, from_pandas=True))
-            if isinstance(column, list)
-            else column
-        }
-    )
+def _from_objects(values: list[Any]) -> ArrowArray:
+    first: Any = next((value for value in values if not is_padding(value)), None)
+    with contextlib.suppress(pa.ArrowException, TypeError, OverflowError):
+        if not isinstance(first, Mapping):
+            array = pa.array(values, from_pandas=True)
+            is_even = isinstance(first, tuple) and array.value_lengths().unique().drop_null().to_pylist() == [
+                len(first)
+            ]
+            return array.cast(pa.list_(array.type.value_type, len(first))) if is_even else array
+        rows = [{} if is_padding(row) else dict(row) for row in values]
+        keys = pa.array([key for row in rows for key in row])
+        weights = as_weights([weight for row in rows for weight in row.values()])
+        if not np.isnan(weights).all():  # otherwise they are records, and no weights
+            return pa.MapArray.from_arrays(np.cumsum([0, *map(len, rows)]), keys, weights)
+    if any(is_collection(value) and not isinstance(value, Mapping | tuple) for value in values):
+        raise ValueError("a column holds lists that are not all of one type")
+    return pa.array(list(map(as_cell, values)), pa.string())
+
+
+def _nested(name: str, column: Foreign, path: str) -> ArrowArray:
+    is_objects = str(getattr(column, "dtype", "")) == "object"
+    table = pa.table({name: _handed_over(lambda: pa.array(column)) if is_objects else as_arrow(column)})
     if path not in (fields := nested_fields(name, table[0].type)):
         raise OptionError(f"the frame has no field {path}. Name one of {', '.join([name, *fields][:30])}.")
     return column_at(table, path)
-
-
-def _first_of(values: Sequence[object]) -> object:
-    return next((value for value in values if not is_padding(value)), None)
-
-
-def _type_of(values: Values) -> ArrowType:
-    """The column's type. That of Python's objects goes by the first, and only serves to choose the roles."""
-    if not isinstance(values, list):
-        return values.type
-    first = _first_of(values)
-    if isinstance(first, tuple | Mapping):  # either may also be an id of several parts
-        return pa.map_(pa.string(), pa.float64())
-    if is_collection(first):
-        return pa.list_(_type_of(list(itertools.islice(first, 1)) or [""]))
-    numbers = {bool: pa.bool_(), np.bool_: pa.bool_(), int: pa.int64(), float: pa.float64()}
-    return pa.null() if first is None else numbers.get(type(first), pa.string())
-
-
-def as_arrow(values: Values, convert: Callable[[list[object]], ArrowArray]) -> ArrowArray:
-    """The column as an array of Arrow's. `convert` makes one of Python's objects, or of their elements."""
-    if not isinstance(values, list):
-        return values
-    if not is_collection(_first_of(values)):
-        return convert(values)
-    if set(map(type, values)) == {np.ndarray}:  # as pandas holds the lists of a Parquet file
-        with contextlib.suppress(pa.ArrowException):
-            return pa.array(values, from_pandas=True)
-    elements: list[object] = []
-    bounds = [0]
-    for value in values:
-        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iufUO":
-            elements += value.tolist()
-        elif is_collection(value):
-            elements.extend(value)
-        elif not is_padding(value):
-            elements.append(value)
-        bounds.append(len(elements))
-    return pa.LargeListArray.from_arrays(np.array(bounds), convert(elements))
-
-
-def weights_array(values: list[object]) -> ArrowArray:
-    return pa.array(as_weights(values))
-
-
-def mapped_weights(values: Values) -> ArrowArray | None:
-    """The values of a column of Python's mappings, as lists. Elsewhere an item has the weight 1."""
-    if not isinstance(values, list) or not isinstance(_first_of(values), Mapping):
-        return None
-    sizes = as_arrow(values, lambda elements: pa.nulls(len(elements))).value_lengths().to_pylist()
-    lists = [
-        list(row.values()) if isinstance(row, Mapping) else [1] * size
-        for row, size in zip(values, sizes, strict=True)
-    ]
-    return as_arrow(lists, weights_array)
-
-
-def items_array(values: list[object]) -> ArrowArray:
-    """Python's objects as strings or as numbers. Any that is no item is refused."""
-    if (names := string_names(values)) is not None:
-        return as_strings(names)
-    codes, distinct = _coded(values)
-    if set(map(type, distinct)) == {float}:
-        return pa.DictionaryArray.from_arrays(codes, distinct)
-    ItemCodec().encode(distinct)
-    items = [None if item == "" else item for item in map(as_item, distinct)]
-    try:
-        return pa.DictionaryArray.from_arrays(codes, pa.array(items))
-    except OverflowError:
-        return pa.DictionaryArray.from_arrays(codes, _handed_over(lambda: pa.array(items, pa.decimal256(76))))
-
-
-def ids_array(values: Values) -> ArrowArray:
-    """A column of any values as one that groups the rows alike."""
-    if not isinstance(values, list):
-        return values
-    if (names := string_names(values)) is not None:
-        return as_strings(names)
-    codes, distinct = _coded(values)
-    return pa.DictionaryArray.from_arrays(
-        codes, pa.array(list(itertools.starmap(id_name, enumerate(distinct))), pa.string())
-    )
-
-
-def _coded(values: list[object]) -> tuple[np.ndarray, list[object]]:
-    """Each value's place among the distinct values, and those."""
-    keys = values
-    try:
-        distinct = dict(zip(keys, values, strict=True))
-    except TypeError:  # some cannot be hashed
-        keys = list(map(_hashable, values))
-        distinct = dict(zip(keys, values, strict=True))
-    places = dict(zip(distinct, itertools.count()))
-    return np.fromiter(map(places.__getitem__, keys), np.int32, len(keys)), list(distinct.values())
-
-
-def _hashable(value: object) -> object:
-    try:
-        hash(value)
-    except TypeError:
-        return type(value), repr(value.tolist() if isinstance(value, np.ndarray) else value)
-    return value

@@ -25,7 +25,7 @@ _INTEGER_TYPES = {int, *(np.dtype(code).type for code in np.typecodes["AllIntege
 # From this many integers on, a kernel writes them sooner than `str`.
 _MANY = 256
 # Python refuses to write an integer of more than 4,300 digits.
-TOO_LARGE = 10**4300
+_TOO_LARGE = 10**4300
 
 
 class ItemCodec:
@@ -186,7 +186,7 @@ def as_item(value: object) -> Item:
 
 def name_of(item: Item) -> bytes:
     if isinstance(item, int):
-        if abs(item) >= TOO_LARGE:
+        if abs(item) >= _TOO_LARGE:
             raise InputError("an item is an integer of more than 4,300 digits. Leave it out.")
         return b"%d" % item
     try:
@@ -197,15 +197,11 @@ def name_of(item: Item) -> bytes:
         ) from None
 
 
-def id_name(place: int, value: object) -> str:
-    """The name of a document's id: the text of a string or an integer, or else its place among the ids."""
+def as_cell(value: object) -> str:
+    """The value as a table's cell would spell it. That of padding is empty."""
     value = unwrapped(value)
-    if is_padding(value):
-        return ""
-    if isinstance(value, str) and string_names([value]):
-        return plain_str(value)
     number = whole_number(value)
-    return str(number) if number is not None and abs(number) < TOO_LARGE else f"\0{place}"
+    return "" if is_padding(value) else str(value if number is None else number)
 
 
 def as_weights(values: Sequence[object]) -> Float64s:

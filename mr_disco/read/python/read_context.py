@@ -11,6 +11,7 @@ from mr_disco.weightings import WEIGHTINGS
 
 ONE_HOT = "one-hot"
 NO_EDGES = "undirected is for a table whose rows are edges. Pass a frame of two columns, or leave it out."
+NO_TIMES = "time_column is for a frame with a column of the documents' ids. Pass one, or leave it out."
 
 
 @dataclass
@@ -28,9 +29,12 @@ class ReadContext:
     weighted: bool = False
     weighting: str = "raw"
     undirected: bool = False
+    time_column: object = None
     refuses_rows: bool = False  # documents that look like the rows of a table need an `input_format`
 
     codec: ItemCodec = field(default_factory=ItemCodec)
+    headers: tuple[str, str] | None = None  # the names of a frame's columns of documents and of items
+    has_integer_ids: bool = True  # so are the positions of documents that have no ids
     skipped_rows: int = 0
     first_skipped_row: str | None = None
     first_problem: str = ""

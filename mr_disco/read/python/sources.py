@@ -13,7 +13,7 @@ from mr_disco.read.python.corpus import Corpus
 from mr_disco.read.python.iterables import IterableCorpus
 from mr_disco.read.python.matrices import is_matrix, read_matrix
 from mr_disco.read.python.objects import is_instance, unwrapped
-from mr_disco.read.python.read_context import NO_EDGES, ONE_HOT, ReadContext
+from mr_disco.read.python.read_context import NO_EDGES, NO_TIMES, ONE_HOT, ReadContext
 
 if TYPE_CHECKING:
     from mr_disco.read.python.frames import Frame
@@ -59,6 +59,8 @@ def open_corpus(data: object, context: ReadContext) -> Corpus:
     frame = None if type(data) is list else as_frame(data)
     if context.undirected and frame is None:
         raise OptionError(NO_EDGES)
+    if context.time_column is not None and frame is None:
+        raise OptionError(NO_TIMES)
     if type(data) is list and context.input_format is None and context.columns is None:
         return IterableCorpus(data, context)
     if frame is not None:

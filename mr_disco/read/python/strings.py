@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.read.missing import MARKERS
-from mr_disco.read.python.objects import is_collection, is_padding, shown, unwrapped, whole_number
+from mr_disco.read.python.objects import as_cell, is_collection, is_padding, shown, unwrapped, whole_number
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import as_frame
 from mr_disco.read.rows import NO_ID
@@ -37,7 +37,7 @@ def write_texts(data: object, columns: object, context: ReadContext, path: Path)
                 text = text if type(text) is str else _as_text(text)
                 name = None
                 if ids is not None:
-                    name = _as_cell(id_)
+                    name = as_cell(id_)
                     if text and not name:
                         raise InputError(NO_ID)
                     are_integers &= not name or whole_number(unwrapped(id_)) is not None
@@ -86,10 +86,4 @@ def _columns_of(frame: "Frame", columns: object) -> tuple[Iterable[object] | Non
 
 
 def _joined(*cells: object) -> str:
-    return " ".join(text for text in map(_as_cell, cells) if text and text not in MARKERS)
-
-
-def _as_cell(value: object) -> str:
-    value = unwrapped(value)
-    number = whole_number(value)
-    return "" if is_padding(value) else str(value if number is None else number)
+    return " ".join(text for text in map(as_cell, cells) if text and text not in MARKERS)

@@ -4,6 +4,7 @@ A row's *offset* is its place in the input: that of its line in a text file, and
 A row that cannot be read raises `BadRows` with its offset.
 """
 
+import contextlib
 import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
@@ -33,6 +34,7 @@ from mr_disco.read.tables.arrow_arrays import (
 from mr_disco.read.text.cells import trim_names
 from mr_disco.read.text.lines import BadRows
 from mr_disco.read.text.parsing import check_ids, check_limits, composed, texts_or_words, with_skip_advice
+from mr_disco.read.times import times_in, unix_seconds
 
 VECTORS_REMEDY = (
     "Give each position a column of its own and read those as one-hot with weights, "
@@ -53,6 +55,7 @@ class Columns(NamedTuple):
     items: Sequence[ArrowArray]  # one of items, lists or maps; or a text's parts; or those of a one-hot table
     ids: ArrowArray | None = None  # of the document or the text
     weights: ArrowArray | None = None  # one for each row, or lists beside those of the items
+    times: ArrowArray | None = None  # one for each row
 
     def keeping(self, is_kept: Flags) -> "Columns":
         others = (None if array is None else kept_rows(array, is_kept) for array in self[1:])
@@ -112,9 +115,9 @@ def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
     items = _names(entries.items, dialect.item_ending, offsets[entries.rows], dialect)
     ids = ids.take(entries.rows) if ids else None
     has_item = items.lengths > 0
-    weights = checked_entries(entries, has_item, ids.lengths == 0 if ids else None, offsets, dialect)
+    weights, times = checked_entries(entries, has_item, ids.lengths == 0 if ids else None, offsets, dialect)
     ends = one_each if entries.ends is None else entries.ends
-    return Rows(items, ends, ids=ids).keeping(has_item)._replace(weights=weights)
+    return Rows(items, ends, ids=ids).keeping(has_item)._replace(weights=weights, times=times)
 
 
 class FlatItems(NamedTuple):
@@ -123,6 +126,7 @@ class FlatItems(NamedTuple):
     items: ArrowArray
     ends: Int32s | None  # None if each row has one item
     rows: Int64s | slice  # picks each item's row
+    times: ArrowArray | None  # of each row
     weights: ArrowArray | None = None
     has_row_weights: bool = False  # there is one weight for each row, and not for each item
 
@@ -131,10 +135,12 @@ def entries_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> FlatItems
     """Flatten a column of items, lists or maps. A map's values are its weights, if any are wanted."""
     (items,), weights = columns.items, columns.weights
     if not holds_lists(items.type):
-        return FlatItems(items, None, slice(None), weights)
+        return FlatItems(items, None, slice(None), columns.times, weights)
     sizes, items, values = _flattened(items)
     _refuse_vectors(items)
-    entries = FlatItems(items, np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes))
+    entries = FlatItems(
+        items, np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes), columns.times
+    )
     if weights is None:
         return entries._replace(weights=values if dialect.has_weights else None)
     if not holds_lists(weights.type):
@@ -168,18 +174,38 @@ def _refuse_vectors(elements: ArrowArray) -> None:
 
 def checked_entries(
     entries: FlatItems, has_item: Flags, lacks_id: Flags | None, offsets: Int64s, dialect: Dialect
-) -> Float64s | None:
-    """Refuse the items that have no document or a bad weight. Returns the weights of those that are there."""
+) -> tuple[Float64s | None, Float64s | None]:
+    """Return the weights and the times of the items that are there. Refuses those without a document."""
     if lacks_id is not None and (orphans := has_item & lacks_id).any():
         raise BadRows(offsets[entries.rows][orphans], NO_DOCUMENT)
-    if entries.weights is None:
-        return None
-    spread = entries.rows if entries.has_row_weights else slice(None)
     used = slice(None) if has_item.all() else has_item
-    offsets = offsets[entries.rows][used]
-    if holds_numbers(entries.weights.type):
-        return checked_weights(floats_of(entries.weights)[spread][used], offsets, dialect)
-    return weights_in(spelled(entries.weights).take(spread).take(used), offsets, dialect)
+    weights = times = None
+    if entries.weights is not None:
+        spread = entries.rows if entries.has_row_weights else slice(None)
+        own = offsets[entries.rows][used]
+        if holds_numbers(entries.weights.type):
+            weights = checked_weights(floats_of(entries.weights)[spread][used], own, dialect)
+        else:
+            weights = weights_in(spelled(entries.weights).take(spread).take(used), own, dialect)
+    if entries.times is not None:
+        times = _plain_seconds(decoded(entries.times))[entries.rows][used]
+        if (rest := np.flatnonzero(~np.isfinite(times))).size:
+            rows = np.arange(len(offsets))[entries.rows][used][rest]
+            times[rest] = times_in(spelled(entries.times, "").take(rows), offsets[rows])
+    return weights, times
+
+
+def _plain_seconds(times: ArrowArray) -> Float64s:
+    """The times that are typed, numbers or in ISO 8601 throughout, as Unix seconds. NaN for the others."""
+    if holds_numbers(times.type) and not pa.types.is_boolean(times.type):
+        return unix_seconds(floats_of(times))
+    # Arrow reads strings with a zone only into a type that has one, and others only into one that has none.
+    for kind in (pa.timestamp("us", "UTC"), pa.timestamp("us")):
+        with contextlib.suppress(pa.ArrowException):
+            if pa.types.is_temporal(times.type) or len(times[:1].cast(kind)):  # a cast fails slowly
+                seconds: Float64s = filled(times.cast(kind, safe=False), np.nan) / 1e6
+                return seconds
+    return np.full(len(times), np.nan)
 
 
 def one_hot_cells(

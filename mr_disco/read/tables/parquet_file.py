@@ -152,9 +152,10 @@ class ParquetTable:
 
 
 def columns_read(dialect: Dialect) -> list[str]:
-    """The names of the columns in use: those of the items, and then any of the ids and of the weights."""
+    """The names of the columns in use: those of the items, then any of ids, weights and times."""
     items = [dialect.field, dialect.item_header, *dialect.more_texts, *filter(None, dialect.column_items)]
-    return [name for name in (*items, dialect.document_header, dialect.weight_header) if name is not None]
+    others = (dialect.document_header, dialect.weight_header, dialect.time_header)
+    return [name for name in (*items, *others) if name is not None]
 
 
 def read_row_groups(source: Source, groups: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:
@@ -168,11 +169,14 @@ def read_row_groups(source: Source, groups: list[int] | None, skips_bad_rows: bo
         for group in filter(sizes.__getitem__, range(len(sizes)) if groups is None else groups):
             first = starts[group]
             for arrays in table.batches(names, group, first, _batch_size(table, names, group, dialect)):
+                times = None if dialect.time_header is None else arrays.pop()
                 weights = None if dialect.weight_header is None else arrays.pop()
                 ids = None if dialect.document_header is None else arrays.pop()
                 row_numbers = np.arange(first, first + len(arrays[0]))
                 try:
-                    yield parse_columns(Columns(arrays, ids, weights), row_numbers, dialect, skips_bad_rows)
+                    yield parse_columns(
+                        Columns(arrays, ids, weights, times), row_numbers, dialect, skips_bad_rows
+                    )
                 except InputError as error:
                     raise InputError(f"{table.name}, the column {names[0]}: {error}") from None
                 first += len(row_numbers)

@@ -11,6 +11,7 @@ from mr_disco.read.dialect import Dialect, ReadingOptions
 from mr_disco.read.files import InputFile
 from mr_disco.read.formats import Parts
 from mr_disco.read.tables.arrow_arrays import (
+    ArrowType,
     element_type,
     ending_of,
     holds_lists,
@@ -61,9 +62,12 @@ class LayoutFinder:
             return _texts_dialect(table, options)
         if options.input_format == "one-hot":
             return self._one_hot_dialect(table, chooser)
-        document, items, weights = self._roles(table, chooser)
-        for field in filter(None, (document, items, weights)):
-            _check_plain(table, field.name, may_hold_lists=field is not document and holds_lists(items.kind))
+        times = None if options.time_column is None else table.field(table.place_of(options.time_column))
+        document, items, weights = self._roles(table, chooser, times)
+        for field in filter(None, (document, items, weights, times)):
+            _check_plain(
+                table, field.name, may_hold_lists=field in (items, weights) and holds_lists(items.kind)
+            )
         return Dialect(
             "parquet",
             groups_rows=bool(document),
@@ -74,14 +78,20 @@ class LayoutFinder:
             weight_header=weights.name if weights else None,
             id_ending=ending_of(element_type(document.kind)) if document else None,
             item_ending=ending_of(element_type(items.kind)),
+            id_type=_result_type(document.kind) if document else "string",
+            item_type=_result_type(items.kind),
+            time_column=times.place if times and document else None,
+            time_header=times.name if times and document else None,
         )
 
-    def _roles(self, table: ParquetTable, chooser: RoleChooser) -> Roles:
+    def _roles(self, table: ParquetTable, chooser: RoleChooser, times: Field | None) -> Roles:
         if places := list(map(table.place_of, self._options.column_names)):
             return chooser.stated(list(map(table.field, places)))
-        fields = table.fields(self._partitions)
+        fields = [
+            field for field in table.fields(self._partitions) if not times or field.place != times.place
+        ]
         lists = [field for field in fields if holds_lists(field.kind)]
-        if len(lists) == 1:  # as in JSON lines, each record is then a document
+        if len(lists) == 1 and not times:  # as in JSON lines, each record is then a document
             return chooser.stated(lists)
         roles = chooser.unstated(fields)
         # A folder's column comes last wherever it stood, so only its name says what it holds.
@@ -126,7 +136,14 @@ def _texts_dialect(table: ParquetTable, options: ReadingOptions) -> Dialect:
         raise InputError(f"{table.name}: the column {dialect.item_header} holds {kind}. Name one of strings.")
     if dialect.document_header is None:
         return dialect
-    return dataclasses.replace(dialect, id_ending=ending_of(plain_type(table.types[dialect.document_header])))
+    id_type = plain_type(table.types[dialect.document_header])
+    return dataclasses.replace(dialect, id_ending=ending_of(id_type), id_type=_result_type(id_type))
+
+
+def _result_type(kind: ArrowType) -> str:
+    if not types.is_integer(kind := element_type(kind)):
+        return "string"
+    return "uint64" if types.is_uint64(kind) else "int64"
 
 
 def _check_plain(table: ParquetTable, name: str, may_hold_lists: bool) -> None:

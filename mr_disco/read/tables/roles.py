@@ -19,14 +19,16 @@ from mr_disco.read.tables.arrow_arrays import (
     holds_lists,
     holds_numbers,
     plain_type,
+    spelled,
 )
 from mr_disco.read.tables.columns import VECTORS_REMEDY
+from mr_disco.read.times import are_plainly_times
 
 # What row labels are called once they have been through a CSV.
 _ROW_LABELS = ("", "Unnamed: 0")
 # So many distinct integers are hardly weights.
 _MANY_IDS = 10
-_VECTOR_ROWS = 32
+_FIRST_ROWS = 32
 
 
 class Origin(enum.Enum):
@@ -93,14 +95,20 @@ class RoleChooser:
             )
         if not others:
             roles = Roles(None, first)
-        elif not _holds_item_lists(first):
-            roles = Roles(first, *others)
-        elif len(others) == 1 and holds_lists(others[0].kind):
+        elif len(others) == 1 and all(_holds_item_lists(field) for field in fields):
             roles = Roles(None, first, others[0])
+        elif not _holds_item_lists(first) or types.is_fixed_size_list(first.kind):  # as tuples are held
+            roles = Roles(first, *others)
         else:
             raise self.error(
                 f"{self.table_name}: the column {first.name} holds lists, and is taken for the document. "
                 f"If each row is a document, use {self.columns_option([first])}."
+            )
+        if roles.weights and not self.weighted and _are_times(roles.weights):
+            raise self.error(
+                f"{self.table_name}: the column {roles.weights.name} holds times, which would count as "
+                "weights. Leave it out, or for recommend name it in --time-column (time_column= in Python). "
+                "If it does hold weights, add --weighted (weighted=True)."
             )
         if not roles.weights and not self.input_format and _are_vectors(roles.items):
             raise self.error(
@@ -187,10 +195,15 @@ def _holds_item_lists(field: Field) -> bool:
     return holds_lists(field.kind) and not types.is_map(field.kind)
 
 
+def _are_times(field: Field) -> bool:
+    cells = [] if holds_lists(field.kind) else spelled(field.values()[:_FIRST_ROWS], "").to_list()
+    return are_plainly_times([cell.decode(errors="replace") for cell in cells])
+
+
 def _are_vectors(field: Field) -> bool:
     """Whether the first lists are numbers of one length, and most repeat one, as baskets seldom do."""
     if not _holds_item_lists(field) or not holds_numbers(element_type(field.kind)):
         return False
-    lists = [row for row in field.values()[:_VECTOR_ROWS].to_pylist() if row and None not in row]
+    lists = [row for row in field.values()[:_FIRST_ROWS].to_pylist() if row and None not in row]
     is_even = len(lists) > 1 and len(set(map(len, lists))) == 1
     return is_even and 2 * sum(len(set(row)) < len(row) for row in lists) > len(lists)

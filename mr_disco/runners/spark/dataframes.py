@@ -82,8 +82,8 @@ def _roles_in(frame: DataFrame, context: ReadContext) -> Roles:
     """Choose the roles by the columns' names and types alone."""
     empty, chooser = Frame(to_arrow_schema(frame.schema).empty_table()), role_chooser(context)
     if context.columns is None:
-        return chooser.unstated(empty.fields(range(len(empty.labels)))[0])
-    return chooser.stated(empty.fields(empty.places_of(context.columns))[0])
+        return chooser.unstated(empty.fields(range(len(empty.labels))))
+    return chooser.stated(empty.fields(empty.places_of(context.columns)))
 
 
 def _both_ways(edges: DataFrame, has_edges: bool) -> DataFrame:
