@@ -14,6 +14,7 @@ from mrjob.parse import is_s3_uri
 
 from mr_disco.errors import DiscoError, InputError, OptionError, RunError
 from mr_disco.plan import READ_BY_CALLER, Plan
+from mr_disco.read.formats import FORMATS, format_named
 from mr_disco.read.remote import replace_files
 from mr_disco.runners import globs
 from mr_disco.runners.cluster import aws_faults, emr_logs
@@ -73,8 +74,10 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         return aws_faults.PatientClient(super().make_emr_client(), self._patience)
 
     def _placed(self, plan: Plan) -> Plan:
-        """For text input, tell emr.conf's bootstrap to leave pyarrow out, unless the cluster is shared."""
-        if self._bootstrap and not plan.manifest and not self._shares_cluster:
+        """Tell emr.conf's bootstrap to leave pyarrow out if no input needs it, and no later job can."""
+        formats = {source.dialect.format for source in plan.sources}.intersection(FORMATS)
+        needs_pyarrow = any(format_named(name).uses_arrow for name in formats)
+        if self._bootstrap and not needs_pyarrow and not self._shares_cluster:
             self._bootstrap.insert(0, ["MR_DISCO_INPUT=text"])
         return super()._placed(plan)
 

@@ -99,7 +99,7 @@ def _allowed_versions(libraries: Sequence[str]) -> list[str]:
     for line in requirements:
         requirement, _, condition = line.partition(";")
         # A condition on the system is about this machine, not about the nodes.
-        if requirement.startswith(tuple(libraries)) and (not condition or "parquet" in condition):
+        if requirement.startswith(tuple(libraries)) and not condition:
             allowed.append(requirement)
     return allowed
 

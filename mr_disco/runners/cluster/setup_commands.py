@@ -1,10 +1,10 @@
 """`mr-disco conf` and `mr-disco pack-environment`: what a cluster needs before its first job."""
 
+import argparse
 import sys
 from importlib.resources import files
 
 from mr_disco.errors import in_bytes
-from mr_disco.extras import load_pyarrow
 from mr_disco.finish.console import command_parser
 from mr_disco.read.files import check_writable, written_whole
 from mr_disco.runners.cluster import environment
@@ -26,12 +26,15 @@ def pack_environment(args: list[str]) -> None:
         default=[],
         help="the nodes', such as manylinux_2_28_x86_64; may be repeated",
     )
-    parser.add_argument("--parquet", action="store_true", help="pack pyarrow too, for Parquet input")
+    parser.add_argument(
+        "--pyarrow",
+        "--parquet",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="pack pyarrow, which tables of CSV, JSON and Parquet need (default: yes)",
+    )
     options = parser.parse_args(args)
-    libraries = list(environment.LIBRARIES)
-    if options.parquet:
-        load_pyarrow("--parquet")
-        libraries.append("pyarrow")
+    libraries = [*environment.LIBRARIES, *(["pyarrow"] if options.pyarrow else [])]
     check_writable("--output", options.output)
     if sys.platform != "linux" and not options.platform:
         print(

@@ -223,18 +223,19 @@ def test_a_cluster_that_cannot_start_is_not_taken_for_a_failed_step(emr, corpus)
     assert b"began: The request would exceed your limit of 8 vCPUs. Check" in result.stderr
 
 
-@pytest.mark.parametrize("is_parquet", [False, True])
-def test_the_nodes_get_libraries_with_a_ceiling_and_pyarrow_only_for_parquet(
-    emr, corpus, tmp_path, is_parquet
-):
-    pd.DataFrame({"user": [1, 1], "item": ["a", "b"]}).to_parquet(table := tmp_path / "in.parquet")
-    with started("cosine", *OPTIONS, *([table, "--columns", "user,item"] if is_parquet else [corpus])) as job:
+@pytest.mark.parametrize("table", [None, "csv", "parquet"])
+def test_the_nodes_get_libraries_with_a_ceiling_and_pyarrow_only_for_a_table(emr, corpus, tmp_path, table):
+    frame = pd.DataFrame({"user": [1, 1], "item": ["a", "b"]})
+    frame.to_csv(tmp_path / "csv")
+    frame.to_parquet(tmp_path / "parquet")
+    inputs = [tmp_path / table, "--columns", "user,item"] if table else [corpus]
+    with started("cosine", *OPTIONS, *inputs) as job:
         emr.begin_step(job)
         script = 'sudo() { echo "$@"; }\n' + emr.bootstrap_commands()
     commands = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout
     with_ceiling = set(re.findall(r"(\w+)>=[\d.]+,<", commands))
-    assert with_ceiling == {"numpy", "numba", "mmh3", *(["pyarrow"] if is_parquet else [])}
-    assert ("pyarrow" in commands) == is_parquet
+    assert with_ceiling == {"numpy", "numba", "mmh3", *(["pyarrow"] if table else [])}
+    assert ("pyarrow" in commands) == bool(table)
 
 
 def test_patterns_name_the_files_that_hadoop_will_read(emr):

@@ -26,7 +26,7 @@ def command_on_3_13(tmp_path_factory):
     subprocess.run([python_of("3.13"), "-m", "venv", folder], check=True)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     subprocess.run(
-        [folder / "bin/pip", "install", "-q", "--no-compile", "-e", f"{ROOT}[parquet]"],
+        [folder / "bin/pip", "install", "-q", "--no-compile", "-e", ROOT],
         check=True,
         env=environment,
     )
@@ -53,7 +53,7 @@ def assert_packed_for(archive, python, machine, glibc, *extras):
 
 
 def test_python_3_13_packs_for_arm_nodes(command_on_3_13, tmp_path):
-    nodes = ["--python-version", "3.11", "--platform", "manylinux_2_34_aarch64", "--parquet"]
+    nodes = ["--python-version", "3.11", "--platform", "manylinux_2_34_aarch64"]
     output_of(command_on_3_13("pack-environment", *nodes, cwd=tmp_path))
     assert_packed_for(tmp_path / ARCHIVE, "cp311", "aarch64", 34, "pyarrow")
 
@@ -63,10 +63,11 @@ def test_bare_nodes_say_what_they_lack_and_run_what_another_python_packed(
     command_on_3_13, hadoop, corpus, tmp_path
 ):
     subprocess.run([python_of("3.11"), "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
-    inline = run("cosine", corpus, "--save-magnitudes", tmp_path / "saved")
+    inline = run("cosine", corpus, "--exact", "--save-magnitudes", tmp_path / "saved")
     options = [
         "cosine",
         corpus,
+        "--exact",
         "--magnitudes",
         tmp_path / "saved",
         "--python-bin",
@@ -75,7 +76,7 @@ def test_bare_nodes_say_what_they_lack_and_run_what_another_python_packed(
     options += ["--cmdenv", f"MR_DISCO_CACHE={tmp_path / 'kernels'}"]
     message = refusal_of(command(*options, "-r", "local"))
     assert "No module named 'numpy'" in message and "pack-environment" in message
-    nodes = ["--python-version", "3.11", "--platform", "manylinux2014_x86_64"]
+    nodes = ["--python-version", "3.11", "--platform", "manylinux2014_x86_64", "--no-pyarrow"]
     output_of(command_on_3_13("pack-environment", *nodes, cwd=tmp_path))
     assert_packed_for(tmp_path / ARCHIVE, "cp311", "x86_64", 17)
     result = command_on_3_13(*options, *AS_SHIPPED, *IN_ONE_CONTAINER, cwd=tmp_path, env=hadoop.environment)
