@@ -83,6 +83,7 @@ def test_every_character_can_be_read():
         ("K.L.M.", "KLM"),
         ("OBrien", "O’Brien"),
         ("PS-LX350H", "pslx350h"),
+        ("Sony - Turntable", "Sony:Turntable"),
     ],
 )
 def test_a_name_is_found_without_its_accents_and_inner_punctuation(typed, listed):

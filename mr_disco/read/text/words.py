@@ -22,8 +22,8 @@ from mr_disco.read.text.lines import BadLine, Lines
 from mr_disco.read.text.scanning import CR, LF, SPACE, write_places
 
 _LONE_CR = re.compile(rb"\r[^\r\n]")
-# Commas, semicolons, colons and brackets are not among these, as they part words even without a space.
-_INSIDE_A_WORD = re.compile(rb"[-./'&_](?<=[a-z0-9\x80-\xff].)(?=[a-z0-9\x80-\xff])")
+# What a name loses: punctuation inside a word, and a dash. Commas, colons and brackets part words instead.
+_NOT_IN_NAMES = re.compile(rb"[-./'&_](?<=[a-z0-9\x80-\xff].)(?=[a-z0-9\x80-\xff])|-(?<= -)(?= )")
 # A byte is judged by so many on either side.
 _CONTEXT = 2
 # No character's bytes are respelled as more than so many times as many.
@@ -48,7 +48,7 @@ def words_of(texts: Names, way: str, are_names: bool = False) -> Rows:
         return words_of_posts(texts, lambda prose: words_of(prose, PROSE, are_names))
     lines = _respelled(texts, table_for(way == ALL, are_names))
     if are_names:
-        lines = padded(_INSIDE_A_WORD.sub(b"", lines[:-PADDING].tobytes()))
+        lines = padded(_NOT_IN_NAMES.sub(b"", lines[:-PADDING].tobytes()))
     starts, ends = np.empty((2, len(lines)), np.int32)
     count = _find_words(lines, way == ALL, starts, ends)
     line_ends = np.flatnonzero(lines[:-PADDING] == LF).astype(np.int32)
