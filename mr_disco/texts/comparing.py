@@ -1,12 +1,4 @@
-"""The step that compares the texts of each component, in the order of the input.
-
-A text is looked up in an index of the prefixes of the kept ones before it, and joins them unless it reaches
-epsilon with one. So n texts that are all alike take n comparisons. Chains are not followed: if B is like A,
-and C is like B but not like A, then B is dropped and C is kept.
-"""
-
-from collections.abc import Iterator
-from typing import NamedTuple
+"""The step that compares the texts of each component with each other, in the order of the input."""
 
 import numpy as np
 
@@ -14,27 +6,23 @@ from mr_disco import tunings
 from mr_disco.catalog.text_keys import are_held
 from mr_disco.errors import RunError
 from mr_disco.mapreduce.records import joined
-from mr_disco.measures import TIE_SLACK, mean, ratio
-from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Flags, Int32s, Int64s, UInt64s, cuts
-from mr_disco.pairs.scoring import rounded
+from mr_disco.native.arrays import Int64s, UInt64s, cuts
 from mr_disco.plan import COMPARE, LINK, ORDER, Plan
 from mr_disco.primitives.grouping import group
 from mr_disco.primitives.hashing import mix
 from mr_disco.step import Step, Task
 from mr_disco.texts.components import COMPONENTS
-from mr_disco.texts.prefixes import SETS, Sets, spans
+from mr_disco.texts.prefix_index import NOBODY, IndexedTexts, search
+from mr_disco.texts.prefixes import SETS, Sets
 from mr_disco.texts.shingles import numbered
 
 # The kinds of record: each dropped text with its kept one, and with --pairs every pair.
 DECISIONS, ALL_PAIRS = "decisions", "all-pairs"
 # What a reducer holds at its peak for each shingle of a partition.
 _BYTES_A_SHINGLE = 512
-_BATCH_TEXTS, _BATCH_PAIRS = 2**12, 2**18
 _MOST_PAIRS = 100_000_000
 # So many texts are tried to predict the number of pairs. The few with the most are left out, as outliers.
 _TRIED_TEXTS, _OUTLIERS = 64, 2
-_NONE = -1
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -103,53 +91,6 @@ def reducer_compare_texts(task: Task) -> None:
             kept = [sets.take(still_of_use)]
 
 
-class _Texts(NamedTuple):
-    """A partition's texts in the order of the input. `shingles` are numbered from 0."""
-
-    starts: Int64s
-    sizes: Int32s
-    counts: Int32s
-    short: Int32s
-    long: Int32s
-    shingles: Int32s
-    is_compared: Flags  # with the texts before it
-    is_indexed: Flags  # for the texts after it, if it is kept or all pairs are wanted
-
-
-class _Index(NamedTuple):
-    """Shingle s has two lists of texts: 2s for short prefixes, and 2s + 1 for the rest of long ones.
-
-    List l runs from `starts[l]` to `ends[l]`. `rests` counts the text's shingles from this one on.
-    """
-
-    starts: Int64s
-    ends: Int64s
-    texts: Int32s
-    rests: Int32s
-    sizes: Int32s
-    last_holder: Int32s  # of each shingle, the last text to be looked up that has it
-    last_met: Int32s  # of each text, the last that was compared with it
-
-
-class _Rule(NamedTuple):
-    formula: int
-    mean_kind: int
-    least_share: float
-    is_containment: bool
-    wants_pairs: bool
-
-
-class _Found(NamedTuple):
-    """Each text's best kept partner and their score, and room for pairs."""
-
-    partners: Int32s
-    best_scores: Int64s
-    later: Int32s
-    earlier: Int32s
-    scores: Int64s
-    counts: Int64s  # of the pairs in that room, and of all the comparisons
-
-
 def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
     """Compare all the texts but the `settled` earliest, and return those that a later one may be like."""
     plan, order = task.plan, np.argsort(sets.identities)
@@ -165,28 +106,33 @@ def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
         )
         is_indexed &= ~is_held
         is_indexed[np.unique(fingerprints[order[is_held]], return_index=True)[1]] = True
-    texts = _Texts(
-        *(column[order] for column in (sets.starts, sets.sizes, sets.counts, *sets.prefixes(plan))),  # type: ignore[call-arg]
+    short, long = sets.prefixes(plan)
+    texts = IndexedTexts(
+        starts=sets.starts[order],
+        sizes=sets.sizes[order],
+        counts=sets.counts[order],
+        short=short[order],
+        long=long[order],
         shingles=shingles,
         is_compared=~is_held & (np.arange(len(order)) >= settled),
         is_indexed=is_indexed,
     )
     if plan.settings.pairs:
         _check_number_of_pairs(task, texts)
-    for found, pairs in _search(task, texts):
+    for found, pairs in search(task, texts):
         if pairs.stop:
             later, earlier = identities[found.later[pairs]], identities[found.earlier[pairs]]
             task.write(ALL_PAIRS, later=later, earlier=earlier, scores=found.scores[pairs])
             task.count("found_pairs", pairs.stop)
     task.count("candidates", found.counts[1])
-    dropped = np.flatnonzero(found.partners != _NONE)
+    dropped = np.flatnonzero(found.partners != NOBODY)
     partners = identities[found.partners[dropped]]
     task.write(DECISIONS, later=identities[dropped], earlier=partners, scores=found.best_scores[dropped])
-    still_of_use: Int64s = order[is_indexed & (found.partners == _NONE)]
+    still_of_use: Int64s = order[is_indexed & (found.partners == NOBODY)]
     return still_of_use
 
 
-def _check_number_of_pairs(task: Task, texts: _Texts) -> None:
+def _check_number_of_pairs(task: Task, texts: IndexedTexts) -> None:
     """Raise a RunError if a sample of the texts shows that --pairs asks for too many."""
     most = task.tuning(tunings.MAX_PAIRS, _MOST_PAIRS)
     expected, compared = task.counters["found_pairs"], np.flatnonzero(texts.is_compared)
@@ -196,107 +142,10 @@ def _check_number_of_pairs(task: Task, texts: _Texts) -> None:
     is_tried = np.zeros_like(texts.is_compared)
     is_tried[compared[step // 2 :: step]] = True
     counts = np.zeros(len(is_tried), np.int64)
-    for found, pairs in _search(task, texts._replace(is_compared=is_tried)):
+    for found, pairs in search(task, texts._replace(is_compared=is_tried)):
         counts += np.bincount(found.later[pairs], minlength=len(counts))
     if (expected := expected + step * int(np.sort(counts)[:-_OUTLIERS].sum())) > most:
         raise RunError(
             f"--pairs would write some {float(f'{expected:.2g}'):,.0f} pairs or more, as many texts are all "
             f"alike. Leave it out to get a line for each dropped text, or raise -D {tunings.MAX_PAIRS}."
         )
-
-
-def _search(task: Task, texts: _Texts) -> Iterator[tuple[_Found, slice]]:
-    """Look up the texts in turn. Yields now and then what was found, with the new pairs' places in it."""
-    settings, size = task.settings, len(texts.starts)
-    places = spans(texts.starts, texts.long)
-    lists = 2 * texts.shingles.take(places) + (places >= np.repeat(texts.starts + texts.short, texts.long))
-    distinct = int(texts.shingles.max()) + 1
-    starts = np.append(0, np.cumsum(np.bincount(lists, minlength=2 * distinct)))
-    nobody = np.full(distinct, _NONE, np.int32), np.full(size, _NONE, np.int32)
-    index = _Index(starts, starts.copy(), *np.empty((3, len(places)), np.int32), *nobody)  # type: ignore[call-arg]
-    measure = settings.measure
-    least_share = measure.least_share(settings.epsilon) * TIE_SLACK
-    rule = _Rule(measure.formula, measure.mean_kind, least_share, bool(settings.containing), settings.pairs)
-    room = _BATCH_PAIRS + size if settings.pairs else 0
-    found = _Found(
-        np.full(size, _NONE, np.int32),
-        np.full(size, _NONE),
-        np.empty(room, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room, np.int64),
-        np.zeros(2, np.int64),
-    )
-    done = 0
-    while done < size:
-        found.counts[0] = 0
-        done = _look_up_in_turn(texts, done, index, rule, found)
-        task.keep_alive()
-        yield found, slice(int(found.counts[0]))
-
-
-@kernel
-def _look_up_in_turn(texts: _Texts, first: int, index: _Index, rule: _Rule, found: _Found) -> int:
-    """Go on from the text `first` for a batch of texts or of pairs, and return the next text."""
-    last = min(first + _BATCH_TEXTS, len(texts.starts))
-    for text in range(first, last):
-        if found.counts[0] > _BATCH_PAIRS:
-            return text
-        shingles = texts.shingles[texts.starts[text] : texts.starts[text] + texts.counts[text]]
-        if texts.is_compared[text]:
-            _look_up(texts, text, shingles, index, rule, found)
-        if texts.is_indexed[text] and (rule.wants_pairs or found.partners[text] == _NONE):
-            for place in range(texts.long[text]):
-                chosen = 2 * shingles[place] + (place >= texts.short[text])
-                entry = index.ends[chosen]
-                index.ends[chosen] += 1
-                index.texts[entry], index.sizes[entry] = text, texts.sizes[text]
-                index.rests[entry] = len(shingles) - place
-    return last
-
-
-@helper
-def _look_up(texts: _Texts, text: int, shingles: Int32s, index: _Index, rule: _Rule, found: _Found) -> None:
-    """Score the text with each indexed one, from the first shingle at which they meet."""
-    size = float(texts.sizes[text])
-    for shingle in shingles:
-        index.last_holder[shingle] = text
-    for place in range(texts.long[text]):
-        # Beyond its short prefix, the text can only be the larger of a pair.
-        for chosen in range(2 * shingles[place], 2 * shingles[place] + 1 + (place < texts.short[text])):
-            for entry in range(index.starts[chosen], index.ends[chosen]):
-                other, other_size = index.texts[entry], float(index.sizes[entry])
-                middle = other_size if rule.is_containment else mean(rule.mean_kind, size, other_size)
-                needed = rule.least_share * middle
-                if min(len(shingles) - place, index.rests[entry]) < needed or index.last_met[other] == text:
-                    continue
-                index.last_met[other] = text
-                end = texts.starts[other] + texts.counts[other]
-                together = _count_shared(texts.shingles[end - index.rests[entry] : end], text, needed, index)
-                found.counts[1] += 1
-                if together >= needed:
-                    score = ratio(rule.formula, float(together), size, other_size, middle)
-                    _note_pair(text, other, rounded(score), rule, found)
-
-
-@helper
-def _count_shared(shingles: Int32s, text: int, needed: float, index: _Index) -> int:
-    """How many of these shingles the text has. It ends early if they must be fewer than `needed`."""
-    possible = len(shingles)
-    for shingle in shingles:
-        possible -= index.last_holder[shingle] != text
-        if possible < needed:
-            break
-    return possible
-
-
-@helper
-def _note_pair(text: int, other: int, score: int, rule: _Rule, found: _Found) -> None:
-    is_better = score > found.best_scores[text] or (
-        score == found.best_scores[text] and other < found.partners[text]
-    )
-    if is_better and found.partners[other] == _NONE:
-        found.partners[text], found.best_scores[text] = other, score
-    if rule.wants_pairs:
-        pair = found.counts[0]
-        found.later[pair], found.earlier[pair], found.scores[pair] = text, other, score
-        found.counts[0] += 1

@@ -78,8 +78,8 @@ class Sets(NamedTuple):
         measure, epsilon = plan.settings.measure, plan.settings.epsilon
 
         def lengths(least_share: float) -> Int32s:
-            needed = np.maximum(np.ceil(least_share * TIE_SLACK * self.sizes), 1).astype(np.int32)
-            return np.maximum(self.counts - needed + 1, 0)
+            needed = np.maximum(np.ceil(least_share * TIE_SLACK * self.sizes), 1)
+            return np.array(np.maximum(self.counts - needed + 1, 0), np.int32)
 
         if plan.settings.containing:  # a listed text counts as the smaller, whatever its size
             is_listed = are_held(plan, self.identities)
@@ -176,6 +176,9 @@ def _in_order(texts: Int32s, keys: UInt64s) -> NDArray[np.unsignedinteger]:
     """The shingles' numbers, sorted by their text, their level and themselves: one sort of 64-bit words."""
     bits = int(keys.max(initial=0) >> _LEVEL_BITS).bit_length()
     assert int(texts.max(initial=0)).bit_length() + _LEVEL_BITS + bits <= 64, "lower mr_disco.partition.mb"
-    words = (texts.astype(np.uint64) << _LEVEL_BITS | keys & 2**_LEVEL_BITS - 1) << bits | keys >> _LEVEL_BITS
+    words: UInt64s = (
+        texts.astype(np.uint64) << _LEVEL_BITS | keys & 2**_LEVEL_BITS - 1
+    ) << bits | keys >> _LEVEL_BITS
     words.sort()
-    return (words & 2**bits - 1).astype(np.uint32 if bits <= 32 else np.uint64)
+    words &= 2**bits - 1
+    return words.astype(np.uint32 if bits <= 32 else np.uint64)
