@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from mr_disco.api import pair_arrays
-from mr_disco.api.keywords import check_for_a_call, columns_text, plain_options, with_parsed
+from mr_disco.api.keywords import COLUMN_KEYWORDS, check_for_a_call, columns_text, plain_options, with_parsed
 from mr_disco.errors import OptionError, explained, warn_caller
 from mr_disco.finish.console import Terminal
 from mr_disco.finish.description import Integers
@@ -26,7 +26,7 @@ from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, as
 from mr_disco.settings import Settings
 
 # The keywords that describe a file, or for data in memory mean something else.
-OF_FILES = ("input_format", "columns", "delimiter", "encoding", "quoting", "text_column")
+OF_FILES = ("input_format", "columns", "other_columns", "delimiter", "encoding", "quoting", "text_column")
 
 
 def defaults_of(function: Callable[..., object]) -> dict[str, object]:
@@ -68,13 +68,15 @@ def request_for(job: DiscoJob, options: dict[str, Any], has_files: bool) -> Requ
     if wants_arrays and "output_format" in options:
         raise OptionError("--output-format in mrjob_args is for the files of -o. Add -o, or leave it out.")
     if has_files:
-        options = options | ({"columns": columns_text(options["columns"])} if "columns" in options else {})
-    elif options.get("delimiter") or options.get("encoding"):
-        raise OptionError("delimiter and encoding describe files. Leave them out.")
+        options = options | {name: columns_text(options[name]) for name in COLUMN_KEYWORDS if name in options}
+    elif any(map(options.get, ("delimiter", "encoding", "header", "id_first"))):
+        raise OptionError("delimiter and encoding describe files, as do header and id_first. Leave them out.")
     elif options.get("quoting", DOUBLE) != DOUBLE:
         raise OptionError("quoting describes files. Leave it out.")
     else:
         options = {name: value for name, value in options.items() if name not in OF_FILES}
+        if "label_columns" in options:
+            options["label_columns"] = columns_text(options["label_columns"])
     return dataclasses.replace(Request.of(job.command(), options), wants_arrays=wants_arrays)
 
 

@@ -16,6 +16,7 @@ _OPTIONS = {
     for option, declared in OPTIONS.items()
     if option not in ("--against", "--containing")
 }
+COLUMN_KEYWORDS = ("columns", "other_columns", "label_columns")
 # These would print, exit or run a single task, where the caller expects pairs.
 _NOT_FOR_A_CALL = ("--help-all", "--version", "--mapper", "--combiner", "--reducer", "--step-num", "--spark")
 
@@ -37,7 +38,7 @@ def _is_given(name: str, value: object) -> bool:
 
 def _plain(name: str, value: object) -> object:
     declared = _OPTIONS[name]
-    if name == "columns":  # what can name a column depends on the data
+    if name in COLUMN_KEYWORDS:  # what can name a column depends on the data
         return value
     if name in LISTS and not is_path(value):
         return listed_names(name, value)
@@ -70,7 +71,9 @@ def with_parsed(
     for name in _OPTIONS:
         if (value := getattr(parsed, name, None)) is None:
             continue
-        given = columns_text(options[name]) if name == "columns" and name in options else options.get(name)
+        given = (
+            columns_text(options[name]) if name in COLUMN_KEYWORDS and name in options else options.get(name)
+        )
         if given not in (None, value, defaults.get(name)):
             option = f"--{name.replace('_', '-')}"
             raise OptionError(f"{name}={shown(given)} and {option} in mrjob_args disagree. Give one of them.")

@@ -42,11 +42,13 @@ def duplicates(
     epsilon: float = 0.8,
     shingles: str = "words:5",
     columns: object = None,
+    other_columns: object = None,
+    header: bool | None = None,
     whole_files: bool = False,
     words: Literal["all", "text", "posts"] = "all",
     input_format: TextsFormat | None = None,
     delimiter: str | None = None,
-    quoting: Literal["double", "none", "backslash"] = "double",
+    quoting: Literal["double", "none", "backslash"] | None = None,
     encoding: str | None = None,
     skip_bad_rows: bool = False,
     sort: bool = False,
@@ -100,11 +102,13 @@ def match(
     shingles: str = "letters:3",
     weighting: Literal["raw", "log", "tfidf", "bm25"] | None = None,
     columns: object = None,
+    other_columns: object = None,
+    header: bool | None = None,
     whole_files: bool = False,
     words: Literal["all", "text", "posts"] = "all",
     input_format: TextsFormat | None = None,
     delimiter: str | None = None,
-    quoting: Literal["double", "none", "backslash"] = "double",
+    quoting: Literal["double", "none", "backslash"] | None = None,
     encoding: str | None = None,
     skip_bad_rows: bool = False,
     sort: bool = False,
@@ -160,7 +164,7 @@ def _run(
         request = request_for(job, options, has_files=len(in_memory) < len(sides))
         context = ReadContext(skip_bad_rows=request.settings.skip_bad_rows)
         written = {
-            str(path): write_texts(data, options.get("columns"), context, path)
+            str(path): write_texts(data, options.get(_columns_keyword(path, options)), context, path)
             for path, data in in_memory.items()
         }
         staged = {path: staged_dialect(one.has_ids, request.reading) for path, one in written.items()}
@@ -178,6 +182,10 @@ def _run(
             result = read_result(runner, job, integers)
         add_skipped_rows(runner.stats, context, request.stats)
     return SimilarPairs(result, runner.stats, None, not request.settings.pairs, runner.inputs)
+
+
+def _columns_keyword(path: Path, options: Mapping[str, object]) -> str:
+    return "other_columns" if path.name == "held" and "other_columns" in options else "columns"
 
 
 def _paths_in(data: object) -> list[str]:

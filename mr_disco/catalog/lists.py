@@ -45,6 +45,10 @@ def labels_of(task: Task, names: Names) -> Names:
     return labels.take(items.find(names))
 
 
+def labelled_items(task: Task) -> Names:
+    return task.loaded(_load_labels)[0].names
+
+
 def _load_labels(task: Task) -> tuple[Dictionary, Names]:
     """Load the labelled items and their labels. An empty label comes last, where the number -1 finds it."""
     (record,) = task.side_records(LABELS, LIST)

@@ -12,11 +12,10 @@ from mr_disco.native.arrays import Flags, Int64s, UInt64s, cuts
 from mr_disco.plan import GROUP, INPUT, Plan
 from mr_disco.primitives.hashing import coin, mix, seed_key
 from mr_disco.read.dialect import Dialect, Source
-from mr_disco.read.files import InputFile, decompressed, limited
-from mr_disco.read.formats import PartedFormat, format_named
+from mr_disco.read.files import InputFile
 from mr_disco.read.manifest import HADOOP_COMMAND, LISTS_FILES, fetched, read_manifest
-from mr_disco.read.remote import open_raw
 from mr_disco.read.rows import Batch, Documents, Rows, gathered
+from mr_disco.read.source_batches import batches_of
 from mr_disco.read.text.lines import BadLine, read_lines
 from mr_disco.read.text.parsing import located, parse_batch, place_in_words
 from mr_disco.step import Task
@@ -58,18 +57,16 @@ def read_input(task: Task) -> Iterator[Documents]:
     documents = (
         Documents(batch.rows, identities_of(place, batch.offsets)) for place, batch in read_batches(task)
     )
-    return gathered(documents) if task.plan.manifest or task.jobconf(LISTS_FILES) else documents
+    return gathered(documents) if _reads_manifest(task) else documents
+
+
+def _reads_manifest(task: Task) -> bool:
+    return bool(task.plan.manifest or task.jobconf(LISTS_FILES))
 
 
 def read_batches(task: Task) -> Iterator[tuple[int, Batch]]:
     """Yield the parsed batches of the task's split, each after the place of its file among the inputs."""
-    if task.plan.manifest:
-        batches = _read_parts(task)
-    elif task.jobconf(LISTS_FILES):
-        batches = _read_small_files(task)
-    else:
-        batches = _read_text(task)
-    for place, batch in batches:
+    for place, batch in _read_listed(task) if _reads_manifest(task) else _read_text(task):
         task.keep_alive()
         if len(batch.skipped):
             # Each pass that parses counts them anew, and these two keep their highest value.
@@ -109,29 +106,12 @@ def _read_text(task: Task) -> Iterator[tuple[int, Batch]]:
         raise located(source.file, bad) from None
 
 
-def _read_small_files(task: Task) -> Iterator[tuple[int, Batch]]:
-    for place, _ in read_manifest(task.stdin):
-        file = task.plan.sources[place].file
-        dialect = task.plan.sources[place].dialect
-        with open_raw(file.path) as raw, decompressed(file, limited(file.name, raw, file.size)) as content:
-            try:
-                for lines in read_lines(content, expected_bytes=8 * file.size):
-                    yield place, parse_batch(lines, dialect, task.settings.skip_bad_rows)
-            except BadLine as bad:
-                raise located(file, bad) from None
-
-
-def _read_parts(task: Task) -> Iterator[tuple[int, Batch]]:
+def _read_listed(task: Task) -> Iterator[tuple[int, Batch]]:
     for place, parts in read_manifest(task.stdin):
         source = task.plan.sources[place]
-        parted = format_named(source.dialect.format)
-        assert isinstance(parted, PartedFormat)
         with fetched(source.file, task.jobconf(HADOOP_COMMAND), task.keep_alive) as file:
-            try:
-                for batch in parted.read(Source(file, source.dialect), parts, task.settings.skip_bad_rows):
-                    yield place, batch
-            except BadLine as bad:
-                raise located(file, bad) from None
+            for batch in batches_of(Source(file, source.dialect), parts, task.settings.skip_bad_rows):
+                yield place, batch
 
 
 def _source_of(task: Task) -> tuple[int, Source]:

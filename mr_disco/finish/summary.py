@@ -109,7 +109,8 @@ def counted(number: int, noun: str) -> str:
 
 def summary(stats: Mapping[str, Any]) -> list[str]:
     """The lines that tell a person at the terminal what a run read, found and cost."""
-    read_as = f"Read as {stats['input']}.{_DIRECTIONS.get(stats.get('direction', ''), '')}"
+    first = f" The first document is {stats['first_document']}" if stats.get("first_document") else ""
+    read_as = f"Read as {stats['input']}.{first}{_DIRECTIONS.get(stats.get('direction', ''), '')}"
     if stats["documents"] is None:
         return [
             read_as,

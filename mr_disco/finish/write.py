@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mr_disco.catalog.catalog import Catalog
+from mr_disco.catalog.lists import labelled_items
 from mr_disco.catalog.numbering import numbering_of
+from mr_disco.errors import InputError
 from mr_disco.finish import rendering
 from mr_disco.finish.named_pairs import encode_scored, named
 from mr_disco.finish.ordering import in_order, oriented
@@ -23,7 +26,7 @@ _MIDDLE_BAND = 64 << _BAND_BITS
 def steps(plan: Plan, reads: list[str]) -> list[Step]:
     """The report step, if there is one, and the last. `reads` names the steps that wrote the pairs."""
     settings = plan.settings
-    side = [] if plan.renames_items else numbering_of(plan).side
+    side = [] if plan.renames_items and not plan.has_labels else numbering_of(plan).side
     planned = []
     if plan.needs_report:
         planned.append(
@@ -76,6 +79,8 @@ def _bands(scores: Int64s) -> Int64s:
 def reducer_write_pairs(task: Task) -> None:
     """Pairs -> the output. It holds one record at a time, or for --sort at most a partition."""
     settings = task.settings
+    if task.plan.has_labels and task.plan.has_one_catalog:
+        _check_labels(task)
     header = b"" if task.plan.returns_arrays else rendering.header(settings.output_format, task.plan.columns)
     for pairs in _batches(task):
         scored = named(task, pairs)
@@ -90,6 +95,17 @@ def reducer_write_pairs(task: Task) -> None:
             task.count("labelled_pairs", np.count_nonzero(scored.more["label_b"].lengths))
         header = b""
     task.write_lines([header])
+
+
+def _check_labels(task: Task) -> None:
+    """Refuse labels that fit no item. That shows only once the items have been counted."""
+    catalog, keys = task.loaded(Catalog.load), labelled_items(task)
+    if catalog.size and not (catalog.number(keys) >= 0).any():
+        example = "".join(f", such as {key.decode()!r:.60}," for key in keys.take(slice(-1, None)).to_list())
+        raise InputError(
+            f"none of the keys in --labels{example} is an item. They are taken from the first column. "
+            "Name the columns with --label-columns ITEM,LABEL."
+        )
 
 
 def _batches(task: Task) -> Iterator[Pairs]:

@@ -93,6 +93,12 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--columns": _value(
             "D,I[,W]", "a table's document and item columns, and perhaps its weights; or the one with lists"
         ),
+        "--other-columns": _value("[ID,]TEXT", "those of the catalogue or the held texts, in any format"),
+        "--header": {
+            "action": argparse.BooleanOptionalAction,
+            "help": "whether the first row is a header (default: told from the file, where that is plain)",
+        },
+        "--id-first": _flag("the first cell of each line of tokens or baskets is its document's id"),
         "--undirected": _flag("each row of an edge list holds in both directions"),
         "--text-column": _value("NAME", "a document is the words of this cell of a table"),
         "--words": _value(
@@ -112,6 +118,7 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "--details": _flag("more columns: low, high, both magnitudes, and whether the score is exact"),
         "--counts": _flag("more columns: the documents with both items, and with each; all exact"),
         "--labels": _value("FILE", "a table of items and their labels, for two more columns"),
+        "--label-columns": _value("ITEM,LABEL", "the columns of --labels (default 1,2)"),
         "--overwrite": _flag("replace the result in -o, once the new one is whole"),
         "--output-format": _value("F", f"{', '.join(OUTPUT_FORMATS)} (default {Settings.output_format})"),
         "--stats": _value("FILE", "write the run's figures as JSON"),

@@ -11,12 +11,12 @@ from mr_disco.weightings import WEIGHTINGS
 
 _INPUTS = "[FILE | FOLDER | GLOB | -]..."
 _OF_ANY_JOB = (
-    "--input-format --delimiter --quoting --encoding --skip-bad-rows --words "
+    "--input-format --header --delimiter --quoting --encoding --skip-bad-rows --words "
     "--output-format --overwrite --stats"
 )
 _OF_DOCUMENTS = (
     "--columns --text-column --undirected --min-count --max-count --min-together --shrink --dictionary "
-    "--stop-words --labels"
+    "--stop-words --labels --label-columns --id-first"
 )
 _OF_PAIRS = (
     "--epsilon --top --queries --sort --details --counts --report --dry-run --save-magnitudes --magnitudes "
@@ -28,13 +28,16 @@ _OF_SAMPLING = (
 )
 _OF_MINHASH = "--method --hashes"
 _OF_WEIGHTS = "--weighted --weighting --center"
-_OF_TEXTS = "--measure --epsilon --shingles --columns --whole-files --sort --report"
+_OF_TEXTS = "--measure --epsilon --shingles --columns --other-columns --whole-files --sort --report"
 
 _COLUMNS_WITHOUT_WEIGHTS = {
     "metavar": "D,I",
     "help": "a table's document and item columns; or the one with lists",
 }
-_COLUMNS_OF_TEXTS = {"metavar": "[ID,]TEXT", "help": "a table's column of texts, perhaps after one of ids"}
+_COLUMNS_OF_TEXTS = {
+    "metavar": "[ID,]TEXT",
+    "help": "a table's column of texts, perhaps after one of ids; A+B joins two",
+}
 _FORMATS_OF_TEXTS = {
     "help": "text (a text a line), pairs (CSV), jsonl, parquet (default: told from the file)"
 }

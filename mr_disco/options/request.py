@@ -79,6 +79,8 @@ class Request:
                 f"{self.settings.measure_name} needs the number of documents, which --magnitudes lacks. "
                 "Leave --magnitudes out."
             )
+        if self.reading.label_columns and not isinstance(self.labels, str):
+            raise OptionError("--label-columns is for a file of --labels. Add that, or leave it out.")
         if self.report and self.settings.dry_run:
             raise OptionError("--dry-run finds no pairs to --report. Give one of them.")
         for option, path in self.outputs.items():

@@ -1,6 +1,7 @@
 """How an input is to be read: what the user said, and what was detected for each file."""
 
 import codecs
+import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +17,12 @@ DOUBLE, UNQUOTED, BACKSLASH = "double", "none", "backslash"
 QUOTINGS = (DOUBLE, UNQUOTED, BACKSLASH)
 # The ways to cut text into words.
 WORDS = PROSE, POSTS, ALL = "text", "posts", "all"
-VECTORS_REMEDY = (
-    "Give each position a column of its own and read those as one-hot with weights, "
-    "or put a list of the positions beside each list of weights."
-)
 # Words in the name of a column whose items are no documents.
 _UNLIKE_DOCUMENTS = "item|product|movie|film|book|artist|song|track|word|term|token|tag|sku|description"
 # How the name of an edge's second column starts.
 _NODES = r"target|dst|dest|follow(e[ed]|ing|s)|friend|to([\s_]?(node|user|id)|$)"
+# The two ends of an edge, such as node1 and node2, or user_a and user_b.
+_EDGE_END = re.compile(r"(.+?)([\s_]?[12]|[\s_][abAB]|(?<=[a-z])[AB])")
 _FORMATS_OF_TEXTS = ("text", "pairs", "jsonl", "parquet")
 
 
@@ -42,19 +41,19 @@ class ReadingOptions:
     text_column: str | None = None
     words: str | None = None
     whole_files: bool = False
+    header: bool | None = None
+    id_first: bool = False
+    other_columns: str | None = None
+    label_columns: str | None = None
     compares_texts: bool = False  # the job takes whole texts, and --columns is [ID,]TEXT
     has_two_sides: bool = False  # then --columns may be meant for one of them alone
 
     def __post_init__(self) -> None:
         check_choice("--input-format", self.input_format or FORMATS[0], FORMATS)
         self._check_texts()
-        for option, value in (("--columns", self.columns), ("--delimiter", self.delimiter)):
-            if value is not None and self.input_format:
-                check_takes(self.input_format, option)
-        if self.quoting not in (None, DOUBLE):
-            check_choice("--quoting", self.quoting, QUOTINGS)
-            if self.input_format:
-                check_takes(self.input_format, "--quoting")
+        check_choice("--quoting", self.quoting or DOUBLE, QUOTINGS)
+        if self.input_format:
+            check_takes(self.input_format, self)
         mark = self.delimiter_characters
         if mark is not None and not _can_delimit(mark):
             raise OptionError(
@@ -72,10 +71,14 @@ class ReadingOptions:
         check_choice("--words", self.words or PROSE, WORDS)
         if self.text_column is not None and self.columns is not None:
             raise OptionError("--text-column and --columns both say what a document is. Give one of them.")
-        if self.whole_files and (self.columns or self.delimiter or self.input_format):
+        if self.whole_files and (self.columns or self.other_columns or self.delimiter or self.input_format):
             raise OptionError(
                 "--whole-files takes each file as it is. Leave out --columns, --delimiter and --input-format."
             )
+        if self.label_columns is not None and self.label_columns.count(",") != 1:
+            raise OptionError("--label-columns takes the item's column and then the label's.")
+        if self.id_first and (self.columns or self.reads_texts):
+            raise OptionError("--id-first is for tokens and baskets. Name a table's ids in --columns.")
         if self.reads_texts:
             check_choice("for texts, --input-format", self.input_format or "text", _FORMATS_OF_TEXTS)
             if self.text_column is not None and self.input_format == "text":
@@ -88,6 +91,12 @@ class ReadingOptions:
             raise OptionError(
                 "--words is for lines of text, or for --text-column. Name that, or leave it out."
             )
+
+    def for_other_side(self) -> "ReadingOptions":
+        """The options for the catalogue or the held texts. With --other-columns, the format is their own."""
+        if not self.other_columns:
+            return self
+        return dataclasses.replace(self, columns=self.other_columns, input_format=None, delimiter=None)
 
     @property
     def reads_texts(self) -> bool:
@@ -122,10 +131,21 @@ def _can_delimit(mark: str) -> bool:
     return bool(mark) and (mark.isprintable() or mark.isascii()) and set(mark).isdisjoint('"\r\n\0')
 
 
-def check_takes(format_name: str, option: str) -> None:
-    if option not in format_named(format_name).takes:
-        *others, last = (name for name in FORMATS if option in format_named(name).takes)
-        raise OptionError(f"{option} is for {', '.join(others)} and {last}, not {format_name}. Leave it out.")
+def check_takes(format_name: str, options: ReadingOptions) -> None:
+    """Refuse the options that say something of this format which it does not have."""
+    given = {
+        "--columns": options.columns is not None,
+        "--delimiter": options.delimiter is not None,
+        "--quoting": options.quoting not in (None, DOUBLE),
+        "--header": options.header,
+        "--id-first": options.id_first,
+    }
+    for option, is_given in given.items():
+        if is_given and option not in format_named(format_name).takes:
+            *others, last = (name for name in FORMATS if option in format_named(name).takes)
+            raise OptionError(
+                f"{option} is for {', '.join(others)} and {last}, not {format_name}. Leave it out."
+            )
 
 
 @dataclass(frozen=True)
@@ -163,10 +183,10 @@ class Dialect:
     shape: Sequence[int] = ()  # a matrix's rows, columns and entries
     mirror: int = 0  # a symmetric matrix's missing half is its stored one times this
     quoting: str = DOUBLE
-    has_hash_names: bool = False  # a table's rows start with names such as #1001, so those are no comments
+    id_first: bool = False  # a line's first cell is no item. With `groups_rows`, it is the document's id
     has_label_weights: bool = False  # libsvm: a line starts with label:weight
     has_named_items: bool = False  # libsvm: items are words, so "cost" and "sid" may be among them
-    assumed_header: Sequence[int] = ()  # of a file that was not looked at: see `headers`
+    assumed_header: Sequence[int] = ()  # of a file that was not looked at: its `checksums`
     # `parse` gives each row one item, its whole text, which may be empty. Its column is the item's.
     has_texts: bool = False
     more_text_columns: Sequence[int] = ()  # their cells are joined to the text
@@ -187,15 +207,20 @@ class Dialect:
             parts.append(f"words of {self.words}")
         if self.has_ids:
             parts.append(f"id in column {self.document_header or self.document_column + 1}")
-        if self.has_texts and self.format != "text":
-            parts.append(f"text in column {self.item_header or self.item_column + 1}")
-        if self.groups_rows:
+        if self.has_texts and self.has_columns:
+            more = self.more_texts or [str(place + 1) for place in self.more_text_columns]
+            parts.append("+".join([f"text in column {self.item_header or self.item_column + 1}", *more]))
+        if self.id_first:
+            parts.append("an id first")
+        elif self.groups_rows:
             parts.append(f"document in column {self.document_header or self.document_column + 1}")
             parts.append(f"item in column {self.item_header or self.item_column + 1}")
-        if self.groups_rows and self.has_weights:
+        if self.has_weights and (self.groups_rows or self.weight_header):
             parts.append(f"weight in column {self.weight_header or self.weight_column + 1}")
         elif self.has_weights:
             parts.append("values as weights")
+        elif self.format == "libsvm" or (self.shape and self.width > 2):
+            parts.append("every value but 0 as 1 (--weighted uses them)")
         if self.field is not None:
             parts.append(f"items in the field {self.field}")
         if left_out := [str(place) for place, item in enumerate(self.column_items, 1) if not item]:
@@ -205,6 +230,11 @@ class Dialect:
         return ", ".join(parts)
 
     @property
+    def has_columns(self) -> bool:
+        """Of a file of texts: whether it is a table, and not a list."""
+        return bool(self.width) or self.item_header is not None
+
+    @property
     def may_be_edges(self) -> bool:
         """Whether the documents and the items may be things of one kind, as far as the header tells."""
         return self.groups_rows and not re.search(_UNLIKE_DOCUMENTS, self.item_header or "", re.IGNORECASE)
@@ -212,7 +242,10 @@ class Dialect:
     @property
     def names_nodes(self) -> bool:
         """Whether the header says that documents and items are of one kind: the nodes of a graph."""
-        return bool(re.match(_NODES, self.item_header or self.item_comment, re.IGNORECASE))
+        if re.match(_NODES, self.item_header or self.item_comment, re.IGNORECASE):
+            return True
+        ends = [_EDGE_END.fullmatch(name or "") for name in (self.document_header, self.item_header)]
+        return ends[0] is not None and ends[1] is not None and ends[0][1] == ends[1][1]
 
     @property
     def _in_a_word(self) -> str:

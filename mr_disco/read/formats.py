@@ -35,7 +35,7 @@ Warn: TypeAlias = Callable[[str], None]
 class Format:
     """What every input format declares, whether it is text or binary."""
 
-    takes: tuple[str, ...] = ()  # of "--columns", "--delimiter" and "--quoting"
+    takes: tuple[str, ...] = ()  # of --columns, --delimiter, --quoting, --header and --id-first
     composes: bool = False  # whether names are put into Unicode's composed form
     uses_arrow: bool = False  # whether its tasks need pyarrow
 
@@ -47,14 +47,14 @@ class TextFormat(Format):
     # Runs in the tasks. It may overwrite the text, and raises `BadRows`.
     parse: "Callable[[Lines, Dialect], Rows]"
     # Runs before the job, and works out all that `parse` has to know. Leave it out if that is nothing.
-    detect: "Callable[[Preview, ReadingOptions, Warn], Dialect] | None" = None
+    detect: "Callable[[Preview, ReadingOptions], Dialect] | None" = None
     # Whether a file needs no --input-format to be read as this.
     recognises: "Callable[[Preview], bool]" = lambda _: False
     preview_bytes: int = 2**16  # how much of a file `detect` has to see
     # Before `detect`: the file, or if it is not in lines a copy that is, with a `unit` of its own.
-    unwrap: "Callable[[Preview, InputFile, Path], InputFile] | None" = None
+    unwrap: "Callable[[Preview, InputFile, ReadingOptions, Path], InputFile] | None" = None
     # After `detect`, for a local file: goes through all of it, and may return a mended copy.
-    scan: "Callable[[Source, Path, Warn], Source] | None" = None
+    scan: "Callable[[Source, ReadingOptions, Path], Source] | None" = None
 
 
 class Parts(NamedTuple):

@@ -32,6 +32,9 @@ _LOGGED_OR_TRACED = re.compile(r"\s|(\S+ ){0,3}(DEBUG|INFO|WARN) ")
 
 
 def write_manifest(path: Path, entries: Iterable[tuple[int, int]]) -> str:
+    """Write a manifest at `path`, or beside it if a run has several. Returns its path."""
+    while path.exists():
+        path = path.with_name(f"{path.name}-next")
     path.write_bytes(_lines_of(entries))
     return str(path)
 
@@ -48,6 +51,20 @@ def of_whole_files(manifest: str, path: Path) -> str:
     """A manifest that names whole files. On a cluster, each part would fetch its file anew."""
     with open(manifest, "rb") as lines:
         return write_manifest(path, [(place, _WHOLE) for place, _ in read_manifest(lines)])
+
+
+def joined_manifest(sides: list[tuple[str | None, list[InputFile]]], path: Path) -> str:
+    """One manifest for several lists of files. A list without a manifest of its own is read file by file."""
+    entries = []
+    first = 0
+    for manifest, files in sides:
+        if manifest:
+            listed = read_manifest(Path(manifest).read_bytes().splitlines())
+            entries += [(first + place, part) for place, parts in listed for part in parts or [_WHOLE]]
+        else:
+            entries += [(first + place, _WHOLE) for place, file in enumerate(files) if file.size]
+        first += len(files)
+    return write_manifest(path, entries)
 
 
 def read_manifest(lines: Iterable[bytes]) -> Iterator[tuple[int, list[int] | None]]:

@@ -8,12 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mr_disco.errors import InputError
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Bytes, Flags, Float64s, Int64s
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.text.lines import BadRows
 
+VECTORS_REMEDY = (
+    "Give each position a column of its own and read those as one-hot with weights, "
+    "or put a list of the positions beside each list of weights."
+)
 # The bits of a name's form. A name that is no number has none.
 _IS_NUMBER = 1
 _IS_INEXACT = 2  # its value is not filled in, as one operation on doubles might round it wrongly
@@ -97,9 +102,15 @@ def first_of(cells: Names, chosen: Flags) -> str:
     return cells.take([chosen.argmax()]).to_list()[0].decode(errors="replace")[:40]
 
 
-def ignored_values(name: str) -> str:
-    """The warning for a matrix whose values are not asked for."""
-    return f"{name} has values other than 0 and 1, and each counts as 1. Add --weighted to use them."
+def refuse_vectors(file_name: str, cells: list[str], otherwise: str) -> None:
+    """Stop if the cells that would be items are all numbers, and most of them fractions."""
+    if 2 * sum("." in cell for cell in cells) > len(cells):
+        values = numbers_in(Names.of(cell.encode(errors="replace") for cell in cells)).values
+        if not np.isnan(values).any() and 2 * np.count_nonzero(np.floor(values) < values) > len(values):
+            raise InputError(
+                f"{file_name} holds fractions, so it seems to have dense vectors, not items. "
+                f"{VECTORS_REMEDY} If the numbers do name items, add {otherwise}."
+            )
 
 
 @helper

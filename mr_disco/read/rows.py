@@ -34,6 +34,12 @@ class Rows(NamedTuple):
     def sizes(self) -> Int32s:
         return sizes_of(self.ends)
 
+    def spread_over(self, is_row: Flags) -> "Rows":
+        """The same rows, with an entry for each line. The lines outside this mask hold nothing."""
+        if len(self.ends) == len(is_row):
+            return self
+        return self._replace(ends=np.append(np.int32(0), self.ends)[np.cumsum(is_row)])
+
     def keeping(self, kept: Flags) -> "Rows":
         """The same rows, with only the items under this mask."""
         if kept.all():

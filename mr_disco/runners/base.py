@@ -382,6 +382,7 @@ class DiscoRunner(MRJobRunner):
             "advice": advice(settings, figures, owners, plan.has_labels) if figures else None,
             "runner": self.alias,
             "input": prepared.description,
+            "first_document": prepared.first_document,
             **direction_of(plan),
             **({"graph": bool(plan.is_graph)} if plan.recommends else {}),
             "warnings": self._warnings,

@@ -18,10 +18,11 @@ from mr_disco.plan import COUNT, DICTIONARY, LABELS, STOP_WORDS, Plan
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.detect.detection import Detected, detect
-from mr_disco.read.dialect import Dialect, Source
+from mr_disco.read.dialect import Dialect, ReadingOptions, Source
 from mr_disco.read.files import InputFile, open_local
 from mr_disco.read.item_lists import as_read, read_list
 from mr_disco.read.label_table import read_labels
+from mr_disco.read.manifest import joined_manifest
 from mr_disco.read.saved_magnitudes import read_magnitudes
 from mr_disco.read.staged_texts import stage_files, without_links
 from mr_disco.read.unpacking import room_for_copies
@@ -55,6 +56,7 @@ class Prepared(NamedTuple):
 
     plan: Plan
     description: str
+    first_document: str | None
     side_files: list[Path]
     lists: dict[str, Names]
     given_items: Names | None
@@ -77,16 +79,13 @@ def prepare(
     _check_distinct([*held, *own], request)
     inputs = [*held, *own, *list_files.values(), *filter(None, [magnitudes_file, labels_file])]
     check_outputs(request.outputs | ({"-o": replaced} if replaced else {}), inputs)
-    sources, description, manifest = _sources(held, own, request, place)
+    sources, description, manifest, first_document = _sources(held, own, request, place)
     request, sources = _with_weights(request, sources)
     dialect = sources[0].dialect if sources else Dialect()
     _check_direction(request, sources)
     is_left_open = not (request.reading.input_format or request.reading.whole_files)
     if request.settings.job == DUPLICATES and is_left_open and len(own) > 1 and dialect.format == "text":
-        place.warn(
-            f"each line of the {len(own):,} files is a text. To compare the files themselves, add "
-            "--whole-files; --input-format text ends this warning."
-        )
+        description += f", in {len(own):,} files (--whole-files compares the files themselves)"
     if request.settings.job == RECOMMEND:
         _check_no_ids_are_lost(sources)
         sources = [Source(one.file, dataclasses.replace(one.dialect, numbers_rows=True)) for one in sources]
@@ -132,7 +131,7 @@ def prepare(
         if not request.kept_folder:
             kept_input.check(request.keep)
     side_files = [place.scratch / side_file(name) for name in lines]
-    return Prepared(plan, description, side_files, lists, given_items, kept_input, inputs)
+    return Prepared(plan, description, first_document, side_files, lists, given_items, kept_input, inputs)
 
 
 def _apart(held: list[InputFile], own: list[InputFile]) -> tuple[list[InputFile], list[InputFile]]:
@@ -155,11 +154,10 @@ def _check_direction(request: Request, sources: list[Source]) -> None:
 
 
 def _check_no_ids_are_lost(sources: list[Source]) -> None:
-    """Refuse a one-hot file with a column of ids, which recommend cannot write.
-
-    A one-hot row is named by its number, which would pass for another row's id.
-    """
+    """Refuse a file whose ids are left out. A row would get its number, which may be another row's id."""
     for source in sources:
+        if source.dialect.id_first and not source.dialect.groups_rows:
+            raise InputError(f"the first column of {source.file.name} names its rows. Add --id-first.")
         if "" in source.dialect.column_items:
             raise InputError(
                 f"{source.file.name} is one-hot with a column of ids, which recommend cannot write. Give a "
@@ -192,27 +190,47 @@ def _sources(held: list[InputFile], own: list[InputFile], request: Request, plac
         request.reading,
         skip_bad_rows=settings.skip_bad_rows,
         weighted=settings.weighted,
-        has_two_sides=bool(held),
+        has_two_sides=bool(held) and not request.reading.other_columns,
     )
     if reading.whole_files:
         sides = [held, own] if held else [own]
         sources = [stage_files(side, reading, place.open, place.scratch, place.warn) for side in sides]
         return Detected(sources, "one text a file")
+    if not held:
+        if reading.other_columns:
+            raise OptionError(
+                "--other-columns is for a catalogue, --against or --containing. Add one of them."
+            )
+        return _detect_side(own, reading, request, place)
+    detected = _joined(
+        _detect_side(held, reading.for_other_side(), request, place),
+        _detect_side(own, reading, request, place),
+        place.scratch,
+    )
+    if reading.columns and not reading.other_columns and reading.input_format != "text":
+        _check_columns_are_used(
+            [one for one in detected.sources if one.file.name not in request.staged], held, own
+        )
+    return detected
+
+
+def _detect_side(files: list[InputFile], reading: ReadingOptions, request: Request, place: Place) -> Detected:
+    if files and files[0].name in request.staged:
+        return Detected([Source(file, request.staged[file.name]) for file in files], _FROM_PYTHON)
     room = room_for_copies(place.scratch) if place.runs_tasks_here else 0  # an upload is better off packed
-    unknown = [file for file in files if file.name not in request.staged]
-    detected = detect(unknown, reading, place.open, place.scratch, place.warn, room, place.assumes_headers)
-    if reading.has_two_sides and reading.columns and reading.input_format != "text":
-        _check_columns_are_used(detected.sources, held, own)
-    if len(unknown) == len(files):
-        return detected
-    if detected.manifest:
-        raise InputError("a Parquet file cannot be compared with texts in memory. Read it into a frame.")
-    rest = iter(detected.sources)
-    sources = [
-        Source(file, request.staged[file.name]) if file.name in request.staged else next(rest)
-        for file in files
-    ]
-    return Detected(sources, detected.description if unknown else _FROM_PYTHON)
+    return detect(files, reading, place.open, place.scratch, place.warn, room, place.assumes_headers)
+
+
+def _joined(held: Detected, own: Detected, scratch: Path) -> Detected:
+    """Both sides as one input. Beside binary files, each text file is read whole by one task."""
+    sources = [*held.sources, *own.sources]
+    description = "; ".join(dict.fromkeys([own.description, held.description]))
+    if not held.manifest and not own.manifest:
+        return Detected(sources, description, None, own.first_document)
+    sides = [(side.manifest, [source.file for source in side.sources]) for side in (held, own)]
+    return Detected(
+        sources, description, joined_manifest(sides, scratch / "joined-manifest"), own.first_document
+    )
 
 
 def _check_columns_are_used(sources: list[Source], held: list[InputFile], own: list[InputFile]) -> None:

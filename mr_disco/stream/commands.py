@@ -28,6 +28,8 @@ _DEFAULTS = Parameters("cosine", 100.0, 0)
 _READING_OPTIONS: dict[str, dict[str, Any]] = {
     "--input-format": {"help": f"{', '.join(LINE_FORMATS)} (default: told from the first lines)"},
     "--columns": {"metavar": "FIELD", "help": "for JSON lines, the field that holds the list of items"},
+    "--header": {},
+    "--id-first": {"help": "the first cell of each line is an id, which is left out"},
     "--delimiter": {},
     "--quoting": {},
     "--encoding": {},
@@ -145,7 +147,7 @@ def stream(args: list[str]) -> None:
     with snapshot.sole_writer(options.state):
         terminal.announce_compiling()
         state = _resumed(options)
-        feed = Feed(_stated_reading(options, state), state.reading, terminal.warn)
+        feed = Feed(_stated_reading(options, state), state.reading)
         checkpoints = _Checkpoints(state, options.state, options.save_every)
         checkpoints.catch_signals()
         failure = _add_input(state, feed, checkpoints, options.memory_limit)

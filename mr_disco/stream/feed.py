@@ -8,11 +8,9 @@ import dataclasses
 import re
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.read.detect.lookalikes import doubts
-from mr_disco.read.detect.preview import DELIMITER_MARKS, PREVIEW_BYTES, PREVIEW_LINES, Preview
-from mr_disco.read.detect.sniffing import sniff
+from mr_disco.read.detect.preview import DELIMITER_MARKS, PREVIEW_BYTES, PREVIEW_LINES, Preview, table_of
+from mr_disco.read.detect.sniffing import sniff, stated_or_recognised
 from mr_disco.read.dialect import Dialect, ReadingOptions
-from mr_disco.read.formats import Warn
 from mr_disco.read.text import decoding
 from mr_disco.read.text.lines import Lines
 
@@ -27,34 +25,43 @@ class Feed:
     `stated` is what the user said this time. `saved`, from the snapshot, fills in the rest.
     """
 
-    def __init__(self, stated: ReadingOptions, saved: ReadingOptions, warn: Warn) -> None:
+    def __init__(self, stated: ReadingOptions, saved: ReadingOptions) -> None:
         quoting = stated.quoting or (saved.quoting if stated.input_format in (None, "baskets") else None)
-        self._stated = dataclasses.replace(stated, quoting=quoting)
-        self._warn = warn
+        self._stated = dataclasses.replace(
+            stated, quoting=quoting, id_first=stated.id_first or saved.id_first
+        )
         self._saved = saved if saved.input_format in (None, stated.input_format) else ReadingOptions()
         self._encoding = stated.encoding or saved.encoding
         self._dialect: Dialect | None = None
         self._is_final = False
         self._start, self._offset = b"", 0  # the lines so far, while they are few, and where they began
-        self._warned: set[str] = set()
         self.skips_bad_rows = stated.skip_bad_rows
         self.skipped_rows, self.first_skipped_line = 0, 0
 
     @property
     def detected(self) -> ReadingOptions:
         """The reading options for a snapshot: all that is known by now, and nothing that was only assumed."""
-        dialect, quoting = self._dialect, self._stated.quoting
+        stated, dialect = self._stated, self._dialect
+        known = ReadingOptions(
+            stated.input_format, encoding=self._encoding, quoting=stated.quoting, id_first=stated.id_first
+        )
         if dialect is None or not self._is_final:
-            return ReadingOptions(self._stated.input_format, encoding=self._encoding, quoting=quoting)
-        if not dialect.delimiter:
-            return ReadingOptions(dialect.format, dialect.field, encoding=self._encoding)
-        return ReadingOptions(dialect.format, None, dialect.delimiter, self._encoding, quoting=quoting)
+            return known
+        quoting = stated.quoting if dialect.delimiter else None
+        return dataclasses.replace(
+            known,
+            input_format=dialect.format,
+            columns=dialect.field,
+            delimiter=dialect.delimiter or None,
+            quoting=quoting,
+        )
 
     def encoding_of(self, start: bytes) -> str:
-        codec = ReadingOptions(encoding=self._encoding).codec
-        encoding = decoding.encoding_of(NAME, start[:512], codec)
-        if encoding != decoding.UTF8 and decoding.is_utf8_beyond_ascii(start):
-            self._warn(f"{NAME} looks like UTF-8, but is read as {encoding}. If it is, add --encoding utf-8.")
+        encoding = decoding.encoding_of(NAME, start[:512], ReadingOptions(encoding=self._encoding).codec)
+        if encoding != decoding.UTF8 and not self._stated.encoding and decoding.is_utf8_beyond_ascii(start):
+            raise InputError(
+                f"{NAME} looks like UTF-8, and this stream was in {encoding}. Name its --encoding."
+            )
         return encoding
 
     def dialect_of(self, lines: Lines, content: bytes) -> Dialect | None:
@@ -86,7 +93,7 @@ class Feed:
 
     def _preview(self, content: bytes, offset: int = 0) -> Preview:
         text = content[:PREVIEW_BYTES].decode(errors="ignore")
-        return Preview.of(NAME, text, len(content) <= PREVIEW_BYTES, offset).quoted(self._stated.quoting)
+        return Preview.of(NAME, text, len(content) <= PREVIEW_BYTES, self._stated.quoting, offset)
 
     def _detect(self, preview: Preview) -> None:
         if not preview.filled:  # only white space beyond ASCII
@@ -94,26 +101,27 @@ class Feed:
             return
         options = self._options_for(preview)
         try:
-            self._dialect = dialect = sniff(preview, options, self._warn_once)
+            dialect = sniff(preview, stated_or_recognised(preview, options), options)
         except InputError as refusal:  # its advice is for files, which may be tables too
             raise InputError(f"{refusal} A stream reads only {', '.join(LINE_FORMATS)}.") from refusal
+        if dialect.id_first:  # a stream names no documents
+            dialect = dataclasses.replace(dialect, groups_rows=False)
         if dialect.groups_rows or dialect.column_items:
             raise OptionError(
                 f"a stream needs each document whole on a line of its own, and this reads as a table "
                 f"({dialect.format}). Give a list of items on each line, as {', '.join(LINE_FORMATS)}, "
                 "with at most one field in --columns."
             )
-        for doubt in doubts(preview, dialect):
-            self._warn_once(doubt)
+        self._dialect = dialect
         self._is_final = _is_certain(dialect, preview, options)
 
     def _options_for(self, preview: Preview) -> ReadingOptions:
         stated, saved = self._stated, self._saved
         if saved.delimiter and not stated.delimiter and not preview.declared_delimiter:
             if (marks := preview.likely_delimiters()) and not preview.lines_with(saved.delimiter):
-                self._warn_once(
+                raise InputError(
                     f"{NAME} has {marks[0]!r} and no {saved.delimiter!r}, at which this stream splits its "
-                    "lines. If the feed has changed, name its --delimiter."
+                    "lines. Say which it is with --delimiter."
                 )
             return dataclasses.replace(stated, delimiter=saved.delimiter)
         if saved.columns and not stated.columns and preview.filled[0].startswith("{"):
@@ -130,14 +138,9 @@ class Feed:
         elif found := _LINE_WITH_A_MARK.search(content):
             preview = self._preview(content[found.start() :])
             if preview.likely_delimiters():
-                delimiter = sniff(preview, self._stated, lambda _: None).delimiter
+                delimiter = table_of(preview, self._stated, ",").delimiter
                 self._dialect = dataclasses.replace(assumed, delimiter=delimiter)
                 self._is_final = True
-
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._warn(message)
 
 
 def _is_certain(dialect: Dialect, preview: Preview, options: ReadingOptions) -> bool:

@@ -83,6 +83,8 @@ def _pieces(state: State) -> Iterator[bytes]:
     dialect = {name: getattr(state.reading, name) for name in _DIALECT}
     if state.reading.quoting:  # older snapshots have no such field
         dialect["quoting"] = state.reading.quoting
+    if state.reading.id_first:
+        dialect["id_first"] = True
     kinds = {"items": names.size, "integers": state.integers, "dialect": dialect}
     header = json.dumps({**dataclasses.asdict(state.parameters), **fields, **kinds}).encode()
     yield _PREFIX.pack(_MAGIC, VERSION, len(header)) + header
@@ -154,7 +156,9 @@ def _read_state(path: str, file: IO[bytes], header: dict[str, Any]) -> State:
     state.magnitudes = array("<i8", items).astype(np.int64)
     state.integers = header["integers"]
     state.reading = ReadingOptions(
-        **{name: header["dialect"][name] for name in _DIALECT}, quoting=header["dialect"].get("quoting")
+        **{name: header["dialect"][name] for name in _DIALECT},
+        quoting=header["dialect"].get("quoting"),
+        id_first=header["dialect"].get("id_first", False),
     )
     for start in range(0, pairs, _CHUNK_PAIRS):
         chunk = array(_PAIR, min(_CHUNK_PAIRS, pairs - start))

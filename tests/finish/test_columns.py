@@ -63,7 +63,9 @@ def test_labels_in_every_form(tmp_path):
 
 
 def test_labels_that_do_not_fit_are_pointed_out(tmp_path):
-    assert "first column" in similar_pairs([["a", "b"]], labels={"Tea": "a"}).stats["advice"]
+    assert "first column" in similar_pairs([["a", "b"], ["c"]], labels={"c": "Tea"}).stats["advice"]
+    with pytest.raises(InputError, match="none of the keys in --labels, such as 'Tea', is an item"):
+        similar_pairs([["a", "b"]], labels={"Tea": "a"})
     (tmp_path / "names").write_text("Tea\nMilk\n")
     with pytest.raises(InputError, match="--labels needs a table"):
         similar_pairs([["a", "b"]], labels=tmp_path / "names")

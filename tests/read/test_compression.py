@@ -85,7 +85,7 @@ def test_a_bad_line_is_named_by_its_number_in_the_content(tmp_path, large):
 
 
 def test_gzip_is_read_without_the_fast_library(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "isal", None)
+    monkeypatch.setitem(sys.modules, "isal.igzip", None)
     assert_holds(write(tmp_path, "a", gzip.compress(TEXT)), BASKETS)
 
 
@@ -95,7 +95,7 @@ def test_the_copies_of_many_tables_share_one_limit(tmp_path):
         write(tmp_path / "in", name, gzip.compress(content))
     files = find_local(str(tmp_path / "in"), None, tmp_path)
     detected = detect(
-        files, ReadingOptions(columns="1,2"), open_local, tmp_path, print, 5 * len(content) // 2
+        files, ReadingOptions(columns="user,item"), open_local, tmp_path, print, 5 * len(content) // 2
     )
     assert [source.file.compression for source in detected.sources] == ["", "", ".gz", ".gz"]
     assert len(list(tmp_path.glob("unpacked-*"))) == 2
@@ -123,26 +123,23 @@ def hadoop_block(codec):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "codec"),
+    "content",
     [
-        ("part-0.deflate", zlib.compress(TEXT), "Hadoop's deflate"),
-        ("part-0", zlib.compress(random.Random(0).randbytes(10**5).hex().encode(), 2), "Hadoop's deflate"),
-        ("part-0.snappy", hadoop_block("snappy"), "Hadoop's Snappy codec"),
-        ("part-0.lz4", hadoop_block("lz4_raw"), "Hadoop's LZ4 codec"),
-        ("part-0", hadoop_block("lz4_raw"), "Hadoop's Snappy or LZ4"),
-        ("a.lzma", lzma.compress(TEXT, lzma.FORMAT_ALONE, preset=0), "LZMA"),
+        zlib.compress(random.Random(0).randbytes(10**5).hex().encode(), 2),
+        hadoop_block("snappy"),
+        hadoop_block("lz4_raw"),
+        lzma.compress(TEXT, lzma.FORMAT_ALONE, preset=0),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=["deflate", "snappy", "lz4", "lzma"],
 )
-def test_a_codec_that_is_not_read_is_named(tmp_path, name, content, codec):
+def test_another_codec_is_refused_with_those_that_are_read(tmp_path, content):
     for options in ("", "--encoding latin-1 --skip-bad-rows"):
-        message = refusal(write(tmp_path, name, content), options)
-        assert f"compressed with {codec}" in message and "Unpack it" in message
+        assert "only gzip, bzip2, xz and zstd" in refusal(write(tmp_path, "part-0", content), options)
 
 
-def test_a_stream_names_the_codec_too(tmp_path):
-    result = command("stream", "--state", tmp_path / "state", stdin=zlib.compress(TEXT))
-    assert "Hadoop's deflate" in refusal_of(result)
+def test_a_stream_refuses_a_binary_file_too(tmp_path):
+    result = command("stream", "--state", tmp_path / "state", stdin=hadoop_block("snappy"))
+    assert "is not text" in refusal_of(result)
 
 
 def test_text_that_starts_like_a_zlib_stream_is_text(tmp_path):

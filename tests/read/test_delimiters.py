@@ -33,11 +33,13 @@ def test_a_header_without_a_name_for_the_row_names(tmp_path):
     assert not assert_holds(path, [["tea", "jam"], ["tea"]], "--columns user,item").stats["warnings"]
 
 
-@pytest.mark.parametrize("delimiter", [",", "\t", " ", ", "])
-def test_row_names_without_quotes_are_read_with_a_warning(tmp_path, delimiter):
-    path = write(tmp_path, "a", "user,item\n1,7,tea\n2,7,jam\n3,8,tea\n".replace(",", delimiter))
-    (warning,) = assert_holds(path, [["tea", "jam"], ["tea"]], "--columns user,item").stats["warnings"]
-    assert "one cell more than the header" in warning
+@pytest.mark.parametrize("delimiter", ["\t", " "])
+def test_row_names_without_quotes_count_up_between_blanks(tmp_path, delimiter):
+    table = "user,item\n1,7,tea\n2,7,jam\n3,8,tea\n"
+    assert_holds(
+        write(tmp_path, "a", table.replace(",", delimiter)), [["tea", "jam"], ["tea"]], "--columns user,item"
+    )
+    assert "line 2: the table has 2 columns" in refusal(write(tmp_path, "a", table), "--columns user,item")
 
 
 @pytest.mark.parametrize("delimiter", [",", ";"])

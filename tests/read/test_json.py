@@ -2,8 +2,10 @@
 
 import json
 
+import pandas as pd
 import pytest
 
+from mr_disco import InputError
 from tests.read.support import BASKETS, advice, assert_holds, refusal, write
 from tests.support import bundled, run
 
@@ -47,14 +49,9 @@ def test_the_advice_for_rows_leads_to_their_documents(tmp_path, content):
 def test_rows_as_arrays_give_the_estimates_of_the_same_table_as_csv(tmp_path):
     rows = [[user, item] for user, document in enumerate(bundled(3000)) for item in document]
     path = write(tmp_path, "a", json.dumps(rows))
-    assert "--columns 1,2" in run("cosine", "--estimate", path).stats["warnings"][0]
-    expected = run(
-        "cosine",
-        "--estimate",
-        write(tmp_path, "b", "".join(f"{a},{b}\n" for a, b in rows)),
-        "--columns",
-        "1,2",
-    )
+    assert "--columns 1,2" in refusal(path)
+    table = write(tmp_path, "b", "".join(f"{a},{b}\n" for a, b in rows))
+    expected = run("cosine", "--estimate", table, "--columns", "1,2")
     assert run("cosine", "--estimate", path, "--columns", "1,2").lines == expected.lines
     assert expected.stats["exact_pairs"] < expected.stats["pairs"]
 
@@ -73,7 +70,7 @@ def test_a_row_may_hold_several_items(tmp_path):
         ('[\n["a"],\n["b\nc"]\n]', "", "element 2: this is not one JSON value"),
         ('[["a"], [], 7]', "", "element 3: the items are not a JSON array"),
         ('[{"u": 1, "i": 2}, {"u": null, "i": 2}]', "--columns u,i", "element 2: the row has an item but no"),
-        ('{"u": 1, "i": 2}\n{"x": 1}', "--columns u,i", "line 2: the object has neither"),
+        ('{"u": 1, "i": 2}\n{"x": 1}', "--columns u,i", 'line 2: this is not an object with the field "i"'),
         ("[1, 2]\n[1, 3]\n[4]", "--columns 1,2", "line 3: this is not an array of 2 values"),
         ('{"u": 1, "i": 2}', "--columns u,film", "no column film. Its columns are u, i"),
         ('// export\n[{"u": 1, "i": 2}]', "--columns u,i", "line 1: this is not one JSON value"),
@@ -84,7 +81,96 @@ def test_broken_json_is_refused(tmp_path, content, options, message):
     assert message in refusal(write(tmp_path, "a.json", content), options)
 
 
-@pytest.mark.parametrize("other", ["TEA", " tea "])
-def test_names_that_may_be_slips_get_a_warning(tmp_path, other):
-    path = write(tmp_path, "a", json.dumps([{"u": 1, "i": "tea"}, {"u": 1, "i": other}]))
-    assert "which count as two" in run("cosine", path, "--columns", "u,i").stats["warnings"][0]
+# Arrow reads a block of many lines, and Python one of few or of mixed types.
+few_or_many = pytest.mark.parametrize("copies", [1, 30])
+
+
+def write_lines(tmp_path, records):
+    return write(tmp_path, "a.jsonl", "".join(f"{json.dumps(record)}\n" for record in records))
+
+
+@few_or_many
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["007", "7", "NA"],
+        [2**63 - 1, 2**63 - 2, 7],
+        [2**64 + 1, 2**64 + 2, 7],
+        [7, "x", 7.0],
+        ["2024-01-01", "é\n", "\0"],
+    ],
+)
+def test_a_name_is_kept_as_it_was_typed(tmp_path, names, copies):
+    documents = [names, names[:2], names[2:]] * copies
+    expected = [list(map(str, document)) for document in documents]
+    assert_holds(write_lines(tmp_path, documents), expected, "--input-format jsonl")
+    rows = [{"u": user, "i": item} for user, document in enumerate(documents) for item in document]
+    assert_holds(write_lines(tmp_path, rows), expected, "--columns u,i")
+
+
+@few_or_many
+def test_nested_fields(tmp_path, copies):
+    baskets = BASKETS * copies
+    orders = [
+        {"order": {"id": number, "lines": [{"sku": item, "n": 1} for item in basket]}, "order.id": 0}
+        for number, basket in enumerate(baskets)
+    ]
+    path = write_lines(tmp_path, orders)
+    assert_holds(path, baskets, "--columns order.lines.sku")
+    assert_holds(path, [sum(baskets, [])], "--columns order.id,order.lines.sku")
+    assert "order.lines.sku" in refusal(path, "--columns order.lines.item")
+
+
+@few_or_many
+def test_a_text_with_a_nested_id(tmp_path, copies):
+    texts = [f"text number {number}" for number in range(copies)] + ["Text number 0"]
+    path = write_lines(tmp_path, ({"meta": {"id": at + 7}, "text": text} for at, text in enumerate(texts)))
+    assert run("duplicates", path, "--columns", "meta.id,text").lines == [f"{copies + 7}\t7\t1.000000"]
+
+
+@few_or_many
+@pytest.mark.parametrize("columns", ["items,weights", "id,items,weights"])
+def test_a_list_of_items_beside_a_list_of_weights(tmp_path, columns, copies):
+    records = [
+        {"id": at, "items": ["a", None, "b"], "weights": [[3, 9, 1], [1, 9, 3.0]][at % 2]}
+        for at in range(2 * copies)
+    ]
+    assert run("cosine", write_lines(tmp_path, records), "--columns", columns).lines == ["a\tb\t0.600000"]
+    path = write_lines(tmp_path, [*records, {"id": 99, "items": ["a"], "weights": [1, 2]}])
+    assert f"line {2 * copies + 1}: it has 1 items and 2 weights" in refusal(path, f"--columns {columns}")
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        '{"other": ["a"]}',
+        '{"bag": ["a"]} {"bag": ["b"]}',
+        '{"bag": ["a", true]}',
+        '{"bag": "a"}',
+        '{"bag": ["\\udc00"]}',
+        "7",
+    ],
+)
+def test_a_bad_line_among_many_is_found(tmp_path, bad):
+    good = "".join(json.dumps({"bag": basket}) + "\n" for basket in BASKETS * 10)
+    path = write(tmp_path, "a.jsonl", f"{good}{bad}\n{good}")
+    assert "line 41: " in refusal(path, "--columns bag")
+    assert assert_holds(path, BASKETS * 20, "--columns bag --skip-bad-rows").stats["skipped_rows"] == 1
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_an_array_of_strings_is_a_list_of_texts(tmp_path, indent):
+    path = write(tmp_path, "a.json", json.dumps(["the cat sat", "a new day", "The cat sat."], indent=indent))
+    assert run("duplicates", path, "--keep", kept := tmp_path / "k.json").lines == ["3\t1\t1.000000"]
+    assert json.loads(kept.read_text()) == ["the cat sat", "a new day"]
+
+
+@pytest.mark.parametrize("rows", [3, 5000])
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "table"])
+def test_a_whole_table_in_one_object_is_refused(tmp_path, orient, indent, rows):
+    frame = pd.DataFrame({"id": range(rows), "title": "a title of some length"})
+    frame.to_json(path := tmp_path / "a.json", orient=orient, indent=indent)
+    for job in ("cosine", "duplicates"):
+        with pytest.raises(InputError, match='orient="records"'):
+            run(job, path, "--columns", "id,title")

@@ -50,7 +50,7 @@ CASES = {
     "nesting": (
         "jsonl",
         lambda: b'["a"]\n' + b"[" * 30 * MIB,
-        "line 2: the JSON is nested more than 100 deep",
+        "line 2: the JSON is nested too deeply",
     ),
 }
 

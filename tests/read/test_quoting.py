@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from mr_disco import OptionError, similar_pairs
+from mr_disco import InputError, OptionError, similar_pairs
 from tests.read.support import assert_holds, refusal, write
 from tests.support import command, output_of, run
 
@@ -47,7 +47,7 @@ def test_a_backslash_before_a_quote_is_dropped_outside_quotes_too(tmp_path):
     csv.writer(text := io.StringIO(), doublequote=False, escapechar="\\").writerow(NAMES[:3])
     path = write(tmp_path, "a.csv", text.getvalue())
     assert_holds(path, [NAMES[:3]], "--input-format baskets --quoting backslash")
-    assert "--quoting backslash" in run("cosine", path, "--input-format", "baskets").stats["warnings"][0]
+    assert "--quoting backslash" in refusal(path, "--input-format baskets")
 
 
 @pytest.mark.parametrize("delimiter", ["\t", ",", "::"])
@@ -64,24 +64,29 @@ def test_bare_quotes_are_read_with_the_option_that_the_error_names(tmp_path, del
 @pytest.mark.parametrize("between", [0, 1000])
 @pytest.mark.parametrize("delimiter", ["\t", ","])
 @pytest.mark.parametrize("options", ["--columns user,item", "--input-format baskets"])
-def test_a_stray_quote_that_swallows_rows_gets_a_warning(tmp_path, options, delimiter, between):
+def test_a_stray_quote_that_swallows_rows_is_a_stop(tmp_path, options, delimiter, between):
     notes = ['"Best ever', *["fine"] * between, 'fits my 15"']
     rows = [
         ["user", "item", "note"],
         *([f"u{row // 2}", f"i{row % 2}", note] for row, note in enumerate(notes)),
     ]
     path = write(tmp_path, "a", "".join(delimiter.join(row) + "\n" for row in rows))
-    (warning,) = (
-        text for text in run("cosine", path, *options.split()).stats["warnings"] if "quote opens" in text
-    )
-    assert "line 2" in warning and f"{between + 2:,} lines" in warning and "--quoting none" in warning
+    options += " --header" * ("baskets" in options)
+    message = refusal(path, options)
+    assert "line 2" in message and f"{between + 2:,} lines" in message and "--quoting none" in message
+    assert run("cosine", path, *options.split(), "--quoting", "double").stats["documents"] == 1
+    with pytest.raises(InputError, match="--quoting none"):
+        similar_pairs(path, columns=("user", "item"))
     documents = run("cosine", path, *options.split(), "--quoting", "none").stats["documents"]
     assert documents == (len(notes) if "baskets" in options else len(notes) // 2)
 
 
-def test_prose_of_several_lines_gets_none(tmp_path):
-    path = write(tmp_path, "a.csv", 'user,item,note\n1,tea,"Good.\nHot, wet, and cheap.\n\nMore"\n1,jam,\n')
-    assert assert_holds(path, [["tea", "jam"]], "--columns user,item").stats["warnings"] == []
+def test_prose_of_several_lines_is_one_cell_although_some_of_it_looks_like_rows(tmp_path):
+    notes = ["Good.\nHot, wet, and cheap.\n\nMore", "Two\nlines", "It cost\n1,000,000"]
+    path = write(
+        tmp_path, "a.csv", "user,item,note\n1,jam,\n" + "".join(f'1,tea,"{note}"\n' for note in notes)
+    )
+    assert_holds(path, [["tea", "jam"]], "--columns user,item")
 
 
 def test_a_stream_keeps_its_quoting(tmp_path):

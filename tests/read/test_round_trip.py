@@ -96,7 +96,7 @@ def test_baskets(tmp_path, documents, delimiter, quoting, form, padding, saving)
         f"sep={delimiter}",
         *(unicodedata.normalize(form, csv_line(row, delimiter, quoting)) for row in rows),
     ]
-    assert_read_back(tmp_path, documents, lines, saving, "--input-format", "baskets")
+    assert_read_back(tmp_path, documents, lines, saving, "--input-format", "baskets", "--quoting=double")
 
 
 @pytest.mark.slow
@@ -113,7 +113,16 @@ def test_pairs(tmp_path, documents, delimiter, top, shuffler, saving):
     shuffler.shuffle(rows)
     quoting = csv.QUOTE_ALL if delimiter == " " else csv.QUOTE_MINIMAL
     lines = [*top, *(csv_line(row, delimiter, quoting) for row in [["Stars", "Film", " User ID"], *rows])]
-    assert_read_back(tmp_path, documents, lines, saving, "--columns", "userId,film", "--delimiter", delimiter)
+    assert_read_back(
+        tmp_path,
+        documents,
+        lines,
+        saving,
+        "--columns=userId,film",
+        "--delimiter",
+        delimiter,
+        "--quoting=double",
+    )
 
 
 @pytest.mark.slow

@@ -139,8 +139,8 @@ LATER = "a b c\n" * 20000
         ("n.txt", LATER + "\0\0", "", "line 20001: this holds a NUL"),
         ("t.gz", gzip.compress(LATER.encode(), mtime=0)[:-20], "", "truncated"),
         ("p", b"PAR1\x15\x04\x15", "", "this Parquet file is truncated"),
-        ("x", archive("xl/workbook.xml"), "", "xlsx"),
-        ("z", archive("a.txt"), "", "a zip archive"),
+        ("x", archive("xl/workbook.xml"), "", "is not text. Save a workbook"),
+        ("z", archive("a.txt"), "", "is not text.*unpack an archive"),
     ],
     ids=lambda value: str(value)[:24],
 )
@@ -154,23 +154,10 @@ def test_files_of_two_formats_are_refused(tmp_path):
         run("cosine", write(tmp_path, "a", "a b c\n"), write(tmp_path, "b", '["a"]\n'))
 
 
-def test_two_items_on_every_line_run_as_tokens_with_a_warning(tmp_path):
-    result = run("cosine", write(tmp_path, "e.txt", "1 2\n3 4\n"))
-    assert len(result.lines) == 2 and "may be an edge list" in result.stats["warnings"][0]
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "doubt"),
-    [
-        ("a.csv", "tea,jam,bun\nTea\n", "both 'tea' and 'Tea'"),
-        ("a.csv", "tea,jam,bun\nN/A\n", "'N/A', which counts as a name"),
-        ("a.txt", "é a b\ne\u0301\n", "both '\\xe9' and 'e\\u0301'"),
-        ("a.txt", "a b c\na\xa0b\n", "Only ASCII white space"),
-        ("a.jsonl", "[12, 12.0]\n", "both '12' and '12.0'"),
-    ],
-)
-def test_names_that_may_be_slips_stay_apart_with_a_warning(tmp_path, name, content, doubt):
-    assert doubt in run("cosine", write(tmp_path, name, content)).stats["warnings"][-1]
+def test_names_are_never_merged_on_a_guess(tmp_path):
+    path = write(tmp_path, "a.csv", "tea,Tea,12\n12.0,NA\ntea\n")
+    documents = [["tea", "Tea", "12"], ["12.0", "NA"], ["tea"]]
+    assert run("cosine", path, "--epsilon", 0).lines == brute_force(documents, epsilon=0)
 
 
 def test_columns_in_an_unexpected_order_are_never_taken_by_place(tmp_path):

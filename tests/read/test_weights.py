@@ -105,9 +105,10 @@ def test_a_bad_weight_is_named(tmp_path, content, options, message):
     assert message in refusal(write(tmp_path, "a", content), options)
 
 
-def test_objects_that_may_be_rows_get_a_warning(tmp_path):
-    path = write(tmp_path, "a", '{"u": 1, "i": 7}\n{"u": 1, "i": 8}\n')
-    assert "name them with --columns" in run("cosine", path, "--weighted").stats["warnings"][0]
+def test_objects_that_may_be_rows_are_asked_about(tmp_path):
+    path = write(tmp_path, "a", '{"u": 3, "i": 1}\n{"u": 1, "i": 3}\n')
+    assert "--columns u,i" in refusal(path, "--weighted")
+    assert scores_of(path, "--weighted --input-format jsonl") == {("i", "u"): 0.6}
 
 
 def test_a_null_weight_in_parquet(tmp_path):

@@ -1,5 +1,7 @@
+import fcntl
 import random
 import signal
+import termios
 import time
 
 import pytest
@@ -32,14 +34,6 @@ def test_a_resumed_stream_equals_an_unbroken_one(corpus, state):
     assert "--seed 0" in refusal_of(command("stream", "--state", state, "--seed", 1))
 
 
-@pytest.mark.parametrize(
-    "lines, cause",
-    [("café tea jam\ncafe\u0301\n", "count as two"), ("tea\xa0jam bun egg\n", "ASCII white space")],
-)
-def test_a_stream_warns_of_names_that_look_like_a_slip(state, lines, cause):
-    assert cause in command("stream", "--state", state, stdin=lines.encode()).stderr.decode()
-
-
 def test_query_spells_its_items_as_the_stream_did(state):
     command(
         "stream", "--state", state, "--input-format", "text", stdin=b"Tea, milk!\ntea\ntea jam\ntea jam\n"
@@ -69,7 +63,10 @@ def test_a_running_stream_saves_at_intervals_answers_queries_and_has_one_writer(
 def test_a_signal_saves_what_has_been_read(state, number):
     with start("stream", "--state", state, bufsize=0) as stream:
         stream.stdin.write(b"a b\nc d\n")
-        assert b"edge list" in stream.stderr.readline() and not state.exists()
+        wait_for(
+            lambda: fcntl.ioctl(stream.stdin, termios.FIONREAD, bytes(4)) == bytes(4)
+        )  # it has read them
+        assert not state.exists()
         stream.send_signal(number)
         assert stream.wait(30) == 0
     assert holds(state) == 2

@@ -91,7 +91,7 @@ def test_a_text_may_be_longer_than_an_item_and_than_the_preview(tmp_path):
         ("id,text\n7,a\n,b\n", "line 3: the row has a text but no id"),
         ("key,text\n7,a\n", "no column id. Its columns are key, text"),
         ('{"id": 1, "text": "a"}\n{"id": 2}\n', 'line 2: this is not an object with the field "text"'),
-        ('{"id": 1, "text": ["a"]}\n', 'line 1: the field "text" is not a string'),
+        ('{"id": 1, "text": ["a"]}\n', "line 1: the text is not a string"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(tmp_path, content, message):
@@ -201,8 +201,8 @@ def test_a_kept_file_is_not_named_parquet_unless_it_is(tmp_path):
 def test_a_folder_read_by_lines_points_to_whole_files(tmp_path):
     for name in "ab":
         (tmp_path / name).write_text("a b\n")
-    assert "--whole-files" in run("duplicates", tmp_path).stats["warnings"][0]
-    assert not run("duplicates", tmp_path, "--input-format", "text").stats["warnings"]
+    assert "--whole-files" in run("duplicates", tmp_path).stats["input"]
+    assert "--whole-files" not in run("duplicates", tmp_path, "--input-format", "text").stats["input"]
 
 
 @pytest.mark.parametrize("job", ["duplicates", "match"])
@@ -225,13 +225,11 @@ def test_the_row_names_of_r_are_no_column(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("first", "texts", "warns"),
-    [("vendor_code,company name", 2, False), ("kunde,firma", 3, True), ("V0,Acme Company", 3, False)],
+    ("first", "texts"), [("vendor_code,company name", 2), ("kunde,firma", 2), ("V0,Acme Company", 3)]
 )
-def test_with_numbered_columns_a_header_is_noticed_or_doubted(tmp_path, first, texts, warns):
+def test_with_numbered_columns_a_word_above_codes_is_a_header(tmp_path, first, texts):
     path = write_lines(tmp_path / "in.csv", [first, "V1,Acme Co", "V2,Initech Ltd"])
-    stats = run("match", path, "--columns", "1,2").stats
-    assert (stats["texts"], any("counts as data" in one for one in stats["warnings"])) == (texts, warns)
+    assert run("match", path, "--columns", "1,2").stats["texts"] == texts
 
 
 def test_an_index_that_lay_only_in_parquets_metadata_is_kept(tmp_path):

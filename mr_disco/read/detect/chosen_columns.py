@@ -1,4 +1,4 @@
-"""Finds the columns that --columns names, in a table of any format."""
+"""Finds the columns that --columns names, in a table of any format, and advises on those to name."""
 
 import dataclasses
 import re
@@ -6,18 +6,18 @@ import shlex
 import unicodedata
 
 from mr_disco.errors import InputError
-from mr_disco.read.detect.preview import names_items, names_weights, plain_name
+from mr_disco.read.detect.first_row import names_ids
 from mr_disco.read.dialect import Dialect, ReadingOptions
 
-_TEXT_WORDS = "text|body|content|name|title|description|message|tweet|review|comment|abstract|company"
+# No file is read by these names. They choose the columns that an error suggests.
+_ITEMS = re.compile(r"(item|product|movie|film|sku|tag|word|target|dst|to)s?(id|name|code|node|nodeid)?")
+_WEIGHTS = re.compile(r"(weight|rating|count|score|quantity|value|play|star)s?")
+_TEXTS = re.compile(r".*(text|body|content|name|title|description|message|review|comment)s?")
 
 
 def comparable(name: str) -> str:
-    return plain_name(unicodedata.normalize("NFC", name))
-
-
-def has_items_first(header: list[str]) -> bool:
-    return len(header) > 1 and names_items(header[0]) and not names_items(header[1])
+    """A column's name, whatever its letter case and spacing."""
+    return re.sub(r"[\s_\-#]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def place_of(file_name: str, header: list[str], width: int, wanted: str) -> int:
@@ -73,35 +73,27 @@ def with_columns(
     return dataclasses.replace(dialect, groups_rows=True)
 
 
-def table_places(file_name: str, header: list[str], width: int, wanted: list[str]) -> list[int]:
-    """The places of the document's column, the item's and, if it is named, the weight's."""
-    if len(wanted) not in (2, 3) or not all(wanted):
-        raise InputError(
-            f"{file_name}: --columns takes the document's column, then the item's, as in 1,2, "
-            "and may take the weight's third."
-        )
-    places = [place_of(file_name, header, width, column) for column in wanted]
-    if len(set(places)) < len(places):
-        raise InputError(
-            f"{file_name}: --columns names one column twice. Name the document's and the item's."
-        )
-    return places
+def _places_named(pattern: re.Pattern[str], header: list[str]) -> list[int]:
+    return [place for place, name in enumerate(header) if pattern.fullmatch(comparable(name))]
+
+
+def has_items_first(header: list[str]) -> bool:
+    return len(header) > 1 and _places_named(_ITEMS, header[:2]) == [0]
 
 
 def likely_places(header: list[str], width: int, has_row_numbers: bool, weighted: bool) -> list[int]:
-    """The columns to advise: the document's, the item's and, if `weighted` and there is one, the weight's."""
+    """The columns to suggest: the document's, the item's and, if `weighted`, the weight's."""
     places = list(range(1 if has_row_numbers and width > 2 else 0, max(width, 2)))
-    names = dict.fromkeys(places, "") | dict(enumerate(header))
-    named = [place for place in places if names_items(names[place])]
+    named = [place for place in _places_named(_ITEMS, header) if place in places]
     item = places[1] if places[1] in named or not named else named[0]
     document, *others = (place for place in places if place != item)
-    weights = [place for place in others if names_weights(names[place])] or others
+    weights = [place for place in _places_named(_WEIGHTS, header) if place in others] or others
     return [document, item, *weights[:1]] if weighted else [document, item]
 
 
 def likely_columns(header: list[str], width: int, has_row_numbers: bool, weighted: bool) -> str:
-    places = likely_places(header, width, has_row_numbers, weighted)
-    return columns_value({place: header[place] if place < len(header) else "" for place in places})
+    chosen = likely_places(header, width, has_row_numbers, weighted)
+    return columns_value({place: header[place] if place < len(header) else "" for place in chosen})
 
 
 def columns_value(names: dict[int, str]) -> str:
@@ -111,23 +103,10 @@ def columns_value(names: dict[int, str]) -> str:
     return ",".join(str(place + 1) for place in names)
 
 
-def text_places(file_name: str, header: list[str], width: int, wanted: list[str]) -> list[int]:
-    """The places of the id's column, if it is named, and of the text's."""
-    places = [place_of(file_name, header, width, column) for column in wanted]
-    if len(set(places)) < len(places):
-        raise InputError(f"{file_name}: --columns names one column twice. Name the id's and the text's.")
-    return places
-
-
-def names_texts(cell: str) -> bool:
-    """Whether a column of this name usually holds texts."""
-    return bool(re.fullmatch(rf"\w*({_TEXT_WORDS})s?", plain_name(cell)))
-
-
 def columns_needed(file_name: str, header: list[str]) -> InputError:
     """Return the error for a table whose texts are wanted, but whose columns were not named."""
-    texts = [place for place, name in enumerate(header) if names_texts(name)] or [max(0, len(header) - 1)]
-    ids = [place for place, name in enumerate(header) if plain_name(name).endswith("id")]
+    texts = _places_named(_TEXTS, header) or [max(0, len(header) - 1)]
+    ids = [place for place, name in enumerate(header) if names_ids(name)]
     chosen = {place: header[place] if header else "" for place in (*ids[:1], texts[0])}
     looks = f"a table with the columns {', '.join(header[:12])}" if header else "a table"
     return InputError(

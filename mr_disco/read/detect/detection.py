@@ -2,28 +2,31 @@
 
 import dataclasses
 import io
-from collections import Counter
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from mr_disco.errors import InputError
 from mr_disco.read.compression import CODECS
-from mr_disco.read.detect.lookalikes import Spellings, doubts
+from mr_disco.read.detect.chosen_columns import comparable
+from mr_disco.read.detect.first_document import first_document, first_rows
 from mr_disco.read.detect.parted import as_stored, detect_parted, parted_format_of
-from mr_disco.read.detect.preview import PREVIEW_BYTES, Preview, plain_name
-from mr_disco.read.detect.sniffing import recognised, sniff
+from mr_disco.read.detect.preview import PREVIEW_BYTES, Preview
+from mr_disco.read.detect.sniffing import sniff, stated_or_recognised
 from mr_disco.read.dialect import PROSE, Dialect, ReadingOptions, Source
-from mr_disco.read.files import LINE, InputFile, Opener
+from mr_disco.read.files import LINE, InputFile, Opener, open_local, saved
 from mr_disco.read.formats import TextFormat, Warn, format_named, text_format
-from mr_disco.read.text.decoding import UTF8, decoded, encoding_of, is_utf8_beyond_ascii, to_utf8
-from mr_disco.read.text.headers import checksums
+from mr_disco.read.rows import Rows
+from mr_disco.read.source_batches import batches_of
+from mr_disco.read.text.decoding import UTF8, decoded, encoding_of
+from mr_disco.read.text.parsing import checksums
 from mr_disco.read.unpacking import unpacked_if_room
 
 # Each look at a remote file is a request or a process. Once this many agree, the rest follow them.
 _REMOTE_LOOKS = 16
-# Slips are sought in the first lines of a large file, and likewise in the first of many small ones.
-_DOUBTED_SMALL_FILES = 100
+# The spelling of whole numbers is compared among so many of the first files.
+_COMPARED_FILES = 100
 
 
 class Detected(NamedTuple):
@@ -31,7 +34,8 @@ class Detected(NamedTuple):
 
     sources: list[Source]
     description: str
-    manifest: str | None = None  # if the files are binary
+    manifest: str | None = None  # if any of the files are binary
+    first_document: str | None = None
 
 
 class _Reading(NamedTuple):
@@ -39,6 +43,7 @@ class _Reading(NamedTuple):
     dialect: Dialect | None  # None for a blank file
     encoding: str | None = UTF8
     header: tuple[int, ...] = ()  # the checksums of the lines above the data
+    rows: Rows | None = None  # the first few
 
 
 def detect(
@@ -60,26 +65,34 @@ def detect(
     manifest = None
     for file in files:
         _check_cluster_codec(file)
-    detector = _Detector(options, opener, scratch, warn, room)
+    detector = _Detector(options, opener, scratch, room)
     first = next((file for file in files if file.size), None)
     if first and (name := parted_format_of(detector.start_of(first))):
         detected, manifest = detect_parted(name, files, options, opener, scratch, warn)
-        readings = [_Reading(file, dialect, None) for file, dialect in detected]
+        readings = [
+            _Reading(file, dialect and _for_job(dialect, options), None) for file, dialect in detected
+        ]
     else:
         readings = _detect_lines(files, detector, assumes_headers)
-    if options.reads_texts:
-        readings = [one._replace(dialect=one.dialect and for_texts(one.dialect, options)) for one in readings]
     filled = [Source(reading.file, reading.dialect) for reading in readings if reading.dialect]
     for source in [] if options.compares_texts else filled:
         _check_agreement(filled[0], source)
+    _check_spellings(readings)
     usual = filled[0].dialect if filled else Dialect()
     descriptions = dict.fromkeys(
-        f"{dialect.describe()}, {encoding}" if encoding else dialect.describe()
-        for _, dialect, encoding, _ in readings
-        if dialect
+        f"{one.dialect.describe()}, {one.encoding}" if one.encoding else one.dialect.describe()
+        for one in readings
+        if one.dialect
     )
+    rows = next((reading.rows for reading in readings if reading.dialect), None)
+    if manifest and filled and filled[0].file.is_local:
+        rows = next((batch.rows for batch in batches_of(filled[0], [0], options.skip_bad_rows)), None)
     sources = [Source(reading.file, reading.dialect or usual) for reading in readings]
-    return Detected(sources, "; ".join(list(descriptions)[:3]) or "empty", manifest)
+    return Detected(sources, "; ".join(list(descriptions)[:3]) or "empty", manifest, first_document(rows))
+
+
+def _for_job(dialect: Dialect, options: ReadingOptions) -> Dialect:
+    return for_texts(dialect, options) if options.reads_texts else dialect
 
 
 def for_texts(dialect: Dialect, options: ReadingOptions) -> Dialect:
@@ -87,7 +100,7 @@ def for_texts(dialect: Dialect, options: ReadingOptions) -> Dialect:
     return dataclasses.replace(
         dialect,
         has_texts=True,
-        has_ids=len(options.text_columns) > 1 and dialect.format != "text",
+        has_ids=len(options.text_columns) > 1 and dialect.has_columns,
         gives_words=not options.compares_texts,
         words=options.words or PROSE,
         numbers_rows=options.compares_texts,
@@ -104,7 +117,7 @@ def _detect_lines(files: list[InputFile], detector: "_Detector", assumes_headers
         elif not file.size and not file.is_local:
             readings.append(_Reading(file, None))
         else:
-            reading = detector.detect(file)
+            reading = detector.detect(file, wants_rows=len(readings) < _COMPARED_FILES)
             readings.append(reading)
             if reading.dialect and not file.is_local:
                 remote.append(reading)
@@ -133,11 +146,27 @@ def _check_agreement(first: Source, other: Source) -> None:
             f"{first.file.name} is {usual.describe()}, but {other.file.name} is {dialect.describe()}. "
             "Give files of one layout."
         )
-    if usual.item_header and plain_name(usual.item_header) == plain_name(dialect.document_header or ""):
+    if usual.item_header and comparable(usual.item_header) == comparable(dialect.document_header or ""):
         raise InputError(
             f"{first.file.name} and {other.file.name} have their columns in another order. "
             "Give --columns their names."
         )
+
+
+def _check_spellings(readings: list[_Reading]) -> None:
+    """Stop if one file has 7.0 where another has 7. pandas writes integers so once one of them is missing."""
+    for role in ("items", "ids"):
+        files = {}
+        for reading in readings:
+            if reading.rows and (names := getattr(reading.rows, role)) and names.size:
+                for ending in (b".0", b""):
+                    if all(re.fullmatch(rb"-?\d+" + re.escape(ending), name) for name in names.to_list()):
+                        files[ending] = reading.file.name
+        if len(files) > 1:
+            raise InputError(
+                f"{files[b'.0']} spells its {role} like 7.0, and {files[b'']} like 7, so they would count "
+                "as different ones. Spell them alike, as pandas does for the type Int64."
+            )
 
 
 def _dialect_for_the_rest(readings: list[_Reading], assumes_headers: bool) -> Dialect | None:
@@ -158,11 +187,8 @@ class _Detector:
     options: ReadingOptions
     opener: Opener
     scratch: Path
-    warn: Warn
     room: int
     _starts: dict[InputFile, bytes] = dataclasses.field(default_factory=dict)
-    _small_files: Counter[Dialect] = dataclasses.field(default_factory=Counter)
-    _spellings: Spellings = dataclasses.field(default_factory=Spellings)
 
     @property
     def _preview_bytes(self) -> int:
@@ -177,53 +203,29 @@ class _Detector:
                 self._starts[file] = content.read(self._preview_bytes)
         return self._starts[file]
 
-    def detect(self, file: InputFile) -> _Reading:
-        start = self.start_of(file)
-        encoding = encoding_of(file.name, start, self.options.codec)
-        preview = self._preview(file, start, encoding)
-        if encoding != UTF8:
-            file = self._in_utf8(file, start, encoding)
+    def detect(self, file: InputFile, wants_rows: bool) -> _Reading:
         options = self.options
-        is_prose = options.words and not options.reads_texts
-        if preview.filled and not is_prose and (name := options.input_format or recognised(preview)):
-            file = self._in_lines(file, preview, name)
+        encoding = encoding_of(file.name, self.start_of(file), options.codec)
+        if encoding != UTF8:
+            file = self._in_utf8(file, encoding)
+        preview = self._preview(file)
+        name = stated_or_recognised(preview, options)
+        if name and preview.filled and isinstance(found := format_named(name), TextFormat) and found.unwrap:
+            file = found.unwrap(preview, file, options, self.scratch)
             if file.unit != LINE:  # it is a copy, with other lines
-                options = dataclasses.replace(options, input_format=name)
-                start = self.start_of(file)
-                preview = self._preview(file, start, UTF8)
+                preview = self._preview(file)
         if not preview.filled:
-            if self._is_whole(start):
+            if len(self.start_of(file)) < self._preview_bytes:
                 return _Reading(file, None, encoding)
-            if options.input_format not in ("tokens", "text") and not (
-                options.words or options.compares_texts
-            ):
+            if name not in ("tokens", "text"):
                 raise InputError(
                     f"{file.name} starts with {self._preview_bytes >> 10} KiB of blank lines, which hide its "
                     "format. Remove them, or give --input-format tokens or text."
                 )
-        dialect = sniff(preview, options, self.warn)
-        if not options.reads_texts:
-            self._warn_of_doubts(preview, dialect, self._is_whole(start))
-        source = self._scanned(Source(file, dialect))
+        source = self._scanned(Source(file, _for_job(sniff(preview, name, options), options)))
         header = checksums(preview.offsets, map(str.encode, preview.lines[: source.dialect.skipped_lines]))
-        return _Reading(source.file, source.dialect, encoding, header)
-
-    def _is_whole(self, start: bytes) -> bool:
-        return len(start) < self._preview_bytes
-
-    def _in_lines(self, file: InputFile, preview: Preview, format_name: str) -> InputFile:
-        found = format_named(format_name)
-        if isinstance(found, TextFormat) and found.unwrap:
-            return found.unwrap(preview, file, self.scratch)
-        return file
-
-    def _warn_of_doubts(self, preview: Preview, dialect: Dialect, is_small: bool) -> None:
-        if is_small:
-            self._small_files[dialect] += 1
-            if self._small_files[dialect] > _DOUBTED_SMALL_FILES:
-                return
-        for doubt in doubts(preview, dialect, self._spellings):
-            self.warn(doubt)
+        rows = first_rows(self.start_of(source.file), source.dialect) if wants_rows else None
+        return _Reading(source.file, source.dialect, encoding, header, rows)
 
     def _scanned(self, source: Source) -> Source:
         """Return the source after the format's pass over the whole file, if the format has one."""
@@ -234,21 +236,22 @@ class _Detector:
         copy = unpacked_if_room(source.file, self.scratch, self.room)
         if source.file.compression:  # after one that did not fit, no more are tried
             self.room = 0 if copy.compression else self.room - copy.size
-        return scan(Source(copy, source.dialect), self.scratch, self.warn)
+        return scan(Source(copy, source.dialect), self.options, self.scratch)
 
-    def _preview(self, file: InputFile, start: bytes, encoding: str) -> Preview:
-        is_whole = self._is_whole(start)
-        if self.options.skip_bad_rows and encoding == UTF8:  # a task leaves those rows out, and counts them
+    def _preview(self, file: InputFile) -> Preview:
+        """The first lines of a file that is in UTF-8."""
+        start = self.start_of(file)
+        is_whole = len(start) < self._preview_bytes
+        if self.options.skip_bad_rows:  # a task leaves those rows out, and counts them
             start = start.decode(errors="surrogateescape").encode(errors="replace")
-        text = "".join(decoded(file.name, io.BytesIO(start), encoding, is_whole))
-        return Preview.of(file.name, text, is_whole)
+        text = "".join(decoded(file.name, io.BytesIO(start), UTF8, is_whole))
+        return Preview.of(file.name, text, is_whole, self.options.quoting)
 
-    def _in_utf8(self, file: InputFile, start: bytes, encoding: str) -> InputFile:
+    def _in_utf8(self, file: InputFile, encoding: str) -> InputFile:
         if not file.is_local:
             raise InputError(
                 f"{file.name} is in {encoding}, and a cluster can split only UTF-8. Give it as a local file, "
                 f"which is converted before the upload, or convert it with iconv -f {encoding} -t utf-8."
             )
-        if is_utf8_beyond_ascii(start):
-            self.warn(f"{file.name} looks like UTF-8, but is read as {encoding}, as --encoding says.")
-        return to_utf8(file, encoding, self.scratch)
+        with open_local(file) as content:
+            return saved(file, map(str.encode, decoded(file.name, content, encoding)), self.scratch)

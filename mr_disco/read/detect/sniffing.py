@@ -1,141 +1,179 @@
-"""Detects a file's dialect from its name and its preview. Where it could be two things, the user decides."""
+"""Tells a file's format from its name and its preview. Where it could be two things, the user decides.
+
+What the user states with --input-format is never doubted.
+"""
 
 import dataclasses
-import unicodedata
+import re
 
 from mr_disco.errors import InputError
-from mr_disco.read.detect.delimited import delimiter_of, one_hot_error, table_error
-from mr_disco.read.detect.flags import FlagTable
-from mr_disco.read.detect.labels import has_entries, is_surely_libsvm
-from mr_disco.read.detect.preview import Preview, Table, is_comment
-from mr_disco.read.detect.text_tables import lines_or_table
-from mr_disco.read.dialect import Dialect, ReadingOptions, check_takes
-from mr_disco.read.formats import FORMATS, TextFormat, Warn, format_named
+from mr_disco.read.detect.chosen_columns import columns_needed
+from mr_disco.read.detect.first_row import counts_up, is_number, plain_head
+from mr_disco.read.detect.preview import Preview, Table, is_comment, table_of
+from mr_disco.read.dialect import DOUBLE, UNQUOTED, Dialect, ReadingOptions, check_takes
+from mr_disco.read.formats import FORMATS, TextFormat, format_named
+from mr_disco.read.numbers import refuse_vectors
+from mr_disco.read.text import libsvm, one_hot, pairs
+
+# So many lines must show a pattern before it is taken for no accident.
+_FEW_LINES, _SOME_LINES, _MANY_LINES = 4, 10, 20
 
 
-def sniff(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
-    """The file's dialect, in the format that is stated, recognised or else guessed."""
-    preview = preview.quoted(options.quoting)
-    if options.reads_texts:
-        stated = options.input_format or (recognised(preview) if preview.filled else "text")
-        if stated != "jsonl":
-            return lines_or_table(preview, options, warn)
-    else:
-        stated = "text" if options.words else options.input_format
-    name = stated or recognised(preview) or _guessed(preview, options, warn)
+def sniff(preview: Preview, name: str | None, options: ReadingOptions) -> Dialect:
+    """The file's dialect. Without the `name` of a stated or recognised format, its delimiters tell."""
+    if options.reads_texts and name not in ("text", "jsonl"):
+        name = _lines_or_table(preview, options)
+    name = name or _by_delimiters(preview, options)
     found = format_named(name)
     if not isinstance(found, TextFormat):
         raise InputError(f"{preview.name} is not a {name} file. Leave --input-format out, or name another.")
-    if options.columns is not None:
-        check_takes(name, "--columns")
-    dialect = found.detect(preview, options, warn) if found.detect else Dialect(name)
-    return dataclasses.replace(dialect, quoting=preview.quoting) if "--quoting" in found.takes else dialect
+    if not options.reads_texts:
+        check_takes(name, options)
+    dialect = found.detect(preview, options) if found.detect else Dialect(name)
+    if "--quoting" not in found.takes:
+        return dialect
+    if options.quoting is None and _escapes_quotes(preview):
+        raise InputError(
+            f'{preview.name} has \\" in its cells. Add --quoting backslash if that stands for a quote, '
+            f"or --quoting {DOUBLE} or {UNQUOTED} if the backslash is part of the text."
+        )
+    return dataclasses.replace(dialect, quoting=preview.quoting)
 
 
-def recognised(preview: Preview) -> str | None:
-    """The format that knows this file for its own, if one does."""
+def stated_or_recognised(preview: Preview, options: ReadingOptions) -> str | None:
+    """The format that the user has stated, or else the one that knows this file for its own."""
+    if options.input_format:
+        return options.input_format
+    if (options.words and not options.reads_texts) or (options.reads_texts and not preview.filled):
+        return "text"
     for name in FORMATS:
         found = format_named(name)
-        if isinstance(found, TextFormat) and found.recognises(preview):
+        if isinstance(found, TextFormat) and preview.filled and found.recognises(preview):
             return name
     return None
 
 
-def _guessed(preview: Preview, options: ReadingOptions, warn: Warn) -> str:
-    """Guess the name of the format.
+def _escapes_quotes(preview: Preview) -> bool:
+    """Whether the file has \\" for a quote. Where a quoted path ends so, the other quotes do not pair up."""
+    lines = [line.replace("\\\\", "") for line in preview.filled if '\\"' in line]
+    return bool(lines) and all(
+        '\\"' in line and line.replace('\\"', "").count('"') % 2 == 0 for line in lines
+    )
 
-    Tokens, baskets and tables have no mark of their own, and are told apart by their delimiters.
-    """
+
+def _lines_or_table(preview: Preview, options: ReadingOptions) -> str:
+    """The format of a file of texts. Names such as "Smith, John" show that commas alone make no table."""
+    wanted = options.text_columns
+    may_be_list = options.has_two_sides and preview.has_ending(".txt") and wanted != ["1"]
+    if wanted and not may_be_list:
+        return "pairs"
+    table, place = pairs.table_and_header(preview, options)
+    head = plain_head(table, options.header)
+    is_stated = options.input_format or options.delimiter or preview.has_ending(".csv", ".tsv")
+    has_columns = table.is_even and len(table.rows) > 1 and (table.delimiter == "\t" or head and head.names)
+    if place is None and not is_stated and not has_columns:
+        return "text"
+    if not wanted:
+        raise columns_needed(preview.name, head.names if head else table.rows[0].cells)
+    return "pairs"
+
+
+def _by_delimiters(preview: Preview, options: ReadingOptions) -> str:
+    """Tokens, baskets and tables have no mark of their own."""
     if options.columns is not None:
         return "pairs"
-    if not options.delimiter and is_surely_libsvm(preview):
+    if not options.delimiter and libsvm.has_entries(preview):
         raise InputError(
-            f"{preview.name} looks like a label and item:value entries on each line. "
+            f"{preview.name} looks like item:value entries on each line. "
             "Add --input-format libsvm (or, if those are themselves the items, --input-format tokens)."
         )
-    is_named_table = preview.has_ending(".csv", ".tsv") or bool(
-        preview.declared_delimiter or options.delimiter
-    )
-    if is_named_table or _is_delimited(preview):
-        _check_baskets(Table(preview, delimiter_of(preview, options, ",")), is_named_table, options)
-        return "baskets"
-    _check_tokens(preview, options, warn)
-    return "tokens"
+    is_named = preview.has_ending(".csv", ".tsv") or bool(preview.declared_delimiter or options.delimiter)
+    if not is_named and not _is_delimited(preview):
+        table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+        _refuse_other_layouts(table, "tokens", _tokens_may_be_rows(table), options)
+        _refuse_prose(preview)
+        return "tokens"
+    table = table_of(preview, options, ",")
+    _refuse_other_layouts(table, "baskets", table.is_even, options)
+    if not is_named and any(" " in line for line in preview.uncommented):
+        raise InputError(
+            f"{preview.name} has both spaces and {table.delimiter!r} between its items. Say which it "
+            "is: --input-format text for natural language, baskets for rows of CSV, "
+            "or tokens for items split by white space."
+        )
+    return "baskets"
 
 
 def _is_delimited(preview: Preview) -> bool:
     """Whether a delimiter splits more lines than white space alone does."""
-    if preview.has_double_colons and not any(len(line.split()) > 1 for line in preview.uncommented):
+    spaced = [line for line in preview.uncommented if len(line.split()) > 1]
+    if preview.has_double_colons and not spaced:
         return True
-    for mark in preview.likely_delimiters():
-        if mark == "\t":  # tokens may be split by tabs too; only names with spaces in them tell otherwise
-            lines = [line for line in preview.uncommented if "\t" in line]
-            spaced = sum(any(" " in cell.strip() for cell in line.split("\t")) for line in lines)
-            plural = sum(len(line.split()) > 1 for line in preview.uncommented)
-            return len(lines) >= max(2, 0.9 * plural) and spaced >= 0.1 * len(lines)
-        if preview.lines_with(mark) >= sum(
-            mark not in line and len(line.split()) > 1 for line in preview.uncommented
-        ):
-            return True
-    return False
+    marks = preview.likely_delimiters()
+    if marks == ["\t"]:  # tokens may be split by tabs too; only names with spaces in them tell otherwise
+        lines = [line for line in spaced if "\t" in line]
+        with_spaces = sum(any(" " in cell.strip() for cell in line.split("\t")) for line in lines)
+        return len(lines) >= max(2, 0.9 * len(spaced)) and with_spaces >= 0.1 * len(lines)
+    return any(preview.lines_with(mark) >= sum(mark not in line for line in spaced) for mark in marks)
 
 
-def _check_baskets(table: Table, is_named_table: bool, options: ReadingOptions) -> None:
-    """Refuse what may as well be a table, or prose."""
-    if table.is_even or (table.has_header and not table.has_numbered_header):
-        raise table_error(table, weighted=options.weighted)
-    flags = FlagTable(table)
-    if flags.is_likely and flags.header:
-        raise one_hot_error(table)
-    if not is_named_table and any(" " in line for line in table.preview.uncommented):
+def _tokens_may_be_rows(table: Table) -> bool:
+    """Whether the lines are all of one width, and like those of an edge list or a table of ratings."""
+    if not table.is_even or len(table.rows) < 2:
+        return False
+    if is_comment(table.preview.filled[0]):
+        return True
+    distinct = len({tuple(row.cells) for row in table.rows})
+    if table.width == 2:
+        return distinct >= _FEW_LINES
+    ends_in_numbers = table.width <= 4 and all(is_number(row.cells[-1]) for row in table.rows[1:])
+    has_tabs = all("\t" in line for line in table.preview.uncommented)
+    return distinct >= _SOME_LINES and (ends_in_numbers or has_tabs)
+
+
+def _refuse_other_layouts(table: Table, name: str, may_be_rows: bool, options: ReadingOptions) -> None:
+    """Stop where lines that would be read as the format `name` may be no plain lists of items."""
+    if options.id_first:
+        return
+    file_name, otherwise = table.preview.name, f"--input-format {name}"
+    one_hot.refuse_flags(table, otherwise)
+    head = plain_head(table, options.header)
+    rows = head.rows if head else [row.cells for row in table.rows]
+    is_rectangle = len({len(cells) for cells in rows}) == 1 and len(rows[0]) > 1
+    has_columns = head and is_rectangle and head.names and not counts_up(head.names[-2:])
+    if _start_with_ids(rows, name):
+        if not may_be_rows and not has_columns:
+            raise InputError(
+                f"each line of {file_name} seems to start with its document's id. Add --id-first "
+                f"(or, if that is an item like the others, {otherwise})."
+            )
+        otherwise = f"--id-first where its first cell is its id, or else {otherwise}"
+    refuse_vectors(file_name, [cell for cells in rows for cell in cells], otherwise)
+    if may_be_rows or has_columns:
+        raise pairs.table_error(table, options, otherwise)
+    is_quoted_list = all(re.fullmatch('"[^"]*,[^"]*"', line) for line in table.preview.filled)
+    has_one_column = not any(any(cells[1:]) for cells in rows)
+    if is_quoted_list or (has_one_column and pairs.hold_lists([cells[0] for cells in rows], 0.1)):
+        raise pairs.lists_in_cells(file_name, otherwise)
+
+
+def _start_with_ids(rows: list[list[str]], name: str) -> bool:
+    """Whether the first cells count up, or all differ while the second ones often repeat."""
+    firsts = [cells[0] for cells in rows]
+    seconds = [cells[1] for cells in rows if len(cells) > 1]
+    if len(set(firsts)) < len(firsts) or not seconds:
+        return False
+    # Tokens are often numbers themselves.
+    is_telling = len(rows) >= _SOME_LINES and firsts[-1].isdecimal() if name == "tokens" else len(rows) > 2
+    have_repeats = len(seconds) >= _MANY_LINES and 2 * len(set(seconds)) <= len(seconds)
+    return have_repeats or (is_telling and counts_up(firsts[1:] if len(rows) > _FEW_LINES else firsts))
+
+
+def _refuse_prose(preview: Preview) -> None:
+    items = [item for line in preview.uncommented for item in line.split()]
+    punctuated = sum(item[-1] in ".,;:!?" and item[:-1].isalpha() for item in items)
+    if punctuated > max(1, len(items) / 25):
         raise InputError(
-            f"{table.preview.name} has both spaces and {table.delimiter!r} between its items. Say which it "
-            "is: --input-format text for natural language, baskets for rows of CSV, "
-            "or tokens for items split by white space."
+            f"{preview.name} looks like prose. Add --input-format text to read its words "
+            "(or, to keep letter case and punctuation, --input-format tokens)."
         )
-
-
-def _check_tokens(preview: Preview, options: ReadingOptions, warn: Warn) -> None:
-    """Refuse what is likely a table, and warn of what may be another format."""
-    unquoted = [line.replace('"', "'") for line in preview.lines]
-    table = Table(Preview(preview.name, unquoted, preview.offsets), " ")
-    if table.is_even and len(table.rows) > 1:
-        starts_with_comment = table.comment_lines > 0 and is_comment(preview.filled[0])
-        if table.has_header or starts_with_comment:
-            raise table_error(Table(preview, " "), "--input-format tokens", options.weighted)
-    flags = FlagTable(table)
-    if flags.is_likely and flags.header and len(flags.rows) > 1:
-        raise one_hot_error(table)
-    items = [item for line in preview.filled for item in line.split()]
-    if warning := _other_format_warning(preview, flags, items):
-        warn(warning)
-    if not unicodedata.is_normalized("NFC", " ".join(items)):
-        warn(f"{preview.name} has decomposed accents, which tokens tells from composed ones; text does not.")
-
-
-def _other_format_warning(preview: Preview, flags: FlagTable, items: list[str]) -> str | None:
-    name, table = preview.name, flags.table
-    if has_entries(preview):
-        return (
-            f"{name} may hold item:value entries, which tokens reads as whole names. If it does, add "
-            "--input-format libsvm; --input-format tokens ends this warning."
-        )
-    if flags.is_likely and table.is_even and table.width > 2 and len(table.rows) > 2:
-        return f"{name} holds little but 0 and 1. If each column is an item, add --input-format one-hot."
-    if table.is_even and len(table.rows) >= (2 if table.width == 2 else 20):
-        return (
-            f"every line of {name} has {table.width} items, so it may be an edge list or a table. "
-            "If it is, add --input-format pairs --columns 1,2; --input-format tokens ends this warning."
-        )
-    if is_comment(preview.filled[0]):
-        return f"{name} starts with what may be a comment, which tokens reads as a document."
-    if look_like_prose(items):
-        return f"{name} looks like prose, and tokens keeps case and punctuation. Try --input-format text."
-    if len(items) == len(preview.filled) > 1:
-        return f"the first lines of {name} hold one item each. If they hold more, name the --delimiter."
-    return None
-
-
-def look_like_prose(items: list[str]) -> bool:
-    """Whether more than one in 25 is a word with punctuation after it."""
-    return sum(item[-1] in ".,;:!?" and item[:-1].isalpha() for item in items) > len(items) / 25

@@ -18,7 +18,7 @@ from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.missing import without_markers
-from mr_disco.read.numbers import checked_weights, first_of, numbers_in, weights_in
+from mr_disco.read.numbers import VECTORS_REMEDY, checked_weights, first_of, numbers_in, weights_in
 from mr_disco.read.rows import NO_DOCUMENT, Batch, Rows
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
@@ -36,10 +36,6 @@ from mr_disco.read.text.lines import BadRows
 from mr_disco.read.text.parsing import check_ids, check_limits, composed, texts_or_words, with_skip_advice
 from mr_disco.read.times import times_in, unix_seconds
 
-VECTORS_REMEDY = (
-    "Give each position a column of its own and read those as one-hot with weights, "
-    "or put a list of the positions beside each list of weights."
-)
 _NO, _YES = ["", "0", "?", "false", "f", "no", "n"], ["1", "true", "t", "yes", "y"]
 _FLAGS = {
     "".join(letters).encode(): float(word in _YES)

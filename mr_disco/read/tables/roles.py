@@ -10,7 +10,8 @@ from pyarrow import types
 
 from mr_disco.errors import DiscoError
 from mr_disco.read.detect.chosen_columns import has_items_first, likely_places
-from mr_disco.read.detect.preview import surely_names_ids as names_ids
+from mr_disco.read.detect.first_row import names_ids
+from mr_disco.read.numbers import VECTORS_REMEDY
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
     ArrowType,
@@ -21,7 +22,6 @@ from mr_disco.read.tables.arrow_arrays import (
     plain_type,
     spelled,
 )
-from mr_disco.read.tables.columns import VECTORS_REMEDY
 from mr_disco.read.times import are_plainly_times
 
 # What row labels are called once they have been through a CSV.

@@ -1,19 +1,25 @@
 """Splits lines of CSV into cells, for all the delimited formats.
 
-Rows may be ragged, which pyarrow's reader does not allow. A block without quotes is split 64 bytes at a
+Baskets are ragged, which pyarrow's reader does not allow. Tables are split here too: that is as fast or
+faster, and pyarrow would let an unclosed quote swallow rows. A block without quotes is split 64 bytes at a
 time by `_split_plain_cells`, and any other byte by byte by `_split_cells`.
 """
+
+import re
+from collections.abc import Callable
+from itertools import repeat
 
 import numpy as np
 
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import PADDING, Bytes, Flags, Int32s, padded, sizes_of
+from mr_disco.native.arrays import PADDING, Bytes, Flags, Int32s, Int64s, padded, sizes_of
 from mr_disco.native.instructions import bytes_between, count_ones
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import BACKSLASH, DOUBLE, UNQUOTED, Dialect
 from mr_disco.read.escapes import unescape_spaces
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
+from mr_disco.read.missing import blanked
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.lines import BadRows, Lines
 from mr_disco.read.text.scanning import CR, LF, SPACE, TAB, inside, line_breaks, write_places
@@ -28,6 +34,10 @@ _QUOTES_IN_CELLS = {DOUBLE: '""', BACKSLASH: '\\"'}
 # The problems that a line can have.
 OPEN_QUOTE, _TEXT_AFTER_QUOTE, _TOO_MANY_CELLS = range(1, 4)
 _GAVE_UP = -1
+# NA, None, nan and null are left out, as they are also real ids and tags.
+_NO_NAME = rb"NULL \N N/A #N/A NaN <NA>".split()
+_ROUNDED_NUMBER = re.compile(rb"-?\d([.,]\d+)?E\+[1-9]\d")
+_COMMENT = re.compile(rb"#(\s+\D|[^\w\s]|$)")
 
 
 def parse_cells(lines: Lines, dialect: Dialect) -> Rows:
@@ -92,6 +102,35 @@ def equal(cells: Names, text: str) -> Flags:
     return same
 
 
+def as_names(cells: Names, offsets_of: Callable[[Int64s], Int64s]) -> Names:
+    """The cells as ids or items. `offsets_of` gives the offsets of the rows that some of them are in.
+
+    A marker for a missing value is emptied. A long number that a spreadsheet has rounded makes a bad row.
+    """
+    content = cells.text.tobytes()
+    if b"+" in content:
+        signed = np.flatnonzero((cells.text[cells.ends - 3] == ord("+")) & (cells.lengths > 4))
+        is_rounded = [bool(_ROUNDED_NUMBER.fullmatch(cell)) for cell in cells.take(signed).to_list()]
+        if any(is_rounded):
+            raise BadRows(
+                offsets_of(rounded := signed[is_rounded]),
+                f"{cells.take(rounded[:1]).to_list()[0].decode()} is a long id that a spreadsheet has "
+                "rounded, so different ones would count as one. Export that column again, as text.",
+            )
+    if b"N" not in content:
+        return cells
+    is_missing = cells.lengths <= max(map(len, _NO_NAME))
+    is_missing[is_missing] = Dictionary(Names.of(_NO_NAME)).find(cells.take(is_missing)) >= 0
+    return blanked(cells, is_missing)
+
+
+def trimmed_lines(lines: Lines) -> Names:
+    starts = lines.starts().astype(np.int32)
+    spans = Names(lines.text, starts[:-1].copy(), starts[1:] - 1)
+    trim_names(spans)
+    return spans
+
+
 def fitting_rows(lines: Lines, rows: Rows, dialect: Dialect) -> Flags:
     """Which rows have the table's width, not counting empty cells beyond it.
 
@@ -99,6 +138,8 @@ def fitting_rows(lines: Lines, rows: Rows, dialect: Dialect) -> Flags:
     """
     width, widths = dialect.width, rows.sizes
     fits: Flags = widths == width
+    if dialect.delimiter.isspace() and not dialect.has_texts and b"#" in lines.content():
+        fits &= ~equal(rows.items.take(rows.starts), "#")
     odd = np.flatnonzero(~fits)
     # Every CRLF leaves a blank line, so those are set aside before the costlier checks.
     lasts = rows.ends[odd] - 1
@@ -107,11 +148,11 @@ def fitting_rows(lines: Lines, rows: Rows, dialect: Dialect) -> Flags:
         return fits
     filled = np.concatenate([[0], np.cumsum(rows.items.lengths > 0)])  # the filled cells before each
     ends = rows.ends[odd]
-    firsts = rows.ends[odd] - widths[odd]
+    firsts = ends - widths[odd]
     fits[odd] = (widths[odd] > width) & (filled[ends] == filled[np.minimum(firsts + width, ends)])
-    is_wrong = ~fits[odd] & (filled[ends] > filled[firsts])
-    is_wrong[is_wrong] = ~_are_comments(rows.items.take(firsts[is_wrong]), widths[odd[is_wrong]], dialect)
-    wrong = odd[is_wrong]
+    unfit = odd[~fits[odd] & (filled[ends] > filled[firsts])]
+    first_cells = rows.items.take(rows.starts[unfit]).to_list()
+    wrong = unfit[~np.fromiter(map(_is_comment, first_cells, widths[unfit], repeat(dialect)), np.bool_)]
     if len(wrong):
         raise BadRows(
             lines.offsets[wrong],
@@ -121,26 +162,11 @@ def fitting_rows(lines: Lines, rows: Rows, dialect: Dialect) -> Flags:
     return fits
 
 
-def _are_comments(first_cells: Names, widths: Int32s, dialect: Dialect) -> Flags:
-    """Which rows are comments, by their first cells.
-
-    `# words` is one. `#words` is one only if it reads as a remark, where no row starts like that.
-    """
-
-    def is_remark(cell: str, width: int) -> bool:
-        if cell == "#":  # in CSV, as in "#,Name", it is a cell like any other
-            return width == 1 or dialect.delimiter in (" ", "\t")
-        if dialect.has_texts and width > dialect.width:  # a heading of Markdown with a bare delimiter
-            return False
-        if not cell[1].isalnum():
-            return not (dialect.has_hash_names and cell[1:].strip().isdigit())
-        is_one_phrase = width == 1 or " " in cell or dialect.delimiter == " "
-        return is_one_phrase and not cell[1].isdigit() and not dialect.has_hash_names
-
-    found: Flags = (first_cells.lengths > 0) & (first_cells.text[first_cells.starts] == ord("#"))
-    cells = map(bytes.decode, first_cells.take(found).to_list())
-    found[found] = list(map(is_remark, cells, widths[found].tolist()))
-    return found
+def _is_comment(first_cell: bytes, width: int, dialect: Dialect) -> bool:
+    """`# words` is a comment. `#1001,tea` is a row, and among texts so is a heading of Markdown."""
+    if width == 1:
+        return first_cell.startswith(b"#")
+    return bool(_COMMENT.match(first_cell)) and not (dialect.has_texts and width > dialect.width)
 
 
 @helper

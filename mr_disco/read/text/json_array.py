@@ -14,6 +14,7 @@ from mr_disco.errors import InputError
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Bytes, Int64s
 from mr_disco.read.detect.preview import Preview
+from mr_disco.read.dialect import ReadingOptions
 from mr_disco.read.files import ELEMENT, InputFile, open_local, saved
 from mr_disco.read.text.lines import BLOCK_BYTES
 from mr_disco.read.text.scanning import CR, LF, SPACE, TAB
@@ -31,8 +32,10 @@ def is_one_array(preview: Preview) -> bool:
     return bool(_OPENING.match(preview.filled[0] + "\n"))
 
 
-def as_lines(preview: Preview, file: InputFile, scratch: Path) -> InputFile:
-    if not is_one_array(preview):
+def as_lines(preview: Preview, file: InputFile, options: ReadingOptions, scratch: Path) -> InputFile:
+    lines_are_arrays = len(preview.filled) > 1 and preview.filled[1].startswith("[")
+    lists_texts = options.reads_texts and preview.filled[0].startswith("[") and not lines_are_arrays
+    if not is_one_array(preview) and not lists_texts:
         return file
     if not file.is_local:
         raise InputError(

@@ -1,135 +1,194 @@
-"""Finds the items, ids and weights in lines of JSON, in two ways.
+"""Turns lines of JSON into Arrow's columns.
 
-`split_field` has a kernel go through a whole block. It knows only the plainest JSON: no escapes, exponents
-or nesting. Each line that it is not sure of goes to `cells_of`, which uses Python's parser.
+Arrow reads a block in which each field keeps to one type. Python's parser takes any other block, which is
+also how a bad line is found.
 """
 
 import json
-import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import json as arrow_json
 
-from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Bytes, Flags, Int32s, Int64s
+from mr_disco.native.arrays import Int64s
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
-from mr_disco.read.limits import MAX_DOCUMENT_ITEMS, MAX_JSON_DEPTH
-from mr_disco.read.rows import NO_DOCUMENT, NO_ID, Rows
-from mr_disco.read.text.lines import Lines
-from mr_disco.read.text.scanning import SPACE, TAB
+from mr_disco.read.tables.arrow_arrays import ArrowArray, are_missing, as_strings, column_at
+from mr_disco.read.tables.columns import Columns
+from mr_disco.read.text.jsonl import MISSING, Number, load, value_at
+from mr_disco.read.text.lines import BLOCK_BYTES, BadRows
 
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
-_QUOTE, _BACKSLASH, _COMMA, _COLON, _MINUS, _POINT, _ZERO, _NINE = b'"\\,:-.09'
-_OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
-_UNSURE = -1
-
-
-class _Number(str):
-    """A JSON number as it was typed, so that 7 and 7.0 stay two items and long ids stay whole."""
+# Arrow is told each field's type by so many lines of the block.
+_SAMPLED_LINES = 20
+# Arrow reads only objects, so any other line becomes this field of one.
+_WRAPPER = "line"
 
 
-class LineValues(NamedTuple):
-    """What a line holds. `ids` and `weights` run beside `items`, or are empty if the dialect has none."""
-
-    items: list[bytes]
-    ids: list[bytes]
-    weights: list[bytes]
-
-
-_decode = json.JSONDecoder(parse_int=_Number, parse_float=_Number).decode
-
-
-def load(line: bytes) -> object:
-    """One line's value. Raises ValueError with the cause and the remedy."""
-    if line.count(b"[") + line.count(b"{") > MAX_JSON_DEPTH or len(line) > 2 * MAX_DOCUMENT_ITEMS:
-        _check_shape(line)
-    try:
-        return _decode(line.decode())
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"this is not one JSON value ({error.msg}, at character {error.colno}). "
-            "Put each document on one line, as jq -c does, or make the whole file one array of them."
-        ) from None
+def json_columns(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
+    """The columns in use, from lines of which none is blank. Raises `BadRows`."""
+    is_mapping = dialect.has_weights and dialect.weight_header is None
+    may_pass_limits = len(rows.text) > 2 * BLOCK_BYTES
+    if rows.size > _SAMPLED_LINES and not (dialect.width or is_mapping or may_pass_limits):
+        try:
+            return _by_arrow(rows, offsets, dialect)
+        except (ValueError, BadRows):
+            pass
+    return _by_python(rows, offsets, dialect)
 
 
-def _check_shape(line: bytes) -> None:
-    """Refuse a line that is too deep or too long, before the parser builds anything."""
-    if line.count(b'"') < 8 * MAX_DOCUMENT_ITEMS:
-        line = _STRING.sub(b"", line)
-    bare = np.frombuffer(line, np.uint8)
-    brackets = bare[np.isin(bare, list(b"[]{}"), kind="table")][: 4 * MAX_DOCUMENT_ITEMS]
-    opens = (brackets == _OPEN_ARRAY) | (brackets == _OPEN_OBJECT)
-    depths = np.cumsum(np.where(opens, np.int8(1), np.int8(-1)), dtype=np.int32)
-    if depths.max(initial=0) > MAX_JSON_DEPTH:
-        raise ValueError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep. Keep only the array of items.")
-    if np.count_nonzero(bare == _COMMA) > 2 * MAX_DOCUMENT_ITEMS:
-        raise ValueError(f"the line has more than {MAX_DOCUMENT_ITEMS:,} items. Shorten the document.")
+def _by_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
+    samples = list(map(load, rows.take(slice(None, None, rows.size // _SAMPLED_LINES)).to_list()))
+    items = dialect.item_header if dialect.field is None else dialect.field
+    if is_wrapped := items is None:
+        items, samples = _WRAPPER, [{_WRAPPER: sample} for sample in samples]
+        start = b'{"%b":' % _WRAPPER.encode()
+        content = start + (b"}\n" + start).join(rows.to_list()) + b"}"
+    else:
+        content = rows.text[rows.starts[0] : rows.ends[-1]].tobytes()
+    paths = [items or "", *dialect.more_texts]
+    # As a float, a name would lose its spelling. So such a block is left to Python.
+    number_types = dict.fromkeys([*paths, dialect.document_header], pa.int64())
+    number_types[dialect.weight_header] = pa.float64()
+    kind = _type_of(samples, {path: kind for path, kind in number_types.items() if path})
+    if not pa.types.is_struct(kind):
+        raise ValueError("the lines are no objects")
+    table = arrow_json.read_json(
+        pa.BufferReader(content),
+        arrow_json.ReadOptions(use_threads=False, block_size=len(content) + 1),
+        arrow_json.ParseOptions(
+            pa.schema(kind), unexpected_field_behavior="error" if is_wrapped else "ignore"
+        ),
+    )
+    if table.num_rows != rows.size:
+        raise ValueError("a line does not hold one value")
+    table.validate(full=True)  # an escape may be half of a surrogate pair
+    (batch,) = table.combine_chunks().to_batches()
+    ids, weights = (
+        column_at(batch, one) if one else None for one in (dialect.document_header, dialect.weight_header)
+    )
+    columns = Columns([column_at(batch, path) for path in paths], ids, weights)
+    first = columns.items[0]
+    scalars = [ids, *columns.items] if dialect.has_texts else [ids]
+    if any(one is not None and pa.types.is_list(one.type) for one in scalars):
+        raise ValueError("an id or a text is a list")
+    if not (dialect.has_texts or dialect.groups_rows or pa.types.is_list(first.type)):
+        raise ValueError("the items are no lists")
+    if first.null_count:  # Arrow does not tell a null from a field that is missing
+        is_null = are_missing(first)
+        _by_python(rows.take(is_null), offsets[is_null], dialect)
+    return columns
 
 
-def cells_of(line: bytes, dialect: Dialect) -> LineValues:
-    """Read one line with Python's parser. Raises ValueError with the cause and the remedy."""
-    value = load(line)
-    if dialect.groups_rows:
-        return _row(value, dialect)
+def _type_of(values: list[Any], number_types: Mapping[str, pa.DataType]) -> pa.DataType:
+    """The type that holds these paths of the values. A path maps to its type if it leads to numbers."""
+    values = [value for value in values if value is not None]
+    if values and all(isinstance(value, list) for value in values):
+        element = _type_of([element for value in values for element in value], number_types)
+        if pa.types.is_list(element):
+            raise ValueError("a list holds lists")
+        return pa.list_(element)
+    if "" in number_types:
+        return number_types[""] if any(isinstance(value, Number) for value in values) else pa.string()
+    records = [value for value in values if isinstance(value, dict)]
+    below: dict[str, dict[str, pa.DataType]] = {}
+    for path, kind in number_types.items():
+        is_key = any(path in record for record in records)
+        key, _, rest = (path, "", "") if is_key else path.partition(".")
+        if not any(key in record for record in records):
+            raise ValueError(f"the type of {key} is unknown")
+        below.setdefault(key, {})[rest] = kind
+    return pa.struct({key: _type_of([one.get(key) for one in records], rest) for key, rest in below.items()})
+
+
+def _by_python(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
+    cells = []
+    problems = {}
+    for place, line in enumerate(rows.to_list()):
+        try:
+            cells.append(_cells_of(load(line), dialect))
+        except ValueError as error:
+            problems[place] = str(error)
+    if problems:
+        raise BadRows(offsets[list(problems)], next(iter(problems.values())))
+    ids, items, weights = ([row[role] for row in cells] for role in range(3))
     if dialect.has_texts:
-        return _text(value, dialect)
-    if dialect.field is not None:
-        if not isinstance(value, dict) or dialect.field not in value:
-            raise ValueError(
-                f'this is not an object with the field "{dialect.field}". Check --columns, or mend it.'
-            )
-        value = [] if value[dialect.field] is None else value[dialect.field]
-    if isinstance(value, dict) and dialect.has_weights:
-        return LineValues(
-            _names(list(value)), [], [_weight(weight) for item, weight in value.items() if item]
-        )
-    if not isinstance(value, list):
-        raise ValueError("the items are not a JSON array. Write one, or name its field with --columns.")
-    items = _names(value)
-    return LineValues(items, [], [b"1"] * len(items) if dialect.has_weights else [])
+        arrays = [
+            _strings([parts[at] for parts in items]) for at in range(1 + len(dialect.more_text_columns))
+        ]
+    else:
+        arrays = [_lists(items)]
+    has_ids = dialect.groups_rows or dialect.has_ids
+    return Columns(
+        arrays,
+        _strings([one for (one,) in ids]) if has_ids else None,
+        _lists(weights) if dialect.has_weights else None,
+    )
 
 
-def _row(value: object, dialect: Dialect) -> LineValues:
-    def cell(name: str | None, place: int) -> object:
-        if isinstance(value, dict) and name is not None:
-            return value.get(name)
-        if isinstance(value, list) and name is None and len(value) == dialect.width:
+def _strings(names: list[bytes]) -> ArrowArray:
+    return as_strings(Names.of(names))
+
+
+def _lists(lists: list[list[bytes]]) -> ArrowArray:
+    bounds = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+    elements = _strings([name for names in lists for name in names])
+    kind = pa.large_list(elements.type)
+    return pa.Array.from_buffers(kind, len(lists), [None, pa.py_buffer(bounds)], children=[elements])
+
+
+def _cells_of(value: object, dialect: Dialect) -> tuple[list[bytes], list[bytes], list[bytes]]:
+    """A line's id, its items or the parts of its text, and its weights. Raises ValueError with the remedy."""
+
+    def cell(name: str | None, place: int, is_needed: bool = False) -> object:
+        if dialect.width:
+            if not isinstance(value, list) or len(value) != dialect.width:
+                raise ValueError(f"this is not an array of {dialect.width} values, as the first rows are.")
             return value[place]
-        shape = f"an array of {dialect.width} values" if name is None else "an object"
-        raise ValueError(f"this is not {shape}, as the first rows are. Mend it.")
+        found = value if name is None else value_at(value, name)
+        if found is MISSING and (is_needed or not isinstance(value, dict)):
+            raise ValueError(f'this is not an object with the field "{name}". Check its name, or mend it.')
+        return None if found is MISSING else found
 
-    item = cell(dialect.item_header, dialect.item_column)
-    ids = _names([cell(dialect.document_header, dialect.document_column)])
-    if isinstance(value, dict) and dialect.item_header not in value and not ids:
-        raise ValueError("the object has neither of the fields that --columns names. Mend it.")
-    items = _names(item if isinstance(item, list) else [item])
-    if items and not ids:
-        raise ValueError(NO_DOCUMENT)
-    weights = [_weight(cell(dialect.weight_header, dialect.weight_column))] if dialect.has_weights else []
-    return LineValues(items, ids * len(items), weights * len(items))
+    has_id = dialect.groups_rows or dialect.has_ids
+    ids = _names([cell(dialect.document_header, dialect.document_column) if has_id else None])
+    name = dialect.item_header if dialect.field is None else dialect.field
+    items = cell(name, dialect.item_column, is_needed=not (dialect.groups_rows and ids[0]))
+    if dialect.has_texts:
+        more = dialect.more_texts or [None] * len(dialect.more_text_columns)
+        return ids, list(map(_text, [items, *map(cell, more, dialect.more_text_columns)])), []
+    weights: object = "1"
+    if dialect.has_weights and (dialect.weight_header or dialect.width):
+        weights = cell(dialect.weight_header, dialect.weight_column)
+    elif dialect.has_weights and isinstance(items, dict):
+        items, weights = list(items), list(items.values())
+    if not isinstance(items, list):
+        if items is not None and not dialect.groups_rows:
+            raise ValueError("the items are not a JSON array. Write one, or name its field with --columns.")
+        items = [] if items is None else [items]
+    if not dialect.has_weights:
+        return ids, _names(items), []
+    return (
+        ids,
+        _names(items),
+        list(map(_weight, weights if isinstance(weights, list) else [weights] * len(items))),
+    )
 
 
-def _text(value: object, dialect: Dialect) -> LineValues:
-    if not isinstance(value, dict) or dialect.item_header not in value:
-        raise ValueError(
-            f'this is not an object with the field "{dialect.item_header}". Check its name, or mend the line.'
-        )
-    text = "" if value[dialect.item_header] is None else value[dialect.item_header]
-    if not isinstance(text, str):
-        raise ValueError(f'the field "{dialect.item_header}" is not a string. Name another, or mend it.')
-    ids = _names([value.get(dialect.document_header)]) if dialect.has_ids else []
-    if dialect.has_ids and text and not ids:
-        raise ValueError(NO_ID)
-    # A post that was cut short may end in half an emoji.
-    return LineValues([text.encode(errors="replace")], ids or [b""], [])
-
-
-def _names(values: list[object]) -> list[bytes]:
+def _names(values: list[Any]) -> list[bytes]:
     try:
-        return [str.encode(value) for value in values if value is not None and value != ""]  # type: ignore[arg-type]
+        return [b"" if value is None else str.encode(value) for value in values]
     except (TypeError, UnicodeEncodeError):
         raise ValueError("an item is neither a number nor a string of valid Unicode. Mend it.") from None
+
+
+def _text(value: object) -> bytes:
+    if value is None or isinstance(value, float):  # Python writes NaN for pandas' missing values
+        return b""
+    if not isinstance(value, str):
+        raise ValueError("the text is not a string. Name its field with --columns, or mend it.")
+    return value.encode(errors="replace")  # a post that was cut short may end in half an emoji
 
 
 def _weight(value: object) -> bytes:
@@ -137,140 +196,3 @@ def _weight(value: object) -> bytes:
     if value is None:
         return b""
     return (value if isinstance(value, str) else json.dumps(value)).encode(errors="replace")
-
-
-class FieldValues(NamedTuple):
-    rows: Rows
-    unsure: Flags  # the lines that are left to `cells_of`, and have no items here
-
-
-def split_field(lines: Lines, line_starts: Int64s, field: str | None, is_scalar: bool) -> FieldValues:
-    """The values under `field`, or with None those of lines that are arrays."""
-    key = b"" if field is None else json.dumps(field, ensure_ascii=False).encode(errors="replace")
-    spans = Names(lines.text, *np.empty((2, len(lines.text) // 2), np.int32))
-    ends = np.empty(len(lines.offsets), np.int32)
-    unsure = np.empty(len(lines.offsets), np.bool_)
-    count = _split_json(spans, line_starts, np.frombuffer(key, np.uint8), is_scalar, ends, unsure)
-    return FieldValues(Rows(spans.take(slice(count)), ends), unsure)
-
-
-@helper
-def _skip_blanks(text: Bytes, place: int) -> int:
-    while text[place] == SPACE or text[place] == TAB:
-        place += 1
-    return place
-
-
-@helper
-def _skip_digits(text: Bytes, place: int) -> int:
-    while _ZERO <= text[place] <= _NINE:
-        place += 1
-    return place
-
-
-@helper
-def _scalar_end(text: Bytes, place: int) -> int:
-    """The place after a string without escapes, or after a number without an exponent."""
-    if text[place] == _QUOTE:
-        place += 1
-        while (text[place] != _QUOTE) & (text[place] != _BACKSLASH) & (text[place] >= SPACE):
-            place += 1
-        return place + 1 if text[place] == _QUOTE else _UNSURE
-    start = place + int(text[place] == _MINUS)
-    place = _skip_digits(text, start)
-    if place == start or (place > start + 1 and text[start] == _ZERO):
-        return _UNSURE
-    if text[place] == _POINT and _ZERO <= text[place + 1] <= _NINE:
-        return _skip_digits(text, place + 1)
-    return place
-
-
-@helper
-def _read_scalar(items: Names, start: int, count: int) -> tuple[int, int]:
-    """Append the scalar at `start`, unless it is empty. Returns the place after it, and the new count."""
-    end = _scalar_end(items.text, start)
-    if end == _UNSURE:
-        return _UNSURE, count
-    quotes = int(items.text[start] == _QUOTE)
-    items.starts[count], items.ends[count] = start + quotes, end - quotes
-    return end, count + int(end - start > 2 * quotes)
-
-
-@helper
-def _read_array(items: Names, place: int, count: int) -> tuple[int, int]:
-    """Append the scalars of the array at `place`. Returns the place after it, and the new count."""
-    text = items.text
-    if text[place] != _OPEN_ARRAY:
-        return _UNSURE, count
-    if text[place + 1] == _CLOSE_ARRAY:
-        return place + 2, count
-    while True:
-        end, count = _read_scalar(items, _skip_blanks(text, place + 1), count)
-        if end == _UNSURE:
-            return _UNSURE, count
-        place = _skip_blanks(text, end)
-        if text[place] != _COMMA:
-            return (place + 1 if text[place] == _CLOSE_ARRAY else _UNSURE), count
-
-
-@helper
-def _is_field(text: Bytes, start: int, end: int, field: Bytes) -> bool:
-    matched = 0
-    while matched < min(len(field), end - start) and text[start + matched] == field[matched]:
-        matched += 1
-    return matched == len(field) == end - start
-
-
-@helper
-def _read_object(items: Names, place: int, count: int, field: Bytes, is_scalar: bool) -> tuple[int, int]:
-    """As `_read_array`, for the value under `field` in an object whose other values are scalars."""
-    text = items.text
-    found = 0  # how often the field has come
-    if text[place] != _OPEN_OBJECT:
-        return _UNSURE, count
-    while True:
-        start = _skip_blanks(text, place + 1)
-        end = _scalar_end(text, start)
-        if end == _UNSURE or text[start] != _QUOTE or text[end] != _COLON:
-            return _UNSURE, count
-        place = _skip_blanks(text, end + 1)
-        if _is_field(text, start, end, field):
-            before = count
-            if is_scalar:
-                place, count = _read_scalar(items, place, count)
-            else:
-                place, count = _read_array(items, place, count)
-            if not is_scalar or count > before:
-                found += 1
-        else:
-            place = _scalar_end(text, place)
-        if place == _UNSURE:
-            return _UNSURE, count
-        place = _skip_blanks(text, place)
-        if text[place] != _COMMA:
-            return (place + 1 if text[place] == _CLOSE_OBJECT and found == 1 else _UNSURE), count
-
-
-@kernel
-def _split_json(
-    items: Names, line_starts: Int64s, field: Bytes, is_scalar: bool, line_ends: Int32s, unsure: Flags
-) -> int:
-    """Fill the spans of `items`, and count them up to the end of each line. Returns their number.
-
-    `field` is a key with its quotes, or empty where each line is an array. Its value is an array,
-    or with `is_scalar` one name.
-    """
-    count = 0
-    for line in range(len(line_ends)):
-        place = _skip_blanks(items.text, line_starts[line])
-        line_break = line_starts[line + 1] - 1
-        total = count
-        if place < line_break and len(field):
-            place, total = _read_object(items, place, count, field, is_scalar)
-        elif place < line_break:
-            place, total = _read_array(items, place, count)
-        unsure[line] = place == _UNSURE or _skip_blanks(items.text, place) != line_break
-        if not unsure[line]:
-            count = total
-        line_ends[line] = count
-    return count

@@ -1,41 +1,86 @@
 """The `jsonl` format: a document a line, as an array or an object, or else a table's row a line."""
 
 import contextlib
-import dataclasses
+import json
+import re
 import shlex
-
-import numpy as np
+from collections.abc import Iterator
+from typing import Any
 
 from mr_disco.errors import InputError
-from mr_disco.native.arrays import Flags, Int32s
-from mr_disco.primitives.names import Names
 from mr_disco.read.detect.chosen_columns import (
     columns_needed,
-    comparable,
     likely_columns,
-    table_places,
-    text_places,
+    place_of,
+    wanted_columns,
+    with_columns,
 )
-from mr_disco.read.detect.preview import Preview, is_column_name, is_number
+from mr_disco.read.detect.first_row import header_unclear, is_header
+from mr_disco.read.detect.preview import Preview
 from mr_disco.read.dialect import Dialect, ReadingOptions
-from mr_disco.read.formats import TextFormat, Warn
-from mr_disco.read.numbers import weights_in
+from mr_disco.read.formats import TextFormat
+from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
+from mr_disco.read.numbers import refuse_vectors
 from mr_disco.read.rows import Rows
+from mr_disco.read.text.cells import trimmed_lines
 from mr_disco.read.text.json_array import as_lines, is_one_array
-from mr_disco.read.text.json_values import LineValues, cells_of, load, split_field
-from mr_disco.read.text.lines import BadRows, Lines
+from mr_disco.read.text.lines import Lines
 
+MISSING = object()
 # So many arrays of one length suggest the rows of a table.
 _EVEN_ARRAYS = 20
-# The layout is told from so many lines.
-_FIRST_VALUES = 50
-# An error lists at most so many fields.
 _SHOWN_FIELDS = 30
-# From so many fields on, they may be items even if most are named like columns.
-_MANY_FIELDS = 20
-# The share of values that must be numbers to pass for weights. It is higher if all objects have the same
-# fields, as the rows of a table do.
-_LEAST_NUMBER_SHARE, _LEAST_NUMBER_SHARE_IN_ONE_LAYOUT = 0.5, 0.9
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+# How the layouts of pandas' to_json start that make a whole table one object.
+_WHOLE_TABLE = re.compile(
+    r'\{\s*("[^"]*"\s*:\s*\{\s*"0"\s*:|"0"\s*:\s*\{|"columns"\s*:\s*\[|"schema"\s*:\s*\{)'
+)
+_AS_RECORDS = 'Write an object for each row, as pandas\' to_json does with orient="records".'
+
+
+class Number(str):
+    """A JSON number as it was typed, so that 7 and 7.0 stay two items and long ids stay whole."""
+
+
+_decode = json.JSONDecoder(parse_int=Number, parse_float=Number).decode
+
+
+def load(line: bytes) -> Any:
+    """One line's value. Raises ValueError with the cause and the remedy."""
+    most_commas = 2 * MAX_DOCUMENT_ITEMS  # as items may stand beside their weights
+    if len(line) > most_commas and line.count(b",") > most_commas:
+        bare = _STRING.sub(b"", line) if line.count(b'"') < 8 * MAX_DOCUMENT_ITEMS else line
+        if bare.count(b",") > most_commas:
+            raise ValueError(f"the line has more than {MAX_DOCUMENT_ITEMS:,} items. Shorten the document.")
+    try:
+        return _decode(line.decode())
+    except RecursionError:
+        raise ValueError("the JSON is nested too deeply. Keep only the array of items.") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"this is not one JSON value ({error.msg}, at character {error.colno}). "
+            "Put each document on one line, as jq -c does, or make the whole file one array of them."
+        ) from None
+
+
+def value_at(value: object, path: str) -> object:
+    """The field of that very name, or else the nested field a.b. `MISSING` if there is neither."""
+    if not isinstance(value, dict):
+        return MISSING
+    key, _, rest = (path, "", "") if path in value else path.partition(".")
+    inner = value.get(key, MISSING)
+    if not rest or inner is None:
+        return inner
+    if isinstance(inner, list):
+        return [None if (found := value_at(one, rest)) is MISSING else found for one in inner]
+    return value_at(inner, rest)
+
+
+def _nested_paths(value: object, prefix: str, depth: int = 10) -> Iterator[str]:
+    for record in (value[:_EVEN_ARRAYS] if isinstance(value, list) else [value]) if depth else []:
+        for key, inner in record.items() if isinstance(record, dict) else []:
+            yield f"{prefix}.{key}"
+            yield from _nested_paths(inner, f"{prefix}.{key}", depth - 1)
 
 
 def _recognises(preview: Preview) -> bool:
@@ -52,208 +97,142 @@ def _recognises(preview: Preview) -> bool:
     return False
 
 
-def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
-    values, problems = _first_values(preview)
+def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
+    values = []
+    for line in preview.filled:
+        with contextlib.suppress(ValueError):  # a task reports it, with its place
+            values.append(load(line.encode()))
+    if len(values) <= 1 or preview.filled[0] == "{":
+        _refuse_whole_table(preview, values, options)
     objects = [value for value in values if isinstance(value, dict)]
-    fields = list(dict.fromkeys(key for value in objects for key in value))
-    if options.reads_texts:
-        return _texts_dialect(preview, fields, options.text_columns)
-    widths = [len(value) for value in values if isinstance(value, list)]
-    names_several_columns = len(options.column_names) > 1 and options.columns not in fields
-    if names_several_columns and values:
-        lacks_named_fields = not objects and not all(map(str.isdecimal, options.column_names))
-        if problems and lacks_named_fields:
-            raise InputError(f"{preview.name}, {problems[0]}")
-        width = len(fields) if objects else max(widths, key=widths.count, default=0)
-        return _table_dialect(preview, fields, width, options.column_names)
-    if options.columns is not None:
-        alike = [field for field in fields if comparable(field) == comparable(options.columns)]
-        field = alike[0] if len(alike) == 1 else options.columns
-        return _field_dialect(preview, objects, field, options.weighted)
+    arrays = [value for value in values if isinstance(value, list)]
     if objects:
-        return _objects_dialect(preview, objects, fields, options.weighted, warn)
-    if len(widths) >= _EVEN_ARRAYS and set(widths) in ({2}, {3}):
-        warn(
-            f"every array in {preview.name} has {widths[0]} items, so they may be the rows of a table. "
-            "If they are, add --columns 1,2."
+        return _of_objects(preview.name, objects, options)
+    if not preview.filled[0].startswith("[") and not all(map(str.isdecimal, options.text_columns)):
+        arrays = []  # names need a header, which would be the first line
+    if arrays and (options.reads_texts or len(options.column_names) > 1):
+        return _of_arrays_as_rows(preview, arrays, options)
+    if (
+        options.text_columns and not arrays and len(values) < len(preview.filled)
+    ):  # the first line is longer than the preview, or is no JSON
+        names = wanted_columns([], options)
+        return _of_objects(preview.name, [dict.fromkeys(names, "")], options)
+    if options.text_columns and not (options.has_two_sides and not arrays):
+        raise InputError(
+            f"{preview.name} holds no JSON objects with the fields of --columns. Leave that out."
         )
+    if not options.input_format and not options.reads_texts:
+        names = [cell for cells in arrays for cell in cells if isinstance(cell, str)]
+        refuse_vectors(preview.name, names, "--input-format jsonl")
+        if len(arrays) >= _EVEN_ARRAYS and set(map(len, arrays)) in ({2}, {3}):
+            raise InputError(
+                f"every array in {preview.name} has {len(arrays[0])} values. If they are the rows of a "
+                "table, add --columns 1,2 (or, if each is a whole document, --input-format jsonl)."
+            )
     return Dialect("jsonl")
 
 
-def _first_values(preview: Preview) -> tuple[list[object], list[str]]:
-    """The values of the first lines, and the problems of those that hold none."""
-    values, problems = [], []
-    filled = [(number, line.strip()) for number, line in enumerate(preview.lines, 1) if line.strip()]
-    for number, line in filled[:_FIRST_VALUES]:
-        try:
-            values.append(load(line.encode()))
-        except ValueError as error:  # a task reports it, with its place
-            problems.append(f"line {number}: {error}")
-    return values, problems
+def _refuse_whole_table(preview: Preview, values: list[Any], options: ReadingOptions) -> None:
+    """Stop at a file that is one object with a column, or with all the rows, in each field."""
+    fields = list(values[0].values()) if values and isinstance(values[0], dict) else []
+    kinds = (dict, list) if options.reads_texts or len(options.column_names) > 2 else dict
+    has_columns = len(fields) > 1 and all(isinstance(field, kinds) for field in fields)
+    if _WHOLE_TABLE.match("".join(preview.filled[:3])) or (
+        has_columns and "." not in (options.columns or "")
+    ):
+        raise InputError(f"{preview.name} is one JSON object that holds a whole table. {_AS_RECORDS}")
 
 
-def _texts_dialect(preview: Preview, fields: list[str], wanted: list[str]) -> Dialect:
-    """Return the dialect for objects that hold texts.
-
-    A first text may be longer than the preview, which then shows no fields.
-    """
-    if not wanted:
-        raise columns_needed(preview.name, fields)
-    if fields:
-        wanted = [fields[place] for place in text_places(preview.name, fields, len(fields), wanted)]
-    has_ids = len(wanted) > 1
-    return Dialect("jsonl", item_header=wanted[-1], document_header=wanted[0] if has_ids else None)
-
-
-def _field_dialect(preview: Preview, objects: list[dict[str, object]], field: str, weighted: bool) -> Dialect:
-    has_mappings = any(isinstance(value.get(field), dict) for value in objects)
-    if has_mappings and not weighted:
-        raise InputError(f"{preview.name} has an object in {field}. If it holds weights, add --weighted.")
-    return Dialect("jsonl", field=field, has_weights=has_mappings)
+def _of_arrays_as_rows(preview: Preview, arrays: list[list[Any]], options: ReadingOptions) -> Dialect:
+    if not options.text_columns:
+        raise columns_needed(preview.name, [])
+    first, *below = ([cell if isinstance(cell, str) else "" for cell in cells] for cells in arrays)
+    has_names = not all(map(str.isdecimal, wanted_columns([], options)))
+    has_header = (has_names or is_header(first, below)) if options.header is None else options.header
+    if has_header is None:
+        raise header_unclear(preview.name, first)
+    widths = list(map(len, arrays))
+    skipped = preview.comment_lines + 1 if has_header else 0
+    dialect = Dialect("jsonl", "", skipped, preview.offsets[skipped], max(widths, key=widths.count))
+    return with_columns(dialect, preview.name, first if has_header else [], dialect.width, options)
 
 
-def _table_dialect(preview: Preview, fields: list[str], width: int, wanted: list[str]) -> Dialect:
-    """Return the dialect for a table's row a line.
+def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingOptions) -> Dialect:
+    fields = list(dict.fromkeys(key for record in objects for key in record))
+    nested = (path for one in objects for key, value in one.items() for path in _nested_paths(value, key))
+    paths = list(dict.fromkeys([*fields, *nested]))
 
-    Objects are read by their fields' names, and arrays by place.
-    """
-    document, item, *weight = table_places(preview.name, fields, width, wanted)
-    dialect = Dialect(
-        "jsonl",
-        width=width,
-        groups_rows=True,
-        document_column=document,
-        item_column=item,
-        document_header=fields[document] if fields else None,
-        item_header=fields[item] if fields else None,
-    )
-    if not weight:
-        return dialect
-    name = fields[weight[0]] if fields else None
-    return dataclasses.replace(dialect, has_weights=True, weight_column=weight[0], weight_header=name)
+    def holds(kind: type, path: str) -> bool:
+        return any(isinstance(value_at(record, path), kind) for record in objects)
 
-
-def _objects_dialect(
-    preview: Preview, objects: list[dict[str, object]], fields: list[str], weighted: bool, warn: Warn
-) -> Dialect:
-    """Guess which field holds the items, where --columns names none."""
-    arrays = _fields_holding(list, objects, fields)
-    mappings = _fields_holding(dict, objects, fields)
-    if len(arrays) == 1:
-        return Dialect("jsonl", field=arrays[0])
-    has_only_one_mapping = len(mappings) == 1 and not arrays
-    if weighted and has_only_one_mapping:
-        return Dialect("jsonl", field=mappings[0], has_weights=True)
-    are_weights = _map_items_to_weights(objects, fields)
-    are_flat_weights = are_weights and not arrays and not mappings
-    if weighted and are_flat_weights:
-        if _have_one_layout(objects, fields) and len(objects) > 1:
-            warn(
-                f"every object in {preview.name} has the same fields, which count as its items. "
-                "If they are the columns of a table, name them with --columns."
-            )
-        return Dialect("jsonl", has_weights=True)
-    advice = _advice(fields, arrays, mappings, are_weights, weighted)
-    raise InputError(
-        f"{preview.name} holds JSON objects with the fields {', '.join(fields[:_SHOWN_FIELDS])}. {advice}"
-    )
-
-
-def _fields_holding(kind: type, objects: list[dict[str, object]], fields: list[str]) -> list[str]:
-    return [field for field in fields if any(isinstance(value.get(field), kind) for value in objects)]
-
-
-def _have_one_layout(objects: list[dict[str, object]], fields: list[str]) -> bool:
-    return all(len(value) == len(fields) for value in objects)
-
-
-def _map_items_to_weights(objects: list[dict[str, object]], fields: list[str]) -> bool:
-    """Whether the objects are like {"tea": 2, "jam": 1}, and not like {"user": 7, "item": 12}."""
-    if 2 * sum(map(is_column_name, fields)) > len(fields) and len(fields) < _MANY_FIELDS:
-        return False
-    are_numbers = [isinstance(cell, str) and is_number(cell) for value in objects for cell in value.values()]
-    has_one_layout = _have_one_layout(objects, fields)
-    least_share = _LEAST_NUMBER_SHARE_IN_ONE_LAYOUT if has_one_layout else _LEAST_NUMBER_SHARE
-    return sum(are_numbers) >= least_share * len(are_numbers)
-
-
-def _advice(
-    fields: list[str], arrays: list[str], mappings: list[str], are_weights: bool, weighted: bool
-) -> str:
-    if arrays:
-        return f"Name the one with the array of items: --columns {shlex.quote(arrays[0])}"
-    if len(mappings) > 1:
-        return (
-            'Write an object for each row, as pandas does with orient="records". Or, if a field holds items '
-            f"and their weights, name it: --weighted --columns {shlex.quote(mappings[0])}"
+    if options.reads_texts and not options.text_columns:
+        raise columns_needed(file_name, paths)
+    wanted = [options.columns] if options.columns in paths else options.column_names
+    if len(wanted) > 1 or options.reads_texts:
+        dialect = with_columns(Dialect("jsonl"), file_name, paths, len(paths), options)
+        if options.reads_texts or len(wanted) > 2 or not holds(list, dialect.document_header or ""):
+            return dialect
+        return Dialect(
+            "jsonl", field=dialect.document_header, weight_header=dialect.item_header, has_weights=True
         )
-    if mappings:
-        return f"If {mappings[0]} holds items and their weights, add --weighted."
-    columns = likely_columns(fields, len(fields), has_row_numbers=False, weighted=weighted)
-    advice = f"If each is a row of a table, say which hold the document and the item: --columns {columns}"
-    if are_weights:
-        advice += " (or, if each is a document's items with their weights, add --weighted)."
-    return advice
+    lists, mappings = ([field for field in fields if holds(kind, field)] for kind in (list, dict))
+    candidates = lists or (mappings if options.weighted else [])
+    if not wanted and len(candidates) != 1:
+        return _of_flat_weights(file_name, objects, fields, lists or mappings, options)
+    field = paths[place_of(file_name, paths, len(paths), wanted[0])] if wanted else candidates[0]
+    if holds(dict, field) and not options.weighted:
+        raise InputError(f"{file_name} has an object in {field}. If it holds weights, add --weighted.")
+    if not options.input_format and holds(list, field):
+        found = (value_at(record, field) for record in objects)
+        names = [
+            one for cells in found if isinstance(cells, list) for one in cells if isinstance(one, Number)
+        ]
+        refuse_vectors(file_name, list(map(str, names)), "--input-format jsonl")
+    return Dialect("jsonl", field=field, has_weights=holds(dict, field))
+
+
+def _of_flat_weights(
+    file_name: str,
+    objects: list[dict[str, Any]],
+    fields: list[str],
+    nested: list[str],
+    options: ReadingOptions,
+) -> Dialect:
+    """Objects such as {"tea": 2, "jam": 1} are documents with --weighted, unless all have the same fields."""
+    has_one_layout = all(len(record) == len(fields) for record in objects)
+    if options.weighted and not nested and (options.input_format or not has_one_layout):
+        return Dialect("jsonl", has_weights=True)
+    if nested:
+        advice = (
+            f"Name the one with the items, as in --columns {shlex.quote(nested[0])}. "
+            "If it maps items to weights, add --weighted."
+        )
+    else:
+        columns = likely_columns(fields, len(fields), has_row_numbers=False, weighted=options.weighted)
+        advice = (
+            f"If each is a row of a table, say which hold the document and the item: --columns {columns} "
+            "(or, if each is a document's items with their weights, add --weighted --input-format jsonl)."
+        )
+    shown = ", ".join(fields[:_SHOWN_FIELDS])
+    raise InputError(f"{file_name} holds JSON objects with the fields {shown}. {advice}")
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
-    """Parse the lines with the kernel, and those that it is unsure of with Python's parser."""
-    line_starts = lines.starts()
-    is_table = dialect.groups_rows or dialect.has_texts
-    has_ids = dialect.groups_rows or dialect.has_ids
-    fields = {"items": dialect.item_header if is_table else dialect.field}
-    if has_ids:
-        fields["ids"] = dialect.document_header
-    if dialect.has_weights:
-        fields["weights"] = dialect.weight_header
-    quick = {role: split_field(lines, line_starts, field, is_table) for role, field in fields.items()}
-    unsure = np.logical_or.reduce([column.unsure for column in quick.values()])
-    if len(fields) > 1 and None in fields.values():  # the kernel can find a column only by its name
-        unsure |= np.logical_or.reduce([column.rows.sizes > 0 for column in quick.values()])
-    slow = _parsed_slowly(lines, unsure, dialect)
-    found = {
-        role: _filled_in(column.rows, unsure, [getattr(cells, role) for cells in slow])
-        for role, column in quick.items()
-    }
-    rows = found["items"]
-    if has_ids:
-        rows = rows._replace(ids=found["ids"].items)
-    if dialect.has_weights:
-        offsets = np.repeat(lines.offsets, rows.sizes)
-        rows = rows._replace(weights=weights_in(found["weights"].items, offsets, dialect))
-    return rows
+    from mr_disco.read.tables.columns import rows_of
+    from mr_disco.read.text.json_values import json_columns
 
-
-def _parsed_slowly(lines: Lines, chosen: Flags, dialect: Dialect) -> list[LineValues]:
-    texts = lines.split() if chosen.any() else []
-    parsed = []
-    problems = {}
-    for line in np.flatnonzero(chosen).tolist():
-        try:
-            parsed.append(cells_of(texts[line], dialect))
-        except ValueError as error:
-            problems[line] = str(error)
-    if problems:
-        raise BadRows(lines.offsets[list(problems)], next(iter(problems.values())))
-    return parsed
-
-
-def _filled_in(rows: Rows, gaps: Flags, fillings: list[list[bytes]]) -> Rows:
-    """`rows`, with `fillings` in the place of the lines under `gaps`."""
-    if not fillings:
-        return rows
-    rows = rows.keeping(np.repeat(~gaps, rows.sizes))
-    extra = Names.of(name for filling in fillings for name in filling)
-    sizes: Int32s = np.zeros_like(rows.ends)
-    sizes[gaps] = [len(filling) for filling in fillings]
-    places = np.repeat(rows.ends, sizes)
-    shift = len(rows.items.text)
-    starts = np.insert(rows.items.starts, places, extra.starts + shift)
-    ends = np.insert(rows.items.ends, places, extra.ends + shift)
-    items = Names(np.concatenate([rows.items.text, extra.text]), starts, ends)
-    return Rows(items, rows.ends + np.cumsum(sizes, dtype=np.int32))
+    spans = trimmed_lines(lines)
+    is_row = spans.lengths > 0
+    offsets = lines.offsets[is_row]
+    return rows_of(json_columns(spans.take(is_row), offsets, dialect), offsets, dialect).spread_over(is_row)
 
 
 FORMAT = TextFormat(
-    parse=_parse, detect=_detect, recognises=_recognises, unwrap=as_lines, takes=("--columns",), composes=True
+    parse=_parse,
+    detect=_detect,
+    recognises=_recognises,
+    unwrap=as_lines,
+    takes=("--columns", "--header"),
+    composes=True,
+    uses_arrow=True,
 )

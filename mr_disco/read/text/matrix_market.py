@@ -11,8 +11,8 @@ from mr_disco.primitives.names import Names
 from mr_disco.read.detect.preview import Preview
 from mr_disco.read.dialect import Dialect, ReadingOptions, Source
 from mr_disco.read.files import open_local
-from mr_disco.read.formats import TextFormat, Warn
-from mr_disco.read.numbers import IS_WHOLE, checked_weights, first_of, ignored_values, numbers_in, weights_in
+from mr_disco.read.formats import TextFormat
+from mr_disco.read.numbers import IS_WHOLE, checked_weights, first_of, numbers_in, weights_in
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.lines import BadLine, BadRows, Lines, read_lines
 from mr_disco.read.text.parsing import located
@@ -44,7 +44,7 @@ def _kind_of(preview: Preview) -> tuple[str, str]:
     return values, symmetry
 
 
-def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
+def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     values, symmetry = _kind_of(preview)
     data = [place for place, line in enumerate(preview.lines) if line.strip()[:1] not in ("", "%")]
     size = _SIZE_LINE.fullmatch(preview.lines[data[0]]) if data else None
@@ -58,9 +58,6 @@ def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
     if sorted(order[:2]) != ["1", "2"] or (len(order) > 2 and not names_values):
         raise InputError(f"{preview.name}: give --columns 1,2 if its rows are the documents, or else 2,1.")
     has_weights = (options.weighted or len(order) > 2) and values != "pattern"
-    shown = {cell for place in data[1:] for cell in preview.lines[place].split()[2:3]}
-    if not has_weights and not all(re.fullmatch(r"[01](\.0*)?(e[-+]?0+)?", cell, re.I) for cell in shown):
-        warn(ignored_values(preview.name))
     return Dialect(
         "matrix-market",
         skipped_lines=data[0] + 1,
@@ -120,7 +117,7 @@ def _interleaved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.column_stack([first, second]).ravel()
 
 
-def _check_entries(source: Source, scratch: Path, warn: Warn) -> Source:
+def _check_entries(source: Source, options: ReadingOptions, scratch: Path) -> Source:
     """Refuse a file with another number of entries than it states.
 
     Nothing else shows that a file was cut off at a line break.

@@ -5,24 +5,27 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mr_disco.read.dialect import BACKSLASH, DOUBLE, UNQUOTED, Dialect, Source
+from mr_disco.read.dialect import BACKSLASH, DOUBLE, UNQUOTED, Dialect, ReadingOptions, Source
 from mr_disco.read.escapes import ESCAPE, escape_spaces
 from mr_disco.read.files import InputFile, open_local, saved
-from mr_disco.read.formats import Warn
 from mr_disco.read.limits import MAX_LINE_BYTES
 from mr_disco.read.text.cells import OPEN_QUOTE, STAND_IN, cells_and_problems
 from mr_disco.read.text.lines import BLOCK_BYTES, BadLine, read_lines
-from mr_disco.read.text.parsing import located, place_in_words
+from mr_disco.read.text.parsing import located
 
 _REST_OF_CELL = {DOUBLE: rb'(?:[^"]++|"")*+', BACKSLASH: rb'(?:[^"\\]++|\\.?)*+'}
+_STRAY_QUOTE = (
+    "a quote opens here and makes one cell of {:,} lines that look like rows. "
+    f"Add --quoting {UNQUOTED} if it is part of the text, or --quoting {DOUBLE} if they are one cell."
+)
 
 
-def with_rows_on_one_line(source: Source, scratch: Path, warn: Warn) -> Source:
+def with_rows_on_one_line(source: Source, options: ReadingOptions, scratch: Path) -> Source:
     """Return a copy with each row on one line, or `source` itself if no quoted cell holds a line break."""
     try:
         if source.dialect.quoting == UNQUOTED or not (_has_quotes(source.file) and _has_open_quote(source)):
             return source
-        file = saved(source.file, _joined_rows(source, warn), scratch)
+        file = saved(source.file, _joined_rows(source, is_stated=options.quoting is not None), scratch)
     except BadLine as bad:
         raise located(source.file, bad) from None
     return Source(file, dataclasses.replace(source.dialect, escaped=True, data_start=0))
@@ -72,6 +75,8 @@ class _Quoting:
     def swallows_rows(self, lines: list[bytes]) -> bool:
         """Whether these lines, which quotes make one row, look like a row each."""
         first, *others = (line for line in lines if line.strip())
+        if self._width == 1:  # any line looks like a row of that table
+            return False
         if self._width:
             rows = sum(self._count_cells(line, first) == self._width for line in others)
             return self._count_cells(first, first) >= self._width and 2 * rows > len(others)
@@ -105,11 +110,14 @@ def _physical_lines(source: Source) -> Iterator[tuple[int, bytes]]:
                 was_cr = line.endswith(b"\r")
 
 
-def _joined_rows(source: Source, warn: Warn) -> Iterator[bytes]:
-    """Each row on its first line, with its line breaks escaped, and blank lines in place of the others."""
+def _joined_rows(source: Source, is_stated: bool) -> Iterator[bytes]:
+    """Each row on its first line, with its line breaks escaped, and blank lines in place of the others.
+
+    Unless --quoting `is_stated`, it stops if at least half of those rows seem to be made by stray quotes.
+    """
     quoting = _Quoting(source.dialect)
-    start = 0
-    has_warned = False
+    start = joined = swallowing = 0
+    first_doubt = None
     parts: list[bytes] = []
     for offset, line in _physical_lines(source):
         line = line.replace(bytes([ESCAPE]), escape_spaces(bytes([ESCAPE])))
@@ -121,16 +129,15 @@ def _joined_rows(source: Source, warn: Warn) -> Iterator[bytes]:
         is_open = quoting.ends_inside_quotes(b'"' + line if parts else line)
         parts.append(line)
         if not is_open:
-            if len(parts) > 1 and not has_warned and quoting.swallows_rows(parts):
-                has_warned = True
-                warn(
-                    f"{place_in_words(source.file, start)}: a quote opens here and makes one cell of "
-                    f"{len(parts):,} lines that look like rows. "
-                    f"If it is part of the text, add --quoting {UNQUOTED}."
-                )
+            joined += len(parts) > 1
+            if len(parts) > 1 and not is_stated and quoting.swallows_rows(parts):
+                swallowing += 1
+                first_doubt = first_doubt or BadLine(start, _STRAY_QUOTE.format(len(parts)))
             yield escape_spaces(b"\n").join(parts) + b"\n" * len(parts)
             parts = []
     yield _apart(parts)
+    if first_doubt and 2 * swallowing >= joined:
+        raise first_doubt
 
 
 def _apart(parts: list[bytes]) -> bytes:

@@ -1,4 +1,7 @@
-"""The `one-hot` format: a row for each document, a column for each item, and 0 or 1 in each cell."""
+"""The `one-hot` format: a row for each document, a column for each item, and 0 or 1 in each cell.
+
+Such a table may have thousands of columns, so its cells are read as one array, and not column by column.
+"""
 
 import re
 import unicodedata
@@ -7,95 +10,134 @@ from collections import Counter
 import numpy as np
 
 from mr_disco.errors import InputError
-from mr_disco.native.arrays import Float64s, Int64s
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.detect.chosen_columns import place_of
-from mr_disco.read.detect.delimited import delimiter_of
-from mr_disco.read.detect.flags import NO, YES, FlagTable
-from mr_disco.read.detect.preview import Preview, Table
+from mr_disco.read.detect.first_row import Head, commented_names, counts_up, head_at, is_number, names_ids
+from mr_disco.read.detect.preview import Preview, Table, table_of
 from mr_disco.read.dialect import Dialect, ReadingOptions
-from mr_disco.read.formats import TextFormat, Warn
+from mr_disco.read.formats import TextFormat
 from mr_disco.read.numbers import decimal_marks, first_of, numbers_in, weights_in
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.cells import fitting_rows, parse_cells
 from mr_disco.read.text.lines import BadRows, Lines
 from mr_disco.read.text.multiline import with_rows_on_one_line
 
+
+def _in_any_case(*words: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(case(word) for word in words for case in (str.lower, str.title, str.upper)))
+
+
+# How a cell says that its document lacks the item, or holds it. Weka writes ? and t.
+NO = ("", "0", "0.0", "0,0", "0.00", "?", *_in_any_case("false", "f", "no", "n"))
+YES = ("1", "1.0", "1,0", "1.00", *_in_any_case("true", "t", "yes", "y"))
+_FLAGS = frozenset(NO + YES)
 # What spreadsheets and pandas call the margins of a pivot table.
 _TOTAL = re.compile(r"(grand |sub)?totals?|sum|all", re.IGNORECASE)
+# So many whole numbers without a repeat are seldom weights, and fewer will do if they rise.
+_DISTINCT_IDS, _RISING_IDS = 10, 4
 
 
-def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
-    flags = FlagTable(Table(preview, delimiter_of(preview, options, " ")))
-    names = flags.header or [str(place + 1) for place in range(flags.width)]
-    if options.columns is None:
-        left_out = flags.id_columns
-        _warn_of_ids(flags, names, options.weighted, warn)
-    else:
-        left_out = [place_of(preview.name, flags.header, flags.width, name) for name in options.column_names]
-    items = [
-        "" if place in left_out else unicodedata.normalize("NFC", name) for place, name in enumerate(names)
-    ]
-    _check_items(flags, items, left_out)
-    if options.weighted:
-        _warn_of_totals(flags, items, left_out, warn)
-    delimiter = flags.table.delimiter
-    cells = (cell for cells in flags.rows for cell in cells)
-    return Dialect(
-        "one-hot",
-        delimiter,
-        flags.skipped_lines,
-        preview.offsets[flags.skipped_lines],
-        flags.width,
-        has_hash_names=flags.table.has_hash_names,
-        column_items=tuple(items),
-        has_weights=options.weighted,
-        decimal_marks=decimal_marks(cells, delimiter) if options.weighted else ".",
-    )
+def _is_value(cell: str) -> bool:
+    return cell in _FLAGS or is_number(cell)
 
 
-def _warn_of_ids(flags: FlagTable, names: list[str], weighted: bool, warn: Warn) -> None:
-    file_name = flags.table.preview.name
-    left_out = flags.id_columns
-    if weighted:
-        for place in flags.doubtful_columns:
-            warn(
-                f"{file_name}: the column {names[place]} counts as an item, but may hold ids. "
-                f"If it does, leave it out with --columns {_numbers([*left_out, place])}."
-            )
-    ids = flags.column(left_out[0]) if left_out else []
-    if len(ids) > len(set(ids)):
-        warn(f"{file_name} repeats an id in column {left_out[0] + 1}, but each row is a document of its own.")
+def _head(table: Table, stated: bool | None) -> Head:
+    """The header is the first row below any titles, if it holds a word or numbers that name the columns."""
+    is_title = [row.filled_width == 1 and not _is_value(row.cells[0]) for row in table.rows]
+    if stated is False or all(is_title):
+        return head_at(table, None)
+    first, *others = names = table.rows[place := is_title.index(False)].cells
+    is_labelled = (not first or names_ids(first)) and len(set(others) - {""}) == len(others)
+    are_numbers_names = (is_labelled and not _FLAGS.issuperset(others)) or (others[1:] and counts_up(names))
+    return head_at(table, place if stated or are_numbers_names or not all(map(_is_value, others)) else None)
 
 
-def _check_items(flags: FlagTable, items: list[str], left_out: list[int]) -> None:
-    file_name = flags.table.preview.name
-    for place, item in enumerate(items):
-        if not item and place not in left_out and any(flags.column(place)):
-            raise InputError(
-                f"{file_name}: column {place + 1} has no name. "
-                f"Name it, or leave it out with --columns {place + 1}."
-            )
-    if twice := [item for item, columns in Counter(items).items() if item and columns > 1]:
-        raise InputError(f"{file_name} has more than one column {twice[0]}. Give each its own name.")
-
-
-def _warn_of_totals(flags: FlagTable, items: list[str], left_out: list[int], warn: Warn) -> None:
-    file_name = flags.table.preview.name
-    ids = flags.column(left_out[0]) if left_out else []
-    if total := next(filter(_TOTAL.fullmatch, ids), None):
-        warn(f"{file_name}: the row {total} counts as a document. If it holds sums, remove it.")
-    if _TOTAL.fullmatch(items[-1]):
-        warn(
-            f"{file_name}: the column {items[-1]} counts as an item. If it holds sums, leave it out with "
-            f"--columns {_numbers([*left_out, len(items) - 1])}."
+def refuse_flags(table: Table, otherwise: str) -> None:
+    """Stop at a table of which most columns hold nothing but flags."""
+    if all(_FLAGS.isdisjoint(filter(None, row.cells)) for row in table.rows):
+        return
+    head = _head(table, None)
+    rows = [cells for cells in head.rows if len(cells) == (len(head.names) or table.width)]
+    columns = [cells for column in zip(*rows, strict=True) if (cells := set(column) - {""})]
+    flags = sum(cells <= _FLAGS for cells in columns)
+    is_telling = len(rows) > 1 and flags > 1 if head.names else len(rows) > 2 and flags > 2
+    if is_telling and len(rows) >= 0.9 * len(head.rows) and flags > 0.75 * (len(columns) - 1):
+        raise InputError(
+            f"{table.preview.name} looks like a table with a column of flags for each item. "
+            f"Add --input-format one-hot (or, if its cells are themselves the items, {otherwise})."
         )
 
 
-def _numbers(places: list[int]) -> str:
-    """Return the places as --columns takes them: numbers from 1, with commas between."""
-    return ",".join(str(place + 1) for place in sorted(places))
+def holds_ids(name: str, cells: list[str], is_first: bool, weighted: bool) -> bool | None:
+    """Whether a column of a one-hot table holds ids, by its name and its first cells. None if in doubt."""
+    are_distinct = len(set(cells)) == len(cells)
+    if is_first and (not name or names_ids(name) or not any(map(_is_value, cells))):
+        return not name or are_distinct or not _FLAGS.issuperset(cells)
+    if is_first and len(cells) > 2 and counts_up(cells):
+        return True
+    if _FLAGS.issuperset(cells) or not are_distinct:
+        return False
+    if names_ids(name) or (is_first and not weighted and min(map(len, cells)) > 2):
+        return True
+    if not weighted or not all(map(str.isdecimal, cells)):
+        return False  # what is no flag or no weight makes a bad row
+    are_many = len(cells) >= (_RISING_IDS if cells == sorted(cells, key=float) else _DISTINCT_IDS)
+    return None if (is_first and are_many) or name.lower().endswith(("id", "key")) else False
+
+
+def _left_out(
+    file_name: str, names: list[str], columns: list[list[str]], options: ReadingOptions
+) -> list[int]:
+    """The places of the columns that are no items."""
+    if options.columns == "none":
+        return []
+    if options.columns is not None:
+        return [place_of(file_name, names, len(names), name) for name in options.column_names]
+    verdicts = [
+        bool(cells) and holds_ids(name, cells, place == 0 and len(names) > 1, options.weighted)
+        for place, (name, cells) in enumerate(zip(names, columns, strict=True))
+    ]
+    if options.weighted and _TOTAL.fullmatch(names[-1]):
+        verdicts[-1] = None
+    if None in verdicts:
+        numbers = ",".join(str(place) for place, verdict in enumerate(verdicts, 1) if verdict is not False)
+        raise InputError(
+            f"{file_name}: the column {names[verdicts.index(None)]} may hold ids or sums, and be no item. "
+            f"Name the columns to leave out, as in --columns {numbers} (or --columns none)."
+        )
+    return [place for place, verdict in enumerate(verdicts) if verdict]
+
+
+def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
+    table = table_of(preview, options, " ")
+    head = _head(table, options.header)
+    names = head.names or commented_names(table) or [str(place + 1) for place in range(table.width)]
+    rows = [cells for cells in head.rows if len(cells) >= len(names)]
+    columns = [[cells[place] for cells in rows] for place in range(len(names))]
+    left_out = _left_out(preview.name, names, columns, options) if names else []
+    if options.weighted and 0 in left_out and rows and _TOTAL.fullmatch(total := rows[-1][0]):
+        raise InputError(f"{preview.name}: the row {total} seems to hold sums. Remove it, or rename it.")
+    items = ["" if at in left_out else unicodedata.normalize("NFC", name) for at, name in enumerate(names)]
+    for place, item in enumerate(items):
+        if not item and place not in left_out and any(columns[place]):
+            raise InputError(
+                f"{preview.name}: column {place + 1} has no name. "
+                f"Name it, or leave it out with --columns {place + 1}."
+            )
+    if twice := [item for item, count in Counter(items).items() if item and count > 1]:
+        raise InputError(f"{preview.name} has more than one column {twice[0]}. Give each its own name.")
+    cells = (cell for cells in rows for cell in cells)
+    return Dialect(
+        "one-hot",
+        table.delimiter,
+        head.skipped_lines,
+        preview.offsets[head.skipped_lines],
+        len(names),
+        column_items=tuple(items),
+        has_weights=options.weighted,
+        decimal_marks=decimal_marks(cells, table.delimiter) if options.weighted else ".",
+    )
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
@@ -108,38 +150,21 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     filled = np.flatnonzero((spellings < 0) | (spellings >= len(NO)))  # all but the ways to say no
     row_of, column_of = np.divmod(filled, max(len(columns), 1))
     line_of = np.flatnonzero(fits)[row_of]
-    found = Rows(
-        names.take(columns[column_of]), np.bincount(line_of, minlength=len(fits)).cumsum(dtype=np.int32)
-    )
+    items = names.take(columns[column_of])
     is_other = spellings[filled] < 0
     others = cells.take(filled[is_other])
-    offsets = lines.offsets[line_of[is_other]]
     values = np.ones(len(filled))
-    if dialect.has_weights:
-        values[is_other] = _weights(others, found.items.take(is_other), offsets, dialect)
-        return found._replace(weights=values).keeping(values != 0)
     values[is_other] = numbers_in(others).values  # NumPy writes 1.000000000000000000e+00
-    if (wrong := (values != 0) & (values != 1)).any():
+    if (wrong := np.isnan(values) if dialect.has_weights else (values != 0) & (values != 1)).any():
         raise BadRows(
             lines.offsets[line_of[wrong]],
-            f"the column {first_of(found.items, wrong)} holds {first_of(others, wrong[is_other])!r}, "
-            "which is not 0, 1, True or False. Name the columns that are no items with --columns, "
-            "or add --weighted if the cells are weights.",
+            f"the column {first_of(items, wrong)} holds {first_of(others, wrong[is_other])!r}, which is not "
+            "0, 1, True, False or, with --weighted, a number. Name any column that is no item in --columns.",
         )
-    return found.keeping(values != 0)
-
-
-def _weights(cells: Names, items: Names, offsets: Int64s, dialect: Dialect) -> Float64s:
-    """Read the cells as weights. `items` names each cell's column, for the advice if one holds words."""
-    try:
-        return weights_in(cells, offsets, dialect)
-    except BadRows as bad:
-        is_word = np.isnan(numbers_in(cells).values)
-        if not is_word.any():
-            raise
-        column = first_of(items, is_word)
-        advice = f"If the column {column} is no item, name it and any column of ids in --columns."
-        raise BadRows(bad.offsets, f"{bad.problem} {advice}") from None
+    if dialect.has_weights:
+        values[is_other] = weights_in(others, lines.offsets[line_of[is_other]], dialect)
+    ends = np.bincount(line_of, minlength=len(fits)).cumsum(dtype=np.int32)
+    return Rows(items, ends, values if dialect.has_weights else None).keeping(values != 0)
 
 
 FORMAT = TextFormat(
@@ -147,6 +172,6 @@ FORMAT = TextFormat(
     detect=_detect,
     scan=with_rows_on_one_line,
     preview_bytes=2**21,  # the header names every item
-    takes=("--columns", "--delimiter", "--quoting"),
+    takes=("--columns", "--delimiter", "--quoting", "--header"),
     composes=True,
 )

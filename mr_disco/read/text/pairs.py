@@ -1,156 +1,175 @@
-"""The `pairs` format: a table with a document's id, an item and perhaps a weight in each row."""
+"""The `pairs` format: a table of CSV with a document's id, an item and perhaps a weight in each row.
+
+A table of texts is read here too.
+"""
 
 import dataclasses
 
-import numpy as np
-
 from mr_disco.errors import InputError
-from mr_disco.primitives.names import Names
-from mr_disco.read.detect.chosen_columns import comparable, has_items_first, table_places
-from mr_disco.read.detect.delimited import delimiter_of, has_spaced_numbers, table_error
-from mr_disco.read.detect.preview import Preview, Table, is_number, surely_names_ids
+from mr_disco.read.detect.chosen_columns import (
+    comparable,
+    has_items_first,
+    likely_columns,
+    wanted_columns,
+    with_columns,
+)
+from mr_disco.read.detect.first_row import (
+    MOST_TITLE_ROWS,
+    commented_names,
+    counts_up,
+    head_at,
+    head_of,
+    plain_head,
+)
+from mr_disco.read.detect.preview import DELIMITER_MARKS, Preview, Table, table_of
 from mr_disco.read.dialect import Dialect, ReadingOptions
-from mr_disco.read.formats import TextFormat, Warn
-from mr_disco.read.numbers import decimal_marks, weights_in
-from mr_disco.read.rows import NO_DOCUMENT, Rows
-from mr_disco.read.text.cells import equal, fitting_rows, parse_cells
-from mr_disco.read.text.lines import BadRows, Lines
+from mr_disco.read.formats import TextFormat
+from mr_disco.read.numbers import decimal_marks
+from mr_disco.read.rows import Rows
+from mr_disco.read.text.cells import as_names, equal, fitting_rows, parse_cells, trimmed_lines
+from mr_disco.read.text.lines import Lines
 from mr_disco.read.text.multiline import with_rows_on_one_line
-from mr_disco.read.text.parsing import check_ids
+from mr_disco.read.text.words import check_line_ends
 
 
-def _detect(preview: Preview, options: ReadingOptions, warn: Warn) -> Dialect:
-    table = Table(preview, delimiter_of(preview, options, " "))
-    wanted = options.column_names or ["1", "2"]
-    dialect = Dialect("pairs", table.delimiter, groups_rows=True, has_weights=len(wanted) > 2)
-    if not table.rows:
-        return dataclasses.replace(
-            dialect,
-            skipped_lines=table.comment_lines,
-            data_start=preview.offsets[table.comment_lines],
-            width=len(wanted),
-        )
-    if table.width < 2:
-        raise InputError(f"{preview.name} has one column, and pairs need two. Name its --delimiter.")
-    is_wide = table.width > 2 and max(row.filled_width for row in table.rows) > 2
-    if options.columns is None and (is_wide or has_items_first(table.header)):
-        raise table_error(table, weighted=options.weighted)
-    if not options.delimiter and has_spaced_numbers(table):
-        warn(
-            f"{preview.name} is split at tabs, but has spaces between numbers too. If those part columns as "
-            "well, add --delimiter space; --delimiter tab ends this warning."
-        )
-    dialect = _with_columns(dialect, table, wanted, warn)
-    if options.weighted and is_wide and not dialect.has_weights:
-        warn(
-            f"{preview.name}: --columns names no weight, so an item's weight is its number of rows. "
-            "If a column holds the weights, name it third."
-        )
-    return dialect
+def table_and_header(preview: Preview, options: ReadingOptions) -> tuple[Table, int | None]:
+    """Return the table, and the place of the row that holds the names in --columns, if one does.
+
+    Cells may be full of commas, so the names are the best sign of the delimiter.
+    """
+    usual = "\t" if preview.has_ending(".tsv") else ","
+    stated = options.delimiter_characters or preview.declared_delimiter
+    tables = [
+        Table(preview, mark) for mark in ([stated] if stated else dict.fromkeys(usual + DELIMITER_MARKS))
+    ]
+    for table in tables if _has_names(options) and options.header is not False else []:
+        if (place := _row_with_names(table, options)) is not None:
+            return table, place
+    if options.reads_texts:
+        has_several = len(options.text_columns) > 1 and not preview.has_ending(".csv", ".tsv")
+        if (even := next((table for table in tables if table.is_even), None)) or not has_several:
+            return even or tables[0], None
+    table = table_of(preview, options, usual if options.reads_texts else " ")
+    return table, _row_with_names(table, options) if _has_names(options) else None
 
 
-def _with_columns(dialect: Dialect, table: Table, wanted: list[str], warn: Warn) -> Dialect:
-    """Return the dialect with the places and the names of the `wanted` columns, and where the data starts."""
-    place = _header_place(table, wanted)
-    header = table.commented_header if place is None else table.header_at(place)
-    if place is not None and header != table.rows[place].cells and not table.starts_with_quotes(place):
-        warn(
-            f"{table.preview.name}: the rows have one cell more than the header, so their first counts as "
-            "a row name, as R writes it. If it is none, add the missing name to the header, or quote the "
-            "cells that hold the delimiter."
-        )
-    width = table.width if place is None else len(header)
-    document, item, *weight = table_places(table.preview.name, header, width, wanted)
-    skipped = table.comment_lines if place is None else table.line_after(place)
-    dialect = dataclasses.replace(
-        dialect,
-        skipped_lines=skipped,
-        data_start=table.preview.offsets[skipped],
-        width=width,
-        has_hash_names=table.has_hash_names,
-        document_column=document,
-        item_column=item,
-        document_header=None if place is None else header[document],
-        item_header=None if place is None else header[item],
-        item_comment=header[item] if header and place is None else "",
-    )
-    if not weight:
-        return dialect
-    cells = (row.cells[weight[0]] for row in table.rows if len(row.cells) >= width)
-    return dataclasses.replace(
-        dialect,
-        weight_column=weight[0],
-        weight_header=None if place is None else header[weight[0]],
-        decimal_marks=decimal_marks(cells, table.delimiter),
-    )
+def _has_names(options: ReadingOptions) -> bool:
+    return not all(column.replace("+", "").isdecimal() for column in options.text_columns)
 
 
-def _header_place(table: Table, wanted: list[str]) -> int | None:
-    """The row that holds the wanted names, or else the one that looks like a header."""
-    names = {comparable(column) for column in wanted if not column.isdecimal()}
-    for place, row in enumerate(table.rows[:20] if names else []):
+def _row_with_names(table: Table, options: ReadingOptions) -> int | None:
+    for place, row in enumerate(table.rows[:MOST_TITLE_ROWS]):
+        names = {comparable(name) for name in wanted_columns(row.cells, options) if not name.isdecimal()}
         if names <= set(map(comparable, row.cells)):
             return place
-    if table.has_header:
-        return table.title_rows
-    first, *below = (row.cells for row in table.rows)
-    names_an_id = any(map(surely_names_ids, first)) and not any(map(is_number, first))
-    is_alone = not any(set(first) & set(cells) - {""} for cells in below if cells != first)
-    has_more_ids = any(surely_names_ids(cell) for cells in below if cells != first for cell in cells)
-    return 0 if names_an_id and is_alone and below and not has_more_ids else None
+    return None
+
+
+def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
+    table, place = table_and_header(preview, options)
+    commented = commented_names(table)
+    if not _has_names(options):
+        _refuse_unnamed_columns(table, options)
+        head = head_of(table, options)
+    elif options.header is False or (place is None and commented):
+        head = head_at(table, None)
+    else:  # where no row has the names, the error lists those of the likeliest header
+        head = head_at(table, place) if place is not None else plain_head(table, True) or head_at(table, 0)
+    width = len(head.names) or table.width or len(wanted_columns([], options))
+    skipped = head.skipped_lines
+    dialect = Dialect("pairs", table.delimiter, skipped, preview.offsets[skipped], width)
+    dialect = with_columns(dialect, preview.name, head.names or commented, width, options)
+    if not head.names:
+        dialect = dataclasses.replace(
+            dialect, document_header=None, item_header=None, item_comment=dialect.item_header or ""
+        )
+    rows = [cells for cells in head.rows if len(cells) >= width]
+    if not options.input_format and not options.reads_texts:
+        ids, items = ({cells[at] for cells in rows} for at in (dialect.document_column, dialect.item_column))
+        if len(ids) == len(rows) and len(items) > 1 and hold_lists(list(items), 0.5):
+            raise lists_in_cells(preview.name, "--input-format pairs")
+    if not dialect.has_weights:
+        return dialect
+    weights = (cells[dialect.weight_column] for cells in rows)
+    return dataclasses.replace(dialect, decimal_marks=decimal_marks(weights, table.delimiter))
+
+
+def _refuse_unnamed_columns(table: Table, options: ReadingOptions) -> None:
+    """Without --columns, a table must have two: the document's, and then the item's."""
+    if options.reads_texts or not table.rows:
+        return
+    if table.width < 2:
+        raise InputError(f"{table.preview.name} has one column, and pairs need two. Name its --delimiter.")
+    is_wide = table.width > 2 and max(row.filled_width for row in table.rows) > 2
+    if options.columns is None and (is_wide or has_items_first(_likely_names(table, options))):
+        raise table_error(table, options, "--input-format baskets")
+
+
+def _likely_names(table: Table, options: ReadingOptions) -> list[str]:
+    head = plain_head(table, options.header)
+    return (head.names if head else []) or commented_names(table)
+
+
+def table_error(table: Table, options: ReadingOptions, otherwise: str) -> InputError:
+    """Return the error for a table whose columns were not named."""
+    header = _likely_names(table, options)
+    firsts = [row.cells[0] for row in table.rows[1:]]
+    has_row_numbers = header[:1] == [""] or (len(firsts) > 2 and counts_up(firsts))
+    columns = likely_columns(header, table.width, has_row_numbers, options.weighted)
+    looks = f"the columns {', '.join(header[:12])}" if header else f"{table.width} columns"
+    return InputError(
+        f"{table.preview.name} looks like a table with {looks}. Say which hold the document and the item: "
+        f"--input-format pairs --columns {columns} (or, if each row is a whole document, {otherwise})."
+    )
+
+
+def hold_lists(cells: list[str], least_share: float) -> bool:
+    return any(sum(mark in cell for cell in cells) > least_share * len(cells) for mark in DELIMITER_MARKS)
+
+
+def lists_in_cells(file_name: str, otherwise: str) -> InputError:
+    return InputError(
+        f"the rows of {file_name} seem to hold a whole list in one cell. Remove the quotes (tr -d '\"') and "
+        f"any brackets, and read it as baskets. If a cell is one item, add {otherwise}."
+    )
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
-    if dialect.has_texts:
-        return _parse_texts(lines, dialect)
-    rows = parse_cells(lines, dialect)
-    fits = fitting_rows(lines, rows, dialect)
-    # The usual block is one even grid, whose columns are slices.
-    firsts = None if rows.items.size == dialect.width * len(fits) and fits.all() else rows.starts[fits]
+    from mr_disco.read.tables.arrow_arrays import ArrowArray, as_strings
+    from mr_disco.read.tables.columns import Columns, rows_of
 
-    def column(place: int) -> Names:
-        return rows.items.take(slice(place, None, dialect.width) if firsts is None else firsts + place)
-
-    ids = column(dialect.document_column)
-    items = column(dialect.item_column)
-    used = items.lengths > 0
-    if dialect.item_header is not None and (repeats := equal(items, dialect.item_header)).any():
-        used &= ~(repeats & equal(ids, dialect.document_header or ""))
-    if dialect.delimiter in (" ", "\t"):
-        used &= ~equal(column(0), "#")
-    if (orphans := used & (ids.lengths == 0)).any():
-        raise BadRows(lines.offsets[fits][orphans], NO_DOCUMENT)
-    found = Rows(items, np.cumsum(fits, dtype=np.int32), ids=ids).keeping(used)
-    if not dialect.has_weights:
-        return found
-    weights = weights_in(column(dialect.weight_column).take(used), lines.offsets[fits][used], dialect)
-    return found._replace(weights=weights)
-
-
-def _parse_texts(lines: Lines, dialect: Dialect) -> Rows:
-    """Parse a table of texts.
-
-    Blank lines, which would fit a table of one column, are left out, and so is a header that comes again.
-    """
-    is_row = (np.diff(lines.starts()) > 1) & (lines.offsets >= dialect.data_start)
+    if dialect.width == 1:
+        check_line_ends(lines)
+    is_filled = dialect.width > 1 or trimmed_lines(lines).lengths > 0  # a blank line would fit one column
     cells = parse_cells(lines, dialect)
-    fits = fitting_rows(lines, cells, dialect)
-    is_row, firsts = is_row[fits], cells.starts[fits]
-    ids, texts = (cells.items.take(firsts + at) for at in (dialect.document_column, dialect.item_column))
-    rows = Rows(texts, np.cumsum(fits, dtype=np.int32), ids=ids)
-    if not dialect.has_ids:
-        return rows._replace(ids=None).keeping(is_row)
-    if dialect.item_header is not None:
-        is_row &= ~(equal(texts, dialect.item_header) & equal(ids, dialect.document_header or ""))
-    rows = rows.keeping(is_row)
-    check_ids(rows, lines.offsets)
-    return rows
+    is_row = fitting_rows(lines, cells, dialect) & is_filled
+    firsts = cells.starts[is_row]
+    if dialect.item_header is not None and dialect.document_header is not None:
+        # Files that were joined with cat repeat their header.
+        repeats = equal(cells.items.take(firsts + dialect.item_column), dialect.item_header)
+        if repeats.any():
+            repeats &= equal(cells.items.take(firsts + dialect.document_column), dialect.document_header)
+            is_row[is_row] = ~repeats
+            firsts = firsts[~repeats]
+    offsets = lines.offsets[is_row]
+
+    def column(place: int, holds_names: bool) -> ArrowArray:
+        chosen = cells.items.take(firsts + place)
+        return as_strings(as_names(chosen, offsets.take) if holds_names else chosen)
+
+    columns = Columns(
+        [column(place, not dialect.has_texts) for place in (dialect.item_column, *dialect.more_text_columns)],
+        column(dialect.document_column, True) if dialect.groups_rows or dialect.has_ids else None,
+        column(dialect.weight_column, False) if dialect.has_weights else None,
+    )
+    return rows_of(columns, offsets, dialect).spread_over(is_row)
 
 
 FORMAT = TextFormat(
     parse=_parse,
     detect=_detect,
     scan=with_rows_on_one_line,
-    takes=("--columns", "--delimiter", "--quoting"),
+    takes=("--columns", "--delimiter", "--quoting", "--header"),
     composes=True,
+    uses_arrow=True,
 )

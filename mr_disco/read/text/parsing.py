@@ -3,10 +3,14 @@
 import codecs
 import io
 import unicodedata
+import zlib
+from collections.abc import Iterable
 
 import numpy as np
 
+from mr_disco import tunings
 from mr_disco.errors import InputError
+from mr_disco.extras import load_pyarrow
 from mr_disco.native.arrays import Int64s
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
@@ -14,7 +18,6 @@ from mr_disco.read.files import ROW, InputFile, open_local
 from mr_disco.read.formats import format_named, text_format
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 from mr_disco.read.rows import NO_ID, Batch, Rows
-from mr_disco.read.text.headers import check_header
 from mr_disco.read.text.lines import BadLine, BadRows, Lines
 from mr_disco.read.text.words import words_of
 
@@ -26,18 +29,39 @@ def parse(lines: Lines, dialect: Dialect) -> Rows:
     """Parse and check lines in the dialect's format. Raises `BadRows`. May overwrite the text."""
     if lines.offsets[0] < dialect.data_start:
         if dialect.assumed_header:
-            check_header(lines, dialect.data_start, dialect.assumed_header)
+            _check_header(lines, dialect)
         lines = lines.blanked(lines.offsets < dialect.data_start)
     if not lines.plain:
         lines = checked(lines)
-    rows = text_format(dialect.format).parse(lines, dialect)
+    if (found := text_format(dialect.format)).uses_arrow:
+        load_pyarrow("reading a table or JSON")
+    rows = found.parse(lines, dialect)
     if dialect.has_texts:
         return texts_or_words(rows, lines.offsets, dialect)
     # A JSON escape hides an accent in plain ASCII.
-    if composes(dialect) and (not lines.plain or rows.items.text is not lines.text):
+    if composes(dialect) and (not lines.plain or not dialect.delimiter):
         rows = rows._replace(items=composed(rows.items), ids=composed(rows.ids) if rows.ids else None)
     check_limits(rows, lines.offsets)
     return rows
+
+
+def checksums(offsets: Iterable[int], lines: Iterable[bytes]) -> tuple[int, ...]:
+    """A checksum of each line with its offset. A one-hot header is too long to keep for each file."""
+    return tuple(zlib.crc32(b"%d %b" % placed) for placed in zip(offsets, lines, strict=False))
+
+
+def _check_header(lines: Lines, dialect: Dialect) -> None:
+    """Refuse a header unlike the one that was assumed for the file, as nobody looked at it before the job."""
+    offsets = lines.offsets[lines.offsets < dialect.data_start].tolist()
+    found = lines.split()
+    for offset, line, checksum in zip(offsets, found, checksums(offsets, found), strict=False):
+        is_empty_file = not offset and not line  # if more follows, the next line is found wanting
+        if checksum not in dialect.assumed_header and not is_empty_file:
+            raise BadLine(
+                offset,
+                "the header is not that of the first files, which this one was taken to follow. "
+                f"Add -D {tunings.HEADERS}=each, which looks at every file before the job starts.",
+            )
 
 
 def texts_or_words(rows: Rows, offsets: Int64s, dialect: Dialect) -> Rows:

@@ -1,17 +1,48 @@
 """The `tokens` format: one document a line, items split by ASCII white space and kept as typed."""
 
+import dataclasses
+
 import numpy as np
 
 from mr_disco.native import kernel
 from mr_disco.native.arrays import PADDING, Bytes, Int32s
 from mr_disco.native.instructions import bytes_between, count_ones
 from mr_disco.primitives.names import Names
+from mr_disco.read.detect.first_row import head_above_lists
+from mr_disco.read.detect.preview import Preview, Table
+from mr_disco.read.dialect import UNQUOTED, Dialect, ReadingOptions
 from mr_disco.read.formats import TextFormat
-from mr_disco.read.rows import Rows
-from mr_disco.read.text.lines import Lines
+from mr_disco.read.rows import NO_DOCUMENT, Rows
+from mr_disco.read.text.lines import BadRows, Lines
 from mr_disco.read.text.scanning import CR, SPACE, TAB, inside, line_breaks, write_places
 
 _ONE = np.uint64(1)
+
+
+def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
+    skipped = 0 if options.input_format else preview.comment_lines
+    if options.header or options.id_first:
+        table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+        skipped = head_above_lists(table, options).skipped_lines
+    has_ids = options.id_first
+    return Dialect("tokens", "", skipped, preview.offsets[skipped], id_first=has_ids, groups_rows=has_ids)
+
+
+def _parse(lines: Lines, dialect: Dialect) -> Rows:
+    rows = parse_tokens(lines)
+    return with_ids_first(rows, lines, dialect) if dialect.id_first else rows
+
+
+def with_ids_first(cells: Rows, lines: Lines, dialect: Dialect) -> Rows:
+    """Take each line's first cell for the id of its other cells. Those that are empty are left out."""
+    firsts = np.repeat(cells.starts, cells.sizes)
+    is_item = (cells.items.lengths > 0) & (firsts != np.arange(len(firsts)))
+    if not dialect.groups_rows:
+        return cells.keeping(is_item)
+    ids = cells.items.take(firsts)
+    if (orphans := is_item & (ids.lengths == 0)).any():
+        raise BadRows(np.repeat(lines.offsets, cells.sizes)[orphans], NO_DOCUMENT)
+    return cells._replace(ids=ids).keeping(is_item)
 
 
 def parse_tokens(lines: Lines) -> Rows:
@@ -48,4 +79,4 @@ def _split_tokens(text: Bytes, starts: Int32s, ends: Int32s, line_ends: Int32s) 
     return started
 
 
-FORMAT = TextFormat(parse=lambda lines, _: parse_tokens(lines))
+FORMAT = TextFormat(parse=_parse, detect=_detect, takes=("--header", "--id-first"))

@@ -226,5 +226,5 @@ def _find_words(lines: Bytes, keeps_signs: bool, starts: Int32s, ends: Int32s) -
 
 
 FORMAT = TextFormat(
-    parse=_parse_text, detect=lambda _, options, __: Dialect("text", words=options.words or PROSE)
+    parse=_parse_text, detect=lambda _, options: Dialect("text", words=options.words or PROSE)
 )
