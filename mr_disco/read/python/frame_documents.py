@@ -96,7 +96,7 @@ def read_series(series: object, context: ReadContext) -> Cells | None:
     """The documents in a column of lists, or None if the column is of another type."""
     if not holds_lists((lists := as_arrow(series)).type):
         return None
-    return read_columns(Columns([lists]), "of lists", "the row at index {}".format, context)
+    return _read_columns(Columns([lists]), "of lists", "the row at index {}".format, context)
 
 
 def role_chooser(context: ReadContext) -> RoleChooser:
@@ -129,7 +129,7 @@ def _read_roles(roles: Roles, times: ArrowArray | None, frame: Frame, context: R
     elif times is not None:
         raise OptionError(NO_TIMES)
     columns = Columns([items], ids, weights, times)
-    cells = read_columns(columns, roles.items.label, frame.row_name, context)
+    cells = _read_columns(columns, roles.items.label, frame.row_name, context)
     if context.input_format is None and len(cells.numbers) == len(cells.bounds) - 1 > 1:
         names = cells.names.take(slice(_FIRST_NAMES)).to_list()
         if any(2 * sum(mark in name for name in names) > len(names) for mark in b",;|"):
@@ -140,7 +140,7 @@ def _read_roles(roles: Roles, times: ArrowArray | None, frame: Frame, context: R
     return cells
 
 
-def read_columns(columns: Columns, label: object, row_name: RowName, context: ReadContext) -> Cells:
+def _read_columns(columns: Columns, label: object, row_name: RowName, context: ReadContext) -> Cells:
     """The documents in these columns. `label` is that of the items' column."""
 
     def read(good: Columns, rows: Int64s, dialect: Dialect) -> _Table:

@@ -23,13 +23,12 @@ from mr_disco.finish.named_pairs import read_scored
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.corpus import token_lines, token_widths
-from mr_disco.read.python.frame_documents import UNLIKE_ENDS, read_columns, role_chooser
+from mr_disco.read.python.frame_documents import UNLIKE_ENDS, read_frame, role_chooser
 from mr_disco.read.python.frames import Frame
 from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import NO_EDGES, ReadContext
 from mr_disco.read.rows import Documents, Rows
 from mr_disco.read.tables.arrow_arrays import as_strings, holds_lists
-from mr_disco.read.tables.columns import Columns
 from mr_disco.read.tables.roles import Roles
 from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.runners.spark.executor_tasks import output_pieces, task_number
@@ -49,7 +48,6 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
             "item, as unpivot() and a filter do for a column of each item, or give it a column of lists."
         )
     roles = _roles_in(frame, context)
-    context.weighted |= roles.weights is not None
     places = [field.place for field in roles if field]
     # By place, as a name may hold a dot or come twice.
     chosen = frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).select(
@@ -63,8 +61,10 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
         chosen = chosen.repartition(runner.parallelism, chosen.columns[0]).sortWithinPartitions(
             chosen.columns[0]
         )
-    for_tasks = dataclasses.replace(context, columns=None, undirected=False)
-    work = partial(_documents_of_partition, for_tasks, roles.items.name, roles.document is not None)
+    labels = [frame.columns[place] for place in places]
+    for_tasks = dataclasses.replace(context, columns=range(len(places)), undirected=False)
+    context.weighted |= roles.weights is not None
+    work = partial(_documents_of_partition, for_tasks, labels, roles.document is not None)
     output = runner.run_and_persist(runner.driver.map_partitions(chosen, work))
 
     # A document without an id has the offset of its line in a file of tokens, and so that line's coin.
@@ -102,22 +102,27 @@ def _holds_integers(kind: object) -> bool:
     return _holds_integers(kind.keyType) if isinstance(kind, MapType) else isinstance(kind, IntegralType)
 
 
-def _row_name(table: "pyarrow.Table", row: int) -> str:
-    """A partition's rows have no index that the user knows, so a message shows their values."""
-    return f"the row {shown(tuple(column[row].as_py() for column in table.columns))}"
+class _Stretch(Frame):
+    """Some rows of a partition. They have no index that the user knows, so a message shows their values."""
+
+    def __init__(self, table: "pyarrow.Table") -> None:
+        super().__init__(table)
+        self._table = table
+
+    def row_name(self, row: int) -> str:
+        return f"the row {shown(tuple(column[row].as_py() for column in self._table.columns))}"
 
 
-def _documents_of_partition(context: ReadContext, label: str, has_ids: bool, batches: Batches) -> Batches:
+def _documents_of_partition(
+    context: ReadContext, labels: list[str], has_ids: bool, batches: Batches
+) -> Batches:
     """Turn a partition's rows into pieces of encoded documents, followed by the task's report."""
 
     def pieces() -> Iterator[Piece]:
         report, line_bytes = Report(task_number(), "mapper"), 0
         with tempfile.TemporaryFile(dir=SparkFiles.getRootDirectory()) as file:
             for table in _stretches(batches, has_ids):
-                ids, items, *weights = table.columns if has_ids else [None, *table.columns]
-                cells = read_columns(
-                    Columns([items], ids, *weights), label, partial(_row_name, table), context
-                )
+                cells = read_frame(_Stretch(table.rename_columns(labels)), context)
                 if not has_ids:
                     offsets = token_lines(cells.numbers, cells.bounds, token_widths(cells.names)).offsets
                     cells = cells._replace(identities=offsets + line_bytes)
