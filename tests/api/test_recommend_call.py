@@ -33,6 +33,8 @@ def test_any_kind_of_data_gives_the_lines_of_its_table(tmp_path):
         (ROWS.astype({"film": str}), named, (int, str)),
         (pl.from_pandas(ROWS.astype({"user": str})), named, (str, int)),
         (pl.DataFrame({"films": DOCUMENTS}), {}, (int, int)),
+        (ROWS[::-1].groupby("user", sort=False).film.agg(list), {}, (int, int)),
+        (pd.crosstab(ROWS.user, ROWS.film)[::-1], {}, (int, int)),
         (iter(DOCUMENTS), {}, (int, int)),
         (matrix_of(DOCUMENTS), {}, (int, int)),
     ):

@@ -57,6 +57,7 @@ class _Numbered(NamedTuple):
 
     numbers: Int32s
     names: Names
+    are_integers: bool = False
 
 
 class _Table(NamedTuple):
@@ -89,7 +90,7 @@ def read_frame(frame: Frame, context: ReadContext) -> Cells:
     ids = fields[0] if stated else None
     if items and not ids and (ids := chooser.one_hot_ids(items, context.weighted or context.binarize)):
         items = items[1:]
-    return _read_one_hot(items, ids.values() if ids else None, frame, context)
+    return _read_one_hot(items, ids.values() if ids else _index_as_ids(frame, context), frame, context)
 
 
 def read_series(series: object, context: ReadContext) -> Cells | None:
@@ -110,6 +111,12 @@ def role_chooser(context: ReadContext) -> RoleChooser:
     )
 
 
+def _index_as_ids(frame: Frame, context: ReadContext) -> ArrowArray | None:
+    """Where each row is a document and the result names it, a named index of pandas gives the names."""
+    places = [at for at, label in enumerate(frame.labels) if frame.origins.get(label) is Origin.UNIQUE_INDEX]
+    return frame.fields(places)[0].values() if places and context.names_documents else None
+
+
 def _is_one_hot(fields: list[Field], chooser: RoleChooser) -> bool:
     """Whether the columns can hardly be anything else. Two of 0 and 1 could also be ids and items."""
     if sum(field.holds_flags for field in fields) >= 2 and all(field.holds_flags for field in fields[1:]):
@@ -126,7 +133,7 @@ def _read_roles(roles: Roles, times: ArrowArray | None, frame: Frame, context: R
     context.weighted |= weights is not None
     if roles.document:
         context.headers = roles.document.name, roles.items.name
-    elif times is not None:
+    elif (ids := _index_as_ids(frame, context)) is None and times is not None:
         raise OptionError(NO_TIMES)
     columns = Columns([items], ids, weights, times)
     cells = _read_columns(columns, roles.items.label, frame.row_name, context)
@@ -155,12 +162,8 @@ def _read_columns(columns: Columns, label: object, row_name: RowName, context: R
         if ids := naming_ids.result():
             ids = ids._replace(numbers=ids.numbers[entries.rows])
         lacks_id = ids.numbers == MISSING if ids else None
-        return _Table(
-            items,
-            ids,
-            entries.ends,
-            *checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect),
-        )
+        weights, times = checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect)
+        return _Table(items, ids, entries.ends, weights, times)
 
     return _cells(read, columns, row_name, context)
 
@@ -182,7 +185,7 @@ def _read_one_hot(fields: list[Field], ids: ArrowArray | None, frame: Frame, con
             ids = ids._replace(numbers=np.repeat(ids.numbers, sizes))
             if (orphans := ids.numbers == MISSING).any():
                 raise BadRows(np.repeat(rows, sizes)[orphans], NO_DOCUMENT)
-        return _Table(_Numbered(numbers, names), ids, ends, weights)
+        return _Table(_Numbered(numbers, names, _), ids, ends, weights)
 
     return _cells(read, Columns([field.values() for field in fields], ids), frame.row_name, context)
 
@@ -209,10 +212,9 @@ def _cells(
         context.refuse_or_skip(row_name(bad_rows.offset), _in_keywords(bad_rows.problem), count)
     cells = _gathered(table, context)
     if faults and table.ids is None:  # the other rows keep their positions
-        cells = cells._replace(
-            ids=decimal_names(np.delete(rows, np.concatenate([one.offsets for one in faults])))
-        )
-    context.has_integer_ids = columns.ids is None or _numbered_integers(columns.ids[:CHUNK_ROWS]) is not None
+        positions = np.delete(rows, np.concatenate([fault.offsets for fault in faults]))
+        cells = cells._replace(ids=decimal_names(positions))
+    context.has_integer_ids = table.ids is None or table.ids.are_integers
     if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
         raise InputError(
             f"a document has {sizes.max():,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
@@ -228,16 +230,15 @@ def _in_keywords(problem: str) -> str:
 
 
 def _gathered(table: _Table, context: ReadContext) -> Cells:
-    (numbers, names), ids, ends, weights, times = table
+    (numbers, names, _), ids, ends, weights, times = table
     has_item = numbers != MISSING
     if ids is None:
         if context.undirected:
             raise OptionError(NO_EDGES)
-        cells = Cells(
-            names, numbers, np.arange(len(numbers) + 1) if ends is None else np.append(0, ends), None
-        )
+        bounds = np.arange(len(numbers) + 1) if ends is None else np.append(0, ends)
+        cells = Cells(names, numbers, bounds, None)
         return (cells if has_item.all() else cells.keeping(has_item))._replace(weights=weights)
-    documents, id_names = ids
+    documents, id_names, _ = ids
     if not has_item.all():
         documents, numbers = documents[has_item], numbers[has_item]
     if context.undirected:
@@ -285,7 +286,7 @@ def _numbered_integers(array: ArrowArray) -> _Numbered | None:
     array = decoded(array)
     values = values_of(array)
     if types.is_integer(kind) and not array.null_count:
-        return _Numbered(*number_integers(values))
+        return _Numbered(*number_integers(values), are_integers=True)
     is_there = ~are_missing(array) & (values == values)  # only NaN differs from itself
     values = values[is_there]
     if types.is_floating(kind):
@@ -296,7 +297,7 @@ def _numbered_integers(array: ArrowArray) -> _Numbered | None:
         values = values.astype(np.int64)
     numbers = np.full(len(array), MISSING, np.int32)
     numbers[is_there], names = number_integers(values)
-    return _Numbered(numbers, names)
+    return _Numbered(numbers, names, are_integers=True)
 
 
 def _numbered(array: ArrowArray, spell: Callable[[ArrowArray], Names]) -> _Numbered:

@@ -35,19 +35,19 @@ class Frame:
         self._more: list[Foreign] = []  # nested fields and Polars' expressions, whose places come last
         self._is_pandas = is_instance(data, "pandas", "DataFrame")
         self._is_polars = is_instance(data, "polars", "DataFrame", "LazyFrame")
-        self._origins: dict[object, Origin] = {}
+        self.origins: dict[object, Origin] = {}
         if self._is_pandas:
             named = [name for name in data.index.names if name is not None and name not in data.columns]
             self.labels: list[object] = [*data.columns, *named]
             is_unique = len(named) == data.index.nlevels == 1 and data.index.is_unique
-            self._origins = dict.fromkeys(named, Origin.UNIQUE_INDEX if is_unique else Origin.INDEX)
+            self.origins = dict.fromkeys(named, Origin.UNIQUE_INDEX if is_unique else Origin.INDEX)
         elif self._is_polars:
             self.labels = _handed_over(lambda: data.collect_schema().names())
         else:
             self._data = _handed_over(lambda: _reader_of(data))
             index = PandasIndex.of(self._data.schema)
             self.labels = [name for name in self._data.schema.names if name not in index.unnamed]
-            self._origins = dict.fromkeys(index.named, Origin.INDEX)
+            self.origins = dict.fromkeys(index.named, Origin.INDEX)
 
     def listed(self, columns: object) -> list[object]:
         """The caller's `columns`, one by one."""
@@ -138,7 +138,7 @@ class Frame:
                 labels[at],
                 array.type,
                 functools.partial(as_arrow, array),
-                self._origins.get(labels[at], Origin.COLUMN),
+                self.origins.get(labels[at], Origin.COLUMN),
             )
             for at, array in zip(places, map(as_arrow, self._columns(places)), strict=True)
         ]

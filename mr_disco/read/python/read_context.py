@@ -30,6 +30,7 @@ class ReadContext:
     weighting: str = "raw"
     undirected: bool = False
     time_column: object = None
+    names_documents: bool = False  # the result does, so they need ids
     refuses_rows: bool = False  # documents that look like the rows of a table need an `input_format`
 
     codec: ItemCodec = field(default_factory=ItemCodec)

@@ -51,11 +51,13 @@ def as_frame(data: object) -> "Frame | None":
     return Frame(data)
 
 
-def open_corpus(data: object, context: ReadContext) -> Corpus:
+def open_corpus(data: Any, context: ReadContext) -> Corpus:
     """Return the caller's data as a `Corpus`.
 
     A matrix or a frame is checked whole before this returns; an iterable as it is read.
     """
+    if context.names_documents and is_instance(data, "pandas", "Series") and data.index.name is not None:
+        data = data.to_frame("items")  # as groupby gives it
     frame = None if type(data) is list else as_frame(data)
     if context.undirected and frame is None:
         raise OptionError(NO_EDGES)

@@ -62,7 +62,9 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
             chosen.columns[0]
         )
     labels = [frame.columns[place] for place in places]
-    for_tasks = dataclasses.replace(context, columns=range(len(places)), undirected=False)
+    for_tasks = dataclasses.replace(
+        context, input_format="pairs", columns=range(len(places)), undirected=False
+    )
     context.weighted |= roles.weights is not None
     work = partial(_documents_of_partition, for_tasks, labels, roles.document is not None)
     output = runner.run_and_persist(runner.driver.map_partitions(chosen, work))
