@@ -124,6 +124,7 @@ def _staged(data: object, options: dict[str, Any], context: ReadContext, path: P
     from mr_disco.read.python.staged_rows import TIME, write_rows
 
     context.undirected = False  # the job adds the reverse of each edge
+    context.names_documents = True
     context.time_column = options.get("time_column")
     corpus = open_corpus(data, context)
     if options.get("undirected") and not context.headers:

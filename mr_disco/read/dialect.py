@@ -221,6 +221,8 @@ class Dialect:
             parts.append("values as weights")
         elif self.format == "libsvm" or (self.shape and self.width > 2):
             parts.append("every value but 0 as 1 (--weighted uses them)")
+        if self.time_column is not None:
+            parts.append(f"time in column {self.time_header or self.time_column + 1}")
         if self.field is not None:
             parts.append(f"items in the field {self.field}")
         if left_out := [str(place) for place, item in enumerate(self.column_items, 1) if not item]:

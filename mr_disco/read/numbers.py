@@ -87,7 +87,8 @@ def weights_in(cells: Names, offsets: Int64s, dialect: Dialect) -> Float64s:
 def checked_weights(weights: Float64s, offsets: Int64s, dialect: Dialect) -> Float64s:
     """`weights`, unless one is not finite or wrongly negative: then it raises `BadRows`."""
     if (wrong := ~np.isfinite(weights)).any():
-        raise BadRows(offsets[wrong], "the weight is missing, or not a finite number. Fill it in.")
+        fault = "is missing" if np.isnan(first := weights[wrong][0]) else f"{first:g} is not a finite number"
+        raise BadRows(offsets[wrong], f"the weight {fault}. Write a number such as 2.5.")
     if dialect.refusing_negatives and (negative := weights < 0).any():
         raise BadRows(
             offsets[negative],

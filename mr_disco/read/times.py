@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from mr_disco.errors import InputError
 from mr_disco.native.arrays import Float64s, Int64s
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
@@ -85,8 +86,8 @@ def _readings(text: str) -> set[float]:
     return readings
 
 
-def are_plainly_times(cells: list[str]) -> bool:
-    """Whether the cells are dates, or Unix times of this age, which nobody would use as weights."""
+def refuse_times(table_name: str, cells: list[str], weighted: bool) -> None:
+    """Stop if the first weights are dates or recent Unix times, unless the user has asked for weights."""
 
     def is_time(cell: str) -> bool:
         if not re.fullmatch(r"\d+(\.0*)?", cell):
@@ -99,4 +100,9 @@ def are_plainly_times(cells: list[str]) -> bool:
         )
 
     filled = [cell for cell in cells[:100] if cell]
-    return bool(filled) and all(map(is_time, filled))
+    if filled and not weighted and all(map(is_time, filled)):
+        raise InputError(
+            f"{table_name}: the third column named holds times such as {filled[0]:.40}, which would count as "
+            "weights. Leave it out, or for recommend name it in --time-column (time_column= in Python). "
+            "If it does hold weights, add --weighted (weighted=True)."
+        )

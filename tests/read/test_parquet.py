@@ -320,14 +320,15 @@ def test_a_file_and_a_frame_agree_on_a_first_column_of_ids(tmp_path, first, is_i
         assert similar_pairs(data, input_format="one-hot", weighted=True).stats["items"] == 2 + is_item
 
 
-@pytest.mark.parametrize("names", [("msid", "tea", "jam"), ("tea", "jam", "shop_id")])
+@pytest.mark.parametrize("names", [("msid", "tea", "jam"), ("tea", "jam", "shopkey")])
 def test_a_column_that_may_be_ids_or_weights_has_to_be_named(tmp_path, names):
-    table = pa.table([[7, 8, 9], [1, 2, 0], [3, 2, 1]], names)
+    table = pa.table([[7, 9, 8], [1, 2, 0], [3, 2, 1]], names)
     for data in (saved(tmp_path / "a", table), table):
         (ids,) = set(names) - {"tea", "jam"}
         with pytest.raises(DiscoError, match=f"If it holds ids.*{ids}"):
             similar_pairs(data, input_format="one-hot", weighted=True)
         assert similar_pairs(data, input_format="one-hot", weighted=True, columns=ids).stats["items"] == 2
+        assert similar_pairs(data, input_format="one-hot", weighted=True, columns="none").stats["items"] == 3
 
 
 @pytest.mark.parametrize(
@@ -363,7 +364,7 @@ def test_a_field_of_a_struct_is_named_with_a_dot_unless_a_column_has_that_name(t
 def test_a_marker_for_a_missing_value_is_no_text(tmp_path):
     names = ["Ann", "NULL", "NULL", "N/A", "N/A", None, "Nan", "Nan"]
     table = pa.table({"meta": [{"id": place} for place in range(8)], "name": names})
-    for data in (saved(tmp_path / "a", table),):
+    for data in (saved(tmp_path / "a", table), table, table.to_pandas()):
         for function in (duplicates, match):
             found = function(data, columns="meta.id,name")
             assert {int(id_) for pair in found for id_ in pair[:2]} == {6, 7}

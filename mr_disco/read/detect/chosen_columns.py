@@ -70,6 +70,11 @@ def with_columns(
         dialect = dataclasses.replace(
             dialect, has_weights=True, weight_column=places[0], weight_header=names[0]
         )
+    if options.time_column is not None:
+        place = place_of(file_name, header, width, options.time_column)
+        dialect = dataclasses.replace(
+            dialect, time_column=place, time_header=header[place] if header else None
+        )
     return dataclasses.replace(dialect, groups_rows=True)
 
 

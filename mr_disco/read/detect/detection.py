@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from mr_disco.errors import InputError
+from mr_disco.errors import InputError, OptionError
 from mr_disco.read.compression import CODECS
 from mr_disco.read.detect.chosen_columns import comparable
 from mr_disco.read.detect.first_document import first_document, first_rows
@@ -77,6 +77,11 @@ def detect(
     filled = [Source(reading.file, reading.dialect) for reading in readings if reading.dialect]
     for source in [] if options.compares_texts else filled:
         _check_agreement(filled[0], source)
+        if options.time_column is not None and source.dialect.time_column is None:
+            raise OptionError(
+                f"--time-column is for a table with the documents' ids, and {source.file.name} is read as "
+                f"{source.dialect.describe()}. Name the document's column and the item's in --columns."
+            )
     _check_spellings(readings)
     usual = filled[0].dialect if filled else Dialect()
     descriptions = dict.fromkeys(

@@ -72,7 +72,10 @@ class _Table(NamedTuple):
 
 def read_frame(frame: Frame, context: ReadContext) -> Cells:
     chooser = role_chooser(context)
-    stated = [] if context.columns is None else frame.places_of(context.columns)
+    has_no_ids = (
+        context.input_format == ONE_HOT and isinstance(context.columns, str) and context.columns == "none"
+    )
+    stated = [] if context.columns is None or has_no_ids else frame.places_of(context.columns)
     timed = [] if context.time_column is None else frame.places_of([context.time_column])
     is_stated = stated and context.input_format != ONE_HOT
     others = [] if is_stated else [at for at in range(len(frame.labels)) if at not in (*stated, *timed)]
@@ -87,10 +90,11 @@ def read_frame(frame: Frame, context: ReadContext) -> Cells:
         return _read_roles(chooser.unstated(fields), times, frame, context)
     if timed:
         raise OptionError(NO_TIMES)
-    ids = fields[0] if stated else None
-    if items and not ids and (ids := chooser.one_hot_ids(items, context.weighted or context.binarize)):
-        items = items[1:]
-    return _read_one_hot(items, ids.values() if ids else _index_as_ids(frame, context), frame, context)
+    ids = fields[: len(stated)]
+    if items and context.columns is None:
+        ids = chooser.one_hot_ids(items, context.weighted or context.binarize)
+    items = [field for field in items if field not in ids]
+    return _read_one_hot(items, ids[0].values() if ids else _index_as_ids(frame, context), frame, context)
 
 
 def read_series(series: object, context: ReadContext) -> Cells | None:
@@ -102,7 +106,7 @@ def read_series(series: object, context: ReadContext) -> Cells | None:
 
 def role_chooser(context: ReadContext) -> RoleChooser:
     def columns_option(fields: Sequence[Field]) -> str:
-        labels = tuple(field.label for field in fields)
+        labels = tuple(field.label for field in fields) or ("none",)
         return f"columns={labels if len(labels) > 1 else labels[0]!r}"
 
     format_option = "input_format={!r}".format
@@ -185,7 +189,7 @@ def _read_one_hot(fields: list[Field], ids: ArrowArray | None, frame: Frame, con
             ids = ids._replace(numbers=np.repeat(ids.numbers, sizes))
             if (orphans := ids.numbers == MISSING).any():
                 raise BadRows(np.repeat(rows, sizes)[orphans], NO_DOCUMENT)
-        return _Table(_Numbered(numbers, names, _), ids, ends, weights)
+        return _Table(_Numbered(numbers, names), ids, ends, weights)
 
     return _cells(read, Columns([field.values() for field in fields], ids), frame.row_name, context)
 

@@ -173,7 +173,7 @@ def as_arrow(series: Foreign) -> ArrowArray:
     """A column as an array of Arrow's. If its values have no one type there, their texts stand for them."""
     if isinstance(series, pa.Array | pa.ChunkedArray):
         return series
-    if not len(series):  # pandas calls it one of floats
+    if not len(series) and "int" not in str(series.dtype):  # pandas calls it one of floats
         return pa.nulls(0)
     if not any(name in str(series.dtype) for name in ("object", "Object", "Int128")):
         with contextlib.suppress(pa.ArrowException, TypeError):

@@ -17,7 +17,7 @@ from mr_disco.read.files import InputFile
 from mr_disco.read.rows import Batch
 from mr_disco.read.tables.arrow_arrays import ArrowArray, ArrowType, PandasIndex, column_at, nested_fields
 from mr_disco.read.tables.columns import Columns, parse_columns
-from mr_disco.read.tables.roles import Field, Origin
+from mr_disco.read.tables.roles import FIRST_ROWS, Field, Origin
 from mr_disco.read.text.lines import BLOCK_BYTES
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -32,8 +32,6 @@ _BATCH_VALUES = 2**18
 _LEAST_ONE_HOT_ROWS = 2**12
 # Copies of a text are stored once, so a row group's bytes may be far fewer than those of its texts.
 _MOST_TEXTS = 2**12
-# So many rows tell whether a one-hot table starts with ids.
-_FIRST_ROWS = 2**10
 
 
 class ParquetTable:
@@ -75,7 +73,7 @@ class ParquetTable:
         def first_rows() -> ArrowArray:
             groups = range(self.reader.metadata.num_row_groups)
             return next(
-                columns[0] for group in groups for columns in self.batches([name], group, 0, _FIRST_ROWS)
+                columns[0] for group in groups for columns in self.batches([name], group, 0, FIRST_ROWS)
             )
 
         return Field(

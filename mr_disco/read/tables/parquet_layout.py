@@ -101,10 +101,10 @@ class LayoutFinder:
         return roles
 
     def _one_hot_dialect(self, table: ParquetTable, chooser: RoleChooser) -> Dialect:
-        left_out = set(map(table.place_of, self._options.column_names))
         fields = [field for field in table.fields(partitions=set()) if field.origin is Origin.COLUMN]
-        if fields and not left_out and (ids := chooser.one_hot_ids(fields, self._options.weighted)):
-            left_out = {ids.place}
+        left_out = {table.place_of(name) for name in self._options.column_names if name != "none"}
+        if fields and self._options.columns is None:
+            left_out = {field.place for field in chooser.one_hot_ids(fields, self._options.weighted)}
         kept = {field.place: field for field in fields if field.place not in left_out}
         if not kept:
             raise InputError(f"{table.name} has no column that could be an item. Check --input-format.")
@@ -155,4 +155,4 @@ def _check_plain(table: ParquetTable, name: str, may_hold_lists: bool) -> None:
 
 
 def _columns_option(fields: Sequence[Field]) -> str:
-    return f"--columns {columns_value({field.place: field.name for field in fields})}"
+    return f"--columns {columns_value({field.place: field.name for field in fields}) if fields else 'none'}"

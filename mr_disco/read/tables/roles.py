@@ -10,7 +10,6 @@ from pyarrow import types
 
 from mr_disco.errors import DiscoError
 from mr_disco.read.detect.chosen_columns import has_items_first, likely_places
-from mr_disco.read.detect.first_row import names_ids
 from mr_disco.read.numbers import VECTORS_REMEDY
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
@@ -22,13 +21,11 @@ from mr_disco.read.tables.arrow_arrays import (
     plain_type,
     spelled,
 )
-from mr_disco.read.times import are_plainly_times
+from mr_disco.read.text.one_hot import holds_ids
+from mr_disco.read.times import refuse_times
 
-# What row labels are called once they have been through a CSV.
-_ROW_LABELS = ("", "Unnamed: 0")
-# So many distinct integers are hardly weights.
-_MANY_IDS = 10
-_FIRST_ROWS = 32
+# So many rows tell what a column holds.
+FIRST_ROWS, _VECTOR_ROWS = 2**10, 32
 
 
 class Origin(enum.Enum):
@@ -104,12 +101,8 @@ class RoleChooser:
                 f"{self.table_name}: the column {first.name} holds lists, and is taken for the document. "
                 f"If each row is a document, use {self.columns_option([first])}."
             )
-        if roles.weights and not self.weighted and _are_times(roles.weights):
-            raise self.error(
-                f"{self.table_name}: the column {roles.weights.name} holds times, which would count as "
-                "weights. Leave it out, or for recommend name it in --time-column (time_column= in Python). "
-                "If it does hold weights, add --weighted (weighted=True)."
-            )
+        if roles.weights and not holds_lists(roles.weights.kind):
+            refuse_times(self.table_name, _first_cells(roles.weights), self.weighted)
         if not roles.weights and not self.input_format and _are_vectors(roles.items):
             raise self.error(
                 f"{self.table_name}: the lists in {roles.items.name} are of one length and repeat numbers, "
@@ -163,26 +156,25 @@ class RoleChooser:
             f"(or, if each column is an item, {one_hot})."
         )
 
-    def one_hot_ids(self, fields: Sequence[Field], takes_numbers: bool) -> Field | None:
-        """The first column of a one-hot table, if it holds ids. Among weights, its name has to say so."""
+    def one_hot_ids(self, fields: Sequence[Field], takes_numbers: bool) -> list[Field]:
+        """The columns of a one-hot table that hold ids: by their types, or else by the rule for CSV."""
         first, *others = fields
-        doubtful = [field for field in others if names_ids(field.name) and not field.holds_flags]
-        holds_ids = not holds_numbers(first.kind) or names_ids(first.name) or first.name in _ROW_LABELS
-        if not holds_ids and not first.holds_only_0_and_1:
-            values = floats_of(first.values())
-            are_distinct = len(np.unique(values)) == len(values)
-            holds_ids = bool(others) and all(field.holds_flags for field in others)
-            holds_ids |= are_distinct and not takes_numbers
-            is_telling = len(values) >= _MANY_IDS or (len(values) > 2 and (np.diff(values) == 1).all())
-            if not holds_ids and are_distinct and is_telling and types.is_integer(first.kind):
-                doubtful.append(first)
-        if doubtful and takes_numbers:
+        if not holds_numbers(first.kind) or first.name == "Unnamed: 0":  # row labels that were in a CSV
+            return [first]
+        if others and all(field.holds_flags for field in others) and not first.holds_only_0_and_1:
+            return [first]
+        named = [field for field in others if field.name.lower().endswith(("id", "key"))]
+        verdicts = {
+            field: holds_ids(field.name, _first_cells(field), field is first and bool(others), takes_numbers)
+            for field in (first, *named)
+            if not field.holds_flags and len(field.values())
+        }
+        if doubtful := [field for field, verdict in verdicts.items() if verdict is None]:
             raise self.error(
-                f"{self.table_name}: the column {doubtful[0].name} may hold ids or an item's weights. "
-                f"If it holds ids, add {self.columns_option(doubtful[:1])}. If not, store it as floats, "
-                "under a name that does not end in id."
+                f"{self.table_name}: the column {doubtful[0].name} may hold ids or an item's weights. If it "
+                f"holds ids, add {self.columns_option(doubtful[:1])}, and if not, {self.columns_option([])}."
             )
-        return first if holds_ids and not first.holds_flags else None
+        return [field for field, verdict in verdicts.items() if verdict]
 
 
 def _index_first(fields: Sequence[Field]) -> list[Field]:
@@ -195,15 +187,14 @@ def _holds_item_lists(field: Field) -> bool:
     return holds_lists(field.kind) and not types.is_map(field.kind)
 
 
-def _are_times(field: Field) -> bool:
-    cells = [] if holds_lists(field.kind) else spelled(field.values()[:_FIRST_ROWS], "").to_list()
-    return are_plainly_times([cell.decode(errors="replace") for cell in cells])
+def _first_cells(field: Field) -> list[str]:
+    return [cell.decode(errors="replace") for cell in spelled(field.values()[:FIRST_ROWS], "").to_list()]
 
 
 def _are_vectors(field: Field) -> bool:
     """Whether the first lists are numbers of one length, and most repeat one, as baskets seldom do."""
     if not _holds_item_lists(field) or not holds_numbers(element_type(field.kind)):
         return False
-    lists = [row for row in field.values()[:_FIRST_ROWS].to_pylist() if row and None not in row]
+    lists = [row for row in field.values()[:_VECTOR_ROWS].to_pylist() if row and None not in row]
     is_even = len(lists) > 1 and len(set(map(len, lists))) == 1
     return is_even and 2 * sum(len(set(row)) < len(row) for row in lists) > len(lists)

@@ -50,7 +50,7 @@ def _by_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
     paths = [items or "", *dialect.more_texts]
     # As a float, a name would lose its spelling. So such a block is left to Python.
     number_types = dict.fromkeys([*paths, dialect.document_header], pa.int64())
-    number_types[dialect.weight_header] = pa.float64()
+    number_types |= dict.fromkeys([dialect.weight_header, dialect.time_header], pa.float64())
     kind = _type_of(samples, {path: kind for path, kind in number_types.items() if path})
     if not pa.types.is_struct(kind):
         raise ValueError("the lines are no objects")
@@ -65,12 +65,11 @@ def _by_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
         raise ValueError("a line does not hold one value")
     table.validate(full=True)  # an escape may be half of a surrogate pair
     (batch,) = table.combine_chunks().to_batches()
-    ids, weights = (
-        column_at(batch, one) if one else None for one in (dialect.document_header, dialect.weight_header)
-    )
-    columns = Columns([column_at(batch, path) for path in paths], ids, weights)
+    others = (dialect.document_header, dialect.weight_header, dialect.time_header)
+    ids, weights, times = (column_at(batch, path) if path else None for path in others)
+    columns = Columns([column_at(batch, path) for path in paths], ids, weights, times)
     first = columns.items[0]
-    scalars = [ids, *columns.items] if dialect.has_texts else [ids]
+    scalars = [ids, *columns.items] if dialect.has_texts else [ids, times]
     if any(one is not None and pa.types.is_list(one.type) for one in scalars):
         raise ValueError("an id or a text is a list")
     if not (dialect.has_texts or dialect.groups_rows or pa.types.is_list(first.type)):
@@ -103,11 +102,16 @@ def _type_of(values: list[Any], number_types: Mapping[str, pa.DataType]) -> pa.D
 
 
 def _by_python(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
-    cells = []
+    cells, times = [], []
     problems = {}
     for place, line in enumerate(rows.to_list()):
         try:
-            cells.append(_cells_of(load(line), dialect))
+            cells.append(_cells_of(value := load(line), dialect))
+            if dialect.time_column is not None:
+                time = (
+                    value[dialect.time_column] if dialect.width else value_at(value, str(dialect.time_header))
+                )
+                times.append(_as_text(None if time is MISSING else time))
         except ValueError as error:
             problems[place] = str(error)
     if problems:
@@ -124,6 +128,7 @@ def _by_python(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
         arrays,
         _strings([one for (one,) in ids]) if has_ids else None,
         _lists(weights) if dialect.has_weights else None,
+        None if dialect.time_column is None else _strings(times),
     )
 
 
@@ -172,7 +177,7 @@ def _cells_of(value: object, dialect: Dialect) -> tuple[list[bytes], list[bytes]
     return (
         ids,
         _names(items),
-        list(map(_weight, weights if isinstance(weights, list) else [weights] * len(items))),
+        list(map(_as_text, weights if isinstance(weights, list) else [weights] * len(items))),
     )
 
 
@@ -191,8 +196,8 @@ def _text(value: object) -> bytes:
     return value.encode(errors="replace")  # a post that was cut short may end in half an emoji
 
 
-def _weight(value: object) -> bytes:
-    """Return a weight as text. The check is left to the code that reads every format's weights."""
+def _as_text(value: object) -> bytes:
+    """Return a weight or a time as text. The check is left to the code that reads those of every format."""
     if value is None:
         return b""
     return (value if isinstance(value, str) else json.dumps(value)).encode(errors="replace")

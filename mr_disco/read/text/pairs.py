@@ -30,6 +30,7 @@ from mr_disco.read.text.cells import as_names, equal, fitting_rows, parse_cells,
 from mr_disco.read.text.lines import Lines
 from mr_disco.read.text.multiline import with_rows_on_one_line
 from mr_disco.read.text.words import check_line_ends
+from mr_disco.read.times import refuse_times
 
 
 def table_and_header(preview: Preview, options: ReadingOptions) -> tuple[Table, int | None]:
@@ -90,7 +91,8 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
             raise lists_in_cells(preview.name, "--input-format pairs")
     if not dialect.has_weights:
         return dialect
-    weights = (cells[dialect.weight_column] for cells in rows)
+    weights = [cells[dialect.weight_column] for cells in rows]
+    refuse_times(preview.name, weights, options.weighted)
     return dataclasses.replace(dialect, decimal_marks=decimal_marks(weights, table.delimiter))
 
 
@@ -161,6 +163,7 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
         [column(place, not dialect.has_texts) for place in (dialect.item_column, *dialect.more_text_columns)],
         column(dialect.document_column, True) if dialect.groups_rows or dialect.has_ids else None,
         column(dialect.weight_column, False) if dialect.has_weights else None,
+        None if dialect.time_column is None else column(dialect.time_column, False),
     )
     return rows_of(columns, offsets, dialect).spread_over(is_row)
 
