@@ -80,4 +80,4 @@ def draw_corpus(rng, shape, values, has_repeats, has_integer_names):
 def _names(rng, count, are_integers):
     """Their byte order is neither that of the numbers nor that of the magnitudes."""
     numbers = (rng.permutation(count) + 1).tolist()
-    return numbers if are_integers else [f"{'wxé茶'[number % 4]}{number}" for number in numbers]
+    return numbers if are_integers else [f"{'wxé차'[number % 4]}{number}" for number in numbers]
