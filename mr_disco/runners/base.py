@@ -52,7 +52,7 @@ from mr_disco.runners.publishing import (
     refusal_to_overwrite,
     replace_folder,
 )
-from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty
+from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty, check_outputs
 from mr_disco.settings import SIMILAR
 from mr_disco.step import Step
 from mr_disco.stopping import signals_held
@@ -191,6 +191,7 @@ class DiscoRunner(MRJobRunner):
             self._output_dir = options.output_dir = draft
         self._check_output()
         if folder := request.kept_folder:
+            check_outputs({"--keep": folder} | ({"-o": options.output_dir} if options.output_dir else {}), [])
             if not is_uri(folder):
                 check_destination(folder, "--keep")
             elif self._names_in(folder):
