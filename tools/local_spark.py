@@ -1,4 +1,4 @@
-"""Spark's servers on this machine, bound to loopback: a standalone cluster, and Spark Connect."""
+"""Spark's servers, on this machine's loopback or on test hosts: a standalone cluster, and Spark Connect."""
 
 import contextlib
 import os
@@ -9,9 +9,10 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-HOST = "127.0.0.1"
+from tools.hosts import THIS_MACHINE, Host, Network
+
+HOST = THIS_MACHINE.address
 ENVIRONMENT = {"SPARK_LOCAL_IP": HOST, "SPARK_LOCAL_HOSTNAME": "localhost", "PYSPARK_PYTHON": sys.executable}
 SETTINGS = {
     "spark.driver.host": HOST,
@@ -19,31 +20,27 @@ SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
 }
+# For a JVM that does little: it spends less on compiling.
+QUICK_JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 _START_SECONDS = 120
 
 
-class Standalone(NamedTuple):
-    master: str
-    worker_ids: list[int]  # of their processes
-
-
 @contextlib.contextmanager
-def standalone(folder: Path, workers: int = 2) -> Iterator[Standalone]:
-    """Each worker has one core and room for an executor of 2 GB."""
+def standalone(folder: Path, network: Network | None = None) -> Iterator[str]:
+    """The URL of a master with two workers. Each has one core and room for an executor of 2 GB."""
+    master, workers = (network.master, network.workers) if network else (THIS_MACHINE, [THIS_MACHINE] * 2)
     port = _free_port()
-    master = f"spark://{HOST}:{port}"
+    url = f"spark://{master.address}:{port}"
     with contextlib.ExitStack() as servers:
-        command = ["spark-class", "org.apache.spark.deploy.master.Master", "--host", HOST, "--port", port]
-        servers.enter_context(_server([*command, "--webui-port", 0], folder / "master", "elected leader"))
-        ids = []
-        for number in range(workers):
-            # Spark tries a second copy of a slow task only on another host. All of 127.* is loopback.
+        command = ["spark-class", "org.apache.spark.deploy.master.Master", "--host", master.address]
+        words = [*command, "--port", port, "--webui-port", 0]
+        servers.enter_context(_server(words, folder / "master", "elected leader", master))
+        for number, worker in enumerate(workers, 1):
             own = folder / f"worker-{number}"
-            host = f"127.0.0.{number + 2}"
-            command = ["spark-class", "org.apache.spark.deploy.worker.Worker", master, "--host", host]
-            command += ["--cores", 1, "--memory", "2g", "--work-dir", own, "--webui-port", 0]
-            ids.append(servers.enter_context(_server(command, own, "Successfully registered")))
-        yield Standalone(master, ids)
+            command = ["spark-class", "org.apache.spark.deploy.worker.Worker", url, "--host", worker.address]
+            words = [*command, "--cores", 1, "--memory", "2g", "--work-dir", own, "--webui-port", 0]
+            servers.enter_context(_server(words, own, "Successfully registered", worker))
+        yield url
 
 
 @contextlib.contextmanager
@@ -67,20 +64,26 @@ def program(name: object) -> Path:
 
 
 @contextlib.contextmanager
-def _server(command: list[object], folder: Path, sign_of_start: str) -> Iterator[int]:
+def _server(
+    command: list[object], folder: Path, sign_of_start: str, host: Host = THIS_MACHINE
+) -> Iterator[None]:
     folder.mkdir(parents=True)
+    host.install(folder, is_writable=True)
+    home = host.install(program("").parent, Path("/opt/spark"))
     log = folder / "log"
     own = {
-        "SPARK_HOME": str(program("").parent),
+        "SPARK_LOCAL_IP": host.address,
+        "SPARK_LOCAL_HOSTNAME": host.name,
+        "SPARK_HOME": str(home),
+        "SPARK_DAEMON_JAVA_OPTS": QUICK_JAVA,
         "SPARK_LOCAL_DIRS": str(folder),
         "SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false",
         "SPARK_SCALA_VERSION": "2.13",
     }
     with open(log, "wb") as output:
         server = subprocess.Popen(
-            [program(command[0]), *map(str, command[1:])],
-            env=os.environ | ENVIRONMENT | own,
-            cwd=folder,
+            host.command([home / "bin" / str(command[0]), *command[1:]], folder),
+            env=host.environment() | (ENVIRONMENT if host is THIS_MACHINE else {}) | own,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -92,7 +95,7 @@ def _server(command: list[object], folder: Path, sign_of_start: str) -> Iterator
             if server.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"{command[1]} did not start:\n{log.read_text(errors='replace')[-2000:]}")
             time.sleep(0.1)
-        yield server.pid
+        yield
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)

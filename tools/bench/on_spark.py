@@ -35,10 +35,10 @@ def against_peers(choices: Choices) -> Iterator[str]:
 def against_local(choices: Choices) -> Iterator[str]:
     """On a standalone cluster of two executors, each with one core and 2 GB."""
     rows = []
-    with tempfile.TemporaryDirectory() as folder, local_spark.standalone(Path(folder)) as cluster:
+    with tempfile.TemporaryDirectory() as folder, local_spark.standalone(Path(folder)) as master:
         for path in choices.corpora:
             options = [*best(10).about(path).arguments(), path]
-            spark = _on_spark(cluster.master, *options, "-Dspark.executor.memory=2g")
+            spark = _on_spark(master, *options, "-Dspark.executor.memory=2g")
             local = product("local", *options)
             for one in (local, spark):
                 one.run_once(choices.limit, is_watched=False)

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from tools.hosts import Network
 from tools.local_hadoop.class_archive import build_class_archive
 from tools.local_hadoop.daemons import Machines
 from tools.local_hadoop.distribution import Distribution
@@ -22,17 +23,23 @@ class Cluster:
         cache: The folder for Hadoop's jars, which clusters share.
         nodes: How many nodes to start, each with a DataNode and a NodeManager. By default as many as
             this cluster had before, or one.
+        network: Test hosts to run on in place of this machine, with a node on each worker. Only their
+            client can then reach the cluster, and its processes end with the hosts.
     """
 
     def __init__(
-        self, state: Path | None = None, cache: Path | None = None, nodes: int | None = None
+        self,
+        state: Path | None = None,
+        cache: Path | None = None,
+        nodes: int | None = None,
+        network: Network | None = None,
     ) -> None:
         self.cache = plain_path(cache or Path(os.environ.get(CACHE_VARIABLE) or _default_cache()))
         self.state = plain_path(state or Path(os.environ.get(STATE_VARIABLE) or self.cache / "cluster"))
         self._distribution = Distribution.in_cache(self.cache)
-        self._home = Home(self.state, self._distribution)
+        self._home = Home(self.state, self._distribution, network=network)
         self._machines = Machines(self._home)
-        self._node_count = nodes
+        self._node_count = len(network.workers) if network else nodes
 
     @property
     def hadoop(self) -> Path:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from tools.hosts import Host
 from tools.local_hadoop.home import Home
 from tools.local_hadoop.system import LocalHadoopError, last_lines, run
 
@@ -19,8 +20,8 @@ STOP_SECONDS = 30
 class Daemons:
     """Starts, finds and stops the process, by the pid recorded in the machine's folder."""
 
-    def __init__(self, home: Home, role: str, folder: Path) -> None:
-        self.folder, self._home = folder, home
+    def __init__(self, home: Home, role: str, folder: Path, host: Host) -> None:
+        self.folder, self._home, self._host = folder, home, host
         self._pid_file = folder / "daemons.pid"
         self._ready_file = folder / "daemons.ready"
         self._log = folder / "logs" / "daemons.log"
@@ -51,9 +52,13 @@ class Daemons:
         """Start the process, which outlives this one."""
         self.stop()  # A start that was killed may have left its process behind.
         self._log.parent.mkdir(parents=True, exist_ok=True)
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("LC_")}
-        environment |= self._home.environment()
+        self._home.install_on(self._host)
+        self._host.install(self.folder, is_writable=True)
+        inherited = self._host.environment()
+        environment = {name: value for name, value in inherited.items() if not name.startswith("LC_")}
+        environment |= self._home.environment(self._host)
         environment |= {
+            "NODE_ADDRESS": self._host.address,
             "JAVA_HOME": str(self._home.distribution.java_home),
             "LANG": "C.UTF-8",
             # Tasks inherit it, so that each node compiles and keeps its own kernels.
@@ -61,10 +66,10 @@ class Daemons:
         }
         # Hadoop's default folders lie below these two.
         folders = (f"-Dhadoop.tmp.dir={self.folder}/data", f"-Dyarn.log.dir={self._log.parent}")
+        command = self._home.server_command("-Xmx1g", *folders, *self._arguments)
         with self._log.open("wb") as log:
             self._launched = subprocess.Popen(
-                self._home.server_command("-Xmx1g", *folders, *self._arguments),
-                cwd=self.folder,
+                self._host.command(command, self.folder),
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -102,7 +107,7 @@ class Machines:
 
     def __init__(self, home: Home) -> None:
         self._home = home
-        self.master = Daemons(home, "master", home.folder)
+        self.master = Daemons(home, "master", home.folder, home.master)
 
     def nodes(self) -> list[Daemons]:
         """Return every node that has a folder, in the order of their numbers."""
@@ -130,7 +135,7 @@ class Machines:
             machine.stop()
 
     def _node(self, number: int) -> Daemons:
-        return Daemons(self._home, "node", self._home.nodes / str(number))
+        return Daemons(self._home, "node", self._home.nodes / str(number), self._home.host_of(number))
 
 
 def _start_together(machines: list[Daemons]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from string import Template
 from xml.etree import ElementTree
 
+from tools.hosts import THIS_MACHINE, Host, Network
 from tools.local_hadoop.distribution import Distribution
 from tools.local_hadoop.settings import Settings, site_files
 
@@ -36,6 +37,14 @@ class Home:
     folder: Path
     distribution: Distribution
     extra_java_options: tuple[str, ...] = ()
+    network: Network | None = None  # without one, every daemon runs on this machine
+
+    @property
+    def master(self) -> Host:
+        return self.network.master if self.network else THIS_MACHINE
+
+    def host_of(self, node: int) -> Host:
+        return self.network.workers[node - 1] if self.network else THIS_MACHINE
 
     @property
     def hadoop(self) -> Path:
@@ -58,10 +67,16 @@ class Home:
     def logs(self) -> Path:
         return self.folder / "logs"
 
-    def environment(self) -> dict[str, str]:
+    def install_on(self, host: Host) -> None:
+        """Put Java, Hadoop and the settings on a host."""
+        software = (self.distribution.java_home, self.distribution.folder)
+        for path in (*software, self.hadoop.parent, self.settings):
+            host.install(path)
+
+    def environment(self, host: Host = THIS_MACHINE) -> dict[str, str]:
         """Return the variables by which a shell and mrjob find this cluster."""
         commands = str(self.hadoop.parent)
-        others = [folder for folder in os.get_exec_path() if folder != commands]
+        others = [folder for folder in os.get_exec_path(host.environment()) if folder != commands]
         return {
             "HADOOP_HOME": str(self.folder),
             "HADOOP_CONF_DIR": str(self.settings),
@@ -88,7 +103,8 @@ class Home:
         # YARN puts the task's own folder first on $CLASSPATH, where it would disable the class archive.
         task = [*self._java_options(), "-cp", f"{self.distribution.class_path}:$CLASSPATH"]
         master = [*task, *self._server_options()]
-        files = site_files(self.folder, node_count, self._resource_path(), " ".join(task), " ".join(master))
+        options = " ".join(task), " ".join(master)
+        files = site_files(self.folder, self.master, node_count, self._resource_path(), *options)
         for name, settings in files.items():
             _write_settings(self.settings / name, settings)
 
@@ -101,7 +117,8 @@ class Home:
         return [*_JAVA_OPTIONS, *sharing, f"-Dhadoop.home.dir={self.folder}", *self.extra_java_options]
 
     def _server_options(self) -> list[str]:
-        return [f"-javaagent:{self.distribution.tool_jar}", "--add-opens=java.base/java.lang=ALL-UNNAMED"]
+        agent = f"-javaagent:{self.distribution.tool_jar}={'host' if self.network else 'loopback'}"
+        return [agent, "--add-opens=java.base/java.lang=ALL-UNNAMED"]
 
     def _java_command(self) -> list[str]:
         class_path = f"{self.distribution.class_path}:{self._resource_path()}"

@@ -9,7 +9,8 @@ import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
 /**
- * Makes a JVM bind to loopback wherever it asks for the wildcard address.
+ * Makes a JVM bind to loopback wherever it asks for the wildcard address. With the argument {@code
+ * host}, which is for test hosts, it binds to the address of its host's name instead.
  *
  * <p>Hadoop has no setting for the addresses of a MapReduce application master or of the shuffle
  * handler. Every socket of the JDK binds through one method, so the agent changes that method and
@@ -21,12 +22,14 @@ public final class LoopbackAgent implements ClassFileTransformer {
       "(Ljava/net/ProtocolFamily;Ljava/io/FileDescriptor;Ljava/net/InetAddress;I)V";
   private static final int ADDRESS_ARGUMENT = 2;
 
+  private String lookup;
   private boolean foundBind;
   private boolean rewritten;
 
   public static void premain(String arguments, Instrumentation jvm) throws Exception {
     Class<?> net = Class.forName("sun.nio.ch.Net");
     LoopbackAgent agent = new LoopbackAgent();
+    agent.lookup = "host".equals(arguments) ? "getLocalHost" : "getLoopbackAddress";
     jvm.addTransformer(agent, true);
     jvm.retransformClasses(net);
     jvm.removeTransformer(agent);
@@ -67,8 +70,8 @@ public final class LoopbackAgent implements ClassFileTransformer {
     }
   }
 
-  /** Prepends {@code if (address.isAnyLocalAddress()) address = InetAddress.getLoopbackAddress();}. */
-  private static final class WildcardGuard extends MethodVisitor {
+  /** Prepends {@code if (address.isAnyLocalAddress()) address = InetAddress.LOOKUP();}. */
+  private final class WildcardGuard extends MethodVisitor {
     WildcardGuard(MethodVisitor next) {
       super(Opcodes.ASM9, next);
     }
@@ -80,7 +83,7 @@ public final class LoopbackAgent implements ClassFileTransformer {
       visitVarInsn(Opcodes.ALOAD, ADDRESS_ARGUMENT);
       visitMethodInsn(Opcodes.INVOKEVIRTUAL, ADDRESS, "isAnyLocalAddress", "()Z", false);
       visitJumpInsn(Opcodes.IFEQ, body);
-      visitMethodInsn(Opcodes.INVOKESTATIC, ADDRESS, "getLoopbackAddress", "()L" + ADDRESS + ";", false);
+      visitMethodInsn(Opcodes.INVOKESTATIC, ADDRESS, lookup, "()L" + ADDRESS + ";", false);
       visitVarInsn(Opcodes.ASTORE, ADDRESS_ARGUMENT);
       visitLabel(body);
       visitFrame(Opcodes.F_SAME, 0, null, 0, null);
