@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mr_disco.errors import InputError
-from mr_disco.read import remote
 from mr_disco.read.compression import compression_by_name
 from mr_disco.read.files import InputFile, is_hidden
 from mr_disco.read.tables.table_logs import refuse_logged_tables, telling_files
@@ -43,10 +42,3 @@ def remote_files(pattern: str, list_files: Callable[[str], Iterator[Listed]]) ->
     refuse_logged_tables(telling_files(found), holds)
     visible.sort(key=lambda file: file.uri.encode())
     return [InputFile(uri, uri, size, compression_by_name(uri)) for uri, size in visible]
-
-
-def listed_with_arrow(pattern: str) -> Iterator[Listed]:
-    start = globs.plain_start(pattern)
-    folder = start if globs.escaped(start) == pattern else start.rpartition("/")[0]
-    matcher = globs.matcher(pattern.rstrip("/"))
-    return (Listed(uri, size) for uri, size in remote.files_below(folder) if matcher.fullmatch(uri))

@@ -124,11 +124,15 @@ def draft_for(target: str) -> str:
     It lies beside the target, or inside it if the target cannot be renamed: if it is a mount point, or its
     parent cannot be written.
     """
-    is_local = "://" not in target and os.path.exists(target)
+    is_local = "://" not in target
     target = os.path.realpath(target) if is_local else target
-    parent, name = os.path.split(target)
-    is_fixed = is_local and (os.path.ismount(target) or not os.access(parent, os.W_OK))
-    return os.path.join(target if is_fixed else parent, f"_{name}.new-{os.urandom(4).hex()}")
+    parent, _, name = target.rpartition("/")  # `split` would turn hdfs:/// into hdfs:
+    is_fixed = (
+        is_local
+        and os.path.exists(target)
+        and (os.path.ismount(target) or not os.access(f"{parent}/", os.W_OK))
+    )
+    return f"{target if is_fixed else parent}/_{name}.new-{os.urandom(4).hex()}"
 
 
 def replace_folder(draft: Path, target: Path) -> None:

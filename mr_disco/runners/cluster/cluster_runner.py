@@ -7,26 +7,24 @@ import posixpath
 import shutil
 import signal
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from pathlib import Path
 from types import TracebackType
-from typing import IO, Any
+from typing import Any
 
-from mrjob.parse import is_uri
 from mrjob.step import StepFailedException
 
 from mr_disco import tunings
-from mr_disco.errors import DiscoError, InputError, OptionError
+from mr_disco.errors import DiscoError, InputError
 from mr_disco.mapreduce.task import side_file
 from mr_disco.plan import INPUT, READ_BY_CALLER, THRESHOLD, Plan
 from mr_disco.read.compression import CODECS
-from mr_disco.read.files import InputFile, copied, decompressed
+from mr_disco.read.files import InputFile, copied
 from mr_disco.read.manifest import HADOOP_COMMAND, of_whole_files
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs
 from mr_disco.runners.cluster import patience
 from mr_disco.runners.cluster.block_lines import with_blocks_as_lines
-from mr_disco.runners.publishing import refusal_to_overwrite
+from mr_disco.runners.remote_runner import RemoteRunner
 from mr_disco.runners.shipping import ShipsPackage
 from mr_disco.stopping import Terminated, on_hangup
 
@@ -46,7 +44,7 @@ def _hang_up(*_: object) -> None:
     raise HungUp
 
 
-class ClusterRunner(ShipsPackage):
+class ClusterRunner(RemoteRunner, ShipsPackage):
     """The base of -r hadoop and -r emr. Each supplies its file operations, and how to stop and diagnose."""
 
     _input_uris: list[str]
@@ -58,6 +56,7 @@ class ClusterRunner(ShipsPackage):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self._found: dict[str, list[InputFile]] = {}  # by pattern
         self._patience = patience.Patience(
             self._opts["jobconf"].get(tunings.OUTAGE_SECONDS),
             self._may_pass,
@@ -72,20 +71,6 @@ class ClusterRunner(ShipsPackage):
         """Name the cluster's work for a message, if it has all the steps and can finish alone. Else None."""
         raise NotImplementedError
 
-    def _open_uri(self, uri: str) -> AbstractContextManager[IO[bytes]]:
-        raise NotImplementedError
-
-    def _exists(self, uri: str) -> bool:
-        """Whether `uri` exists. It is taken literally, never as a pattern."""
-        raise NotImplementedError
-
-    def _remove(self, uri: str) -> None:
-        """Remove `uri` and all below it, if it exists. It is taken literally, never as a pattern."""
-        raise NotImplementedError
-
-    def _make_folder(self, uri: str) -> None:
-        raise NotImplementedError
-
     def _stop_work(self) -> None:
         """After a failure or a signal: end the steps, then set `_has_result` or remove a partial result."""
         raise NotImplementedError
@@ -94,40 +79,12 @@ class ClusterRunner(ShipsPackage):
         """Why the step failed, as far as the logs can be had."""
         raise NotImplementedError
 
-    @contextlib.contextmanager
-    def open(self, file: InputFile) -> Iterator[IO[bytes]]:
-        if file.is_local:
-            with super().open(file) as content:
-                yield content
-        else:
-            with self._open_uri(file.path) as raw, decompressed(file, raw) as content:
-                yield content
-
-    def fetch(self, path: str) -> InputFile:
-        if (file := super().fetch(path)).is_local:
-            return file
-        return copied(file, self.open, self.scratch)
-
-    def _check_output(self) -> None:
-        named = {"-o": self._job.options.output_dir and self._output_dir}
-        if is_uri(path := self._job.request.save_magnitudes or ""):
-            named["--save-magnitudes"] = path
-        for option, uri in named.items():
-            if uri and self._exists(uri):
-                raise refusal_to_overwrite(option, uri)
-
-    def _names_in(self, folder: str) -> list[str]:
-        if not self._exists(folder):
-            return []
-        # Hadoop fills in the host that the user left out.
-        path = folder.split("/", 3)[-1]
-        return [
-            file.uri.split("/", 3)[-1].removeprefix(path).lstrip("/")
-            for file in self._list(globs.escaped(folder))
-        ]
+    def find(self, pattern: str) -> list[InputFile]:
+        self._found[pattern] = super().find(pattern)
+        return self._found[pattern]
 
     def _remove_draft(self, draft: str) -> None:
-        self._remove(draft)
+        super()._remove_draft(draft)
         self._has_result = False
 
     def _placed(self, plan: Plan) -> Plan:
@@ -147,9 +104,7 @@ class ClusterRunner(ShipsPackage):
             sources.append(source)
         if not sources:
             raise InputError(f"{', '.join(self._input_paths)} holds no files. Check the path.")
-        # Patterns, as a list of many files would outgrow a command line.
-        remote = [path for path in self._input_paths if is_uri(path) and not path.startswith("file://")]
-        self._input_uris = [globs.as_one_input(path) for path in remote]
+        self._input_uris = self._remote_inputs({source.file.path for source in sources})
         if any(source.file.is_local for source in plan.sources):
             self._input_uris.append(posixpath.join(self._upload_mgr.prefix, f"{side_file(INPUT)}-*"))
         if plan.manifest:
@@ -169,6 +124,18 @@ class ClusterRunner(ShipsPackage):
             )
         return dataclasses.replace(plan, sources=sources)
 
+    def _remote_inputs(self, paths: set[str]) -> list[str]:
+        """Name the remote inputs for Hadoop, but for those that a converted copy stands in for.
+
+        Patterns stay whole if they can, as a list of many files would outgrow a command line.
+        """
+        patterns = []
+        for pattern, files in self._found.items():
+            kept = [globs.escaped(file.path) for file in files if file.path in paths]
+            if kept and pattern in self._input_paths:
+                patterns += [pattern] if len(kept) == len(files) else kept
+        return list(map(globs.as_one_input, patterns))
+
     def _hadoop_command(self) -> str:
         """Return this machine's `hadoop` command. Nodes often have it in the same place."""
         return "hadoop"
@@ -178,24 +145,14 @@ class ClusterRunner(ShipsPackage):
 
     @contextlib.contextmanager
     def _result_folder(self, target: str) -> Iterator[Path]:
-        folder = self.scratch / "result"
-        folder.mkdir()
-        yield folder
-        files = sorted(folder.iterdir())
-        mark = folder / SUCCESS_MARK
-        mark.touch()
-        if self._exists(target):
-            raise OptionError(f"-o {target} was made while the job ran, and is never overwritten.")
-        try:
-            self._make_folder(target)
-            for file in (*files, mark):
-                self._put(file, posixpath.join(target, file.name))
-        except BaseException:
-            with contextlib.suppress(Exception), self._patience.briefly():  # it must not hide the first error
-                if not self._exists(posixpath.join(target, SUCCESS_MARK)):
-                    self._remove(target)
-            raise
-        self._converted_result = target
+        with super()._result_folder(target) as folder:
+            yield folder
+        if target == self._parquet_folder:
+            self._converted_result = target
+
+    def _remove_unless_whole(self, folder: str) -> bool:
+        with self._patience.briefly():
+            return super()._remove_unless_whole(folder)
 
     def _step_input_uris(self, step_num: int) -> list[str]:
         reads = self._pipeline[step_num].reads
@@ -301,9 +258,6 @@ class ClusterRunner(ShipsPackage):
     def _figures(self) -> dict[str, int] | None:
         """Return the counters of all steps together, or None if any are missing, as sums would be too low."""
         return super()._figures() if all(self.counters()) else None
-
-    def _is_marked_whole(self) -> bool:
-        return self._exists(posixpath.join(self._last_output, SUCCESS_MARK))
 
     @property
     def _last_output(self) -> str:

@@ -10,11 +10,12 @@ from collections import deque
 from collections.abc import Iterable
 
 from mr_disco.errors import PREFIX, DiscoError, RunError
-from mr_disco.runners.failures import task_failure
+from mr_disco.runners.failures import NO_PROGRAM, task_failure
 
 # Hadoop stops the other tasks when one fails for good, and their statuses say nothing.
 _STOPPED = 128 + signal.SIGTERM
 _STATUS = re.compile(r"subprocess failed with code (\d+)")
+_HOST = re.compile(r"Container: \w+ on (\S+?)[_:]\d+$", re.MULTILINE)
 _OVER_LIMIT = re.compile(r"beyond (?:the ')?(physical|virtual)'? memory limit", re.IGNORECASE)
 _ROUTINE = re.compile(r"\tat |\t+[^\t]+=\d+$|\t[A-Z][\w\- ]+$|.* INFO (?!.*(FAILED|failed))|packageJobJar")
 
@@ -27,6 +28,7 @@ class Diagnosis:
         self._status: int | None = None
         self._exceeded_memory = ""
         self._task_log = ""
+        self._host = ""
 
     def read_client(self, text: str) -> None:
         """Look for causes in whole lines of what `hadoop jar` printed."""
@@ -41,8 +43,9 @@ class Diagnosis:
         for log in logs:
             # The client may end before it hears of the last attempt, whose status is then only here.
             self._find_causes(log)
-            if PREFIX in log or "Traceback (most" in log:
+            if PREFIX in log or "Traceback (most" in log or f"failed with code {NO_PROGRAM}" in log:
                 self._task_log = log
+                self._host = host[1] if (host := _HOST.match(log)) else ""
                 return
 
     def _find_causes(self, text: str) -> None:
@@ -64,4 +67,4 @@ class Diagnosis:
                 "mapreduce.map.memory.mb and mapreduce.reduce.memory.mb, or lower the -Xmx in their "
                 "java.opts or -D mr_disco.partition.mb."
             )
-        return task_failure(step, self._status, self._task_log or "\n".join(self._unusual_lines))
+        return task_failure(step, self._status, self._task_log or "\n".join(self._unusual_lines), self._host)

@@ -15,7 +15,7 @@ from mrjob.parse import is_s3_uri
 from mr_disco.errors import DiscoError, InputError, OptionError, RunError
 from mr_disco.plan import READ_BY_CALLER, Plan
 from mr_disco.read.formats import FORMATS, format_named
-from mr_disco.read.remote import replace_files
+from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs
 from mr_disco.runners.cluster import aws_faults, emr_logs
 from mr_disco.runners.cluster.aws_faults import AWS_FAULTS, ClientError
@@ -125,14 +125,13 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
     def _put(self, file: Path, uri: str) -> None:
         self._patience.call(lambda: self.fs.put(str(file), uri))
 
-    def _replace(self, draft: str, target: str) -> None:
-        def move(name: str) -> None:
-            (bucket, key), (_, new_key) = (_bucket_and_key(f"{folder}/{name}") for folder in (draft, target))
-            self._patience.call(lambda: self._bucket(bucket).copy({"Bucket": bucket, "Key": key}, new_key))
-
-        old, new = (self._names_in(folder) for folder in (target, draft))
-        replace_files(old, new, move, lambda name: self._remove(f"{target}/{name}"))
-        self._remove(draft)
+    def _move(self, folder: str, target: str) -> None:
+        """boto3's `copy` takes a large object in parts, as S3 refuses over 5 GB in one request."""
+        for name in self._names_in(folder):
+            (bucket, key), (_, new_key) = (_bucket_and_key(f"{one}/{name}") for one in (folder, target))
+            source = {"Bucket": bucket, "Key": key}
+            self._patience.call(functools.partial(self._bucket(bucket).copy, source, new_key))
+        self._remove(folder)
 
     def _open_uri(self, uri: str) -> contextlib.AbstractContextManager[IO[bytes]]:
         bucket, key = _bucket_and_key(uri)
@@ -403,7 +402,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             return
         if last["State"] == "COMPLETED":
             self._has_result = True
-        elif self._is_marked_whole():
+        elif self._exists(posixpath.join(self._last_output, SUCCESS_MARK)):
             # A step fails if its output exists already, and that is then another run's.
             self._has_result = last["State"] != "FAILED"
         elif last["State"] == "FAILED" or ("StartDateTime" in last["Timeline"] and not self._shares_cluster):

@@ -40,7 +40,8 @@ _OUTAGE = re.compile(
 _SECONDS_BETWEEN_STATUSES = 5
 _NOTHING_TO_KILL = re.compile(r"has already|Could not find job")
 _GATHERED_FILE = re.compile(
-    r"^Container: (\w+).*?^LogType:(\w+)$.*?^LogContents:\n(.*?)End of LogType:", re.MULTILINE | re.DOTALL
+    r"^(Container: \w+ on \S+).*?^LogType:(\w+)$.*?^LogContents:\n(.*?)End of LogType:",
+    re.MULTILINE | re.DOTALL,
 )
 # YARN gathers a job's logs once its master has gone, which is five seconds after the job.
 _GATHERING_SECONDS = 30
@@ -142,18 +143,12 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         """Upload a file. It overwrites with -f, as an attempt that seemed to fail may have arrived."""
         self._answer_to("-put", "-f", file.as_uri(), uri)
 
-    def _replace(self, draft: str, target: str) -> None:
-        """Replace the result by two renames. Between them there is no result, rather than half of one."""
-        if target.startswith("hdfs://"):  # an object store has no such rights
-            self._inherit_rights(globs.escaped(draft), globs.escaped(target))
-        aside = f"{draft}.old"
-        for source, destination in ((target, aside), (draft, target)):
-            with self._hadoop_fs("-mv", globs.escaped(source), destination) as output:
-                output.read()
-        self._remove(aside)
+    def _move(self, folder: str, target: str) -> None:
+        with self._hadoop_fs("-mv", globs.escaped(folder), target) as output:
+            output.read()
 
     def _inherit_rights(self, draft: str, target: str) -> None:
-        """Let only those use the new files who could use all the old ones."""
+        draft, target = globs.escaped(draft), globs.escaped(target)
         folder, *parts = (
             int(mode, 8) for mode in self._answer_to("-stat", "%a", target, f"{target}/*").split()
         )
@@ -340,18 +335,16 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             if kill.returncode and not _NOTHING_TO_KILL.search(kill.stdout + kill.stderr):
                 raise RunError(f"hadoop job -kill {self._running_job} failed")
         if self._owns_result:
-            self._has_result = self._is_marked_whole()
-            if not self._has_result:
-                self._remove(self._last_output)
+            self._has_result = self._remove_unless_whole(self._last_output)
 
 
 def _by_container(output: str) -> list[str]:
     """Regroup the output of `yarn logs` into one text for each container, the latest first.
 
-    `yarn logs` prints file after file, each below its container's name.
+    `yarn logs` prints file after file, each below the names of its container and its node.
     """
     logs: dict[str, dict[str, str]] = {}
     for container, name, text in _GATHERED_FILE.findall(output):
         logs.setdefault(container, {})[name] = text
-    latest_first = (logs[container] for container in sorted(logs, reverse=True))
-    return [f"{files.get('syslog', '')}\n{files.get('stderr', '')}" for files in latest_first]
+    latest_first = sorted(logs.items(), reverse=True)
+    return [f"{head}\n{files.get('syslog', '')}\n{files.get('stderr', '')}" for head, files in latest_first]

@@ -13,7 +13,7 @@ from functools import partial
 
 import pyarrow
 import pyarrow.compute
-from pyspark import SparkFiles, StorageLevel
+from pyspark import StorageLevel
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import ArrayType, IntegralType, MapType
 
@@ -31,12 +31,13 @@ from mr_disco.read.rows import Documents, Rows
 from mr_disco.read.tables.arrow_arrays import as_strings, holds_lists
 from mr_disco.read.tables.roles import Roles
 from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
-from mr_disco.runners.spark.executor_tasks import output_pieces, task_number
+from mr_disco.runners.spark.executor_tasks import executor_folder, output_pieces, task_number
 from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches
 from mr_disco.runners.spark.session import DataFrame
 from mr_disco.runners.spark.spark_runner import SparkRunner, Staged
 
 _STRETCH_BYTES = 2**24
+_ROW_BYTES = 16  # about, as text
 _TYPES = {str: "string", float: "double", int: "long", bool: "boolean"}
 
 
@@ -58,9 +59,8 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
             chosen, has_edges=roles.document is not None and not holds_lists(roles.items.kind)
         )
     if roles.document:
-        chosen = chosen.repartition(runner.parallelism, chosen.columns[0]).sortWithinPartitions(
-            chosen.columns[0]
-        )
+        reducers = runner.tasks_for(lambda: _ROW_BYTES * runner.driver.act(chosen.count))
+        chosen = chosen.repartition(reducers, chosen.columns[0]).sortWithinPartitions(chosen.columns[0])
     labels = [frame.columns[place] for place in places]
     for_tasks = dataclasses.replace(
         context, input_format="pairs", columns=range(len(places)), undirected=False
@@ -122,7 +122,7 @@ def _documents_of_partition(
 
     def pieces() -> Iterator[Piece]:
         report, line_bytes = Report(task_number(), "mapper"), 0
-        with tempfile.TemporaryFile(dir=SparkFiles.getRootDirectory()) as file:
+        with tempfile.TemporaryFile(dir=executor_folder()) as file:
             for table in _stretches(batches, has_ids):
                 cells = read_frame(_Stretch(table.rename_columns(labels)), context)
                 if not has_ids:

@@ -2,18 +2,23 @@
 
 import contextlib
 import dataclasses
+import fcntl
 import io
+import os
+import platform
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
-from pyspark import SparkFiles, TaskContext
+from pyspark import TaskContext
 
 from mr_disco.documents.reading import FIRST_IDENTITY
 from mr_disco.errors import InputError
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.plan import Plan
+from mr_disco.read import remote
 from mr_disco.read.files import InputFile, unheard
 from mr_disco.runners.local.heap import prepare_heap
 from mr_disco.runners.local.shuffle import Spiller, merged
@@ -29,6 +34,9 @@ from mr_disco.runners.spark.pieces import (
 )
 from mr_disco.runners.splits import Split, as_environment, opened, settings_for
 from mr_disco.step import Step
+
+if TYPE_CHECKING:
+    from mr_disco.runners.spark.hadoop_store import Access
 
 # What this worker's tasks have loaded from side files, by run. Only the latest run is kept.
 _loaded: dict[str, dict[str, object]] = {}
@@ -46,6 +54,7 @@ class Order(NamedTuple):
     reducer_labels: Sequence[int]  # values of the column `reducer` that Spark's hash sends to each in turn
     writes_text: bool = False  # each piece of the output is then whole lines, without the last line break
     splits: Sequence[Split] | None = None  # for mappers of files, one each
+    access: "Access | None" = None  # for those that read through Spark's own file systems
     first_identities: Sequence[int] = ()  # for mappers of a DataFrame of lists
 
     @property
@@ -61,6 +70,12 @@ def task_number() -> int:
 
 def run_task(order: Order, batches: Batches) -> Batches:
     prepare_heap()
+    remote.store_of = remote.by_arrow
+    if order.access:
+        from mr_disco.runners.spark.hadoop_store import store_on_executor
+
+        ((java_home, class_path),) = (row.values() for batch in batches for row in batch.to_pylist())
+        remote.store_of = store_on_executor(java_home, class_path, order.access).or_arrow
     return as_batches(task_number(), _pieces_of_task(order, batches))
 
 
@@ -112,24 +127,34 @@ def _run(order: Order, folder: Path, streams: Streams) -> None:
         )
 
 
+def executor_folder() -> Path:
+    """A folder on the executor's scratch disk, which Spark removes when the session ends."""
+    return Path(os.environ["SPARK_LOCAL_DIRS"].split(",")[0]).absolute()
+
+
 def _working_folder(order: Order) -> Path:
     """Make the folder that the run's tasks on this executor share, and link the side files into it.
 
-    Sharing it lets them map one copy of the catalog.
+    Sharing it lets them map one copy of the catalog. The sent files are moved away from where Spark puts
+    them, as a standalone worker keeps that folder for days.
     """
-    folder = Path(SparkFiles.getRootDirectory(), order.run).absolute()
-    folder.mkdir(exist_ok=True)
-    for name, sent in order.sent_files.items():
-        if not name.startswith("/"):
-            with contextlib.suppress(FileExistsError):
-                (folder / side_file(name)).symlink_to(SparkFiles.get(sent))
+    from pyspark import SparkFiles  # a client of Spark Connect has none
+
+    (folder := executor_folder() / order.run).mkdir(exist_ok=True)
+    with open(folder / "sent.lock", "wb") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        for name, sent in order.sent_files.items():
+            if os.path.exists(SparkFiles.get(sent)):
+                shutil.move(SparkFiles.get(sent), executor_folder() / sent)
+            if not name.startswith("/") and not (folder / side_file(name)).is_symlink():
+                (folder / side_file(name)).symlink_to(executor_folder() / sent)
     return folder
 
 
 def _on_this_machine(file: InputFile, order: Order) -> InputFile:
     if file.path not in order.sent_files:
         return file
-    return dataclasses.replace(file, path=SparkFiles.get(order.sent_files[file.path]))
+    return dataclasses.replace(file, path=str(executor_folder() / order.sent_files[file.path]))
 
 
 def _with_sent_inputs(order: Order) -> Plan:
@@ -141,8 +166,8 @@ def _check_reachable(files: list[InputFile]) -> None:
     for file in files:
         if file.is_local and not Path(file.path).exists():
             raise InputError(
-                f"an executor cannot find {file.path}. Put the input where every executor has it at that "
-                "path, or on s3:// or hdfs://."
+                f"the executor on {platform.node()} cannot find {file.path}. Put the input where every "
+                "executor has it at that path, or on s3:// or hdfs://."
             )
 
 

@@ -29,6 +29,8 @@ _TYPES = {"reducer": "int32", "key": "binary", "place": "int64", "piece": "binar
 REPORT_KEY, OUTPUT_KEY = b"", b"-"
 IS_REPORT = "length(key) = 0"
 PIECE_BYTES, _PIECES_A_BATCH = 2**12, 2**10
+# The driver fetches an output in pages of so many pieces.
+PAGE_PIECES = 2**13
 # A piece's place is `task << TASK_BITS`, plus its number within the task.
 TASK_BITS = 32
 
@@ -50,6 +52,21 @@ class Report(NamedTuple):
     @staticmethod
     def loads(piece: bytes | bytearray) -> "Report":
         return Report(**json.loads(piece))
+
+
+def pages_of(reports: list[Report]) -> Iterator[tuple[int, int]]:
+    """Ranges of places that together hold all the output, each with at most two pages' worth of pieces."""
+    first = held = 0
+    for report in reports:
+        for start in range(0, report.output_pieces, PAGE_PIECES):
+            count = min(PAGE_PIECES, report.output_pieces - start)
+            last = (report.task << TASK_BITS) + start + count - 1
+            held = held + count
+            if held >= PAGE_PIECES:
+                yield first, last
+                first, held = last + 1, 0
+    if held:
+        yield first, last
 
 
 class Piece(NamedTuple):

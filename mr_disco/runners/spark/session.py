@@ -4,7 +4,7 @@ import atexit
 import functools
 import hashlib
 import itertools
-import os
+import math
 import re
 import shutil
 import signal
@@ -12,20 +12,24 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import mmh3
 import mrjob
-from pyspark import cloudpickle
+from pyspark import InheritableThread, cloudpickle
 from pyspark.sql import SparkSession
 
 import mr_disco.errors
 from mr_disco.errors import RunError
+from mr_disco.read import remote
 from mr_disco.runners.shipping import zipped
-from mr_disco.runners.spark.pieces import SCHEMA, Batches, error_in
+from mr_disco.runners.spark.pieces import IS_REPORT, PAGE_PIECES, SCHEMA, Batches, Report, error_in, pages_of
+
+if TYPE_CHECKING:
+    from mr_disco.runners.spark.hadoop_store import HadoopStore
 
 # A classic session and one of Spark Connect have classes of their own for these, and the same methods.
 Spark: TypeAlias = Any
@@ -33,20 +37,18 @@ DataFrame: TypeAlias = Any
 Result = TypeVar("Result")
 
 _SPARKS_HASH_SEED = 42
+_BYTES_A_TASK, _MOST_TASKS = 2**25, 2000
+_HOST = re.compile(r"\(TID \d+\) \((\S+) executor")
+_UNFIT_PYTHON = re.compile("Cannot run program|No module named|PYTHON_VERSION_MISMATCH|PACKAGE_NOT_INSTALLED")
 _SECONDS_BETWEEN_SIGNS, _SECONDS_TO_CANCEL = 0.2, 10
 _sent_archives: "weakref.WeakKeyDictionary[Spark, set[str]]" = weakref.WeakKeyDictionary()
 
 
 def start_spark(name: str, master: str | None, settings: Mapping[str, str]) -> Spark:
     """Start a session for this run. Under spark-submit, it has that command's settings."""
-    builder = SparkSession.builder.appName(name)
+    builder = SparkSession.builder.appName(name).config(map=settings)
     if master:
         builder = builder.remote(master) if master.startswith("sc://") else builder.master(master)
-    for setting, value in settings.items():
-        builder = builder.config(setting, value)
-    # PySpark reads only the variable. It is spark-submit that sets it from the setting.
-    python = settings.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON") or sys.executable
-    os.environ["PYSPARK_PYTHON"] = python
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         return builder.getOrCreate()
@@ -66,6 +68,13 @@ class Driver:
     def __init__(self, spark: Spark, run: str, scratch: Path) -> None:
         self.spark, self.run = spark, run
         self._is_connect = type(spark).__module__.startswith("pyspark.sql.connect")
+        self.store: HadoopStore | None = None
+        if not self._is_connect:
+            from mr_disco.runners.spark import hadoop_store  # a client of Spark Connect has no py4j
+
+            settings = spark._jsparkSession.sessionState().newHadoopConf()
+            self.store = hadoop_store.HadoopStore(spark._jvm, settings)
+        remote.store_of = self.store.or_arrow if self.store else remote.by_arrow
         self._archives = [
             self._send_package(package, scratch) for package in (sys.modules["mr_disco"], mrjob)
         ]
@@ -105,13 +114,45 @@ class Driver:
         else:
             self.act(lambda: self.spark.sparkContext.addFile(copy.as_uri()))
 
-    def default_parallelism(self) -> int:
-        if not self._is_connect:
-            return int(self.spark.sparkContext.defaultParallelism)
-        last_partition = (
-            self.spark.range(2**16).selectExpr("spark_partition_id() as one").selectExpr("max(one)")
-        )
-        return int(self.act(last_partition.collect)[0][0]) + 1
+    def choose_python(self, named: str | None) -> None:
+        """For a session of our own: the tasks get this Python if the executors have it, or else `python3`."""
+        if self._is_connect:
+            return
+        context = self.spark.sparkContext
+        context.pythonExec = named or sys.executable
+        if not named and not context.master.startswith("local["):
+            try:
+                self.act(context.range(1, numSlices=1).count)
+            except RunError:
+                context.pythonExec = "python3"
+
+    def tasks_for(self, input_bytes: Callable[[], int]) -> int:
+        """One task for each core that the executors have now.
+
+        Under dynamic allocation it is waiting tasks that bring more executors, so there the input counts too.
+        """
+        if self._is_connect:
+            last = self.spark.range(2**16).selectExpr("spark_partition_id() as one").selectExpr("max(one)")
+            cores = int(self.act(last.collect)[0][0]) + 1
+        else:
+            cores = int(self.spark.sparkContext.defaultParallelism)
+        if self.spark.conf.get("spark.dynamicAllocation.enabled", "false").lower() != "true":
+            return cores
+        return max(cores, min(math.ceil(input_bytes() / _BYTES_A_TASK), _MOST_TASKS))
+
+    def fetch(self, pieces: DataFrame, reports: list[Report]) -> Iterator[list[bytes]]:
+        """Yield the content of an output's pieces in their order, a page at a time."""
+        pieces, pages = pieces.where(f"not {IS_REPORT}").select("place", "piece"), list(pages_of(reports))
+        if self._is_connect or len(pages) < 2:
+            # Each page is a scan of them all. But Connect's iterator is one job, whose size Spark limits.
+            for first, last in pages:
+                rows = self.act(pieces.where(f"place between {first} and {last}").collect)
+                yield [piece for _, piece in sorted(rows)]
+            return
+        paged = pieces.repartitionByRange(len(pages), "place").sortWithinPartitions("place")
+        rows = self.act(lambda: paged.toLocalIterator(prefetchPartitions=True))
+        while page := self.act(lambda: [piece for _, piece in itertools.islice(rows, PAGE_PIECES)]):
+            yield page
 
     def map_partitions(
         self, frame: DataFrame, work: Callable[[Batches], Batches], schema: str = SCHEMA
@@ -121,7 +162,8 @@ class Driver:
     def act(self, action: Callable[[], Result], meanwhile: Callable[[], None] = lambda: None) -> Result:
         """Run a Spark action in another thread, and cancel its jobs if this thread is interrupted."""
         outcome: Future[Result] = Future()
-        thread = threading.Thread(target=self._act_tagged, args=(action, outcome), daemon=True)
+        # This kind of thread keeps the caller's job group, tags and scheduler pool.
+        thread = InheritableThread(lambda: self._act_tagged(action, outcome), session=self.spark, daemon=True)
         thread.start()
         try:
             while thread.is_alive():
@@ -133,9 +175,7 @@ class Driver:
         if isinstance(error := outcome.exception(), mr_disco.errors.DiscoError | OSError):
             raise error
         if error:
-            raise error_in(error) or RunError(
-                f"Spark failed: {_cause_of(error)}. Its log has the rest; on the command line, -v shows it."
-            ) from None
+            raise _explained(error) from None
         return outcome.result()
 
     def _act_tagged(self, action: Callable[[], Result], outcome: "Future[Result]") -> None:
@@ -188,28 +228,30 @@ def _with_package(archives: list[str], work: bytes) -> Callable[[Batches], Batch
     """
 
     def run(batches):  # type: ignore[no-untyped-def]
-        import json
         import pickle
-        import platform
         import sys
 
         from pyspark import SparkFiles
 
         sys.path[:0] = [path for path in map(SparkFiles.get, archives) if path not in sys.path]
-        try:
-            __import__("mr_disco.mapreduce")  # which imports the libraries
-            function = pickle.loads(work)
-        except (ImportError, OSError) as error:
-            lines = str(error).strip().splitlines() or [type(error).__name__]
-            message = (
-                f"Python {platform.python_version()} on the executor {platform.node()} cannot run the tasks "
-                f"({lines[-1]}). They need numpy, numba and mmh3: install those, "
-                "or name another Python in $PYSPARK_PYTHON."
-            )
-            raise RuntimeError(f"mr_disco RunError: {json.dumps(message)}") from None  # see `error_in`
-        return function(batches)
+        return pickle.loads(work)(batches)
 
     return run
+
+
+def _explained(failure: BaseException) -> mr_disco.errors.DiscoError:
+    """Return a task's own error if there is one, and else Spark's. A host that is at fault is named."""
+    # PySpark leaves Java's words, which name the host, out of an error that Python raised.
+    where = f" on {host[1]}" if (host := _HOST.search(f"{failure} {failure.__context__}")) else ""
+    if error := error_in(failure):
+        return RunError(f"a task failed{where}: {error}") if isinstance(error, RunError) else error
+    remedy = "Its log has the rest; on the command line, -v shows it."
+    if _UNFIT_PYTHON.search(str(failure)):
+        remedy = (
+            f"Every executor needs Python 3.{sys.version_info.minor} with numpy, numba, mmh3, pandas and "
+            "pyarrow. Install those, or name such a Python in $PYSPARK_PYTHON."
+        )
+    return RunError(f"Spark failed{where}: {_cause_of(failure)}. {remedy}")
 
 
 def _cause_of(error: BaseException) -> str:

@@ -8,30 +8,37 @@ import time
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from posixpath import dirname
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
 from pyspark import StorageLevel
 from pyspark.sql import SparkSession
 
 from mr_disco.errors import OptionError
+from mr_disco.finish.summary import counted
 from mr_disco.mapreduce.task import REDUCERS, side_file
 from mr_disco.plan import INPUT, READ_BY_CALLER, Plan
 from mr_disco.read import remote
-from mr_disco.read.files import InputFile, copied, decompressed
+from mr_disco.read.files import InputFile
 from mr_disco.read.manifest import of_whole_files
-from mr_disco.runners.base import DiscoRunner, Job
-from mr_disco.runners.listing import Listed, listed_with_arrow
-from mr_disco.runners.publishing import check_destination, published, refusal_to_overwrite
+from mr_disco.runners import globs
+from mr_disco.runners.base import Job
+from mr_disco.runners.listing import Listed
+from mr_disco.runners.preparing import Prepared
+from mr_disco.runners.remote_runner import RemoteRunner
 from mr_disco.runners.spark.executor_tasks import Order, run_task
-from mr_disco.runners.spark.pieces import IS_REPORT, TASK_BITS, Report
+from mr_disco.runners.spark.pieces import IS_REPORT, Report
 from mr_disco.runners.spark.session import DataFrame, Driver, Spark, reducer_labels, start_spark
 from mr_disco.runners.splits import SPLIT_SIZE, Split, as_environment, splits_of_input, whole_number
 from mr_disco.step import Step
 
+if TYPE_CHECKING:
+    from mr_disco.runners.spark.hadoop_store import Access
+
 _LARGEST_SPLIT = 2**28
-# The driver fetches an output in pages of so many pieces.
-_PAGE_PIECES = 2**13
+# Columns from which a task learns where its executor has Java, and Java's classes.
+_JAVA = [f"reflect('java.lang.System', 'getProperty', 'java.{name}')" for name in ("home", "class.path")]
 
 
 class Output(NamedTuple):
@@ -49,14 +56,14 @@ class Staged(NamedTuple):
     first_identities: list[int]
 
 
-class SparkRunner(DiscoRunner):
+class SparkRunner(RemoteRunner):
     """Runs each step as Spark tasks, over files or over a caller's DataFrame.
 
     It uses the caller's session or the active one, and otherwise starts its own.
     """
 
     alias = "spark"
-    OPT_NAMES = DiscoRunner.OPT_NAMES | {"spark_master"}
+    OPT_NAMES = RemoteRunner.OPT_NAMES | {"spark_master"}
     _STEP_TYPES = {"streaming"}
 
     def __init__(self, job: Job, mrjob_cls: object = None, **kwargs: Any) -> None:
@@ -67,26 +74,28 @@ class SparkRunner(DiscoRunner):
         self._own_spark: Spark | None = None
         self._outputs: dict[str, Output] = {}
         self._sent_files: dict[str, str] = {}
+        self._tasks = 0  # the most that a step has had
         self._counters: list[dict[str, dict[str, int]]] = []
 
     @cached_property
     def driver(self) -> Driver:
-        spark = self.spark or SparkSession.getActiveSession()
-        if not spark:
-            quiet = {"spark.ui.showConsoleProgress": "false", "spark.log.level": "OFF"}
-            given = {
-                name: str(value) for name, value in self._opts["jobconf"].items() if name.startswith("spark.")
-            }
-            settings = given if self._job.options.verbose else quiet | given
-            spark = self._own_spark = start_spark(self._job_key, self._opts["spark_master"], settings)
-        elif self._opts["spark_master"]:
-            raise OptionError("--spark-master cannot change the session that is active. Leave it out.")
-        return Driver(spark, f"mr_disco-{os.urandom(6).hex()}", self.scratch)
+        run, jobconf = f"mr_disco-{os.urandom(6).hex()}", self._opts["jobconf"]
+        if spark := self.spark or SparkSession.getActiveSession():
+            if self._opts["spark_master"]:
+                raise OptionError("--spark-master cannot change the session that is active. Leave it out.")
+            return Driver(spark, run, self.scratch)
+        quiet = {"spark.ui.showConsoleProgress": "false", "spark.log.level": "OFF"}
+        given = {name: str(value) for name, value in jobconf.items() if name.startswith("spark.")}
+        settings = given if self._job.options.verbose else quiet | given
+        self._own_spark = start_spark(self._job_key, self._opts["spark_master"], settings)
+        driver = Driver(self._own_spark, run, self.scratch)
+        driver.choose_python(given.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON"))
+        return driver
 
-    @cached_property
-    def parallelism(self) -> int:
+    def tasks_for(self, input_bytes: Callable[[], int]) -> int:
+        """How many reducers a step gets. It has at least as many mappers of files."""
         jobconf = self._opts["jobconf"]
-        return whole_number(jobconf, REDUCERS) if REDUCERS in jobconf else self.driver.default_parallelism()
+        return whole_number(jobconf, REDUCERS) if REDUCERS in jobconf else self.driver.tasks_for(input_bytes)
 
     def counters(self) -> list[dict[str, dict[str, int]]]:
         return self._counters
@@ -94,45 +103,31 @@ class SparkRunner(DiscoRunner):
     def find(self, pattern: str) -> list[InputFile]:
         return [self.staged.file] if self.staged and pattern in self._input_paths else super().find(pattern)
 
+    def _store(self, uri: str) -> remote.Store:
+        return self.driver.store.or_arrow(uri) if self.driver.store else remote.Store()
+
     def _list(self, pattern: str) -> Iterator[Listed]:
-        return listed_with_arrow(pattern)
+        start, matcher = globs.plain_start(pattern), globs.matcher(pattern)
+        files = self._store(start).files_below(start if globs.escaped(start) == pattern else dirname(start))
+        return (Listed(uri, size) for uri, size in files if matcher.fullmatch(uri))
 
-    @contextlib.contextmanager
-    def open(self, file: InputFile) -> Iterator[IO[bytes]]:
-        with io.BufferedReader(remote.open_raw(file.path)) as raw, decompressed(file, raw) as content:
-            yield content
+    def _open_uri(self, uri: str) -> IO[bytes]:
+        return io.BufferedReader(self._store(uri).open(uri))
 
-    def fetch(self, path: str) -> InputFile:
-        file = super().fetch(path)
-        return file if file.is_local else copied(file, self.open, self.scratch)
+    def _exists(self, uri: str) -> bool:
+        return self._store(uri).exists(uri)
 
     def _put(self, file: Path, uri: str) -> None:
-        remote.put(file, uri)
+        self._store(uri).put(file, uri)
 
-    def _check_output(self) -> None:
-        folder = self._job.options.output_dir or ""
-        saved = self._job.request.save_magnitudes or ""
-        if folder and not is_uri(folder):
-            check_destination(folder)
-        for option, uri in {"-o": folder, "--save-magnitudes": saved}.items():
-            if is_uri(uri) and remote.exists(uri):
-                raise refusal_to_overwrite(option, uri)
+    def _remove(self, uri: str) -> None:
+        self._store(uri).remove(uri)
 
-    def _names_in(self, uri: str) -> list[str]:
-        return remote.names_below(uri) if remote.exists(uri) else []
+    def _move(self, folder: str, target: str) -> None:
+        self._store(folder).move(folder, target)
 
-    def _remove_draft(self, draft: str) -> None:
-        if is_uri(draft):
-            system, path = remote.locate(draft)
-            system.delete_dir(path)
-        else:
-            super()._remove_draft(draft)
-
-    def _replace(self, draft: str, target: str) -> None:
-        if is_uri(target):
-            remote.replace_folder_at(draft, target)
-        else:
-            super()._replace(draft, target)
+    def _inherit_rights(self, draft: str, target: str) -> None:
+        self._store(draft).inherit_rights(draft, target)
 
     def _placed(self, plan: Plan) -> Plan:
         """Give each remote binary file to one task, so that it is downloaded once."""
@@ -162,6 +157,10 @@ class SparkRunner(DiscoRunner):
         if self._job.options.output_dir and not (self._parquet_folder or plan.settings.dry_run):
             self._write_result(self._job.options.output_dir)
         self._output_dir = self._output_dir or self._temporary_output()
+        self.listener.notice(f"Spark ran each step in up to {counted(self._tasks, 'task')}.")
+
+    def _statistics(self, prepared: Prepared) -> dict[str, Any]:
+        return super()._statistics(prepared) | {"tasks": self._tasks}
 
     def _send(self, name: str, path: Path) -> None:
         self._sent_files[name] = self.driver.send(path, str(len(self._sent_files)))
@@ -185,15 +184,18 @@ class SparkRunner(DiscoRunner):
 
     def _pieces_of(self, number: int, step: Step) -> DataFrame:
         """Build the DataFrame of a step's output: its mappers, then any shuffle and reducers."""
-        labels = reducer_labels(1 if step.one_reducer else self.parallelism)
-        environment = as_environment({**self._opts["jobconf"], REDUCERS: len(labels)})
         run, plan = self.driver.run, self._job.plan
+        tasks = self.tasks_for(lambda: plan.input_bytes)  # anew for each step, as executors may have joined
+        self._tasks = max(self._tasks, tasks)
+        labels = reducer_labels(1 if step.one_reducer else tasks)
+        environment = as_environment({**self._opts["jobconf"], REDUCERS: len(labels)})
         order = Order(run, plan, step, "mapper", environment, dict(self._sent_files), labels)
         mappers = order
         if step.reads == [INPUT] and not self.staged:
-            splits = self._splits()
-            mappers = order._replace(splits=splits)
+            splits = self._splits(tasks)
+            mappers = order._replace(splits=splits, access=self._access)
             source = self.driver.spark.range(0, max(1, len(splits)), 1, max(1, len(splits)))
+            source = source.selectExpr(*_JAVA).toDF("home", "classes") if mappers.access else source
         else:
             if step.reads == [INPUT] and self.staged:
                 mappers = order._replace(first_identities=self.staged.first_identities)
@@ -207,10 +209,17 @@ class SparkRunner(DiscoRunner):
         reducers = order._replace(role="reducer", writes_text=self._writes_text(number))
         return self.driver.map_partitions(shuffled, partial(run_task, reducers))
 
-    def _splits(self) -> list[Split]:
+    @cached_property
+    def _access(self) -> "Access | None":
+        """What the tasks need if any input is read through Spark's own file systems."""
+        store, files = self.driver.store, [source.file for source in self._job.plan.sources]
+        schemes = {file.path.partition("/")[0] for file in files if not file.is_local}
+        return store.access() if store and store in map(store.or_arrow, schemes) else None
+
+    def _splits(self, tasks: int) -> list[Split]:
         jobconf = self._opts["jobconf"]
         size = whole_number(jobconf, SPLIT_SIZE) if SPLIT_SIZE in jobconf else None
-        return splits_of_input(self._job.plan, self.parallelism, _LARGEST_SPLIT, size)
+        return splits_of_input(self._job.plan, tasks, _LARGEST_SPLIT, size)
 
     def _writes_text(self, number: int) -> bool:
         plan = self._job.plan
@@ -235,10 +244,7 @@ class SparkRunner(DiscoRunner):
     def _read_step(self, number: int) -> Iterator[bytes]:
         pieces, reports = self._outputs[self._pipeline[number].name]
         ending = b"\n" if self._writes_text(number) else b""
-        for first, last in _pages(reports):
-            page = pieces.where(f"place between {first} and {last} and not {IS_REPORT}")
-            rows = sorted(self.driver.act(page.select("place", "piece").collect))
-            yield b"".join(piece + ending for _, piece in rows)
+        return (b"".join(piece + ending for piece in page) for page in self.driver.fetch(pieces, reports))
 
     def _write_result(self, target: str) -> None:
         """Write the result to `target`. The executors write to a URI, and the driver to a plain path.
@@ -246,26 +252,13 @@ class SparkRunner(DiscoRunner):
         A plain path is on this machine, which the executors may not reach.
         """
         if not is_uri(target):
-            with published(target, self._job_key) as folder, open(folder / "part-00000", "wb") as file:
+            with self._result_folder(target) as folder, open(folder / "part-00000", "wb") as file:
                 file.writelines(self._read_step(len(self._pipeline) - 1))
             return
         pieces = self.last_output
         lines = pieces.where(f"not {IS_REPORT}").select(pieces.piece.cast("string"))
-        self._check_output()
-        with remote.removed_unless_whole(target):
+        with self._filling(target):
             self.driver.act(lambda: lines.write.option("compression", "none").text(target))
-
-    @contextlib.contextmanager
-    def _result_folder(self, target: str) -> Iterator[Path]:
-        with published(self.scratch / "result" if is_uri(target) else target, self._job_key) as folder:
-            yield folder
-        if is_uri(target):
-            self._check_output()
-            with remote.removed_unless_whole(target):
-                for file in sorted(
-                    (self.scratch / "result").iterdir(), key=lambda file: file.name == remote.SUCCESS_MARK
-                ):
-                    remote.put(file, f"{target.rstrip('/')}/{file.name}")
 
     def cleanup(self, mode: list[str] | None = None) -> None:
         with contextlib.suppress(Exception):  # Spark may be gone, and the rest must go on
@@ -276,18 +269,3 @@ class SparkRunner(DiscoRunner):
                 self._own_spark.stop()
         self._outputs, self._own_spark, self.staged = {}, None, None
         super().cleanup(mode)
-
-
-def _pages(reports: list[Report]) -> Iterator[tuple[int, int]]:
-    """Ranges of places that together hold all the output, each with at most two pages' worth of pieces."""
-    first = held = 0
-    for report in reports:
-        for start in range(0, report.output_pieces, _PAGE_PIECES):
-            count = min(_PAGE_PIECES, report.output_pieces - start)
-            last = (report.task << TASK_BITS) + start + count - 1
-            held = held + count
-            if held >= _PAGE_PIECES:
-                yield first, last
-                first, held = last + 1, 0
-    if held:
-        yield first, last
