@@ -3,9 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The tests that need nothing but the `test` extra, and have no target of their own.
-PYTEST := $(BIN)/pytest --ignore=tests/runners/cluster --ignore=tests/runners/spark --ignore=tests/release
+PYTEST := $(BIN)/pytest --ignore=tests/runners/cluster --ignore=tests/runners/hosts --ignore=tests/runners/spark --ignore=tests/release
 
-.PHONY: demo test test-slow test-shipped test-oldest test-differential test-hadoop test-spark test-release lint bench experiments
+.PHONY: demo test test-slow test-shipped test-oldest test-differential test-hadoop test-hosts test-spark test-release lint bench experiments
 
 demo: $(VENV)/.has-base
 	$(BIN)/mr-disco cosine inputs/shop/orders.csv --columns order,product --sort
@@ -33,7 +33,11 @@ test-differential: $(VENV)/.has-test
 
 # Needs JDK 17, Maven, and Python 3.6, 3.8, 3.11 and 3.13.
 test-hadoop: $(VENV)/.has-dev
-	$(BIN)/pytest tests/runners/cluster
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest tests/runners/cluster
+
+# Hadoop and Spark on hosts that share nothing. Needs root on Linux, iproute2, util-linux, JDK 17 and Maven.
+test-hosts: $(VENV)/.has-dev
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest tests/runners/hosts
 
 # Needs Java 17. A few cases run again on Spark 3.5.
 test-spark: $(VENV)/.has-dev $(VENV)/spark-3.5

@@ -22,6 +22,8 @@ DOWNLOAD_BREAKS = "download breaks"
 UPLOAD_BREAKS = "upload breaks"  # of a single file
 NO_RIGHTS = "no rights"
 RUNS_MAPPER = "runs mapper"  # of the first step, on the URI that the file holds
+ARRIVALS = "arrivals"  # no fault: it lists each file that -mv has moved
+INPUTS = "inputs"  # likewise, each step's -input
 REFUSED = "java.net.ConnectException: Connection refused"
 S3A_SHUTDOWN = "".join(
     f"2026-01-05 10:00:00,627 INFO impl.MetricsSystemImpl: {words}\n"
@@ -67,6 +69,15 @@ def fs(command, *arguments):
             shutil.copytree(source, local(uri))
     elif command == "-mkdir":
         local(uri).mkdir(parents=True, exist_ok=True)
+    elif command == "-mv":  # as S3A does it
+        local(uri).mkdir()
+        for file in sorted(local(arguments[0]).iterdir()):
+            file.rename(local(uri) / file.name)
+            with open(ARRIVALS, "a") as arrivals:
+                print(local(uri) / file.name, file=arrivals)
+        local(arguments[0]).rmdir()
+    elif command == "-rm" and local(uri).is_file():
+        local(uri).unlink()
     elif command == "-rm":
         shutil.rmtree(local(uri), ignore_errors=True)
     return None
@@ -92,6 +103,8 @@ def jar(_, *arguments):
     options = {}
     for name, value in zip(arguments[::2], arguments[1::2], strict=True):
         options.setdefault(name, []).append(value)
+    with open(INPUTS, "a") as inputs:
+        print(*options["-input"], file=inputs)
     print(f"26/01/05 10:00:00 INFO mapreduce.Job: Running job: {JOB}", flush=True)
     while Path(STEP_WAITS).exists():
         time.sleep(0.05)

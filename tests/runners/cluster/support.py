@@ -24,7 +24,7 @@ IN_ONE_CONTAINER = [
 ]
 # What --stats counts in the data, which no retry or second attempt may change.
 COUNTS = ("documents", "items", "longest_document", "naive_pairs", "samples", "largest_key", "pairs")
-# Cold nodes have their own tests. The others use this machine's kernels, as three nodes compile slowly.
+# The first job on the test hosts has cold nodes. The others use this machine's kernels, which saves minutes.
 WARM = [
     *("--cmdenv", f"MR_DISCO_CACHE={cache.folder()}"),
     *("--cmdenv", f"MR_DISCO_CHECK_BOUNDS={os.environ.get('MR_DISCO_CHECK_BOUNDS', '')}"),
@@ -115,16 +115,8 @@ def counters(result, name):
     return [int(found) for found in re.findall(rf"^\t\t{name}=(\d+)$", result.stderr.decode(), re.MULTILINE)]
 
 
-def with_repeats(documents):
-    """To --weighted, how often an item stands in a document is its weight."""
-    return [
-        [item for place, item in enumerate(document) for _ in range(1 + (number + place) % 4)]
-        for number, document in enumerate(documents)
-    ]
-
-
-def awkward_files(folder):
-    text = ["".join(" ".join(document) + "\n" for document in bundled(1500)).replace("i1x", "é日本")] * 5
+def awkward_files(folder, documents=1500):
+    text = ["".join(" ".join(document) + "\n" for document in bundled(documents)).replace("i1x", "é日本")] * 5
     contents = {
         "a/part-00000": codecs.BOM_UTF8 + text[0].replace("\n", "\r\n").encode(),
         "b/part-00000": text[1].replace(" ", "\t").replace("\n", "\r").encode().rstrip(),

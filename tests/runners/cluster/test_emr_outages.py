@@ -8,7 +8,14 @@ import pytest
 
 from tests.runners.cluster.imitated_emr import OPTIONS, output_folder
 from tests.runners.cluster.support import ended, started
-from tests.runners.cluster.test_emr import IMPATIENT, LINE, OUT, WHOLE, each_cluster, run_until_the_last_step
+from tests.runners.cluster.test_emr import (
+    DESCRIBED,
+    IMPATIENT,
+    LINE,
+    OUT,
+    each_cluster,
+    run_until_the_last_step,
+)
 from tests.support import command, refusal_of, wait_for
 
 OUTAGE_SECONDS = float(os.environ.get("MR_DISCO_TEST_OUTAGE_SECONDS", 4))
@@ -83,7 +90,7 @@ def test_a_run_that_needs_its_client_goes_on_when_nobody_watches(emr, corpus, fa
         emr.put(f"{OUT}/part-00000", LINE)
         finish(emr, run_until_the_last_step(emr, job))
         assert job.wait(60) == 0
-    assert emr.contents() == WHOLE
+    assert emr.contents() == DESCRIBED
 
 
 def test_a_step_whose_acceptance_was_lost_is_not_submitted_twice(emr, corpus):

@@ -123,28 +123,19 @@ def test_one_cluster_is_set_up_finds_a_weighted_top_10_in_parquet_and_ends(emr, 
     emr.put("s3://data/emr-in/ratings.parquet", path.read_bytes())
     question = ["--columns", "user,item,stars", *WEIGHTED_TOP_10]
     options = ["s3://data/emr-in/", "-o", "s3://data/emr-out", "--stats", tmp_path / "stats", "--cat-output"]
+    options += ["--save-magnitudes", tmp_path / "saved"]
     with started("cosine", *OPTIONS, *WARM, *IN_ONE_CONTAINER, *options, *question) as job:
         emr.begin_step(job)
         master.bootstrap()
         master.run_steps(job)
         result = ended(job)
-    inline = run("cosine", path, *question)
+    inline = run("cosine", path, *question, "--save-magnitudes", tmp_path / "inline")
+    assert (tmp_path / "saved").read_bytes() == (tmp_path / "inline").read_bytes()
     stats = json.loads((tmp_path / "stats").read_text())
     assert output_of(result) == inline.lines != []
     assert stats.keys() == inline.stats.keys() and list(stats["seconds"]) == list(inline.stats["seconds"])
     assert [stats[name] for name in COUNTS] == [inline.stats[name] for name in COUNTS]
     assert emr.cluster.release_label.startswith("emr-7.") and emr.cluster.state == "TERMINATED"
-
-
-def test_a_shared_cluster_finds_the_best_by_llr_and_is_left_as_it_was(emr, master, corpus, tmp_path):
-    options = [*THIS_PYTHON, *emr.shared_cluster(concurrency=2), "--save-magnitudes", tmp_path / "saved"]
-    with started("llr", *OPTIONS, *WARM, *IN_ONE_CONTAINER, *options, corpus) as job:
-        master.run_steps(job)
-        result = ended(job)
-    assert output_of(result) == run("llr", corpus, "--save-magnitudes", tmp_path / "inline").lines != []
-    assert (tmp_path / "saved").read_bytes() == (tmp_path / "inline").read_bytes()
-    master.tidy_up()
-    assert emr.contents() == {}
 
 
 def test_a_bad_line_is_named_on_a_shared_cluster_which_is_left_as_it_was(emr, master, corpus, tmp_path):
@@ -165,6 +156,7 @@ def test_ctrl_c_on_a_shared_cluster_ends_our_job_alone_and_leaves_nothing(
     python = python_that(tmp_path, '"threshold r 000001_"*) exec sleep 600 ;;')
     options = [
         corpus,
+        "--exact",
         "--magnitudes",
         tmp_path / "saved",
         "--python-bin",

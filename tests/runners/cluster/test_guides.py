@@ -1,4 +1,4 @@
-"""The examples of the pages on Hadoop run as written."""
+"""The examples of the page on the local Hadoop run as written."""
 
 import os
 import subprocess
@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, SAMPLE, output_of, run
+from tests.support import ROOT, output_of
 from tests.test_docs import blocks
 from tools.local_hadoop import Cluster
 
-CLUSTERS, LOCAL_HADOOP = ROOT / "docs" / "clusters.md", ROOT / "docs" / "local-hadoop.md"
+LOCAL_HADOOP = ROOT / "docs" / "local-hadoop.md"
 
 
 @pytest.fixture(autouse=True)
@@ -30,18 +30,10 @@ def own_cluster(tmp_path, monkeypatch):
     cluster.stop()
 
 
-def shell(script, environment=None):
-    return subprocess.run(["bash", "-ec", script], env=os.environ | (environment or {}), capture_output=True)
-
-
-def test_the_first_job(hadoop):
-    result = shell(blocks(CLUSTERS, "sh")[0], hadoop.environment)
-    assert output_of(result) == run("cosine", SAMPLE, "--min-count", 10, "--verify").lines != []
-
-
 def test_the_local_hadoop_from_a_shell(own_cluster):
     (example,) = blocks(LOCAL_HADOOP, "sh")
-    assert any("running on 3 of 3 nodes" in line for line in output_of(shell(example)))
+    shell = subprocess.run(["bash", "-ec", example], capture_output=True)
+    assert any("running on 3 of 3 nodes" in line for line in output_of(shell))
     assert not own_cluster.is_running()
 
 

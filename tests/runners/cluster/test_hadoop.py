@@ -1,14 +1,12 @@
-"""Each input format, method and kind of output on Apache Hadoop, against the inline runner."""
+"""The input formats, methods and kinds of output that tests/runners/hosts leaves, on Apache Hadoop."""
 
 import json
-import re
 
 import scipy.sparse
 
 from mr_disco import similar_pairs
-from tests.runners.cluster.support import IN_ONE_CONTAINER, WARM, counters
+from tests.runners.cluster.support import IN_ONE_CONTAINER, WARM, awkward_files, counters
 from tests.support import ROOT, bundled, command, output_of, refusal_of, route, run, write_tokens
-from tests.texts.support import edited_texts, invented_names, write_lines
 from tools import corpora
 
 
@@ -25,61 +23,9 @@ def test_exact_overlap_of_baskets_with_a_header_as_sorted_csv(hadoop, tmp_path):
     assert hadoop.quick_job("overlap", *options).stdout == command("overlap", *options).stdout != b""
 
 
-def test_the_share_estimator_with_its_intervals(hadoop, corpus):
-    assert_as_inline(hadoop, "cosine", corpus, "--estimator", "share", "--epsilon", 0.3, "--details")
-
-
-def test_best_partners_from_a_grid_of_several_groups(hadoop, corpus):
-    options = [corpus, "--top", 3, "--epsilon", 0]
-    result = hadoop.job("cosine", *options, *route(4), "-D", "mapreduce.job.reduces=2")
-    assert output_of(result) == run("cosine", *options).lines
-
-
-def test_duplicates_by_their_line_numbers_with_the_kept_input(hadoop, tmp_path):
-    path = write_lines(tmp_path / "in", edited_texts(300), "\r\n")
-    options = [path, "-D", "mapreduce.input.fileinputformat.split.maxsize=15000", "--keep"]
-    result = hadoop.quick_job("duplicates", *options, tmp_path / "there")
-    assert output_of(result) == run("duplicates", *options, tmp_path / "here").lines != []
-    assert (tmp_path / "there").read_bytes() == (tmp_path / "here").read_bytes()
-
-
-def test_matches_in_a_catalogue_on_hdfs(hadoop, tmp_path):
-    names, catalogue = (
-        write_lines(tmp_path / name, invented_names(200, len(name))) for name in ("names", "catalogue")
-    )
-    hadoop.fs("-put", catalogue, "/")
-    assert (
-        output_of(hadoop.quick_job("match", names, "hdfs:///catalogue"))
-        == run("match", names, catalogue).lines
-        != []
-    )
-
-
-def test_recommendations_with_labels_replace_those_of_yesterday(hadoop, corpus, tmp_path):
-    (tmp_path / "labels.csv").write_text("i0x0,Tea\n")
-    similar_pairs([["old", "older"]]).save(tmp_path / "tonight")
-    (tmp_path / "tonight" / "part-00000").rename(tmp_path / "tonight" / "part-00007")
-    hadoop.fs("-put", (tmp_path / "tonight").as_uri(), "/")
-    hadoop.fs("-chmod", "640", "/tonight/*")
-    options = [corpus, "--labels", tmp_path / "labels.csv", "--holdout", 0.2]
-    outputs = ["-o", "hdfs:///tonight", "--overwrite", "--cat-output", "--stats", tmp_path / "stats"]
-    expected = run("recommend", *options)
-    assert output_of(hadoop.quick_job("recommend", *options, *outputs)) == expected.lines
-    assert json.loads((tmp_path / "stats").read_text())["holdout"] == expected.stats["holdout"]
-    listing = hadoop.fs("-ls", "/", "/tonight")
-    assert set(re.findall(rb"^(\S+) .* /tonight/", listing, re.MULTILINE)) == {b"-rw-r-----"}
-    assert re.findall(rb"/_?tonight\S*", listing) == [
-        b"/tonight",
-        b"/tonight/_SUCCESS",
-        b"/tonight/_description.json",
-        b"/tonight/part-00000",
-    ]
-
-
-def test_textbook_minhash(hadoop, tmp_path):
-    assert_as_inline(
-        hadoop, "jaccard", write_tokens(tmp_path / "in", bundled(400)), "--textbook", "--hashes", 20
-    )
+def test_textbook_minhash_of_awkward_local_files(hadoop, tmp_path):
+    folder = awkward_files(tmp_path / "in", documents=100)
+    assert_as_inline(hadoop, "jaccard", folder, "--textbook", "--hashes", 20)
 
 
 def test_annotated_cross_product_of_a_table_on_hdfs(hadoop, tmp_path):
@@ -89,7 +35,7 @@ def test_annotated_cross_product_of_a_table_on_hdfs(hadoop, tmp_path):
     )
     (queries := tmp_path / "queries").write_text("i0x0\ni1x1\nabsent\n")
     hadoop.fs("-put", path, queries, "/")
-    options = ["--columns", "user,film", "--epsilon", 0.2]
+    options = ["--columns", "user,film", "--epsilon", 0.2, "--estimate"]
     result = hadoop.quick_job(
         "cosine",
         "hdfs:///ratings.csv",
@@ -109,13 +55,13 @@ def test_annotated_cross_product_of_a_table_on_hdfs(hadoop, tmp_path):
     assert b"lacks 1 item of --queries: absent" in result.stderr
 
 
-def test_json_lines_from_given_magnitudes_and_a_dry_run(hadoop, tmp_path):
+def test_intervals_as_json_lines_from_given_magnitudes_and_a_dry_run(hadoop, tmp_path):
     (path := tmp_path / "in.jsonl").write_text(
         "".join(json.dumps({"tags": one}) + "\n" for one in bundled(3000))
     )
-    inline = run("cosine", path, "--save-magnitudes", tmp_path / "saved")
-    options = [path, "--magnitudes", tmp_path / "saved"]
-    assert_as_inline(hadoop, "cosine", *options, "--output-format", "jsonl")
+    inline = run("cosine", path, "--estimator", "share", "--save-magnitudes", tmp_path / "saved")
+    options = [path, "--magnitudes", tmp_path / "saved", "--estimator", "share"]
+    assert_as_inline(hadoop, "cosine", *options, "--details", "--output-format", "jsonl")
     assert output_of(hadoop.quick_job("cosine", *options, "--dry-run", "--stats", tmp_path / "s")) == []
     assert json.loads((tmp_path / "s").read_text())["samples"] == inline.stats["samples"]
 
@@ -133,12 +79,11 @@ def test_the_tuned_path_shuffles_a_tenth_of_the_textbooks_bytes(hadoop, tmp_path
     shape = corpora.SHAPES["follows"]._replace(documents=100)
     path, shuffled = write_tokens(tmp_path / "follows", corpora.synthetic(shape)), {}
     run("cosine", path, "--save-magnitudes", tmp_path / "saved")
-    for name, method in {"tuned": [], "textbook": ["--textbook"]}.items():
+    for name, method in {"tuned": ["--estimate"], "textbook": ["--textbook"]}.items():
         options = [path, "--magnitudes", tmp_path / "saved", *method]
-        result = hadoop.job("cosine", *options, "-v", "--stats", tmp_path / "s")
+        result = hadoop.job("cosine", *options, "-v")
         assert output_of(result) == run("cosine", *options).lines
         shuffled[name] = counters(result, "Reduce shuffle bytes")[0]
-        print(name, shuffled[name], json.loads((tmp_path / "s").read_text())["seconds"])
     assert shuffled["tuned"] <= shuffled["textbook"] / 10
 
 
@@ -146,6 +91,7 @@ def test_partitions_spread_evenly_over_the_reducers(hadoop, tmp_path):
     path = write_tokens(tmp_path / "in", [[f"a{n}", f"b{n}", f"c{n}"] for n in range(6000)])
     run("cosine", path, "--save-magnitudes", tmp_path / "saved")
     options = [
+        "--exact",
         "--magnitudes",
         tmp_path / "saved",
         "-D",

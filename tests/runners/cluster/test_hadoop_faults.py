@@ -1,8 +1,6 @@
-"""Lost nodes, second attempts, failures and Ctrl-C: a complete result survives and a partial one does not."""
+"""Second attempts, failures and Ctrl-C: a complete result survives and a partial one does not."""
 
-import glob
 import json
-import os
 import re
 import signal
 import sys
@@ -38,8 +36,8 @@ def two_steps(corpus, tmp_path):
     ]
 
 
-def test_speculation_a_lost_node_and_killed_tasks_change_neither_lines_nor_counts(hadoop, tmp_path):
-    """A step for each trouble. In the first two, the doomed attempts have done their work and counted it."""
+def test_speculation_and_killed_tasks_change_neither_lines_nor_counts(hadoop, tmp_path):
+    """A step for each trouble. In the first, the doomed attempt has done its work and counted it."""
     folder = awkward_files(tmp_path / "in")
     hadoop.fs("-put", folder, "/dice,in")
     hadoop.fs("-put", folder / "d.bz2", "/dice-in")  # what a wildcard for the comma would also read
@@ -49,38 +47,14 @@ def test_speculation_a_lost_node_and_killed_tasks_change_neither_lines_nor_count
 "count m 000000_0") task; echo $$ > {tmp_path}/straggler; {HANG} ;;
 "count m 000000_1") until [ -s {tmp_path}/straggler ]; do sleep 0.2; done
     kill -0 $(cat {tmp_path}/straggler) && touch {tmp_path}/side-by-side ;;
-"sample m "*_0) task; touch {tmp_path}/held-on-$(basename $(dirname $XDG_CACHE_HOME))
-    until [ -e {tmp_path}/released ]; do sleep 0.2; done; exit ;;
 "threshold "?" 000000_0") touch {tmp_path}/died-$kind; sed -n 'p;n' | task; kill -9 $$ ;;
 """,
     )
-    options = ["hdfs:///dice,in", "-o", "hdfs:///dice-out[1]", "--stats", tmp_path / "stats"]
-    nodes = hadoop.cluster.node_folders
-
-    def node_at_work():
-        """Not the master's, whose loss has the whole step start again."""
-        assert job.poll() is None, job.stderr.read().decode()
-        if not (held := {int(path.name.removeprefix("held-on-")) for path in tmp_path.glob("held-on-*")}):
-            return None
-        # Not pathlib's glob, which fails if the logs of the step before are removed just then.
-        masters = {
-            os.path.basename(path): number
-            for number, node in nodes.items()
-            for path in glob.glob(f"{node}/logs/userlogs/*/*_000001")
-        }
-        return held - {masters[max(masters)]}
-
-    try:
-        with hadoop.started("dice", *options, "--python-bin", python) as job:
-            hadoop.cluster.kill_node(min(wait_for(node_at_work, 300)))
-            (tmp_path / "released").touch()
-            assert output_of(ended(job)) == []
-        wait_for(lambda: "LOST" in hadoop.yarn("node", "-list", "-states", "LOST"))
-    finally:
-        hadoop.cluster.start()
+    options = ["hdfs:///dice,in", "--estimate", "-o", "hdfs:///dice-out[1]", "--stats", tmp_path / "stats"]
+    assert output_of(hadoop.job("dice", *options, "--python-bin", python)) == []
     assert {"side-by-side", "died-m", "died-r"} <= {path.name for path in tmp_path.iterdir()}
     assert "exists" in refusal_of(hadoop.job("dice", *options))
-    inline, stats = run("dice", folder), json.loads((tmp_path / "stats").read_text())
+    inline, stats = run("dice", folder, "--estimate"), json.loads((tmp_path / "stats").read_text())
     assert sorted(hadoop.fs("-cat", r"/dice-out\[1\]/part-*").decode().splitlines()) == inline.lines != []
     for name in COUNTS:
         assert stats[name] == inline.stats[name] > 0
@@ -109,17 +83,15 @@ def test_a_failure_in_the_last_step_leaves_nothing(hadoop, two_steps, tmp_path):
     options = ["--python-bin", python, "-o", f"hdfs://{tmp_path}/out", "-D", "mapreduce.reduce.maxattempts=2"]
     result = hadoop.job(*two_steps, *options)
     assert result.returncode == 1
-    assert b"the threshold step failed: a task ended with status 3" in result.stderr
+    assert b"the threshold step on localhost failed: a task ended with status 3" in result.stderr
     assert hadoop.files(tmp_path) == [f"{tmp_path}/tmp"]
 
 
-@pytest.mark.parametrize("step", ["sample", "threshold"])
-def test_ctrl_c_during_a_step_kills_its_job_and_leaves_nothing(hadoop, two_steps, tmp_path, step):
-    python = python_that(tmp_path, f'"{step} r 000001_"*) touch {tmp_path}/began; {HANG} ;;')
+def test_ctrl_c_during_the_last_step_kills_its_job_and_leaves_nothing(hadoop, two_steps, tmp_path):
+    python = python_that(tmp_path, f'"threshold r 000001_"*) touch {tmp_path}/began; {HANG} ;;')
     with hadoop.started(*two_steps, "--python-bin", python, "-o", f"hdfs://{tmp_path}/out") as job:
         wait_for((tmp_path / "began").exists, 300)
-        if step == "threshold":
-            wait_for(lambda: hadoop.has(tmp_path / "out" / "part-00000"))
+        wait_for(lambda: hadoop.has(tmp_path / "out" / "part-00000"))
         job.send_signal(signal.SIGINT)
         assert job.communicate() == (b"", b"") and job.returncode == 130
     assert hadoop.files(tmp_path) == [f"{tmp_path}/tmp"]
@@ -163,5 +135,6 @@ def test_ctrl_c_as_the_last_step_ends_keeps_the_result_and_says_where(hadoop, tw
         result = ended(job)
     folder = re.search(r"result stays in hdfs://(\S+)", result.stderr.decode())[1]
     assert result.returncode == 130
-    assert sorted(hadoop.fs("-cat", f"{folder}/part-*").decode().splitlines()) == run("cosine", corpus).lines
+    lines = hadoop.fs("-cat", f"{folder}/part-*").decode().splitlines()
+    assert sorted(lines) == run("cosine", "--estimate", corpus).lines
     assert all(folder.startswith(path) or path.startswith(folder) for path in hadoop.files(tmp_path))

@@ -7,6 +7,7 @@ import sys
 import pandas as pd
 import pytest
 
+from mr_disco import similar_pairs
 from mr_disco.errors import RunError
 from mr_disco.read.files import InputFile
 from mr_disco.read.manifest import fetched
@@ -50,6 +51,23 @@ def imitation(tmp_path):
 def test_a_result_goes_to_s3a_though_that_logs_after_every_answer(imitation, corpus):
     result = imitation.run(corpus, "-o", "s3a://bucket/out", "--cat-output")
     assert (result.returncode, result.stdout) == (0, LINE), result.stderr.decode()
+
+
+def test_a_result_on_s3a_is_never_marked_as_whole_while_its_files_move(imitation, corpus):
+    similar_pairs([["old", "older"]]).save(out := imitation.files / "out")
+    result = imitation.run(corpus, "--exact", "-o", "s3a://bucket/out", "--overwrite")
+    assert result.returncode == 0, result.stderr.decode()
+    moved = (imitation.folder / faults.ARRIVALS).read_text()
+    assert "files/out/part-00000" in moved and "_SUCCESS" not in moved
+    assert (out / "part-00000").read_bytes() == LINE and (out / "_SUCCESS").exists()
+    assert not list(imitation.files.glob("_out*"))
+
+
+def test_whole_files_on_hdfs_reach_the_job_only_as_their_staged_copy(imitation):
+    imitation.put_parts(["one text", "another text"])
+    result = command("duplicates", *imitation.options, "hdfs:///in", "--whole-files", "-o", "hdfs:///out")
+    (first_input,) = (imitation.folder / faults.INPUTS).read_text().splitlines()[0].split()
+    assert result.returncode == 0 and first_input.endswith("/disco-input-*")
 
 
 def test_the_cause_of_a_fault_in_s3a_is_named(imitation, monkeypatch):

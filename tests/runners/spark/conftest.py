@@ -9,6 +9,7 @@ def on_loopback():
     with pytest.MonkeyPatch.context() as patch:
         for name, value in local_spark.ENVIRONMENT.items():
             patch.setenv(name, value)
+        patch.setenv("JAVA_TOOL_OPTIONS", local_spark.QUICK_JAVA)
         yield
 
 

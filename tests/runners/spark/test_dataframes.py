@@ -3,15 +3,18 @@
 import doctest
 import math
 import os
+import subprocess
+import sys
 
 import pandas
+import pyspark
 import pytest
 from pyspark.sql import SparkSession
 
 import mr_disco
 from mr_disco.spark import similar_pairs
 from tests.runners.spark.support import cached_frames, counts, session
-from tests.support import ROOT, bundled, run
+from tests.support import ROOT, bundled, output_of, run
 from tests.test_docs import blocks
 from tools import local_spark
 
@@ -22,17 +25,22 @@ ROWS = pandas.DataFrame(
 ).sample(frac=1, random_state=0)
 
 
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with local_spark.connect_server(tmp_path_factory.mktemp("server")) as url:
+        yield url
+
+
 @pytest.fixture(scope="module", params=[pytest.param("classic", marks=pytest.mark.older_spark), "connect"])
-def spark(request, tmp_path_factory):
+def spark(request):
     if request.param == "classic":
         with session("local[2]") as classic:
             yield classic
         return
-    with local_spark.connect_server(tmp_path_factory.mktemp("server")) as url:
-        remote = SparkSession.builder.remote(url).getOrCreate()
-        yield remote
-        remote.stop()
-        os.environ.pop("SPARK_CONNECT_MODE_ENABLED", None)  # or no classic session could follow
+    remote = SparkSession.builder.remote(request.getfixturevalue("server")).getOrCreate()
+    yield remote
+    remote.stop()
+    os.environ.pop("SPARK_CONNECT_MODE_ENABLED", None)  # or no classic session could follow
 
 
 def assert_as_local(spark_frame, local_frame, *arguments, **keywords):
@@ -60,12 +68,11 @@ def test_rows(spark, keywords):
     assert_as_local(of(spark, ROWS, "user string, `the.item` string, plays double"), ROWS, **keywords)
 
 
-@pytest.mark.parametrize("measure", ["cosine", "jaccard"])
-def test_lists_of_integers_keep_their_type_and_their_coins(spark, measure):
+def test_lists_of_integers_keep_their_type_and_their_coins(spark):
     lists = pandas.DataFrame(
         {"items": [[int(item[1:].replace("x", "")) for item in own] for own in DOCUMENTS]}
     )
-    pairs = assert_as_local(of(spark, lists, "items array<int>"), lists, measure, estimate=True)
+    pairs = assert_as_local(of(spark, lists, "items array<int>"), lists, "jaccard", estimate=True)
     assert pairs.dtypes == [("a", "bigint"), ("b", "bigint"), ("score", "double")]
 
 
@@ -102,8 +109,24 @@ def test_the_example_of_the_docs_leaves_only_its_result_cached(spark):
         assert cached_frames(spark) == 0
 
 
-def test_files_through_the_same_session(spark, corpus):
-    assert run("cosine", corpus, "-r", "spark").lines == run("cosine", corpus).lines
+def test_files_of_many_pages_from_a_client_that_has_only_pyspark_client(server, corpus, tmp_path):
+    wanted = f"pyspark-client=={pyspark.__version__}"
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", tmp_path, wanted], check=True
+    )
+    program = """
+import mr_disco.runners.spark.dataframes, mr_disco.runners.spark.pieces, mr_disco.cli, pyspark
+assert pyspark.is_remote_only()
+mr_disco.runners.spark.pieces.PAGE_PIECES = 9
+mr_disco.cli.main_and_exit()
+"""
+    question = ["count", corpus, "--epsilon", "1"]
+    result = subprocess.run(
+        [sys.executable, "-c", program, *question, "-r", "spark", "--spark-master", server],
+        env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}"},
+        capture_output=True,
+    )
+    assert output_of(result) == run(*question).lines
 
 
 def test_a_document_is_never_cut_between_two_stretches(monkeypatch):

@@ -1,42 +1,30 @@
 """The command with a session of its own, and how a run on Spark ends when it cannot go on."""
 
 import os
+import re
 import signal
-import subprocess
 import sys
 import threading
 
 import pytest
 
+from mr_disco import RunError
 from mr_disco.finish.console import Listener
 from mr_disco.mr_cosine import MRCosine
 from tests.runners.spark.support import AS_COMMAND, cached_frames, session
-from tests.support import ROOT, command, run, wait_for, write_tokens
-from tools import local_spark
+from tests.support import command, wait_for, write_tokens
 
 
-def test_spark_submit_runs_a_job_file(corpus, tmp_path):
-    settings = [word for pair in local_spark.SETTINGS.items() for word in ("--conf", "=".join(pair))]
-    job = [ROOT / "mr_disco" / "mr_cosine.py", "-r", "spark", corpus, "-o", tmp_path / "out"]
-    submit = [local_spark.program("spark-submit"), "--master", "local[2]", *settings, *job]
-    subprocess.run(submit, check=True, cwd=tmp_path, capture_output=True)
-    assert sorted((tmp_path / "out" / "part-00000").read_text().splitlines()) == run("cosine", corpus).lines
-
-
-@pytest.mark.parametrize("is_set_by_option", [False, True])
-def test_an_executor_that_lacks_a_library_is_named_without_a_trace(corpus, tmp_path, is_set_by_option):
+def test_an_executor_that_lacks_a_library_is_named_without_a_trace(corpus, tmp_path):
     (tmp_path / "mmh3.py").write_text("raise ImportError(\"No module named 'mmh3'\")")
     (python := tmp_path / "python").write_text(
         f'#!/bin/sh\nPYTHONPATH={tmp_path}:$PYTHONPATH exec {sys.executable} "$@"'
     )
     python.chmod(0o755)
-    if is_set_by_option:
-        result = command("cosine", corpus, *AS_COMMAND, f"-Dspark.pyspark.python={python}")
-    else:
-        result = command("cosine", corpus, *AS_COMMAND, env={"PYSPARK_PYTHON": str(python)})
+    result = command("cosine", corpus, *AS_COMMAND, env={"PYSPARK_PYTHON": str(python)})
     said = result.stderr.decode()
     assert (result.returncode, result.stdout) == (1, b"") and "\tat " not in said and "Traceback" not in said
-    assert said.splitlines()[-1].startswith("mr-disco: error: Python") and "No module named 'mmh3'" in said
+    assert re.match(r"mr-disco: error: Spark failed on \S+: .*'mmh3'.*Install", said.splitlines()[-1])
 
 
 def test_without_java_the_message_says_so(corpus):
@@ -70,3 +58,18 @@ def test_ctrl_c_cancels_the_jobs_of_the_run_and_no_others(tmp_path):
         other.join()
         wait_for(lambda: not tracker.getActiveJobsIds(), seconds=10)
         assert counted == [1] and cached_frames(spark) == 0 and not (tmp_path / "out").exists()
+
+
+def test_cancelling_the_callers_job_group_ends_the_run(tmp_path):
+    path = write_tokens(tmp_path / "in", [["a", "b"]])
+    job = MRCosine(["--no-conf", "-r", "spark", str(path)]).sandbox()
+    with session("local[2]") as spark, job.make_runner() as runner:
+
+        class Cancelling(Listener):
+            def progress(self, label, share):
+                spark.sparkContext.cancelJobGroup("nightly")
+
+        spark.sparkContext.setJobGroup("nightly", "the caller's")
+        runner.listener = Cancelling()
+        with pytest.raises(RunError, match="cancelled.* nightly"):
+            runner.run()

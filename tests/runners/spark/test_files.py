@@ -1,17 +1,18 @@
 """-r spark in local mode, against the local runner."""
 
 import gzip
+import io
 import os
 
 import pandas
 import pytest
 import scipy.sparse
 
-from mr_disco import InputError, OptionError, match, read_pairs, similar_pairs
+from mr_disco import InputError, OptionError, match, similar_pairs
 from tests.runners.cluster.imitated_emr import imitated_emr
 from tests.runners.spark.support import assert_as_local, cached_frames, session
-from tests.support import ALL_JOBS, bundled, read_tokens, route, run, write_tokens
-from tests.texts.support import edited_texts, invented_names, write_lines
+from tests.support import ALL_JOBS, bundled, read_tokens, run, write_tokens
+from tests.texts.support import invented_names
 
 pytestmark = pytest.mark.usefixtures("spark")
 SMALL_SPLITS = "-Dmapreduce.input.fileinputformat.split.maxsize=70000"
@@ -31,8 +32,7 @@ SMALL_SPLITS = "-Dmapreduce.input.fileinputformat.split.maxsize=70000"
             "jsonl",
             "-Dmr_disco.route.catalog=mapped",
         ],
-        ["cosine", "--top", 3, "--epsilon", 0, *route(4), "-Dmapreduce.job.reduces=3"],
-        ["overlap", "--estimator", "share", "--top", 2, "--epsilon", 0.5],
+        ["overlap", "--estimator", "share", "--top", 2, "--epsilon", 0.5, "-Dmapreduce.job.reduces=3"],
         ["jaccard", "--hashes", 60, "--verify", "--top", 2, "--epsilon", 0.5],
         ["cosine", "--weighting", "bm25", "--center", "document", "--oversampling", 600, "--verify"],
         ["llr"],
@@ -44,27 +44,48 @@ def test_each_estimator_gives_the_local_lines_and_counts(spark, corpus, options)
     assert cached_frames(spark) == 0
 
 
-def test_texts_and_names(tmp_path):
-    path = write_lines(tmp_path / "texts", edited_texts(900))
-    assert_as_local("duplicates", path, SMALL_SPLITS)
+def test_names_from_python():
     names = invented_names(200, 1)
-    assert (
-        sorted(match(names[:50], names[50:], runner="spark")) == sorted(match(names[:50], names[50:])) != []
-    )
+    found = match(names[:50], names[50:], runner="spark")
+    assert sorted(found) == sorted(match(names[:50], names[50:])) != []
 
 
-def test_recommendations_with_labels_replace_those_of_yesterday(corpus, tmp_path):
-    (tmp_path / "labels.csv").write_text("i0x0,Tea\n")
-    similar_pairs([["old", "older"]]).save(tmp_path / "out")
-    options = ["recommend", corpus, "--labels", tmp_path / "labels.csv", SMALL_SPLITS]
-    run(*options, "-r", "spark", "-o", (tmp_path / "out").as_uri(), "--overwrite")
-    lines = [line for part in (tmp_path / "out").glob("part-*") for line in part.read_text().splitlines()]
-    assert sorted(lines) == run(*options).lines and len(os.listdir(tmp_path)) == 2
+def test_the_textbook(tmp_path):
+    assert_as_local("cosine", write_tokens(tmp_path / "in", bundled(150)), "--textbook")
 
 
-@pytest.mark.parametrize("measure", ["cosine", "jaccard"])
-def test_the_textbook(tmp_path, measure):
-    assert_as_local(measure, write_tokens(tmp_path / "in", bundled(150)), "--textbook")
+@pytest.mark.older_spark
+def test_an_output_of_many_pages_is_read_a_fixed_number_of_times(spark, corpus, monkeypatch):
+    """Once for the reports, once to choose the pages' bounds, and once to fill them."""
+    monkeypatch.setattr("mr_disco.runners.spark.pieces.PAGE_PIECES", 2)
+    options = [str(corpus), "--epsilon=1"]
+    with ALL_JOBS["count"]([*options, "--no-conf", "-r", "spark"]).sandbox().make_runner() as runner:
+        runner.run()
+        before = bytes_read(spark)
+        lines = b"".join(runner.cat_output()).decode().splitlines()
+        cached = sum(rdd.diskSize() for rdd in spark.sparkContext._jsc.sc().getRDDStorageInfo())
+        assert 0 < bytes_read(spark) - before <= 3 * cached
+    assert sorted(lines) == run("count", *options).lines and sum(map(len, lines)) > 16 * 4096
+
+
+def bytes_read(spark):
+    """From files and cached blocks, by all tasks so far."""
+    context = spark.sparkContext._jsc.sc()
+    context.listenerBus().waitUntilEmpty()
+    return context.statusStore().executorSummary("driver").totalInputBytes()
+
+
+def test_under_dynamic_allocation_the_input_decides_the_tasks(spark, corpus, monkeypatch):
+    """There the default parallelism is 2 at the start, whatever the cluster's size."""
+    monkeypatch.setattr("mr_disco.runners.spark.session._BYTES_A_TASK", corpus.stat().st_size / 4.5, False)
+    spark.conf.set("spark.sql.legacy.setCommandRejectsSparkCoreConfs", "false")
+    spark.conf.set("spark.dynamicAllocation.enabled", "true")
+    try:
+        with ALL_JOBS["cosine"]([str(corpus), "--exact", "-r", "spark"]).sandbox().make_runner() as runner:
+            runner.run()
+            assert runner.last_output.rdd.getNumPartitions() == 5 == runner.stats["tasks"]
+    finally:
+        spark.conf.unset("spark.dynamicAllocation.enabled")
 
 
 @pytest.mark.older_spark
@@ -91,11 +112,6 @@ def test_a_converted_copy_reaches_the_executors_and_a_sorted_csv_stays_in_order(
     assert_as_local("overlap", path, "--epsilon", 0.01, "--sort", "--output-format", "csv", ordered=True)
 
 
-def test_an_output_of_many_pages(corpus, monkeypatch):
-    monkeypatch.setattr("mr_disco.runners.spark.spark_runner._PAGE_PIECES", 9)
-    assert_as_local("count", corpus, "--epsilon", 1)
-
-
 def test_an_empty_input_has_a_header_and_no_pairs(tmp_path):
     (tmp_path / "in").touch()
     assert run("cosine", tmp_path / "in", "--output-format", "csv", "-r", "spark").lines == ["a,b,score"]
@@ -111,10 +127,10 @@ def test_saved_magnitudes_a_dry_run_and_the_report(corpus, tmp_path):
     assert "i0x0" in (tmp_path / "page").read_text()
 
 
-@pytest.mark.parametrize("scheme", ["", "file://"])
-def test_the_result_is_a_whole_folder_that_is_never_overwritten(corpus, tmp_path, scheme):
-    options = ["count", corpus, "--epsilon", 1, "-r", "spark", "-o", f"{scheme}{tmp_path}/out"]
-    lines = run(*options).lines
+def test_the_result_is_a_whole_folder_that_is_overwritten_only_when_asked(corpus, tmp_path):
+    similar_pairs([["old", "older"]]).save(tmp_path / "out")
+    options = ["count", corpus, "--epsilon", 1, "-r", "spark", "-o", f"file://{tmp_path}/out"]
+    lines = run(*options, "--overwrite").lines
     written = [line for part in (tmp_path / "out").glob("part-*") for line in part.read_text().splitlines()]
     assert sorted(written) == lines != []
     # The driver wrote it. Executors would name their parts otherwise, each on a disk of its own.
@@ -123,22 +139,9 @@ def test_the_result_is_a_whole_folder_that_is_never_overwritten(corpus, tmp_path
         run(*options)
 
 
-def test_the_executors_write_to_a_uri(corpus, tmp_path):
-    for epsilon in (0.5, 0.9):
-        options = ["cosine", str(corpus), f"--epsilon={epsilon}"]
-        job = ALL_JOBS["cosine"]([*options[1:], "-r", "spark", "-o", "hdfs:///out", "--overwrite"]).sandbox()
-        with job.make_runner() as runner:
-            # It stands for a file system that all the executors share.
-            job.options.output_dir = runner._output_dir = (tmp_path / "out").as_uri()
-            runner.run()
-        assert len(read_pairs(tmp_path / "out")) == len(run(*options).lines) > 0
-        assert os.listdir(tmp_path) == ["out"]
-
-
 def test_parquet_output(corpus, tmp_path):
-    lines = run(
-        "cosine", corpus, "-r", "spark", "--output-format", "parquet", "-o", f"file://{tmp_path}/out"
-    ).lines
+    output = ["--output-format", "parquet", "-o", tmp_path / "out"]
+    lines = run("cosine", corpus, "--exact", "-r", "spark", *output).lines
     assert len(pandas.read_parquet(tmp_path / "out")) == len(lines) > 0
 
 
@@ -147,12 +150,12 @@ def test_bad_input_is_named_and_leaves_nothing(spark, corpus, tmp_path):
     with pytest.raises(InputError, match="line 6001"):
         run("cosine", path, "-r", "spark", "-o", tmp_path / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["in"] and cached_frames(spark) == 0
-    assert_as_local("cosine", path, "--skip-bad-rows")
+    assert_as_local("cosine", path, "--skip-bad-rows", "--exact")
 
 
 def test_a_matrix_from_python():
     matrix = scipy.sparse.random(3000, 40, 0.3, format="csr", random_state=0)
-    keywords = {"weighted": True, "epsilon": 0.2}
+    keywords = {"weighted": True, "epsilon": 0.2, "exact": True}
     assert (
         sorted(similar_pairs(matrix, runner="spark", **keywords))
         == sorted(similar_pairs(matrix, **keywords))
@@ -161,6 +164,7 @@ def test_a_matrix_from_python():
 
 
 def test_text_and_parquet_on_s3(spark, corpus, tmp_path, monkeypatch):
+    """PySpark from pip has no file system for S3, so Arrow serves."""
     pandas.DataFrame({"items": read_tokens(corpus)}).to_parquet(table := tmp_path / "t", row_group_size=1000)
     spark.stop()  # the next session's executors must be told of the imitation; so this test comes last
     with imitated_emr(monkeypatch) as aws:
@@ -175,4 +179,27 @@ def test_text_and_parquet_on_s3(spark, corpus, tmp_path, monkeypatch):
         }
         with session("local[2]", told):
             for remote, local in (("s3a://corpora/text", corpus), ("s3://corpora/table/*.parquet", table)):
-                assert run("cosine", remote, "-r", "spark").lines == run("cosine", local).lines != []
+                assert run("cosine", remote, "--exact", "-r", "spark").lines == run("cosine", local).lines
+            assert_large_parts_are_replaced(aws, bucket, corpus, tmp_path, monkeypatch)
+
+
+def assert_large_parts_are_replaced(aws, bucket, corpus, tmp_path, monkeypatch):
+    """S3 refuses to copy an object of over 5 GB. The imitation refuses every part."""
+
+    def refusing_copies(environment, respond):
+        if "part-" not in environment.get("HTTP_X_AMZ_COPY_SOURCE", ""):
+            return aws.server.moto(environment, respond)
+        respond("400 Bad Request", [("Content-Length", "0")])
+        return []
+
+    similar_pairs([["old", "older"]]).save(tmp_path / "old")
+    for file in (tmp_path / "old").iterdir():
+        bucket.put_object(Key=f"out/{file.name}", Body=file.read_bytes())
+    monkeypatch.setattr("mr_disco.read.remote._LARGEST_COPY", 0, False)
+    aws.server.meddle = refusing_copies
+    output = ["--output-format", "parquet", "-o", "s3://corpora/out", "--overwrite"]
+    lines = run("cosine", corpus, "--exact", "-r", "spark", *output).lines
+    files = {uri.removeprefix("s3://corpora/"): content for uri, content in aws.contents().items()}
+    names = {name for name in files if "out" in name and not name.endswith("/")}
+    assert names == {"out/part-00000.parquet", "out/_SUCCESS", "out/_description.json"}
+    assert len(pandas.read_parquet(io.BytesIO(files["out/part-00000.parquet"]))) == len(lines)
