@@ -63,7 +63,7 @@ def mapper_deal_sets(task: Task) -> None:
     linked = task.loaded(_Partitions)
     for record in task.records():
         if record.kind == SETS and len(linked.identities):
-            sets = Sets.of([record])
+            sets = Sets(**record.columns())
             places = np.searchsorted(linked.identities, sets.identities).clip(max=len(linked.identities) - 1)
             found = np.flatnonzero(linked.identities[places] == sets.identities)
             partitions = linked.partitions[places[found]]
@@ -78,7 +78,7 @@ def reducer_compare_texts(task: Task) -> None:
     waiting: list[Sets] = []
     for records in task.partitions():
         for record in records:
-            waiting.append(Sets.of([record]))
+            waiting.append(Sets(**record.columns()))
         goes_on = record.partition in continued
         # The kept texts are indexed anew each time, so the stretches that they wait for grow with them.
         if goes_on and kept and sum(len(one.shingles) for one in waiting) < len(kept[0].shingles):
@@ -101,9 +101,8 @@ def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
     shingles = sets.shingles.astype(np.int32) if is_dense else numbered(sets.shingles.astype(np.uint64))[0]
     if is_held.any() and not plan.settings.pairs:
         # Texts of one size with the same shared shingles score alike with any other, so the earliest wins.
-        fingerprints = np.add.reduceat(mix(shingles.astype(np.uint64) + 1), sets.starts) + sets.sizes.astype(
-            np.uint64
-        )
+        sums = np.add.reduceat(mix(shingles.astype(np.uint64) + 1), sets.starts)
+        fingerprints = sums + sets.sizes.astype(np.uint64)
         is_indexed &= ~is_held
         is_indexed[np.unique(fingerprints[order[is_held]], return_index=True)[1]] = True
     short, long = sets.prefixes(plan)

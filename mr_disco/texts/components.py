@@ -34,7 +34,7 @@ def steps(plan: Plan) -> list[Step]:
 def mapper_spread_prefixes(task: Task) -> None:
     """Sets -> the cells of their long prefixes, sent by the shingle."""
     with Spreader(task, CELLS, partitions_of_cells(task) // _FEWER_PARTITIONS + 1, CELLS_A_RECORD) as cells:
-        for sets in (Sets.of([record]) for record in task.records() if record.kind == SETS):
+        for sets in (Sets(**record.columns()) for record in task.records() if record.kind == SETS):
             short, long = sets.prefixes(task.plan)
             places = spans(sets.starts, long)
             shingles = sets.shingles.take(places).astype(np.uint64)
@@ -63,8 +63,9 @@ def reducer_link_texts(task: Task) -> None:
         one_text = np.empty(len(distinct), np.int32)
         one_text[shingles.take(chosen)] = numbers
         _join(numbers, one_text.take(shingles.take(chosen)), parents)
-    identities, roots = identities_in(texts.names), np.empty(texts.size, np.int32)
-    _find_roots(parents, roots)
+    identities, roots = identities_in(texts.names), np.where(parents, parents - 1, np.arange(len(parents)))
+    while (roots != roots[roots]).any():
+        roots = roots[roots]
     for start in range(0, texts.size, _RECORD_TEXTS):
         part = slice(start, min(start + _RECORD_TEXTS, texts.size))
         task.write(COMPONENTS, identities=identities[part], components=roots[part], counts=counts[part])
@@ -85,11 +86,4 @@ def _join(texts: Int32s, others: Int32s, parents: Int32s) -> int:
         one, other = _root_of(texts[link], parents), _root_of(others[link], parents)
         if one != other:
             parents[max(one, other)] = min(one, other) + 1
-    return 0
-
-
-@kernel
-def _find_roots(parents: Int32s, roots: Int32s) -> int:
-    for text in range(len(roots)):
-        roots[text] = _root_of(text, parents)
     return 0

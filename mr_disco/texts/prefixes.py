@@ -5,7 +5,7 @@ that the first of them comes early in both: in the *short prefix* of the smaller
 prefix* of the larger. Most shingles are in one text alone. They come first, and are only counted.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mr_disco.catalog.text_keys import are_held
 from mr_disco.documents.row_numbers import ROW_COUNTS
 from mr_disco.mapreduce.partitioning import ROWS_A_RECORD, Spreader, write_rows
-from mr_disco.mapreduce.records import Record, encode, joined
+from mr_disco.mapreduce.records import encode, joined
 from mr_disco.measures import TIE_SLACK
 from mr_disco.native.arrays import Flags, Int32s, Int64s, UInt64s, cuts
 from mr_disco.plan import INPUT, ORDER, SHINGLE, Plan
@@ -52,10 +52,6 @@ class Sets(NamedTuple):
     sizes: Int32s
     counts: Int32s
     shingles: NDArray[np.unsignedinteger]
-
-    @staticmethod
-    def of(records: Iterable[Record]) -> "Sets":
-        return Sets(**joined(records).columns)
 
     @property
     def starts(self) -> Int64s:
@@ -129,8 +125,6 @@ def reducer_rank_shingles(task: Task) -> None:
 
 def _are_shared(plan: Plan, frequencies: Int64s, of_held: Int32s) -> Flags:
     """Which shingles are in two texts that are compared with each other."""
-    if not len(of_held):
-        return (frequencies > 1) & (not plan.settings.containing)
     held = np.bincount(of_held, minlength=len(frequencies))
     return (held < frequencies) & (held > 0 if plan.settings.containing else frequencies > 1)
 
@@ -165,9 +159,7 @@ def _sets_of(plan: Plan, texts: Columns, cells: Columns) -> Sets:
     counts = np.bincount(numbers, minlength=len(identities)).astype(np.int32)
     sets = Sets(identities, texts["sizes"], counts[: len(identities)], cells["keys"])
     chosen = np.flatnonzero((sets.prefixes(plan)[1] > 0) & (identities == texts["originals"]))
-    is_chosen = np.zeros(len(counts), np.bool_)
-    is_chosen[chosen] = True
-    kept = np.flatnonzero(is_chosen.take(numbers))
+    kept = np.flatnonzero(np.isin(np.arange(len(counts)), chosen).take(numbers))
     shingles = _in_order(numbers.take(kept), cells["keys"].take(kept))
     return Sets(identities[chosen], sets.sizes[chosen], counts[chosen], shingles)
 
@@ -176,9 +168,8 @@ def _in_order(texts: Int32s, keys: UInt64s) -> NDArray[np.unsignedinteger]:
     """The shingles' numbers, sorted by their text, their level and themselves: one sort of 64-bit words."""
     bits = int(keys.max(initial=0) >> _LEVEL_BITS).bit_length()
     assert int(texts.max(initial=0)).bit_length() + _LEVEL_BITS + bits <= 64, "lower mr_disco.partition.mb"
-    words: UInt64s = (
-        texts.astype(np.uint64) << _LEVEL_BITS | keys & 2**_LEVEL_BITS - 1
-    ) << bits | keys >> _LEVEL_BITS
+    levels = keys & 2**_LEVEL_BITS - 1
+    words: UInt64s = (texts.astype(np.uint64) << _LEVEL_BITS | levels) << bits | keys >> _LEVEL_BITS
     words.sort()
     words &= 2**bits - 1
     return words.astype(np.uint32 if bits <= 32 else np.uint64)

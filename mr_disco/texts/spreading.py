@@ -57,74 +57,68 @@ def by_kind(records: Iterable[Record]) -> dict[str, list[Record]]:
 def mapper_spread_shingles(task: Task) -> None:
     """Texts -> their cells, sent by the shingle; a row for each, sent by its fingerprint; and their ids."""
     partitions = partitions_of_cells(task)
-    rows = RowCounter()
+    counter, seen = RowCounter(), Dictionary()
     with (
         Spreader(task, CELLS, partitions, CELLS_A_RECORD) as cells,
         Spreader(task, TEXTS, partitions, ROWS_A_RECORD) as texts,
         Spreader(task, _IDS, partitions, ROWS_A_RECORD) as ids,
     ):
-        sender = _TextSender(task, cells, texts, ids)
         for file_place, batch in read_batches(task):
-            sender.send(file_place, batch, rows.places_in(file_place, batch))
-    task.write_lines([rows.encode()])
+            places = counter.places_in(file_place, batch)
+            if not batch.rows.items.size:
+                continue
+            rows, shingles = _rows_and_shingles(task, file_place, batch, places)
+            if names := batch.rows.ids:
+                named = {
+                    "names": names,
+                    "identities": rows["identities"],
+                    "spellings": batch.rows.items.hashes(),
+                }
+                _send(ids, names.lengths > 0, names.hashes(), named)
+            # A name without a word has a row all the same, for --unmatched.
+            is_listed = (rows["sizes"] > 0) | (rows["names"].lengths > 0) & (not task.plan.drops_duplicates)
+            _send(texts, is_listed, rows["sums"], rows)
+            seen = Dictionary(expected=seen.size) if seen.size > _REMEMBERED_TEXTS else seen
+            # A new fingerprint gets a number above all before it.
+            highest = np.maximum.accumulate(np.append(seen.size - 1, seen.add(_fingerprints(rows))))
+            _send_cells(task, cells, rows, shingles, are_new=highest[1:] > highest[:-1])
+    task.write_lines([counter.encode()])
     task.tell_reducer("held_texts", task.counters.pop("held_texts", 0))
 
 
-class _TextSender:
-    """Cuts a mapper's texts into shingles, and sends their cells, their rows and their ids."""
-
-    def __init__(self, task: Task, cells: Spreader, texts: Spreader, ids: Spreader) -> None:
-        self._task = task
-        self._cells = cells
-        self._texts = texts
-        self._ids = ids
-        self._seen = Dictionary()
-
-    def send(self, file_place: int, batch: Batch, places: Int64s) -> None:
-        task, settings, texts = self._task, self._task.settings, batch.rows.items
-        if not texts.size:
-            return
-        is_row = batch.rows.sizes > 0
-        are_names = not task.plan.drops_duplicates
-        is_held = file_place < task.plan.held_files
-        identities = identities_of(file_place, batch.offsets[is_row])
-        words = words_of(texts, task.plan.sources[file_place].dialect.words, are_names)
-        shingles = shingled(words, settings.shingle_unit, settings.shingle_length, is_ring=are_names)
-        sizes = sizes_of(shingles.ends)
+def _rows_and_shingles(task: Task, file_place: int, batch: Batch, places: Int64s) -> tuple[Columns, Shingled]:
+    settings, texts, is_row = task.settings, batch.rows.items, batch.rows.sizes > 0
+    are_names, is_held = not task.plan.drops_duplicates, file_place < task.plan.held_files
+    words = words_of(texts, task.plan.sources[file_place].dialect.words, are_names)
+    shingles = shingled(words, settings.shingle_unit, settings.shingle_length, is_ring=are_names)
+    rows: Columns = {
+        "identities": identities_of(file_place, batch.offsets[is_row]),
+        "places": places[is_row],
+        "sizes": sizes_of(shingles.ends),
         # A text without a name gets its number later.
-        names = batch.rows.ids or (texts if are_names else texts._replace(ends=texts.starts))
-        rows: Columns = {"identities": identities, "places": places[is_row], "sizes": sizes, "names": names}
-        rows |= {"sums": shingles.sums, "other_sums": shingles.other_sums + np.uint64(is_held)}
-        if are_names:  # they are copies only under the same name
-            rows["sums"] += names.hashes()
-            rows |= {"spellings": texts.hashes(), "wordings": shingles.wordings}
-        elif settings.pairs or settings.containing:  # a copy has pairs of its own, or is not dropped
-            rows["sums"] += mix(identities)
-        if task.plan.needs_report:
-            rows["excerpts"] = texts._replace(ends=np.minimum(texts.ends, texts.starts + _EXCERPT_BYTES))
-        if batch.rows.ids:
-            ids = {"names": names, "identities": identities, "spellings": texts.hashes()}
-            _send(self._ids, names.lengths > 0, names.hashes(), ids)
-        _send(self._texts, (sizes > 0) | (are_names & (names.lengths > 0)), rows["sums"], rows)
-        self._send_cells(shingles, identities, self._are_new(_fingerprints(rows["sums"], rows["other_sums"])))
-        task.count("held_texts" if is_held else "texts", np.count_nonzero(sizes))
-        task.count("shingles", 0 if is_held else len(shingles.hashes))
-        if is_held and settings.containing and settings.shingle_unit == "words":
-            task.count("short_held_texts", np.count_nonzero(words.sizes[sizes > 0] < settings.shingle_length))
+        "names": batch.rows.ids or (texts if are_names else texts._replace(ends=texts.starts)),
+        "sums": shingles.sums,
+        "other_sums": shingles.other_sums + np.uint64(is_held),
+    }
+    if are_names:  # they are copies only under the same name
+        rows["sums"] += rows["names"].hashes()
+        rows |= {"spellings": texts.hashes(), "wordings": shingles.wordings}
+    elif settings.pairs or settings.containing:  # a copy has pairs of its own, or is not dropped
+        rows["sums"] += mix(rows["identities"])
+    if task.plan.needs_report:
+        rows["excerpts"] = texts._replace(ends=np.minimum(texts.ends, texts.starts + _EXCERPT_BYTES))
+    task.count("held_texts" if is_held else "texts", np.count_nonzero(words.sizes))
+    task.count("shingles", 0 if is_held else len(shingles.hashes))
+    if is_held and settings.containing and settings.shingle_unit == "words":
+        task.count("short_held_texts", np.sum((words.sizes > 0) & (words.sizes < settings.shingle_length)))
+    return rows, shingles
 
-    def _are_new(self, fingerprints: Names) -> Flags:
-        if self._seen.size > _REMEMBERED_TEXTS:
-            self._seen = Dictionary(expected=self._seen.size)
-        # A new fingerprint gets a number above all before it.
-        highest = np.maximum.accumulate(np.append(self._seen.size - 1, self._seen.add(fingerprints)))
-        return highest[1:] > highest[:-1]
 
-    def _send_cells(self, shingles: Shingled, identities: UInt64s, are_new: Flags) -> None:
-        sizes = sizes_of(shingles.ends)
-        sent = slice(None) if are_new.all() else np.repeat(are_new, sizes)
-        columns = {"shingles": shingles.hashes[sent], "texts": np.repeat(identities, sizes * are_new)}
-        weights = {"repeats": shingles.repeats[sent]} if self._task.plan.has_weights else {}
-        self._cells.add(columns["shingles"], **columns, **weights)
+def _send_cells(task: Task, cells: Spreader, rows: Columns, shingles: Shingled, are_new: Flags) -> None:
+    sent = slice(None) if are_new.all() else np.repeat(are_new, rows["sizes"])
+    weights = {"repeats": shingles.repeats[sent]} if task.plan.has_weights else {}
+    texts = np.repeat(rows["identities"], rows["sizes"] * are_new)
+    cells.add(hashes := shingles.hashes[sent], shingles=hashes, texts=texts, **weights)
 
 
 def taken(columns: Columns, chosen: Int64s) -> Columns:
@@ -135,9 +129,9 @@ def _send(spreader: Spreader, is_sent: Flags, hashes: UInt64s, columns: Columns)
     spreader.add(hashes[is_sent], **taken(columns, np.flatnonzero(is_sent)))
 
 
-def _fingerprints(sums: UInt64s, other_sums: UInt64s) -> Names:
-    both = np.stack([sums, other_sums], axis=1)
-    return Names.back_to_back(both.ravel().view(np.uint8), np.full(len(sums), 2 * both.itemsize))
+def _fingerprints(rows: Columns) -> Names:
+    both = np.stack([rows["sums"], rows["other_sums"]], axis=1)
+    return Names.back_to_back(both.ravel().view(np.uint8), np.full(len(both), 2 * both.itemsize))
 
 
 def cells_by_partition(task: Task, write_texts: Callable[[Columns], None]) -> Iterator[tuple[int, Columns]]:
@@ -174,8 +168,8 @@ def _check_ids(plan: Plan, names: Names, identities: UInt64s, spellings: UInt64s
 
 
 def _with_originals(texts: Columns) -> Columns:
-    fingerprints = _fingerprints(texts.pop("sums"), texts.pop("other_sums"))
-    numbers = Dictionary(expected=fingerprints.size).add(fingerprints)
+    numbers = Dictionary(expected=len(texts["sums"])).add(_fingerprints(texts))
+    del texts["sums"], texts["other_sums"]
     earliest = np.full(len(numbers), np.iinfo(np.uint64).max, np.uint64)
     np.minimum.at(earliest, numbers, texts["identities"])
     return texts | {"originals": earliest[numbers]}
