@@ -46,7 +46,7 @@ _MAXIMA = frozenset(
         "longest_document",
         "largest_key",
         "partitions",
-        "heap_bytes",
+        "buffer_bytes",
         "best_score",
     }
 )

@@ -57,9 +57,9 @@ def run(measure, *args, ordered=False):
     return Run(lines if ordered else sorted(lines), runner.stats, dict(counters))
 
 
-def route(groups, heaps=None, shares=None):
+def route(groups, buffers=None, shares=None):
     """Options that force the choices which sizes make otherwise."""
-    choices = {"groups": groups, "heaps": heaps, "shares": shares}
+    choices = {"groups": groups, "buffers": buffers, "shares": shares}
     return [f"-Dmr_disco.route.{name}={value}" for name, value in choices.items() if value]
 
 

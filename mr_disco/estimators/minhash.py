@@ -26,8 +26,8 @@ from mr_disco.estimators.signatures import (
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.native.arrays import Flags, Float64s, UInt32s, cuts, padded
 from mr_disco.pairs.batches import counted_batches
+from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.forecast import OCCURRENCE_BYTES
-from mr_disco.pairs.heaps import ScoredBatch
 from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scored import THIN
 from mr_disco.pairs.scorers import SampleScorer, Scorer, magnitudes_of

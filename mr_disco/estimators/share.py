@@ -14,8 +14,8 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.estimators import sampled
 from mr_disco.estimators.estimate import Estimator
 from mr_disco.native.arrays import Float64s, Int32s, Int64s
+from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.coins import STEPS
-from mr_disco.pairs.heaps import ScoredBatch
 from mr_disco.pairs.scorers import SampleScorer, Scorer, magnitudes_of
 from mr_disco.pairs.scoring import score_counts
 from mr_disco.pairs.tiles import ReceivedTile

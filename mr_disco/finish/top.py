@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.estimators.estimate import estimator_of
 from mr_disco.mapreduce.records import Record
-from mr_disco.pairs.heaps import Heaps, best_of_groups
-from mr_disco.pairs.route import heap_capacity
+from mr_disco.pairs.best import best_of_groups
+from mr_disco.pairs.route import partners_kept
 from mr_disco.pairs.scored import (
     BEST,
     PAIRS,
@@ -100,21 +98,21 @@ def reducer_keep_best(task: Task) -> None:
 
 
 def _partitions(task: Task, catalog: Catalog) -> float:
-    pairs = catalog.owners * heap_capacity(task, catalog)
+    pairs = catalog.owners * partners_kept(task, catalog)
     if naive_pairs := task.loaded(load_totals).naive_pairs:
         pairs = min(pairs, 2 * naive_pairs)
     return max(min(pairs / _CACHED_PAIRS, _FEW_PARTITIONS), pairs * _HELD_PAIR_BYTES / task.partition_bytes)
 
 
 def _best_of(task: Task, pairs: Pairs) -> Pairs:
-    return best_of(pairs, heap_capacity(task, pairs.catalog))
+    return best_of(pairs, partners_kept(task, pairs.catalog))
 
 
 def best_of(pairs: Pairs, count: int) -> Pairs:
     """Keep each item's `count` best partners: the best first, and ties by name."""
     catalog = pairs.catalog
-    heaps = Heaps.of(1, count, np.zeros(catalog.size), catalog.ranks)
-    return pairs.take(best_of_groups(group(pairs.first, catalog.size), pairs.second, pairs.scores, heaps))
+    by_item = group(pairs.first, catalog.size)
+    return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, count, catalog.ranks))
 
 
 def _gathered(records: Iterable[Record]) -> Iterator[list[Record]]:

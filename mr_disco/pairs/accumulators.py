@@ -1,47 +1,53 @@
-"""Adds up one owner's ranges into an array with a total for each partner: a count, or a sum of products.
+"""The inside of a tile: the sparse product AᵀA by Gustavson's algorithm, one owner's row at a time.
 
-The totals that may be of use go to the selector, a piece at a time, and the array is all 0 again.
+The owner's ranges are added up in an array with a total for each partner: a count, or a sum of products of
+weights. The totals that may be of use go to the selector, and the array is all 0 again. To find them, the
+partners are listed as they are met, or where an owner meets many, the whole array is *swept*.
+
+It relies on these orders, and on no other:
+
+1. Items are numbered by ascending magnitude, and no score rises with a magnitude. So a total that is too
+   low with one partner is too low with every later one (`selectors.need_of`).
+2. Where a pair is offered to both of its items, the owners come in ascending order, or else the partners'
+   `needs` are reset (`reducing._bands`).
+3. Where every product is added, a range's partners ascend (`deferring`).
+
+Totals are integers, and ties go by name. So neither the order of an owner's ranges nor that in which its
+partners are offered changes the result.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from mr_disco.catalog.catalog import Windows
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Bytes, Float32s, Int32s, Int64s, unshared
-from mr_disco.native.instructions import MASK_LANES, count_ones, reaching, reaching_each
+from mr_disco.native.arrays import Bytes, Float32s, Float64s, Int32s, Int64s, Integer, unshared
+from mr_disco.native.instructions import MASK_LANES, reaching, reaching_each
 from mr_disco.pairs.deferring import add_products_that_may_pass, cutoff_for
-from mr_disco.pairs.masks import Masks, list_mask, take_bit
-from mr_disco.pairs.ranges import COPIED_AT_ONCE, Ranges, bounds_of, fetch_ahead, samples_of, words_of
-from mr_disco.pairs.scoring import ONE, term
+from mr_disco.pairs.masks import list_bits
+from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
+from mr_disco.pairs.scoring import ONE, least_total, term
 from mr_disco.pairs.selectors import (
-    Met,
+    LARGEST_PIECE,
     Selector,
+    Totals,
     close_owner,
     has_room,
-    least_for_any,
-    may_serve_owner,
+    highest_in,
     need_of,
-    select,
+    offer_to_owner,
+    offer_to_partners,
 )
-
-_Totals: TypeAlias = Bytes | Int32s | Int64s
-_Needs: TypeAlias = Bytes | Int64s
 
 # A kernel returns at least this often, so that the task can report progress and be interrupted.
 _BATCH_SAMPLES = 2**25
 # Where an owner has a sample for so many bytes of totals, sweeping them all beats listing those it meets.
 _SWEPT_BYTES = 32
+_SWEEP = -1  # in place of a number of listed partners
 # For best partners the pieces grow. Each raises the owner's floor, which few partners of the next one reach.
-_FIRST_PIECE = MASK_LANES
-_PIECE_GROWTH = 4
-_LARGEST_PIECE = 2**14
-_HIGHEST_BYTE = 2**8 - 1
-_HIGHEST_COUNT = 2**31 - 1
-_HIGHEST_SUM = 2**62
-_AT_ONCE = 4
+_FIRST_PIECE_A_PARTNER, _PIECE_GROWTH = 8, 4
 # Estimates of a number of documents are added in these steps, so that their order changes nothing.
 _DOCUMENT_STEPS = 2.0**12
 
@@ -56,19 +62,6 @@ class TileSide(NamedTuple):
     follows_owner: bool  # whether they all come after it
 
 
-class _Scratch(NamedTuple):
-    touched: Int32s  # an owner's partners, perhaps repeated, unless the totals are swept
-    masks: Masks
-    met: Met
-
-    @staticmethod
-    def of(items: int, counts_documents: bool) -> "_Scratch":
-        piece = _LARGEST_PIECE + 2 * MASK_LANES
-        togethers = np.zeros(items if counts_documents else 0)
-        met = Met(np.empty(piece, np.int32), np.empty(piece, np.int64), togethers)
-        return _Scratch(np.empty(items + COPIED_AT_ONCE, np.int32), Masks.for_up_to(piece // MASK_LANES), met)
-
-
 class Counts(NamedTuple):
     """The accumulator that counts each partner's samples.
 
@@ -77,21 +70,14 @@ class Counts(NamedTuple):
 
     small: Bytes
     large: Int32s
-    needs: Bytes  # see `select`
-    highest_need: int
-    scratch: _Scratch
+    touched: Int32s
+    needs: Bytes  # see `offer_to_partners`
 
     @staticmethod
     def of(items: int) -> "Counts":
         room = items + MASK_LANES
-        scratch = _Scratch.of(items, counts_documents=False)
-        return Counts(
-            unshared(room, np.uint8),
-            unshared(room, np.int32),
-            np.ones(room, np.uint8),
-            _HIGHEST_BYTE,
-            scratch,
-        )
+        touched, needs = np.empty(room, np.int32), np.ones(room, np.uint8)
+        return Counts(unshared(room, np.uint8), unshared(room, np.int32), touched, needs)
 
     def add_up(self, side: TileSide, owner: int, end: int, selector: Selector) -> int:
         """Count the partners of a batch of owners, from `owner` on. Returns the next owner."""
@@ -99,31 +85,23 @@ class Counts(NamedTuple):
 
 
 class WeightSums(NamedTuple):
-    """The accumulator that sums each partner's products of weights.
+    """The accumulator that sums each partner's products of weights, in fixed point.
 
-    The sums are in fixed point, so that the order of the terms changes nothing.
     `stand_ins` is as `strengths_of` takes it, or is empty where no filter asks for a pair's documents.
     """
 
     totals: Int64s
+    touched: Int32s
     needs: Int64s
-    highest_need: int
-    scratch: _Scratch
     stand_ins: Float32s
-    are_all_positive: bool
+    may_defer: bool
 
     @staticmethod
-    def of(items: int, stand_ins: Float32s | None, has_mixed_signs: bool) -> "WeightSums":
+    def of(items: int, stand_ins: Float32s | None, may_defer: bool) -> "WeightSums":
         room = items + MASK_LANES
-        counts_documents = stand_ins is not None
-        return WeightSums(
-            unshared(room, np.int64),
-            np.ones(room, np.int64),
-            _HIGHEST_SUM,
-            _Scratch.of(items, counts_documents),
-            np.zeros(0, np.float32) if stand_ins is None else stand_ins,
-            are_all_positive=not (has_mixed_signs or counts_documents),
-        )
+        touched, needs = np.empty(room, np.int32), np.ones(room, np.int64)
+        stand_ins = np.zeros(0, np.float32) if stand_ins is None else stand_ins
+        return WeightSums(unshared(room, np.int64), touched, needs, stand_ins, may_defer)
 
     def add_up(self, side: TileSide, owner: int, end: int, selector: Selector) -> int:
         return _sum_owners(side, owner, end, self, selector)
@@ -137,198 +115,120 @@ def _count_owners(side: TileSide, owner: int, end: int, counts: Counts, selector
         if samples:
             start, stop = words_of(side.ranges, owner)
             # A range holds no item twice, so no count exceeds their number.
-            if stop - start <= _HIGHEST_BYTE:
-                _count_owner(side, owner, samples, counts.small, _HIGHEST_BYTE, counts, selector)
+            is_small = stop - start <= highest_in(counts.small)
+            if is_small:
+                listed = _add_counts(side, owner, samples, counts.small, counts.touched)
             else:
-                _count_owner(side, owner, samples, counts.large, _HIGHEST_COUNT, counts, selector)
+                listed = _add_counts(side, owner, samples, counts.large, counts.touched)
+            _hand_over(side, owner, listed, is_small, counts.small, counts.large, counts, selector)
         owner, done = owner + 1, done + samples
     return owner
-
-
-@helper
-def _count_owner(
-    side: TileSide,
-    owner: int,
-    samples: int,
-    totals: Bytes | Int32s,
-    highest: int,
-    counts: Counts,
-    selector: Selector,
-) -> None:
-    sweeps = _sweeping_pays(side, owner, samples, totals)
-    touched = 0
-    if sweeps:
-        _add_counts(side.ranges, owner, totals)
-    else:
-        touched = _add_and_list_counts(side.ranges, owner, totals, counts.scratch.touched)
-    _hand_over(side, owner, sweeps, touched, totals, highest, counts, selector)
 
 
 @kernel
 def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector: Selector) -> int:
+    ranges, oversampling = side.ranges, selector.scoring.oversampling
+    least = int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
     done = 0
     while owner < end and done < _BATCH_SAMPLES and has_room(selector):
-        samples = samples_of(side.ranges, owner)
+        samples = samples_of(ranges, owner)
         if samples:
-            _sum_owner(side, owner, samples, sums, selector)
+            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer else math.inf
+            if cutoff < math.inf:
+                listed = add_products_that_may_pass(ranges, owner, cutoff, least, sums.totals, sums.touched)
+            else:
+                listed = _add_products(side, owner, samples, oversampling, sums)
+            if len(sums.stand_ins):
+                _add_documents(ranges, owner, oversampling, sums.stand_ins, selector.piece.togethers)
+            _hand_over(side, owner, listed, False, sums.totals, sums.totals, sums, selector)
+            if len(sums.stand_ins):
+                _forget_documents(ranges, owner, selector.piece.togethers)
         owner, done = owner + 1, done + samples
     return owner
 
 
 @helper
-def _sum_owner(side: TileSide, owner: int, samples: int, sums: WeightSums, selector: Selector) -> None:
-    sweeps = _sweeping_pays(side, owner, samples, sums.totals)
-    oversampling = selector.scoring.oversampling
-    least = least_for_any(selector)
-    may_defer = oversampling == math.inf and sums.are_all_positive and least > 0
-    cutoff = cutoff_for(side.ranges, owner, samples, least) if may_defer else math.inf
-    if cutoff < math.inf:
-        sweeps = False
-        touched = add_products_that_may_pass(
-            side.ranges, owner, cutoff, least, sums.totals, sums.scratch.touched
-        )
-    elif oversampling == math.inf:
-        touched = _add_products(side.ranges, owner, sweeps, sums)
-    else:
-        touched = _add_sampled_products(side.ranges, owner, oversampling, sweeps, sums)
-    if len(sums.stand_ins):
-        _add_documents(side.ranges, owner, oversampling, sums)
-    _hand_over(side, owner, sweeps, touched, sums.totals, _HIGHEST_SUM, sums, selector)
-    if len(sums.stand_ins):
-        _forget_documents(side.ranges, owner, sums)
+def add_and_list(totals: Totals, partner: Integer, amount: Integer, touched: Int32s, listed: int) -> int:
+    """Add to a partner's total, and list the partner if that was 0. Returns how many are listed.
+
+    A sum may be 0 again after a term, so `touched` needs room for each term. A row that is not swept has
+    fewer of those than there are items. A partner that is listed twice has no total the second time.
+    """
+    before = totals[partner]
+    totals[partner], touched[listed] = before + amount, partner
+    return listed + int(before == 0)
 
 
 @helper
-def _add_counts(ranges: Ranges, owner: int, totals: Bytes | Int32s) -> None:
-    """Add 1 to a partner's total for each of the owner's ranges that holds it.
-
-    The last few partners of a range take no branch, as the processor cannot predict their number.
-    """
-    partners = ranges.partners
+def _add_counts(side: TileSide, owner: int, samples: int, totals: Totals, touched: Int32s) -> int:
+    """Add 1 for each sample. Returns how many partners are listed, or `_SWEEP`."""
+    ranges, listed = side.ranges, _listed_at_first(side, owner, samples, totals)
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
-        fetch_ahead(ranges, index, partners)
-        place, end = bounds_of(ranges, index)
-        while place + _AT_ONCE <= end:
-            for lane in range(_AT_ONCE):
-                totals[partners[place + lane]] += 1
-            place += _AT_ONCE
-        for lane in range(_AT_ONCE - 1):
-            totals[partners[min(place + lane, end - 1)]] += int(place + lane < end)
-
-
-@helper
-def _add_and_list_counts(ranges: Ranges, owner: int, totals: Bytes | Int32s, touched: Int32s) -> int:
-    """As `_add_counts`, but also list each sample's partner in `touched`. Returns how many there are.
-
-    Most of these ranges are short. Copied side by side first, they take no branch for each partner.
-    """
-    partners = ranges.partners
-    start, stop = words_of(ranges, owner)
-    listed = 0
-    for index in range(start, stop):
-        fetch_ahead(ranges, index, partners)
+        fetch_ahead(ranges, index, ranges.partners)
         begin, end = bounds_of(ranges, index)
-        for done in range(0, end - begin, COPIED_AT_ONCE):
-            for lane in range(COPIED_AT_ONCE):
-                touched[listed + done + lane] = partners[begin + done + lane]
-        listed += end - begin
-    for index in range(listed):
-        totals[touched[index]] += 1
-    return listed
-
-
-@helper
-def _open_range(ranges: Ranges, index: int) -> tuple[int, int, float]:
-    """Return a range's begin, its end and its owner's weight, and prefetch a later range."""
-    fetch_ahead(ranges, index, ranges.partners)
-    fetch_ahead(ranges, index, ranges.weights)
-    begin, end = bounds_of(ranges, index)
-    return begin, end, float(ranges.owner_weights[index])
-
-
-@helper
-def _add(partner: int, amount: int, listed: int, sweeps: bool, sums: WeightSums) -> int:
-    """Add to a partner's sum, and list the partner unless the sums are swept. Returns how many are listed.
-
-    A sum may be 0 after a term. Its partner is then listed twice, which does no harm.
-    There is room for that, as an owner whose sums are not swept has fewer samples than there are items.
-    """
-    before = sums.totals[partner]
-    sums.totals[partner] = before + amount
-    if not sweeps:
-        sums.scratch.touched[listed] = partner
-        listed += int(before == 0)
-    return listed
-
-
-@helper
-def _add_products(ranges: Ranges, owner: int, sweeps: bool, sums: WeightSums) -> int:
-    """Add the product of the two weights to each partner's sum.
-
-    Unless the sums will be swept, also list the partners that are met. Returns how many are listed.
-    """
-    partners = ranges.partners
-    weights = ranges.weights
-    start, stop = words_of(ranges, owner)
-    listed = 0
-    for index in range(start, stop):
-        begin, end, own = _open_range(ranges, index)
-        if sweeps:  # the compiler would leave this test in the loop, which is most of an exact run
+        if listed == _SWEEP:
             for place in range(begin, end):
-                _add(partners[place], term(own, weights[place]), 0, True, sums)
+                totals[ranges.partners[place]] += 1
         else:
             for place in range(begin, end):
-                listed = _add(partners[place], term(own, weights[place]), listed, False, sums)
+                listed = add_and_list(totals, ranges.partners[place], 1, touched, listed)
     return listed
 
 
 @helper
-def _add_sampled_products(
-    ranges: Ranges, owner: int, oversampling: float, sweeps: bool, sums: WeightSums
-) -> int:
-    """As `_add_products`, where a product other than 0 stands for at least 1 / oversampling."""
-    partners = ranges.partners
-    weights = ranges.weights
+def _add_products(side: TileSide, owner: int, samples: int, oversampling: float, sums: WeightSums) -> int:
+    """As `_add_counts`, with the product of the two weights."""
+    ranges, listed = side.ranges, _listed_at_first(side, owner, samples, sums.totals)
+    partners, weights = ranges.partners, ranges.weights
     start, stop = words_of(ranges, owner)
-    listed = 0
-    least = ONE / oversampling
     for index in range(start, stop):
-        begin, end, own = _open_range(ranges, index)
-        while begin < end:
-            product = np.float64(own) * ONE * weights[begin]
-            if product <= least and sums.are_all_positive:
-                break
-            amount = int(math.copysign(max(abs(product), least), product)) if product else 0
-            begin, listed = begin + 1, _add(partners[begin], amount, listed, sweeps, sums)
-        # The weights fall, so once one product is raised to the least term, all that follow are too.
-        for place in range(begin, end):
-            listed = _add(partners[place], int(least), listed, sweeps, sums)
+        fetch_ahead(ranges, index, partners)
+        fetch_ahead(ranges, index, weights)
+        (begin, end), own = bounds_of(ranges, index), ranges.owner_weights[index]
+        if listed == _SWEEP:
+            for place in range(begin, end):
+                sums.totals[partners[place]] += _sampled_term(own, weights[place], oversampling)
+        else:
+            for place in range(begin, end):
+                amount = _sampled_term(own, weights[place], oversampling)
+                listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
     return listed
 
 
 @helper
-def _add_documents(ranges: Ranges, owner: int, oversampling: float, sums: WeightSums) -> None:
+def _sampled_term(own: float, other: float, oversampling: float) -> int:
+    """A sampled product other than 0 stands for at least 1 / oversampling."""
+    if oversampling == math.inf:
+        return term(own, other)
+    product = np.float64(own) * ONE * other
+    return int(math.copysign(max(abs(product), ONE / oversampling), product)) * int(product != 0)
+
+
+@helper
+def _add_documents(
+    ranges: Ranges, owner: int, oversampling: float, stand_ins: Float32s, togethers: Float64s
+) -> None:
     """Estimate how many documents each partner shares with the owner, whatever their weights."""
     least = ONE / oversampling
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         begin, end = bounds_of(ranges, index)
-        own = abs(ranges.owner_weights[index]) or sums.stand_ins[owner]
+        own = abs(ranges.owner_weights[index]) or stand_ins[owner]
         for place in range(begin, end):
             partner = ranges.partners[place]
-            other = abs(ranges.weights[place]) or sums.stand_ins[partner]
+            other = abs(ranges.weights[place]) or stand_ins[partner]
             stands_for = min(max(1.0, least / (np.float64(own) * ONE * other)), 2.0**40)
-            sums.scratch.met.togethers[partner] += np.floor(stands_for * _DOCUMENT_STEPS) / _DOCUMENT_STEPS
+            togethers[partner] += np.floor(stands_for * _DOCUMENT_STEPS) / _DOCUMENT_STEPS
 
 
 @helper
-def _forget_documents(ranges: Ranges, owner: int, sums: WeightSums) -> None:
+def _forget_documents(ranges: Ranges, owner: int, togethers: Float64s) -> None:
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         begin, end = bounds_of(ranges, index)
         for place in range(begin, end):
-            sums.scratch.met.togethers[ranges.partners[place]] = 0
+            togethers[ranges.partners[place]] = 0
 
 
 @helper
@@ -339,80 +239,82 @@ def _partners_of(side: TileSide, owner: int) -> tuple[int, int]:
 
 
 @helper
-def _sweeping_pays(side: TileSide, owner: int, samples: int, totals: _Totals) -> bool:
+def _listed_at_first(side: TileSide, owner: int, samples: int, totals: Totals) -> int:
     first, end = _partners_of(side, owner)
-    return (end - first) * totals.itemsize < _SWEPT_BYTES * samples
+    return _SWEEP if (end - first) * totals.itemsize < _SWEPT_BYTES * samples else 0
 
 
 @helper
 def _hand_over(
     side: TileSide,
     owner: int,
-    sweeps: bool,
-    touched: int,
-    totals: _Totals,
-    highest: int,
+    listed: int,
+    is_small: bool,
+    small: Totals,
+    large: Totals,
     accumulator: Counts | WeightSums,
     selector: Selector,
 ) -> None:
-    """Give the selector the owner's `totals`, none of which can exceed `highest`, a piece at a time.
+    """Give the selector the owner's totals, which are the `small` or the `large` ones, a piece at a time.
 
-    A piece is a range of the items if the totals are swept, and otherwise one of the `touched` ones.
-    They go from the end, as popular partners raise a popular item's floor soonest.
+    Good partners should come early, to raise the floor. So the `listed` ones go in the order in which they
+    were met, and a sweep starts with the popular items.
     """
-    needs, scratch = accumulator.needs, accumulator.scratch
-    totals[owner] = 0  # a range may hold its own owner
+    touched, needs, sweeps = accumulator.touched, accumulator.needs, listed == _SWEEP
+    small[owner] = large[owner] = 0  # a range may hold its own owner
     first, end = _partners_of(side, owner)
-    start, stop = (first & -MASK_LANES, end) if sweeps else (0, touched)
-    size = _FIRST_PIECE if selector.keeps_best else _LARGEST_PIECE
-    while stop > start:
-        begin = max(start, stop - size & -MASK_LANES)
+    end = end + MASK_LANES - 1 & -MASK_LANES
+    count = end - (first & -MASK_LANES) if sweeps else listed
+    done, size = 0, LARGEST_PIECE
+    if selector.keeps_best:
+        size = _FIRST_PIECE_A_PARTNER * selector.buffers.top + MASK_LANES & -MASK_LANES
+    while done < count:
+        size = min(size, count - done, LARGEST_PIECE)
+        begin = end - done - size if sweeps else done
         need = need_of(selector, owner, max(first, begin) if sweeps else first)
-        if sweeps:
-            listed = _sweep(totals, begin, stop, min(need, highest), needs, scratch, selector)
+        if is_small:
+            taken = _take(small, sweeps, begin, begin + size, need, needs, touched, selector)
         else:
-            listed = _collect(totals, scratch.touched[begin:stop], need, needs, scratch.met, selector)
-        select(selector, owner, need, scratch.met, listed, needs, accumulator.highest_need)
-        stop = begin
-        size = min(size * _PIECE_GROWTH, _LARGEST_PIECE)
+            taken = _take(large, sweeps, begin, begin + size, need, needs, touched, selector)
+        if taken:
+            offer_to_owner(selector, owner, taken)
+        if selector.offers_to_both:
+            offer_to_partners(selector, owner, taken, needs)
+        done, size = done + size, size * _PIECE_GROWTH
     close_owner(selector, owner)
 
 
 @helper
-def _collect(
-    totals: _Totals, partners: Int32s, need: int, needs: _Needs, met: Met, selector: Selector
+def _take(
+    totals: Totals,
+    sweeps: bool,
+    begin: int,
+    end: int,
+    need: int,
+    needs: Totals,
+    touched: Int32s,
+    selector: Selector,
 ) -> int:
-    """List those of the partners that may be of use, and zero all their totals. Returns how many."""
-    listed, least = 0, min(need, least_for_any(selector))
-    for partner in partners:
-        total, totals[partner] = totals[partner], 0
-        if total < least:
-            continue
-        met.partners[listed], met.totals[listed] = partner, total
-        is_of_use = may_serve_owner(selector, need, partner, total)
-        if selector.offers_to_both:
-            is_of_use |= total >= needs[partner]
-        listed += int(is_of_use)
-    return listed
+    """Put in the selector's piece the partners whose totals reach the owner's need or their own.
 
-
-@helper
-def _sweep(
-    totals: _Totals, begin: int, end: int, need: int, needs: _Needs, scratch: _Scratch, selector: Selector
-) -> int:
-    """As `_collect`, for all the items from `begin` to `end`. No branch depends on a total."""
-    masks = listed = 0
-    end = end + MASK_LANES - 1 & -MASK_LANES
-    for start in range(begin, end, MASK_LANES):
-        mask = reaching(totals, start, need)
-        if selector.offers_to_both:
-            mask |= reaching_each(totals, start, needs)
-        masks = list_mask(scratch.masks, masks, mask, start)
-        listed += count_ones(mask)
-    index, rest = 0, scratch.masks.bits[0]
-    for place in range(listed):
-        partner, index, rest = take_bit(scratch.masks, index, rest)
-        scratch.met.partners[place], scratch.met.totals[place] = partner, totals[partner]
-    for partner in range(begin, end):
+    `begin` and `end` are items if it `sweeps`, and else places in `touched`. It zeroes all their totals,
+    and returns how many partners it took.
+    """
+    piece, taken = selector.piece, 0
+    if sweeps:
+        for start in range(begin, end, MASK_LANES):
+            mask = reaching(totals, start, min(need, highest_in(totals)))
+            if selector.offers_to_both:
+                mask |= reaching_each(totals, start, needs)
+            taken = list_bits(mask, start, piece.partners, taken)
+        for index in range(taken):
+            piece.totals[index] = totals[piece.partners[index]]
+        for partner in range(begin, end):
+            totals[partner] = 0
+        return taken
+    for place in range(begin, end):
+        partner = piece.partners[taken] = touched[place]
+        total = piece.totals[taken] = totals[partner]
         totals[partner] = 0
-    return listed
+        taken += int(total >= (min(need, needs[partner]) if selector.offers_to_both else need))
+    return taken

@@ -70,7 +70,7 @@ class Recounter:
 
         Returns columns that add up over the mappers. One is the number of `documents`.
         """
-        recount = Recount(candidates.owners, candidates.partners, len(candidates.items))
+        recount = Recount.of(candidates.owners, candidates.partners, len(candidates.items))
         for block in read_blocks(
             self._task, candidates.catalog.number, block_files, candidates.places(others=-1)
         ):

@@ -54,7 +54,7 @@ def predict(plan: Plan, counters: Mapping[str, int]) -> dict[str, int]:
         return math.ceil(counters.get(name, 0) / sample_share(plan))
 
     signing = OCCURRENCE_BYTES * scaled("occurrences") // max(1, counters.get("partitions", 0))
-    partition = signing + scaled("tile_bytes") + counters.get("heap_bytes", 0)
+    partition = signing + scaled("tile_bytes") + counters.get("buffer_bytes", 0)
     return {
         "samples": scaled("samples"),
         "admitted_pairs": scaled("admitted_pairs"),
@@ -85,7 +85,7 @@ def disk_of_sampling(plan: Plan, counters: Mapping[str, int], reducers: int) -> 
     Of its pairs, only those of --top can be predicted.
     """
     pairs = min(counters.get("items", 0) * (plan.settings.top or 0), 2 * counters.get("naive_pairs", 0))
-    copies = reducers if counters.get("heap_bytes") else 1
+    copies = reducers if counters.get("buffer_bytes") else 1
     return stored_bytes(plan, counters) + _PAIR_BYTES * pairs * copies
 
 
@@ -111,7 +111,7 @@ def check_room(task: Task, catalog: Catalog, cells_shipped: int, tile_bytes: int
     disk = batches * task.counters["stored_bytes"]
     if shortage := shortage_of_disk(disk, task.tuning(DISK_MB, math.inf) * 2**20):
         raise RunError(shortage)
-    task_bytes = BASE_BYTES + catalog_bytes(catalog) + batches * tile_bytes + route.heap_bytes
+    task_bytes = BASE_BYTES + catalog_bytes(catalog) + batches * tile_bytes + route.buffer_bytes
     workers = int(task.tuning(WORKERS, 1))
     memory = memory_of_run(task_bytes, catalog.nbytes if catalog.is_mapped else 0, workers)
     if shortage := shortage_of_memory(memory, task_bytes, task.tuning(MEMORY_MB, math.inf) * 2**20):

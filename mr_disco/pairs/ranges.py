@@ -217,22 +217,16 @@ def _list(
     follows_owner: bool,
     listed: CellRanges,
 ) -> int:
-    """List each owned cell with all the partners in its document, or with those that follow it there.
-
-    The loop is flat, as one for each document would end at a place that the processor cannot predict.
-    """
-    count = document = next_start = 0
-    entry = -1
-    for cell in range(len(owners.items)):
-        is_first = int(cell == next_start)
-        entry += is_first
-        document += is_first * owners.gaps[entry]
-        next_start += is_first * owners.sizes[entry]
-        begin = cell + 1 if follows_owner else bounds.begins[document]
-        end = bounds.ends[document]
-        listed.cells[count], listed.documents[count] = cell, entry
-        listed.begins[count], listed.ends[count] = begin, end
-        count += int((begin < end) & is_wanted[entry] & is_owned[owners.items[cell] - first_owner])
+    """List each owned cell with all the partners in its document, or with those that follow it there."""
+    count = document = stop = 0
+    for entry in range(len(owners.sizes)):
+        document += owners.gaps[entry]
+        start, stop = stop, stop + owners.sizes[entry]
+        first, end = bounds.begins[document], bounds.ends[document]
+        for cell in range(start, stop if is_wanted[entry] and first < end else start):
+            listed.cells[count], listed.documents[count] = cell, entry
+            listed.begins[count], listed.ends[count] = cell + 1 if follows_owner else first, end
+            count += int(is_owned[owners.items[cell] - first_owner] & (listed.begins[count] < end))
     return count
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from mr_disco.catalog.audit import check_magnitudes
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.pairs.accumulators import Counts, TileSide, WeightSums
-from mr_disco.pairs.heaps import ScoredBatch, emptied
+from mr_disco.pairs.best import ScoredBatch, drained
 from mr_disco.pairs.ranges import Ranges, Side
-from mr_disco.pairs.route import Accumulation, Pairing, Selection, heap_capacity, route_of
+from mr_disco.pairs.route import Accumulation, Pairing, Selection, partners_kept, route_of
 from mr_disco.pairs.scored import PARTNERS, write_best, write_pairs
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION
@@ -43,27 +43,28 @@ class _TileCounter:
         self._route = route_of(task)
         self._catalog = catalog
         self._scorer = scorer
-        capacity = heap_capacity(task, catalog)
-        self._selector = Selector.of(self._route, catalog, capacity, scorer)
+        self._selector = Selector.of(self._route, catalog, partners_kept(task, catalog), scorer)
         self._accumulator: Counts | WeightSums
         if self._route.accumulation is Accumulation.SUMS:
-            self._accumulator = WeightSums.of(catalog.size, scorer.stand_ins, self._route.has_mixed_signs)
+            is_plain = scorer.stand_ins is None and not len(scorer.divisors.of_item)
+            may_defer = is_plain and not (self._route.coins.are_tossed or self._route.has_mixed_signs)
+            self._accumulator = WeightSums.of(catalog.size, scorer.stand_ins, may_defer)
         else:
             self._accumulator = Counts.of(catalog.size)
 
     def count(self, tile: ReceivedTile) -> None:
-        self._scorer.open_tile(tile, self._selector.heaps.floors)
+        self._scorer.open_tile(tile, self._selector.floors)
         for side, ranges in tile.sides():
             self._count_side(side, ranges)
             del ranges  # free them before the next side's are found
 
     def finish(self) -> None:
-        """Write the pairs that are still in the heaps, and record the highest total and score.
+        """Write the pairs that are still in the buffers, and record the highest total and score.
 
         Those two are for --stats, and for the advice to a run without pairs.
         """
-        if self._route.selection is Selection.HEAP_FOR_EACH:
-            for batch in emptied(self._selector.heaps):
+        if self._route.selection is Selection.BUFFER_FOR_EACH:
+            for batch in drained(self._selector.buffers):
                 self._write(batch)
         if self._route.accumulation is Accumulation.COUNTS:
             self._task.keep_maximum("largest_key", self._selector.highest_total)
@@ -75,7 +76,7 @@ class _TileCounter:
         partners = side.partners
         for_kernel = TileSide(ranges, self._catalog.windows, partners.start, partners.stop, follows_owner)
         for band in self._bands(side.owners):
-            if self._route.selection is Selection.HEAP_FOR_EACH:
+            if self._route.selection is Selection.BUFFER_FOR_EACH:
                 self._accumulator.needs[partners.start : partners.stop] = 1
             owner = band.start
             while owner < band.stop:
@@ -90,7 +91,7 @@ class _TileCounter:
         An item then meets its own partners, which raise its floor, before the far more numerous rarer
         items offer themselves. Within a band the magnitudes rise, which keeps the partners' needs true.
         """
-        if self._route.selection is not Selection.HEAP_FOR_EACH:
+        if self._route.selection is not Selection.BUFFER_FOR_EACH:
             return [owners]
         magnitudes = self._catalog.floats[owners.start : owners.stop]
         starts = owners.start + np.unique(np.searchsorted(magnitudes, float(_BAND_RATIO) ** np.arange(32)))

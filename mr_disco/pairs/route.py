@@ -16,10 +16,10 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.checks import check_choice
 from mr_disco.native.arrays import Float64s
+from mr_disco.pairs.best import ENTRY_BYTES, room_for
 from mr_disco.pairs.coins import FULL_REACH, Coins
 from mr_disco.pairs.costs import CostModel, expected_cells
 from mr_disco.pairs.grid import MOST_GROUPS, MOST_SHARES, Grid, MagnitudeGrid, NameGrid, groups_for
-from mr_disco.pairs.heaps import ENTRY_BYTES
 from mr_disco.plan import NORM
 from mr_disco.primitives.hashing import seed_key
 from mr_disco.settings import COUNTS_EXACTLY, ESTIMATORS, MIXED_SIGNS, Settings
@@ -27,10 +27,10 @@ from mr_disco.step import Task
 
 # The kind of record by which the step that sums the weights tells of a negative one.
 NEGATIVE_WEIGHT = "negative-weight"
-# With --top, this much of mr_disco.partition.mb is set aside for heaps.
-_HEAPS_SHARE = 1 / 3
-# Heaps beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
-_CACHED_BYTES, _PAIRS_AN_ENTRY = 2**20, 150
+# With --top, this much of mr_disco.partition.mb is set aside for buffers.
+_BUFFERS_SHARE = 3 / 8
+# Buffers beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
+_CACHED_BYTES, _PAIRS_AN_ENTRY = 2**20, 125
 
 
 class Pairing(Enum):
@@ -48,8 +48,8 @@ class Accumulation(Enum):
 
 class Selection(Enum):
     THRESHOLD = "threshold"
-    ONE_HEAP = "one-heap"  # which serves each owner in turn
-    HEAP_FOR_EACH = "heap-for-each"  # a pair is counted once, and offered to both of its items
+    ONE_BUFFER = "one-buffer"  # which serves each owner in turn
+    BUFFER_FOR_EACH = "buffer-for-each"  # a pair is counted once, and offered to both of its items
 
 
 class CellBytes(NamedTuple):
@@ -78,11 +78,12 @@ class Route:
     counts_collisions: bool  # of MinHash, in place of co-occurrences
     filters_magnitudes: bool
     is_directed: bool  # whether a pair has a score for each direction
+    weighs_partners_only: bool  # whether an owner's cell counts as 1, so that each direction has its own sum
     needs_every_coin: bool  # of an owner's documents, even those in which it has no partner
     decisions: Mapping[str, int]  # what only the data could decide, as `Settings.as_decided` takes it
     cells: float  # how many reach the tiles, at most and on average; 0 if that is unknown
     cell_bytes: CellBytes
-    heap_bytes: int
+    buffer_bytes: int
 
     @property
     def has_mixed_signs(self) -> bool:
@@ -95,16 +96,16 @@ class Route:
 
     @property
     def finds_all_best_at_once(self) -> bool:
-        """Whether a heap is final when it is emptied, as no other holds partners of its item."""
-        return self.selection is Selection.ONE_HEAP and len(self.grid.tiles) == 1
+        """Whether a buffer is final when it is emptied, as no other holds partners of its item."""
+        return self.selection is Selection.ONE_BUFFER and len(self.grid.tiles) == 1
 
 
 def route_of(task: Task) -> Route:
     return task.loaded(_choose_route)
 
 
-def heap_capacity(task: Task, catalog: Catalog) -> int:
-    """The entries in a heap: the K of --top, or fewer if no item could have so many partners."""
+def partners_kept(task: Task, catalog: Catalog) -> int:
+    """The partners that an item keeps: the K of --top, or fewer if no item could have so many partners."""
     return min(task.settings.top or 0, max(1, catalog.size - 1))
 
 
@@ -115,12 +116,14 @@ def _choose_route(task: Task) -> Route:
     coins = _coins_for(settings)
     # Sampled partners are a range only in the order of the weights, which differs between documents.
     is_in_order_of_weights = settings.weighted and coins.are_tossed
-    selection, heap_bytes = _choose_selection(task, settings, None if is_in_order_of_weights else catalog)
+    weighs_partners_only = False
+    has_two_owners = is_in_order_of_weights or weighs_partners_only
+    selection, buffer_bytes = _choose_selection(task, settings, None if has_two_owners else catalog)
     if task.plan.has_queries:
         pairing = Pairing.LISTED
     elif (
-        is_in_order_of_weights
-        or selection is Selection.ONE_HEAP
+        has_two_owners
+        or selection is Selection.ONE_BUFFER
         or settings.measure.is_directed
         and selection is Selection.THRESHOLD
     ):
@@ -131,7 +134,7 @@ def _choose_route(task: Task) -> Route:
     cell_bytes = CellBytes(8, 8, 12) if settings.sums_weights else CellBytes(3, 4, 8)
     if coins.are_tossed:  # a thinned slice has few cells for each identity
         cell_bytes = cell_bytes._replace(packed=cell_bytes.packed + 1)
-    room = task.partition_bytes * (1 if selection is Selection.THRESHOLD else 1 - _HEAPS_SHARE)
+    room = task.partition_bytes * (1 if selection is Selection.THRESHOLD else 1 - _BUFFERS_SHARE)
     cells = expected_cells(task, settings, catalog) if catalog else np.zeros(0)
     return Route(
         pairing,
@@ -142,12 +145,13 @@ def _choose_route(task: Task) -> Route:
         least_samples=settings.least_samples if settings.recounts else math.inf,
         counts_collisions=settings.uses_minhash,
         filters_magnitudes=settings.least_ratio > 0,
-        is_directed=settings.measure.is_directed,
+        is_directed=settings.measure.is_directed or weighs_partners_only,
+        weighs_partners_only=weighs_partners_only,
         needs_every_coin=settings.uses_share,
         decisions=decisions,
         cells=float(cells.sum()),
         cell_bytes=cell_bytes,
-        heap_bytes=heap_bytes,
+        buffer_bytes=buffer_bytes,
     )
 
 
@@ -176,7 +180,7 @@ def _coins_for(settings: Settings) -> Coins:
 
 
 def _choose_selection(task: Task, settings: Settings, catalog: Catalog | None) -> tuple[Selection, int]:
-    """Return the selection, and the bytes of its heaps.
+    """Return the selection, and the bytes of its buffers.
 
     Without a `catalog`, a pair cannot be offered to both of its items.
     """
@@ -184,25 +188,25 @@ def _choose_selection(task: Task, settings: Settings, catalog: Catalog | None) -
     if not settings.top or settings.recounts or settings.estimator_name in ESTIMATORS:
         return Selection.THRESHOLD, 0
     if catalog and not catalog.has_queries:
-        heap_bytes = ENTRY_BYTES * heap_capacity(task, catalog) * catalog.size
-        if _prefers_heap_for_each(task, heap_bytes):
-            return Selection.HEAP_FOR_EACH, heap_bytes
-    return Selection.ONE_HEAP, 0
+        buffer_bytes = ENTRY_BYTES * room_for(catalog.size, partners_kept(task, catalog)) * catalog.size
+        if _prefers_buffer_for_each(task, buffer_bytes):
+            return Selection.BUFFER_FOR_EACH, buffer_bytes
+    return Selection.ONE_BUFFER, 0
 
 
-def _prefers_heap_for_each(task: Task, heap_bytes: int) -> bool:
-    """Whether to keep a heap for each item, rather than one that serves each owner in turn.
+def _prefers_buffer_for_each(task: Task, buffer_bytes: int) -> bool:
+    """Whether to keep a buffer for each item, rather than one that serves each owner in turn.
 
-    Every reducer then fills the heaps of all the items, which is much work where an item meets few others.
+    Every reducer then fills the buffers of all the items, which is much work where an item meets few others.
     """
-    if forced := task.jobconf(f"{tunings.ROUTE}heaps"):
-        choices = (Selection.ONE_HEAP.value, Selection.HEAP_FOR_EACH.value)
-        check_choice(f"-D {tunings.ROUTE}heaps", forced, choices)
-        return Selection(forced) is Selection.HEAP_FOR_EACH
-    if heap_bytes > _HEAPS_SHARE * task.partition_bytes:
+    if forced := task.jobconf(f"{tunings.ROUTE}buffers"):
+        choices = (Selection.ONE_BUFFER.value, Selection.BUFFER_FOR_EACH.value)
+        check_choice(f"-D {tunings.ROUTE}buffers", forced, choices)
+        return Selection(forced) is Selection.BUFFER_FOR_EACH
+    if buffer_bytes > _BUFFERS_SHARE * task.partition_bytes:
         return False
     pairs = task.loaded(load_totals).naive_pairs or math.inf  # --magnitudes leaves them unknown
-    return heap_bytes <= _CACHED_BYTES or pairs >= _PAIRS_AN_ENTRY * heap_bytes / ENTRY_BYTES
+    return buffer_bytes <= _CACHED_BYTES or pairs >= _PAIRS_AN_ENTRY * buffer_bytes / ENTRY_BYTES
 
 
 def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float) -> Grid:

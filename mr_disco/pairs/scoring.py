@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.measures import NO_SCORE, association, least_share, mean, ratio
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Float64s, Int64s
+from mr_disco.native.arrays import Float64s, Int64s, Integer
 
 MILLION = 10**6
 # The score, in millionths, that marks a pair as not to be written.
@@ -22,11 +22,13 @@ _BAR_SLACK = 1 - 1e-9
 class Divisors(NamedTuple):
     """A sum from x to y is divided by `of_item[x]` and `of_partner[y]`. Neither falls as a magnitude rises.
 
-    Both are empty where the weights leave nothing to divide by.
+    Both are empty where the weights leave nothing to divide by. Where co-occurrences are sampled, it is also
+    divided by their chance, which is `chances[x] * chances[y]` up to 1.
     """
 
     of_item: Float64s = np.zeros(0)
     of_partner: Float64s = np.zeros(0)
+    chances: Float64s = np.zeros(0)
 
 
 class Scoring(NamedTuple):
@@ -50,8 +52,18 @@ class Scoring(NamedTuple):
 
 
 @helper
-def divisor_of(divisors: Divisors, item: int, partner: int) -> float:
-    return float(divisors.of_item[item] * divisors.of_partner[partner]) if len(divisors.of_item) else 1.0
+def divisor_of(divisors: Divisors, item: Integer, partner: Integer) -> float:
+    if not len(divisors.of_item):
+        return 1.0
+    chance = min(1.0, divisors.chances[item] * divisors.chances[partner]) if len(divisors.chances) else 1.0
+    return float(divisors.of_item[item] * divisors.of_partner[partner] * chance)
+
+
+@helper
+def least_divisor(divisors: Divisors, item: Integer, rarest: Integer) -> float:
+    """The least divisor of any partner from `rarest` on. A chance can make that the most popular one's."""
+    last = len(divisors.chances) - 1 if len(divisors.chances) else rarest
+    return min(divisor_of(divisors, item, rarest), divisor_of(divisors, item, last))
 
 
 @helper
@@ -79,34 +91,45 @@ def written(scoring: Scoring, score: float, together: float) -> int:
 
 
 @helper
-def score_count(scoring: Scoring, count: float, first: float, second: float) -> tuple[int, float]:
-    """What is `written` for a pair of these magnitudes, and a ceiling on its score.
-
-    Unlike an estimate, which is capped at the smaller magnitude, the ceiling never rises with a magnitude.
-    """
+def score_count(scoring: Scoring, count: float, first: float, second: float) -> int:
+    """What is `written` for a pair of these magnitudes."""
     rarer = min(first, second)
     if not scoring.is_ratio:
         together = count
         score = association(scoring.formula, count, first, second, scoring.documents)
-        ceiling = score
     elif scoring.hashes:
-        ceiling = count / scoring.hashes
-        together = ceiling * (first + second) / (1 + ceiling)
-        score = ceiling if rarer / max(first, second) >= scoring.threshold else NO_SCORE
+        share = count / scoring.hashes
+        together = share * (first + second) / (1 + share)
+        score = share if rarer / max(first, second) >= scoring.threshold else NO_SCORE
     else:
         middle = mean(scoring.mean_kind, first, second)
-        is_exact = scoring.oversampling == np.inf or middle <= scoring.oversampling
-        together = count if is_exact else count / (scoring.oversampling / middle)
-        score = ceiling = ratio(scoring.formula, min(together, middle), first, second, middle)
-        if together > rarer:
-            together = rarer
-            score = ratio(scoring.formula, rarer, first, second, middle)
-    if scoring.oversampling == np.inf and not scoring.hashes:
-        if count < scoring.min_together:
-            ceiling = NO_SCORE
-        elif scoring.shrink:
-            ceiling = max(0.0, ceiling * count / (count + scoring.shrink))
-    return written(scoring, score, together), ceiling
+        is_exact = middle <= scoring.oversampling
+        together = min(count if is_exact else count / (scoring.oversampling / middle), rarer)
+        score = ratio(scoring.formula, together, first, second, middle)
+    return written(scoring, score, together)
+
+
+@helper
+def ceiling_of(scoring: Scoring, count: float, first: float, second: float) -> float:
+    """At least the pair's score. Unlike an estimate, it never rises with a magnitude."""
+    if scoring.hashes:
+        return count / scoring.hashes
+    if scoring.is_ratio:
+        ceiling = ratio_ceiling(scoring, count, first, second)
+    else:
+        ceiling = association(scoring.formula, count, first, second, scoring.documents)
+    if scoring.oversampling < np.inf:
+        return ceiling
+    if count < scoring.min_together:
+        return NO_SCORE
+    return max(0.0, ceiling * count / (count + scoring.shrink)) if scoring.shrink else ceiling
+
+
+@helper
+def ratio_ceiling(scoring: Scoring, count: float, first: float, second: float) -> float:
+    """A ratio's ceiling, but for the filters. A loop over this becomes vector instructions."""
+    samples = min(mean(scoring.mean_kind, first, second), scoring.oversampling)
+    return ratio(scoring.formula, min(count, samples), samples, samples, samples)
 
 
 @helper
@@ -116,10 +139,9 @@ def term(own: float, other: float) -> int:
 
 
 @helper
-def score_sum(scoring: Scoring, total: int, divisor: float, together: float) -> tuple[int, float]:
+def score_sum(scoring: Scoring, total: int, divisor: float, together: float) -> int:
     """As `score_count`, for weighted items that share `together` documents."""
-    ceiling = total / ONE / divisor
-    return written(scoring, min(ceiling, scoring.highest), together), ceiling
+    return written(scoring, min(total / ONE / divisor, scoring.highest), together)
 
 
 @helper
@@ -131,20 +153,16 @@ def least_total(scoring: Scoring, floor: float, first: float, second: float) -> 
         return float(np.ceil(floor * scoring.hashes * _BAR_SLACK))
     if scoring.is_ratio:
         samples = min(mean(scoring.mean_kind, first, second), scoring.oversampling)
-        return float(np.ceil(least_share(scoring.formula, floor) * samples * _BAR_SLACK))
-    # The step doubles while counts fall short, and then halves.
-    too_few, step = 0, 1
-    while _falls_short(scoring, too_few + step, floor, first, second):
-        too_few, step = too_few + step, 2 * step
-    while step > 1:
-        step //= 2
-        too_few += step * int(_falls_short(scoring, too_few + step, floor, first, second))
-    return too_few + 1.0
-
-
-@helper
-def _falls_short(scoring: Scoring, count: int, floor: float, first: float, second: float) -> bool:
-    return count <= min(first, second) and score_count(scoring, float(count), first, second)[1] < floor
+        least = float(np.ceil(least_share(scoring.formula, floor) * samples * _BAR_SLACK))
+        return max(least, scoring.min_together) if scoring.oversampling == np.inf else least
+    too_few, enough = 0, int(min(first, second)) + 1
+    while enough - too_few > 1:  # low counts are tried first, as the answer mostly is one
+        count = min(2 * too_few + 1, (too_few + enough) // 2)
+        if ceiling_of(scoring, float(count), first, second) < floor:
+            too_few = count
+        else:
+            enough = count
+    return float(enough)
 
 
 def score_counts(scoring: Scoring, counts: Float64s, firsts: Float64s, seconds: Float64s) -> Int64s:
@@ -170,7 +188,7 @@ def _score_counts(
     scoring: Scoring, counts: Float64s, firsts: Float64s, seconds: Float64s, scores: Int64s
 ) -> int:
     for pair in range(len(counts)):
-        scores[pair] = score_count(scoring, counts[pair], firsts[pair], seconds[pair])[0]
+        scores[pair] = score_count(scoring, counts[pair], firsts[pair], seconds[pair])
     return 0
 
 

@@ -1,88 +1,100 @@
-"""Keeps the pairs that pass: all that reach a threshold, or each item's best.
+"""Scores an owner's totals, and keeps the pairs that pass: all that reach a threshold, or each item's best.
 
-Most pairs are ruled out by their totals alone. No score rises with a magnitude, and items are numbered
-by magnitude. So once a pair has fallen short of a floor, so does any with a total no higher and an item
-no rarer. Remembering the pairs that fell short takes the place of a formula for each measure.
+A score below an item's *floor* cannot be written for it. The floor starts at the threshold, and with --top
+it rises to the K-th best score so far. A pair meets three tests, each dearer than the last: its total must
+reach the owner's *need*, a quick ceiling on its score must reach the floor, and then it is scored.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mr_disco.catalog.catalog import Catalog
+from mr_disco.catalog.catalog import Catalog, Ranks
 from mr_disco.native import helper
 from mr_disco.native.arrays import Bytes, Float64s, Int32s, Int64s, Integer, unshared
-from mr_disco.native.instructions import prefetch
-from mr_disco.pairs.heaps import BATCH_PAIRS, Heaps, ScoredBatch, empty_heap, fetch_heap, offer
+from mr_disco.native.instructions import MASK_LANES, count_ones, prefetch, reaching
+from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, fetch_buffer, prune
+from mr_disco.pairs.masks import list_bits
 from mr_disco.pairs.route import Route, Selection
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import (
+    MILLION,
+    ONE,
     REJECTED,
     Divisors,
     Scoring,
+    ceiling_of,
     divisor_of,
+    least_divisor,
     least_total,
+    ratio_ceiling,
     score_count,
     score_sum,
 )
 
-# Pairs with higher totals are few for their samples, and are all scored.
-_REMEMBERED_TOTALS = 32
-_NO_LIMIT, _NO_SUM = 2**31 - 1, 2.0**62
+Totals: TypeAlias = Bytes | Int32s | Int64s
+
+LARGEST_PIECE = 2**13
+_NO_KEY, _HIGHEST_KEY = -1, 2**31 - 1
+# The search for a bar ends here, as it may be among ties.
+_MOST_HALVINGS = 10
 _SIZE, _HIGHEST = range(2)
 
 
-class Met(NamedTuple):
-    """What an accumulator hands over: some of an owner's partners, each with its total.
+class RowPiece(NamedTuple):
+    """Some of an owner's `partners` with their `totals`, and scratch for choosing among them.
 
     For sums that are filtered by their number of documents, `togethers[x]` has that for the partner x.
     """
 
     partners: Int32s
     totals: Int64s
+    keys: Int32s
+    chosen: Int32s
+    gathered: Float64s
     togethers: Float64s
+
+    @staticmethod
+    def of(togethers: int) -> "RowPiece":
+        room = LARGEST_PIECE + MASK_LANES
+        partners, keys, chosen = (unshared(room, np.int32) for _ in range(3))
+        totals, gathered = unshared(room, np.int64), unshared(room, np.float64)
+        return RowPiece(partners, totals, keys, chosen, gathered, np.zeros(togethers))
 
 
 class Selector(NamedTuple):
-    """Scores the totals that an accumulator hands over, and keeps the pairs that pass.
-
-    A score below `heaps.floors[x]` cannot be written for item x.
-    A pair is too weak for the present owner if its partner's number is `limits[total]` or more. Whatever
-    its score, it is kept as a candidate if its total reaches `least_candidate`.
-    """
+    """What is kept from owner to owner. A pair whose total reaches `least_candidate` passes in any case."""
 
     keeps_best: bool
-    offers_to_both: bool
+    offers_to_both: bool  # a pair is then also offered to its partner, and each item has a buffer
     leaves_pairs_to_popular_item: bool
     scoring: Scoring
     least_candidate: float
     magnitudes: Float64s
     divisors: Divisors
-    heaps: Heaps
-    limits: Int32s
-    figures: Int64s
+    floors: Float64s
+    buffers: Buffers
+    piece: RowPiece
+    figures: Int64s  # the size of `kept`, and the highest total
     best_score: Float64s
     kept: ScoredBatch
 
     @staticmethod
-    def of(route: Route, catalog: Catalog, capacity: int, scorer: Scorer) -> "Selector":
-        scoring = scorer.scoring
-        floors = np.full(catalog.size, float(scoring.threshold))
-        if route.selection is Selection.THRESHOLD:
-            heaps = Heaps.none(floors)
-        else:
-            count = catalog.size if route.selection is Selection.HEAP_FOR_EACH else 1
-            heaps = Heaps.of(count, capacity, floors, catalog.ranks)
+    def of(route: Route, catalog: Catalog, top: int, scorer: Scorer) -> "Selector":
+        keeps_best = route.selection is not Selection.THRESHOLD
+        offers_to_both = route.selection is Selection.BUFFER_FOR_EACH
+        ranks = catalog.ranks if keeps_best else Ranks(*np.zeros((2, 0), np.int32))
         return Selector(
-            route.selection is not Selection.THRESHOLD,
-            route.selection is Selection.HEAP_FOR_EACH,
+            keeps_best,
+            offers_to_both,
             route.leaves_pairs_to_popular_item,
-            scoring,
+            scorer.scoring,
             scorer.least_candidate,
             catalog.floats,
             scorer.divisors,
-            heaps,
-            np.full(_REMEMBERED_TOTALS + 1, _NO_LIMIT, np.int32),
+            np.full(catalog.size, float(scorer.scoring.threshold)),
+            Buffers.of(catalog.size if offers_to_both else 1, top, ranks),
+            RowPiece.of(0 if scorer.stand_ins is None else catalog.size),
             unshared(2, np.int64),
             unshared(1, np.float64),
             ScoredBatch.empty(BATCH_PAIRS + catalog.size),
@@ -105,122 +117,174 @@ def has_room(selector: Selector) -> bool:
 
 
 @helper
+def highest_in(totals: Totals) -> int:
+    return 2**8 - 1 if totals.itemsize == 1 else 2**31 - 1 if totals.itemsize == 4 else 2**62
+
+
+@helper
 def need_of(selector: Selector, owner: int, rarest: int) -> int:
     """The least total that matters for the owner's partners from `rarest` on.
 
     A lower one is of no use to the owner, and cannot be the best score or the highest total so far.
     """
-    floor = min(selector.heaps.floors[owner], selector.best_score[0])
-    least = least_total(selector.scoring, floor, selector.magnitudes[owner], selector.magnitudes[rarest])
-    least *= divisor_of(selector.divisors, owner, rarest)
+    least = _least_for(selector, owner, rarest, min(selector.floors[owner], selector.best_score[0]))
     return max(1, int(min(least, selector.least_candidate, selector.figures[_HIGHEST] + 1.0)))
 
 
 @helper
-def least_for_any(selector: Selector) -> int:
-    """A total below which no pair passes. It is 0 where that bar would depend on the items."""
-    if selector.scoring.is_weighted and not len(selector.divisors.of_item):
-        return int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
-    return 0
+def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
+    """Keep those of the piece's first `size` partners that pass.
 
-
-@helper
-def may_serve_owner(selector: Selector, need: int, partner: Integer, total: Integer) -> bool:
-    """Whether the total reaches the need, and the partner is not yet ruled out. It takes no branch."""
-    return bool((total >= need) & (partner < selector.limits[max(0, min(total, _REMEMBERED_TOTALS))]))
-
-
-@helper
-def select(
-    selector: Selector, owner: int, need: int, met: Met, listed: int, needs: Bytes | Int64s, most_needed: int
-) -> None:
-    """Score the first `listed` partners of `met`, and keep the pairs that pass.
-
-    Where pairs are offered to both items, `needs[x]` is the least total that is still of use to the partner
-    x, up to `most_needed`. That holds as long as no rarer owner follows.
+    For the best partners, those above a guessed bar go first. That mostly raises the floor above the rest.
     """
-    for index in range(listed if selector.offers_to_both else 0):
-        fetch_heap(selector.heaps, met.partners[index])
-        prefetch(selector.magnitudes, met.partners[index])
-    for index in range(listed):
-        partner, total = met.partners[index], met.totals[index]
-        together = met.togethers[partner] if len(met.togethers) else 0.0
-        if may_serve_owner(selector, need, partner, total):
-            _serve_owner(selector, owner, partner, total, together)
-        if selector.offers_to_both and total >= needs[partner]:
-            score, ceiling = _scored(selector, partner, owner, total, together)
-            if ceiling < selector.heaps.floors[partner]:
-                needs[partner] = min(_next_need(selector, partner, owner, total), most_needed)
-            elif score != REJECTED:
-                offer(selector.heaps, partner, partner, owner, score, _documents(selector, total, together))
+    piece, buffers = selector.piece, selector.buffers
+    buffer = owner if selector.offers_to_both else 0
+    highest = _find_keys(selector, owner, size)
+    bar = _key_of(selector.floors[owner])
+    if selector.keeps_best:
+        bar = _bar_for(piece.keys, size, buffers.top, bar, highest)
+    while True:
+        chosen = 0
+        for start in range(0, size, MASK_LANES):
+            chosen = list_bits(reaching(piece.keys, start, bar), start, piece.chosen, chosen)
+        for place in range(chosen if selector.keeps_best else 0):
+            prefetch(buffers.ranks.of_item, piece.partners[piece.chosen[place]])
+        for place in range(chosen):
+            index = piece.chosen[place]
+            _keep(selector, owner, buffer, piece.partners[index], piece.totals[index])
+            piece.keys[index] = _NO_KEY
+        if selector.keeps_best and buffers.sizes[buffer] >= buffers.top:
+            _raise_floor(selector.floors, owner, prune(buffers, buffer))
+        floor = _key_of(selector.floors[owner])
+        if floor >= bar:
+            return
+        bar = floor
 
 
 @helper
-def _next_need(selector: Selector, item: int, partner: int, too_low: int) -> int:
-    """The item's new need, now that the total `too_low` has fallen short of its floor.
+def offer_to_partners(selector: Selector, owner: int, size: int, needs: Totals) -> None:
+    """Offer the owner to the piece's first `size` partners.
 
-    Counts are few, so the next one will do. Sums have so many values that it must be worked out.
+    `needs[x]` is the least total that is still of use to the partner x, as far as it fits. It rises when
+    a pair falls short, and holds as long as no rarer owner follows.
     """
-    if not selector.scoring.is_weighted:
-        return too_low + 1
-    least = least_total(selector.scoring, selector.heaps.floors[item], 0.0, 0.0)
-    return max(too_low + 1, int(min(least * divisor_of(selector.divisors, item, partner), _NO_SUM)))
+    piece, chosen = selector.piece, 0
+    for index in range(size):
+        piece.chosen[chosen] = index
+        chosen += int(piece.totals[index] >= needs[piece.partners[index]])
+    for place in range(chosen):
+        fetch_buffer(selector.buffers, piece.partners[piece.chosen[place]])
+        prefetch(selector.floors, piece.partners[piece.chosen[place]])
+    for place in range(chosen):
+        partner, total = piece.partners[piece.chosen[place]], piece.totals[piece.chosen[place]]
+        score, documents = _scored(selector, partner, owner, total, partner)
+        if score == REJECTED or score + 1 < selector.floors[partner] * MILLION:
+            need = _least_for(selector, partner, owner, selector.floors[partner])
+            needs[partner] = max(1, int(min(need, highest_in(needs))))
+        elif append(selector.buffers, partner, owner, score, documents, True):
+            _raise_floor(selector.floors, partner, prune(selector.buffers, partner))
 
 
 @helper
 def close_owner(selector: Selector, owner: int) -> None:
-    for total in range(_REMEMBERED_TOTALS):
-        selector.limits[total] = _NO_LIMIT
     if selector.keeps_best and not selector.offers_to_both:
-        selector.figures[_SIZE] = empty_heap(selector.heaps, 0, owner, selector.kept, selector.figures[_SIZE])
+        selector.figures[_SIZE] = drain(selector.buffers, 0, owner, selector.kept, selector.figures[_SIZE])
 
 
 @helper
-def _scored(selector: Selector, item: int, partner: int, total: int, together: float) -> tuple[int, float]:
-    """The partner's score for this item, which need not be the item's for the partner, and its ceiling."""
-    own = selector.magnitudes[item]
-    other = selector.magnitudes[partner]
-    if selector.scoring.is_weighted:
-        return score_sum(
-            selector.scoring, total, divisor_of(selector.divisors, item, partner), min(together, own, other)
-        )
-    return score_count(selector.scoring, float(total), own, other)
+def _least_for(selector: Selector, item: Integer, other: Integer, floor: float) -> float:
+    """The least total with which the other, or any more popular one, could reach this floor of the item."""
+    least = least_total(selector.scoring, floor, selector.magnitudes[item], selector.magnitudes[other])
+    return least * least_divisor(selector.divisors, item, other)
 
 
 @helper
-def _documents(selector: Selector, total: int, together: float) -> int:
-    """How many documents an exact pair shares: its total, or with weights `together`."""
-    return int(together) if selector.scoring.is_weighted else int(total)
+def _key_of(score: float) -> int:
+    """A 32-bit integer that never falls as the score rises. No score is below -1."""
+    return int(np.float32(max(score + 1, 0.0)).view(np.int32))
 
 
 @helper
-def _serve_owner(selector: Selector, owner: int, partner: int, total: int, together: float) -> None:
+def _find_keys(selector: Selector, owner: int, size: int) -> int:
+    """Work out the key of each partner's ceiling, and return the highest.
+
+    The loops are apart, so that all but the look-ups become vector instructions.
+    """
+    scoring, (partners, totals, keys, _, gathered, _) = selector.scoring, selector.piece
+    if scoring.is_weighted:
+        for index in range(size):
+            gathered[index] = divisor_of(selector.divisors, owner, partners[index])
+        for index in range(size):
+            keys[index] = _key_of(totals[index] / ONE / gathered[index])
+    else:
+        own = selector.magnitudes[owner]
+        for index in range(size):
+            gathered[index] = selector.magnitudes[partners[index]]
+        if scoring.is_ratio and not (scoring.hashes or scoring.shrink):
+            for index in range(size):
+                keys[index] = _key_of(ratio_ceiling(scoring, float(totals[index]), own, gathered[index]))
+        else:
+            for index in range(size):
+                keys[index] = _key_of(ceiling_of(scoring, float(totals[index]), own, gathered[index]))
+    highest, highest_total = np.int32(0), selector.figures[_HIGHEST]
+    for index in range(size):
+        highest, highest_total = max(highest, keys[index]), max(highest_total, totals[index])
+    selector.figures[_HIGHEST] = highest_total
+    selector.best_score[0] = max(selector.best_score[0], np.int32(highest).view(np.float32) - 1.0)
+    for index in range(size if selector.least_candidate < np.inf else 0):
+        keys[index] = _HIGHEST_KEY if totals[index] >= selector.least_candidate else keys[index]
+    for lane in range(MASK_LANES):  # keys are read so many at a time
+        keys[size + lane] = _NO_KEY
+    return int(highest)
+
+
+@helper
+def _bar_for(keys: Int32s, size: int, top: int, low: int, high: int) -> int:
+    """Search from `low` to `high` for a bar that `top` of the keys reach, and few more."""
+    reached, middle = size, max(low, _key_of(0.0))
+    for _ in range(_MOST_HALVINGS):
+        if reached <= top + top // 4:
+            break
+        count = 0
+        for start in range(0, size, MASK_LANES):
+            count += count_ones(reaching(keys, start, middle))
+        is_enough = count >= top or middle == low
+        low, high, reached = (middle, high, count) if is_enough else (low, middle, reached)
+        middle = (low + high + 1) >> 1
+    return low
+
+
+@helper
+def _keep(selector: Selector, owner: int, buffer: int, partner: Integer, total: int) -> None:
     if selector.leaves_pairs_to_popular_item and partner > owner:
         return
-    score, ceiling = _scored(selector, owner, partner, total, together)
-    selector.best_score[0] = max(selector.best_score[0], ceiling)
-    selector.figures[_HIGHEST] = max(selector.figures[_HIGHEST], total)
-    if ceiling < selector.heaps.floors[owner] and total < selector.least_candidate:
-        _rule_out(selector.limits, total, partner)
-    elif not selector.keeps_best:
+    score, documents = _scored(selector, owner, partner, total, partner)
+    if not selector.keeps_best:
         kept, place = selector.kept, selector.figures[_SIZE]
         kept.owners[place], kept.partners[place] = owner, partner
-        kept.totals[place], kept.scores[place] = total, score
-        kept.togethers[place] = _documents(selector, total, together)
+        kept.totals[place], kept.scores[place], kept.togethers[place] = total, score, documents
         selector.figures[_SIZE] = place + 1
-    elif score != REJECTED:
-        offer(
-            selector.heaps,
-            owner if selector.offers_to_both else 0,
-            owner,
-            partner,
-            score,
-            _documents(selector, total, together),
-        )
+    elif append(selector.buffers, buffer, partner, score, documents, score != REJECTED):
+        _raise_floor(selector.floors, owner, prune(selector.buffers, buffer))
 
 
 @helper
-def _rule_out(limits: Int32s, total: int, partner: int) -> None:
-    while 0 < total < _REMEMBERED_TOTALS and limits[total] > partner:
-        limits[total] = partner
-        total -= 1
+def _scored(
+    selector: Selector, item: Integer, other: Integer, total: int, partner: Integer
+) -> tuple[int, int]:
+    """The other's score for this item, and the documents that the two share if the score is exact.
+
+    `partner` is the one of the two that is not the owner.
+    """
+    scoring, magnitudes, togethers = selector.scoring, selector.magnitudes, selector.piece.togethers
+    if not scoring.is_weighted:
+        return score_count(scoring, float(total), magnitudes[item], magnitudes[other]), total
+    together = min(togethers[partner], magnitudes[item], magnitudes[other]) if len(togethers) else 0.0
+    return score_sum(scoring, total, divisor_of(selector.divisors, item, other), together), int(together)
+
+
+@helper
+def _raise_floor(floors: Float64s, item: Integer, lowest: int) -> None:
+    """Raise it to just below the lowest of the item's best scores, as a tie may still win by its name."""
+    floor = (lowest - 0.51) / MILLION
+    floors[item] = max(floors[item], floor - abs(floor) * 1e-9)

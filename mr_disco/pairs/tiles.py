@@ -55,7 +55,7 @@ class Shipper:
         self._ship()
         self._task.counters.update(self._route.decisions)
         self._task.keep_maximum("partitions", self._grid.partitions)
-        self._task.keep_maximum("heap_bytes", self._route.heap_bytes)
+        self._task.keep_maximum("buffer_bytes", self._route.buffer_bytes)
         self._task.count("tile_bytes", max(self._tile_bytes.values(), default=0))
 
     def _ship(self) -> None:
@@ -169,6 +169,8 @@ class ReceivedTile:
             owners = self._slice(record, owners_at)
             others = owners if side.is_diagonal else self._slice(record, partners_at)
             listed = finder.find(owners, others, counts_samples=is_last)
+            if self._route.weighs_partners_only:
+                owners = owners._replace(weights=np.ones_like(owners.weights))
             place = ranges.add(listed, owners, others, place)
         return ranges
 

@@ -8,32 +8,35 @@ import numpy as np
 from mr_disco.catalog.catalog import Ranks
 from mr_disco.errors import InputError
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Float64s, Int32s, Int64s, unshared
-from mr_disco.native.instructions import LINE_BYTES, MASK_LANES, prefetch, reaching, trailing_zeros
-from mr_disco.pairs.heaps import BATCH_PAIRS, Heaps, ScoredBatch, empty_heap, offer
+from mr_disco.native.arguments import KernelFunction
+from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, unshared
+from mr_disco.native.instructions import LINE_BYTES, prefetch
+from mr_disco.pairs.accumulators import add_and_list
+from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, prune
 from mr_disco.read.blocks import Block
 
-# Where a document has a term for so many items, sweeping all the totals beats listing those that it meets.
-_SWEPT_ITEMS = 8
 # A kernel returns at least this often, so that the task can report progress and be interrupted.
 _BATCH_TERMS = 2**27
 _HIGHEST_TOTAL = 2.0**62
 
 
 class Neighbors(NamedTuple):
-    """Item x has the `partners` from `starts[x]` to `ends[x]`, with their `scores` in millionths."""
+    """Item x has the `partners` from `starts[x]` to `ends[x]`, with their `scores` in millionths.
+
+    The scores have 32 bits where that is enough, as reading them is most of the time.
+    """
 
     starts: Int64s
     ends: Int64s
     partners: Int32s
-    scores: Int64s
+    scores: Int32s | Int64s
 
     @staticmethod
     def of(items: int, most_pairs: int, batches: Iterable[tuple[Int32s, Int32s, Int64s]]) -> "Neighbors":
         """Gather batches of items, partners and scores. An item's pairs must be adjacent, in one batch."""
         starts, ends = np.zeros((2, items), np.int64)
         partners = np.empty(most_pairs, np.int32)
-        scores = np.empty(most_pairs, np.int64)
+        scores: Int32s | Int64s = np.empty(most_pairs, np.int32)
         size = 0
         for first, second, their_scores in batches:
             bounds = np.flatnonzero(np.diff(first, prepend=np.int32(-1), append=np.int32(-1)))
@@ -41,8 +44,18 @@ class Neighbors(NamedTuple):
             starts[owners], ends[owners] = size + bounds[:-1], size + bounds[1:]
             part = slice(size, size + len(first))
             size += len(first)
+            if abs(their_scores).max(initial=0) > np.iinfo(scores.dtype).max:
+                scores = scores.astype(np.int64)
             partners[part], scores[part] = second, their_scores
         return Neighbors(starts, ends, partners[:size], scores[:size])
+
+
+class _Lists(NamedTuple):
+    """`Neighbors` without the scores, whose type varies."""
+
+    starts: Int64s
+    ends: Int64s
+    partners: Int32s
 
 
 class _Documents(NamedTuple):
@@ -57,23 +70,29 @@ class _Documents(NamedTuple):
 class _Scratch(NamedTuple):
     totals: Int64s  # all 0 between documents
     touched: Int32s
-    heaps: Heaps
+    allowed: Flags
+    buffers: Buffers
     best: ScoredBatch
     filled: Int64s  # one number: how many pairs `best` holds
 
 
 class Recommender:
-    """Finds the `count` best new items for documents, from their items' neighbours."""
+    """Finds the `count` best new items for documents, from their items' neighbours.
 
-    def __init__(self, neighbors: Neighbors, ranks: Ranks, count: int) -> None:
+    If `allowed` is given, only the items for which it is set are recommended.
+    """
+
+    def __init__(self, neighbors: Neighbors, ranks: Ranks, count: int, allowed: Flags | None = None) -> None:
         items = len(neighbors.starts)
-        self._neighbors = neighbors
+        self._lists, self._scores = _Lists(*neighbors[:3]), neighbors.scores
         capacity = min(count, max(1, items))
         self._highest_score = float(max(neighbors.scores.max(initial=0), -neighbors.scores.min(initial=0)))
+        self._longest_list = int((neighbors.ends - neighbors.starts).max(initial=0))
         self._scratch = _Scratch(
-            unshared(items + MASK_LANES, np.int64),
-            np.empty(items + 1, np.int32),
-            Heaps.of(1, capacity, np.zeros(1), ranks),
+            unshared(items, np.int64),
+            np.empty(0, np.int32),
+            np.ones(items, np.bool_) if allowed is None else allowed,
+            Buffers.of(1, capacity, ranks),
             ScoredBatch.empty(BATCH_PAIRS + capacity),
             np.zeros(1, np.int64),
         )
@@ -88,39 +107,51 @@ class Recommender:
         weights = np.zeros(0) if block.weights is None else block.weights
         selves = np.full(len(block.ends), -1, np.int32) if selves is None else selves
         documents = _Documents(block.numbers, block.ends, weights, selves)
-        heaviest = abs(documents.weights).max(initial=1) * block.sizes.max(initial=0)
+        longest = int(block.sizes.max(initial=0))
+        heaviest = abs(documents.weights).max(initial=1) * longest
         if heaviest * self._highest_score > _HIGHEST_TOTAL:
             raise InputError(
                 "a document's scores come to more than a number can hold. "
                 "Divide the weights by a constant, or choose another measure."
             )
+        most_terms = min(longest * self._longest_list, len(self._scores))
+        if len(self._scratch.touched) <= most_terms:
+            self._scratch = self._scratch._replace(touched=np.empty(most_terms + 1, np.int32))
+        recommend: KernelFunction = _recommend_narrow if self._scores.itemsize == 4 else _recommend_wide
         done = 0
         while done < len(block.ends):
-            done = _recommend(self._neighbors, documents, done, self._scratch)
+            done = recommend(self._lists, self._scores, documents, done, self._scratch)
             yield self._scratch.best.first(int(self._scratch.filled[0]))
 
 
 @kernel
+def _recommend_narrow(
+    lists: _Lists, scores: Int32s, documents: _Documents, first: int, scratch: _Scratch
+) -> int:
+    return _recommend(Neighbors(lists.starts, lists.ends, lists.partners, scores), documents, first, scratch)
+
+
+@kernel
+def _recommend_wide(
+    lists: _Lists, scores: Int64s, documents: _Documents, first: int, scratch: _Scratch
+) -> int:
+    return _recommend(Neighbors(lists.starts, lists.ends, lists.partners, scores), documents, first, scratch)
+
+
+@helper
 def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scratch: _Scratch) -> int:
     """Put the best items of a batch of documents, from `document` on, in `scratch.best`. Returns the next."""
     filled = done = 0
     while document < len(documents.ends) and filled < BATCH_PAIRS and done < _BATCH_TERMS:
         start = int(documents.ends[document - 1]) if document else 0
         end = int(documents.ends[document])
-        terms = 0
-        for item in documents.items[start:end]:
-            terms += neighbors.ends[item] - neighbors.starts[item]
-        sweeps = _SWEPT_ITEMS * terms > len(neighbors.starts)
-        touched = _add_terms(neighbors, documents, start, end, sweeps, scratch)
-        for item in documents.items[start:end]:
-            scratch.totals[item] = 0
+        listed, terms = _add_terms(neighbors, documents, start, end, scratch)
+        for cell in range(start, end):
+            scratch.totals[documents.items[cell]] = 0
         if documents.selves[document] >= 0:
             scratch.totals[documents.selves[document]] = 0
-        if sweeps:
-            _offer_all(scratch)
-        else:
-            _offer_touched(scratch, touched)
-        filled = empty_heap(scratch.heaps, 0, document, scratch.best, filled)
+        _offer(scratch, listed)
+        filled = drain(scratch.buffers, 0, document, scratch.best, filled)
         document, done = document + 1, done + terms
     scratch.filled[0] = filled
     return document
@@ -128,30 +159,28 @@ def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scrat
 
 @helper
 def _add_terms(
-    neighbors: Neighbors, documents: _Documents, start: int, end: int, sweeps: bool, scratch: _Scratch
-) -> int:
-    """Add the scores of a document's neighbours to the totals. Returns how many are listed in `touched`.
+    neighbors: Neighbors, documents: _Documents, start: int, end: int, scratch: _Scratch
+) -> tuple[int, int]:
+    """Add the scores of a document's neighbours to the totals. Returns the items listed, and the terms.
 
     Terms are whole millionths, so their order changes nothing.
     """
-    totals, touched = scratch.totals, 0
+    totals, touched = scratch.totals, scratch.touched
+    listed = terms = 0
     for cell in range(start, end):
         _fetch(neighbors, documents.items[min(cell + 1, len(documents.items) - 1)])
-        first = neighbors.starts[documents.items[cell]]
-        last = neighbors.ends[documents.items[cell]]
-        partners = neighbors.partners[first:last]
-        scores = neighbors.scores[first:last]
+        first, last = neighbors.starts[documents.items[cell]], neighbors.ends[documents.items[cell]]
+        terms += last - first
         if len(documents.weights):
-            for place in range(len(partners)):
-                totals[partners[place]] += int(np.rint(documents.weights[cell] * scores[place]))
+            weight = documents.weights[cell]
+            for place in range(first, last):
+                amount = int(np.rint(weight * neighbors.scores[place]))
+                listed = add_and_list(totals, neighbors.partners[place], amount, touched, listed)
         else:
-            for place in range(len(partners)):
-                totals[partners[place]] += scores[place]
-        if not sweeps:
-            for place in range(len(partners)):
-                scratch.touched[touched + place] = partners[place]
-            touched += len(partners)
-    return touched
+            for place in range(first, last):
+                amount = neighbors.scores[place]
+                listed = add_and_list(totals, neighbors.partners[place], amount, touched, listed)
+    return listed, terms
 
 
 @helper
@@ -165,35 +194,11 @@ def _fetch(neighbors: Neighbors, item: int) -> None:
 
 
 @helper
-def _offer(scratch: _Scratch, item: int, total: int) -> int:
-    """Offer an item to the heap. Returns the least total that may still get in."""
-    heaps = scratch.heaps
-    offer(heaps, 0, 0, item, total, 0)
-    return int(heaps.entries[0]) if heaps.sizes[0] == heaps.capacity else 1
-
-
-@helper
-def _offer_touched(scratch: _Scratch, touched: int) -> None:
+def _offer(scratch: _Scratch, listed: int) -> None:
+    """Offer the listed items to the buffer, and zero their totals."""
     least = 1
-    for item in scratch.touched[:touched]:
+    for place in range(listed):
+        item = scratch.touched[place]
         total, scratch.totals[item] = scratch.totals[item], 0
-        if total >= least:
-            least = _offer(scratch, item, total)
-
-
-@helper
-def _offer_all(scratch: _Scratch) -> None:
-    """Offer all the items to the heap, and zero their totals.
-
-    It starts from the end, as the popular items raise the bar soonest.
-    """
-    totals, least = scratch.totals, 1
-    for start in range(len(totals) - MASK_LANES & -MASK_LANES, -1, -MASK_LANES):
-        mask = reaching(totals, start, least)
-        while mask:
-            item = start + trailing_zeros(mask)
-            mask &= mask - 1
-            if totals[item] >= least:
-                least = _offer(scratch, item, totals[item])
-        for item in range(start, start + MASK_LANES):
-            totals[item] = 0
+        if total >= least and append(scratch.buffers, 0, item, total, 0, scratch.allowed[item]):
+            least = prune(scratch.buffers, 0)

@@ -1,4 +1,4 @@
-"""Random corpora, with the sizes and the oddities at which a counter or a heap goes wrong."""
+"""Random corpora, with the sizes and the oddities at which a counter or a buffer goes wrong."""
 
 from typing import NamedTuple
 

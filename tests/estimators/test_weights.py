@@ -117,7 +117,7 @@ def best_lines(scores, top, listed=None):
     top=st.integers(1, 4),
     listed=st.none() | st.sets(st.sampled_from("abcdefgh")),
     way=st.sampled_from([["--exact"], ["--oversampling", 2]]),
-    more=st.sampled_from([[], ["--center", "item"], ["--shrink", 2], route(3, "one-heap")]),
+    more=st.sampled_from([[], ["--center", "item"], ["--shrink", 2], route(3, "one-buffer")]),
 )
 def test_top_and_queries_are_the_best_of_all_the_pairs(tmp_path, rows, top, listed, way, more):
     options = ["cosine", write_rows(tmp_path / "in", rows), *COLUMNS, "--epsilon", 0, *way, *more]
@@ -139,7 +139,7 @@ def test_short_and_long_documents_give_the_same_pairs_by_every_way(tmp_path, wei
     options = ["cosine", write_rows(tmp_path / "in", rows), *COLUMNS, "--epsilon", 0]
     assert_matches(exact := run(*options).scores, cosines(rows), 0)
     assert run(*options, "--oversampling", 10**9).scores == exact
-    for way in (route(4, "one-heap"), route(4, "heap-for-each"), ["--oversampling", 40]):
+    for way in (route(4, "one-buffer"), route(4, "buffer-for-each"), ["--oversampling", 40]):
         assert run(*options, *way, "--top", 3).scores == best_lines(run(*options, *way).scores, 3)
 
 

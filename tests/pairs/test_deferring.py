@@ -23,7 +23,7 @@ def matrix():
 @pytest.mark.parametrize("epsilon", [0.5, 0.8])
 @pytest.mark.parametrize(
     ("top", "forced"),
-    [(None, []), (None, route(3)), (2, route(1, "one-heap")), (2, route(2, "heap-for-each"))],
+    [(None, []), (None, route(3)), (2, route(1, "one-buffer")), (2, route(2, "buffer-for-each"))],
 )
 def test_the_scores_equal_a_dense_product(matrix, epsilon, top, forced):
     unit = matrix / np.linalg.norm(matrix, axis=0)

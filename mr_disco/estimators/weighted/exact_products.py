@@ -11,9 +11,9 @@ from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s, UInt32s
 from mr_disco.native.instructions import prefetch, upcoming
+from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.candidates import Candidates, Recounter
-from mr_disco.pairs.heaps import ScoredBatch
-from mr_disco.pairs.recounting import entries_for
+from mr_disco.pairs.recounting import starts_of
 from mr_disco.pairs.scored import THIN, Pairs
 from mr_disco.pairs.scorers import Scorer, magnitudes_of
 from mr_disco.pairs.scoring import MILLION, Scoring, score_sum, term
@@ -88,7 +88,8 @@ class WeightedRecount(NamedTuple):
     @staticmethod
     def of(owners: Int32s, partners: Int32s, items: int) -> "WeightedRecount":
         """The candidates must be sorted by their owners. One more item, the last, stands for all others."""
-        entries = entries_for(owners, items + 1)
+        entries = np.zeros(2 * items + 4, np.uint32)
+        entries[1::2] = starts_of(owners, items + 1)
         room = len(owners) + _FEW
         scratch = np.empty(room, np.int32), np.empty(room, np.float32)
         return WeightedRecount(
@@ -139,5 +140,5 @@ def recount(cells: UnitCells, places: Int32s, accumulator: WeightedRecount) -> i
 @kernel
 def score_sums(scoring: Scoring, counts: Int64s, sums: Int64s, scores: Int64s) -> int:
     for pair in range(len(scores)):
-        scores[pair] = score_sum(scoring, sums[pair], 1.0, float(counts[pair]))[0]
+        scores[pair] = score_sum(scoring, sums[pair], 1.0, float(counts[pair]))
     return 0

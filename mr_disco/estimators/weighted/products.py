@@ -13,7 +13,7 @@ from mr_disco.estimators.weighted.exact_products import WeightedRecounter, Weigh
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of
 from mr_disco.native.arrays import Flags, Float64s
 from mr_disco.pairs.batches import counted_batches
-from mr_disco.pairs.heaps import ScoredBatch
+from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.reducing import count_tiles
 from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scorers import magnitudes_of
