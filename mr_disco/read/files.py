@@ -138,12 +138,12 @@ def open_local(file: InputFile) -> Iterator[io.BufferedReader]:
         yield content
 
 
-def unheard(_: int) -> None:
-    """The `advance` of a reader whose progress is not shown."""
+def no_progress(_: int) -> None:
+    pass
 
 
 def limited(
-    name: str, stream: Readable, size: int, advance: Callable[[int], None] = unheard
+    name: str, stream: Readable, size: int, advance: Callable[[int], None] = no_progress
 ) -> io.BufferedReader:
     """The next `size` bytes of a stream. `advance` is told of those read, now and then."""
     return io.BufferedReader(_Range(name, stream, size, advance), 2**16)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.errors import InputError
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Bytes, Flags, Float64s, Int64s
 from mr_disco.primitives.names import Names
@@ -101,17 +100,6 @@ def checked_weights(weights: Float64s, offsets: Int64s, dialect: Dialect) -> Flo
 def first_of(cells: Names, chosen: Flags) -> str:
     """The start of the first chosen cell, for a message."""
     return cells.take([chosen.argmax()]).to_list()[0].decode(errors="replace")[:40]
-
-
-def refuse_vectors(file_name: str, cells: list[str], otherwise: str) -> None:
-    """Stop if the cells that would be items are all numbers, and most of them fractions."""
-    if 2 * sum("." in cell for cell in cells) > len(cells):
-        values = numbers_in(Names.of(cell.encode(errors="replace") for cell in cells)).values
-        if not np.isnan(values).any() and 2 * np.count_nonzero(np.floor(values) < values) > len(values):
-            raise InputError(
-                f"{file_name} holds fractions, so it seems to have dense vectors, not items. "
-                f"{VECTORS_REMEDY} If the numbers do name items, add {otherwise}."
-            )
 
 
 @helper

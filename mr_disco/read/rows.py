@@ -98,15 +98,10 @@ def gathered(batches: Iterator[Documents]) -> Iterator[Documents]:
         if size > _SMALL_BYTES:
             yield documents
         elif rows.items.size:
-            own = rows._replace(items=_copied(rows.items), ids=_copied(rows.ids) if rows.ids else None)
-            held.append(documents._replace(rows=own))
+            held.append(_joined([documents]))  # a copy
             held_bytes += size
     if held:
         yield _joined(held)
-
-
-def _copied(names: Names) -> Names:
-    return names._replace(text=names.text.copy())
 
 
 def _joined(batches: list[Documents]) -> Documents:
@@ -115,27 +110,10 @@ def _joined(batches: list[Documents]) -> Documents:
     ids = [rows.ids for rows in parts if rows.ids]
     times = [rows.times for rows in parts if rows.times is not None]
     rows = Rows(
-        _side_by_side([rows.items for rows in parts]),
-        _shifted([rows.ends for rows in parts], [rows.items.size for rows in parts]),
+        Names.concatenate([rows.items for rows in parts]),
+        np.concatenate([rows.sizes for rows in parts]).cumsum(dtype=np.int32),
         np.concatenate(weights) if weights else None,
-        _side_by_side(ids) if ids else None,
+        Names.concatenate(ids) if ids else None,
         np.concatenate(times) if times else None,
     )
     return Documents(rows, np.concatenate([documents.identities for documents in batches]))
-
-
-def _side_by_side(parts: list[Names]) -> Names:
-    """Join the names by joining their whole texts. `Names.concatenate` would call a kernel for each."""
-    sizes = [len(names.text) for names in parts]
-    return Names(
-        np.concatenate([names.text for names in parts]),
-        _shifted([names.starts for names in parts], sizes),
-        _shifted([names.ends for names in parts], sizes),
-    )
-
-
-def _shifted(parts: list[Int32s], sizes: list[int]) -> Int32s:
-    """Join the parts into one array, in which each is raised by the sizes of those before it."""
-    shifts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
-    shifted: Int32s = np.concatenate(parts) + np.repeat(shifts, list(map(len, parts)))
-    return shifted

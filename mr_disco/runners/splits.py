@@ -14,7 +14,7 @@ from mr_disco.errors import OptionError
 from mr_disco.plan import Plan
 from mr_disco.read import manifest
 from mr_disco.read.blocks import StoredBlockFile
-from mr_disco.read.files import InputFile, decompressed, limited, unheard
+from mr_disco.read.files import InputFile, decompressed, limited, no_progress
 from mr_disco.read.limits import MAX_LINE_BYTES
 from mr_disco.read.manifest import LISTS_FILES
 from mr_disco.read.remote import open_raw
@@ -196,7 +196,9 @@ def opened(split: Split, advance: Callable[[int], None]) -> Iterator[io.Buffered
         return
     with (
         open_raw(file.path) as raw,
-        decompressed(file, limited(file.name, raw, file.size, unheard if split.copy else advance)) as content,
+        decompressed(
+            file, limited(file.name, raw, file.size, no_progress if split.copy else advance)
+        ) as content,
     ):
         passed = limited(file.name, content, split.start)
         while passed.read(2**20):

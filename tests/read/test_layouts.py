@@ -109,6 +109,13 @@ def test_a_plain_layout_is_none(tmp_path, content, documents):
     assert_holds(write(tmp_path, "a.csv", content), documents)
 
 
+def test_a_later_small_file_is_not_doubted_for_a_chance_pattern(tmp_path):
+    for name in "123":
+        write(tmp_path, name, "a b c\na\n")
+    write(tmp_path, "4", "a b\nb c\nc d\na d\n")
+    assert_holds(tmp_path, list(map(list, ["abc", "a"] * 3 + ["ab", "bc", "cd", "ad"])))
+
+
 def test_the_command_in_the_error_takes_the_lists_out_of_their_cells(tmp_path):
     content = b'"tea,milk"\n"tea,milk,jam"\n"bun"\n'
     remedy = re.search(r"\((tr [^)]+)", refusal(write(tmp_path, "a.csv", content)))[1]

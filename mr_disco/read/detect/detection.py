@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from mr_disco.errors import InputError, OptionError
+from mr_disco.primitives.names import Names
 from mr_disco.read.compression import CODECS
 from mr_disco.read.detect.chosen_columns import comparable
 from mr_disco.read.detect.first_document import first_document, first_rows
@@ -17,6 +20,7 @@ from mr_disco.read.detect.sniffing import sniff, stated_or_recognised
 from mr_disco.read.dialect import PROSE, Dialect, ReadingOptions, Source
 from mr_disco.read.files import LINE, InputFile, Opener, open_local, saved
 from mr_disco.read.formats import TextFormat, Warn, format_named, text_format
+from mr_disco.read.numbers import VECTORS_REMEDY, numbers_in
 from mr_disco.read.rows import Rows
 from mr_disco.read.source_batches import batches_of
 from mr_disco.read.text.decoding import UTF8, decoded, encoding_of
@@ -27,6 +31,8 @@ from mr_disco.read.unpacking import unpacked_if_room
 _REMOTE_LOOKS = 16
 # The spelling of whole numbers is compared among so many of the first files.
 _COMPARED_FILES = 100
+# Among many small files of lists, one would look like a table by chance. So they follow the first few.
+_DOUBTED_FILES = 3
 
 
 class Detected(NamedTuple):
@@ -122,7 +128,7 @@ def _detect_lines(files: list[InputFile], detector: "_Detector", assumes_headers
         elif not file.size and not file.is_local:
             readings.append(_Reading(file, None))
         else:
-            reading = detector.detect(file, wants_rows=len(readings) < _COMPARED_FILES)
+            reading = detector.detect(file)
             readings.append(reading)
             if reading.dialect and not file.is_local:
                 remote.append(reading)
@@ -174,6 +180,15 @@ def _check_spellings(readings: list[_Reading]) -> None:
             )
 
 
+def _refuse_vectors(file_name: str, items: Names, format_name: str) -> None:
+    values = numbers_in(items).values
+    if not np.isnan(values).any() and 2 * np.count_nonzero(np.floor(values) < values) > items.size:
+        raise InputError(
+            f"{file_name} holds fractions, so it seems to have dense vectors, not items. {VECTORS_REMEDY} "
+            f"If the numbers do name items, add --input-format {format_name}."
+        )
+
+
 def _dialect_for_the_rest(readings: list[_Reading], assumes_headers: bool) -> Dialect | None:
     """Return the dialect to assume for the other remote files, or None if each needs a look of its own."""
     layouts = {(reading.dialect, reading.header) for reading in readings}
@@ -193,6 +208,7 @@ class _Detector:
     opener: Opener
     scratch: Path
     room: int
+    _filled_files: int = 0
     _starts: dict[InputFile, bytes] = dataclasses.field(default_factory=dict)
 
     @property
@@ -208,7 +224,7 @@ class _Detector:
                 self._starts[file] = content.read(self._preview_bytes)
         return self._starts[file]
 
-    def detect(self, file: InputFile, wants_rows: bool) -> _Reading:
+    def detect(self, file: InputFile) -> _Reading:
         options = self.options
         encoding = encoding_of(file.name, self.start_of(file), options.codec)
         if encoding != UTF8:
@@ -227,9 +243,17 @@ class _Detector:
                     f"{file.name} starts with {self._preview_bytes >> 10} KiB of blank lines, which hide its "
                     "format. Remove them, or give --input-format tokens or text."
                 )
-        source = self._scanned(Source(file, _for_job(sniff(preview, name, options), options)))
+        self._filled_files += 1
+        dialect = sniff(preview, name, options, doubts=self._filled_files <= _DOUBTED_FILES)
+        source = self._scanned(Source(file, _for_job(dialect, options)))
         header = checksums(preview.offsets, map(str.encode, preview.lines[: source.dialect.skipped_lines]))
-        rows = first_rows(self.start_of(source.file), source.dialect) if wants_rows else None
+        rows = (
+            first_rows(self.start_of(source.file), source.dialect)
+            if self._filled_files <= _COMPARED_FILES
+            else None
+        )
+        if rows and not rows.ids and not options.input_format and not options.reads_texts:
+            _refuse_vectors(file.name, rows.items, source.dialect.format)
         return _Reading(source.file, source.dialect, encoding, header, rows)
 
     def _scanned(self, source: Source) -> Source:

@@ -12,18 +12,17 @@ from mr_disco.read.detect.first_row import counts_up, is_number, plain_head
 from mr_disco.read.detect.preview import Preview, Table, is_comment, table_of
 from mr_disco.read.dialect import DOUBLE, UNQUOTED, Dialect, ReadingOptions, check_takes
 from mr_disco.read.formats import FORMATS, TextFormat, format_named
-from mr_disco.read.numbers import refuse_vectors
 from mr_disco.read.text import libsvm, one_hot, pairs
 
 # So many lines must show a pattern before it is taken for no accident.
 _FEW_LINES, _SOME_LINES, _MANY_LINES = 4, 10, 20
 
 
-def sniff(preview: Preview, name: str | None, options: ReadingOptions) -> Dialect:
+def sniff(preview: Preview, name: str | None, options: ReadingOptions, doubts: bool = True) -> Dialect:
     """The file's dialect. Without the `name` of a stated or recognised format, its delimiters tell."""
     if options.reads_texts and name not in ("text", "jsonl"):
         name = _lines_or_table(preview, options)
-    name = name or _by_delimiters(preview, options)
+    name = name or _by_delimiters(preview, options, doubts)
     found = format_named(name)
     if not isinstance(found, TextFormat):
         raise InputError(f"{preview.name} is not a {name} file. Leave --input-format out, or name another.")
@@ -78,8 +77,8 @@ def _lines_or_table(preview: Preview, options: ReadingOptions) -> str:
     return "pairs"
 
 
-def _by_delimiters(preview: Preview, options: ReadingOptions) -> str:
-    """Tokens, baskets and tables have no mark of their own."""
+def _by_delimiters(preview: Preview, options: ReadingOptions, doubts: bool) -> str:
+    """Tokens, baskets and tables have no mark of their own. If it `doubts`, it stops at other layouts."""
     if options.columns is not None:
         return "pairs"
     if not options.delimiter and libsvm.has_entries(preview):
@@ -88,7 +87,10 @@ def _by_delimiters(preview: Preview, options: ReadingOptions) -> str:
             "Add --input-format libsvm (or, if those are themselves the items, --input-format tokens)."
         )
     is_named = preview.has_ending(".csv", ".tsv") or bool(preview.declared_delimiter or options.delimiter)
-    if not is_named and not _is_delimited(preview):
+    is_delimited = is_named or _is_delimited(preview)
+    if not doubts:
+        return "baskets" if is_delimited else "tokens"
+    if not is_delimited:
         table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
         _refuse_other_layouts(table, "tokens", _tokens_may_be_rows(table), options)
         _refuse_prose(preview)
@@ -148,7 +150,6 @@ def _refuse_other_layouts(table: Table, name: str, may_be_rows: bool, options: R
                 f"(or, if that is an item like the others, {otherwise})."
             )
         otherwise = f"--id-first where its first cell is its id, or else {otherwise}"
-    refuse_vectors(file_name, [cell for cells in rows for cell in cells], otherwise)
     if may_be_rows or has_columns:
         raise pairs.table_error(table, options, otherwise)
     is_quoted_list = all(re.fullmatch('"[^"]*,[^"]*"', line) for line in table.preview.filled)

@@ -25,7 +25,7 @@ from mr_disco.read.text.lines import BadRows, Lines
 from mr_disco.read.text.scanning import CR, LF, SPACE, TAB, inside, line_breaks, write_places
 
 # It takes the place of a delimiter of several bytes. No text holds it.
-STAND_IN = b"\0"
+_STAND_IN = b"\0"
 _QUOTE, _BACKSLASH_BYTE = b'"\\'
 # The byte that escapes a quote inside a quoted cell, by --quoting.
 _NO_QUOTING = -1
@@ -56,10 +56,10 @@ def cells_and_problems(lines: Lines, delimiter: str, quoting: str) -> tuple[Rows
     mark = delimiter.encode()
     if len(mark) == 1:
         return _split(lines.text, len(lines.offsets), ord(mark), _ESCAPES[quoting])
-    text = padded(lines.content().replace(mark, STAND_IN))
-    rows, problems = _split(text, len(lines.offsets), ord(STAND_IN), _ESCAPES[quoting])
+    text = padded(lines.content().replace(mark, _STAND_IN))
+    rows, problems = _split(text, len(lines.offsets), ord(_STAND_IN), _ESCAPES[quoting])
     if not rows.items.joined().all():  # a delimiter stood inside quotes, and is part of its cell
-        rows = rows._replace(items=Names.of(cell.replace(STAND_IN, mark) for cell in rows.items.to_list()))
+        rows = rows._replace(items=Names.of(cell.replace(_STAND_IN, mark) for cell in rows.items.to_list()))
     return rows, problems
 
 

@@ -5,7 +5,7 @@ also how a bad line is found.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,7 @@ def _type_of(values: list[Any], number_types: Mapping[str, pa.DataType]) -> pa.D
     """The type that holds these paths of the values. A path maps to its type if it leads to numbers."""
     values = [value for value in values if value is not None]
     if values and all(isinstance(value, list) for value in values):
-        element = _type_of([element for value in values for element in value], number_types)
+        element = _type_of([element for value in values for element in value[:_SAMPLED_LINES]], number_types)
         if pa.types.is_list(element):
             raise ValueError("a list holds lists")
         return pa.list_(element)
@@ -161,13 +161,13 @@ def _cells_of(value: object, dialect: Dialect) -> tuple[list[bytes], list[bytes]
     name = dialect.item_header if dialect.field is None else dialect.field
     items = cell(name, dialect.item_column, is_needed=not (dialect.groups_rows and ids[0]))
     if dialect.has_texts:
-        more = dialect.more_texts or [None] * len(dialect.more_text_columns)
+        more: Sequence[str | None] = dialect.more_texts or [None] * len(dialect.more_text_columns)
         return ids, list(map(_text, [items, *map(cell, more, dialect.more_text_columns)])), []
     weights: object = "1"
     if dialect.has_weights and (dialect.weight_header or dialect.width):
         weights = cell(dialect.weight_header, dialect.weight_column)
     elif dialect.has_weights and isinstance(items, dict):
-        items, weights = list(items), list(items.values())
+        weights, items = list(items.values()), list(items)
     if not isinstance(items, list):
         if items is not None and not dialect.groups_rows:
             raise ValueError("the items are not a JSON array. Write one, or name its field with --columns.")

@@ -20,7 +20,6 @@ from mr_disco.read.detect.preview import Preview
 from mr_disco.read.dialect import Dialect, ReadingOptions
 from mr_disco.read.formats import TextFormat
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
-from mr_disco.read.numbers import refuse_vectors
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.cells import trimmed_lines
 from mr_disco.read.text.json_array import as_lines, is_one_array
@@ -122,14 +121,12 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
         raise InputError(
             f"{preview.name} holds no JSON objects with the fields of --columns. Leave that out."
         )
-    if not options.input_format and not options.reads_texts:
-        names = [cell for cells in arrays for cell in cells if isinstance(cell, str)]
-        refuse_vectors(preview.name, names, "--input-format jsonl")
-        if len(arrays) >= _EVEN_ARRAYS and set(map(len, arrays)) in ({2}, {3}):
-            raise InputError(
-                f"every array in {preview.name} has {len(arrays[0])} values. If they are the rows of a "
-                "table, add --columns 1,2 (or, if each is a whole document, --input-format jsonl)."
-            )
+    are_even = len(arrays) >= _EVEN_ARRAYS and set(map(len, arrays)) in ({2}, {3})
+    if are_even and not options.input_format:
+        raise InputError(
+            f"every array in {preview.name} has {len(arrays[0])} values. If they are the rows of a table, "
+            "add --columns 1,2 (or, if each is a whole document, --input-format jsonl)."
+        )
     return Dialect("jsonl")
 
 
@@ -190,12 +187,6 @@ def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingO
     field = paths[place_of(file_name, paths, len(paths), wanted[0])] if wanted else candidates[0]
     if holds(dict, field) and not options.weighted:
         raise InputError(f"{file_name} has an object in {field}. If it holds weights, add --weighted.")
-    if not options.input_format and holds(list, field):
-        found = (value_at(record, field) for record in objects)
-        names = [
-            one for cells in found if isinstance(cells, list) for one in cells if isinstance(one, Number)
-        ]
-        refuse_vectors(file_name, list(map(str, names)), "--input-format jsonl")
     return Dialect("jsonl", field=field, has_weights=holds(dict, field))
 
 

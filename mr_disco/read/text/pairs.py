@@ -4,8 +4,10 @@ A table of texts is read here too.
 """
 
 import dataclasses
+import functools
 
 from mr_disco.errors import InputError
+from mr_disco.primitives.names import Names
 from mr_disco.read.detect.chosen_columns import (
     comparable,
     has_items_first,
@@ -145,19 +147,29 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     is_filled = dialect.width > 1 or trimmed_lines(lines).lengths > 0  # a blank line would fit one column
     cells = parse_cells(lines, dialect)
     is_row = fitting_rows(lines, cells, dialect) & is_filled
-    firsts = cells.starts[is_row]
-    if dialect.item_header is not None and dialect.document_header is not None:
-        # Files that were joined with cat repeat their header.
-        repeats = equal(cells.items.take(firsts + dialect.item_column), dialect.item_header)
-        if repeats.any():
-            repeats &= equal(cells.items.take(firsts + dialect.document_column), dialect.document_header)
-            is_row[is_row] = ~repeats
-            firsts = firsts[~repeats]
+    # The usual block is one even grid, whose columns are slices.
+    firsts = (
+        None if cells.items.size == dialect.width * len(is_row) and is_row.all() else cells.starts[is_row]
+    )
     offsets = lines.offsets[is_row]
 
+    @functools.cache
+    def cells_at(place: int) -> Names:
+        return cells.items.take(slice(place, None, dialect.width) if firsts is None else firsts + place)
+
+    # Files that were joined with cat repeat their header.
+    item_name, id_name = dialect.item_header, dialect.document_header
+    if (
+        item_name
+        and id_name is not None
+        and (repeats := equal(cells_at(dialect.item_column), item_name)).any()
+    ):
+        is_row[is_row] = ~(repeats & equal(cells_at(dialect.document_column), id_name))
+        firsts, offsets = cells.starts[is_row], lines.offsets[is_row]
+        cells_at.cache_clear()
+
     def column(place: int, holds_names: bool) -> ArrowArray:
-        chosen = cells.items.take(firsts + place)
-        return as_strings(as_names(chosen, offsets.take) if holds_names else chosen)
+        return as_strings(as_names(cells_at(place), offsets.take) if holds_names else cells_at(place))
 
     columns = Columns(
         [column(place, not dialect.has_texts) for place in (dialect.item_column, *dialect.more_text_columns)],

@@ -1,7 +1,6 @@
 """Lines to rows in any format, with the checks that all formats share."""
 
 import codecs
-import io
 import unicodedata
 import zlib
 from collections.abc import Iterable
@@ -32,7 +31,7 @@ def parse(lines: Lines, dialect: Dialect) -> Rows:
             _check_header(lines, dialect)
         lines = lines.blanked(lines.offsets < dialect.data_start)
     if not lines.plain:
-        lines = checked(lines)
+        lines = _checked(lines)
     if (found := text_format(dialect.format)).uses_arrow:
         load_pyarrow("reading a table or JSON")
     rows = found.parse(lines, dialect)
@@ -109,7 +108,7 @@ def composed(names: Names) -> Names:
     return Names.of(unicodedata.normalize("NFC", name.decode()).encode() for name in names.to_list())
 
 
-def checked(lines: Lines) -> Lines:
+def _checked(lines: Lines) -> Lines:
     """Return the lines without byte-order marks. Raises `BadRows` for lines that are not UTF-8 text."""
     content = lines.content()
     if _fault_of(content):
@@ -157,12 +156,12 @@ def count_lines(chunk: bytes, byte_before: bytes) -> int:
     return chunk.count(b"\n") + chunk.count(b"\r") - (byte_before + chunk).count(b"\r\n")
 
 
-def located(file: InputFile, bad: BadLine, converted: bytes | None = None) -> InputError:
+def located(file: InputFile, bad: BadLine) -> InputError:
     """Return the user's error for a bad line, with the file's name and the place in it."""
-    return InputError(f"{place_in_words(file, bad.offset, converted)}: {bad.problem}")
+    return InputError(f"{place_in_words(file, bad.offset)}: {bad.problem}")
 
 
-def place_in_words(file: InputFile, offset: int, converted: bytes | None = None) -> str:
+def place_in_words(file: InputFile, offset: int) -> str:
     """Name a place, such as "a.csv, line 7". A remote file cannot be counted in, so it gets the offset."""
     if file.unit == ROW:
         return f"{file.name}, row {offset + 1}"
@@ -171,7 +170,7 @@ def place_in_words(file: InputFile, offset: int, converted: bytes | None = None)
     line = 1
     left = offset
     last = b""
-    with open_local(file) if converted is None else io.BytesIO(converted) as content:
+    with open_local(file) as content:
         while left and (chunk := content.read(min(left, 2**22))):
             line += count_lines(chunk, last)
             left -= len(chunk)

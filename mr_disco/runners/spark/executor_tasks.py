@@ -19,7 +19,7 @@ from mr_disco.errors import InputError
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.plan import Plan
 from mr_disco.read import remote
-from mr_disco.read.files import InputFile, unheard
+from mr_disco.read.files import InputFile, no_progress
 from mr_disco.runners.local.heap import prepare_heap
 from mr_disco.runners.local.shuffle import Spiller, merged
 from mr_disco.runners.spark.pieces import (
@@ -117,7 +117,7 @@ def _run(order: Order, folder: Path, streams: Streams) -> None:
             split = order.splits[task_number()]
             split = split._replace(file=_on_this_machine(split.file, order))
             _check_reachable([split.file, *(plan.sources[place].file for place in split.places)])
-            streams = streams._replace(stdin=stack.enter_context(opened(split, unheard)))
+            streams = streams._replace(stdin=stack.enter_context(opened(split, no_progress)))
             settings = settings_for(split)
         elif order.first_identities:
             settings = {FIRST_IDENTITY: order.first_identities[task_number()]}
