@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import json
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.sparse as sp
-from pyarrow import csv
+from pyarrow import csv, parquet
 
 from tools.bench import matrices
 from tools.bench.question import Question
@@ -57,6 +58,32 @@ def libsvm(corpus: Path, target: Path) -> None:
     csv.write_csv(
         pa.table({"line": lines}), target, csv.WriteOptions(include_header=False, quoting_style="none")
     )
+
+
+def _lists_in(corpus: Path) -> pa.Array:
+    cells, names = matrices.load(corpus)
+    return pa.LargeListArray.from_arrays(cells.indptr.astype(np.int64), names.take(cells.indices))
+
+
+def _rows_in(corpus: Path) -> pa.Table:
+    lists = _lists_in(corpus)
+    return pa.table({"user": pc.list_parent_indices(lists), "item": lists.flatten()})
+
+
+@_form("-rows.csv")
+def csv_rows(corpus: Path, target: Path) -> None:
+    csv.write_csv(_rows_in(corpus), target, csv.WriteOptions(quoting_style="none"))
+
+
+@_form("-rows.parquet")
+def parquet_rows(corpus: Path, target: Path) -> None:
+    parquet.write_table(_rows_in(corpus), target)
+
+
+@_form("-lists.jsonl")
+def json_lists(corpus: Path, target: Path) -> None:
+    with open(corpus, encoding="utf-8") as lines, open(target, "w") as file:
+        file.writelines(f"{json.dumps({'items': line.split()})}\n" for line in lines)
 
 
 def file_for(question: Question, corpus: Path) -> Path:

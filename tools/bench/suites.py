@@ -12,6 +12,7 @@ from tools.bench import (
     on_recommending,
     on_spark,
     on_texts,
+    reading,
     scale,
 )
 from tools.bench.choices import Suite
@@ -43,6 +44,7 @@ SUITES = {
     "raw-texts": Suite(on_texts.raw, ["sources"]),
     "text-shapes": Suite(on_texts.shapes, ["texts", "all-texts"]),
     "memory": Suite(growth.memory, ["follows"], [forms.first_tenth]),
+    "formats": Suite(reading.formats, ["follows"], [form for form, *_ in reading.FORMATS.values()]),
     "small-files": Suite(small_files),
     "top-generous": Suite(best_partners.generous, ["retail"]),
     # These two judge the answers, which are the same in every round.
