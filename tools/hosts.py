@@ -134,7 +134,7 @@ class Client(_OnBridge):
                 _join(here)
 
 
-def _join(namespaces: list[IO[str]]) -> None:
+def _join(namespaces: Sequence[IO[str]]) -> None:
     system, folder = ctypes.CDLL(None, use_errno=True), os.getcwd()
     # A thread may change its mounts only once it has a working folder of its own.
     if system.unshare(_CLONE_FS) or any(system.setns(namespace.fileno(), 0) for namespace in namespaces):

@@ -104,7 +104,7 @@ def _locate(uri: str) -> tuple[Any, str]:
     return system, f"{root.rstrip('/')}/{path}"
 
 
-def _write(content: io.IOBase, uri: str) -> None:
+def _write(content: Any, uri: str) -> None:
     system, path = _locate(uri)
     system.create_dir(os.path.dirname(path))
     with system.open_output_stream(path, compression=None) as target:

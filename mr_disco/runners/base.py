@@ -190,12 +190,6 @@ class DiscoRunner(MRJobRunner):
             draft = draft_for(replaced) if is_uri(replaced) else drafts.enter_context(private_draft(replaced))
             self._output_dir = options.output_dir = draft
         self._check_output()
-        if folder := request.kept_folder:
-            check_outputs({"--keep": folder} | ({"-o": options.output_dir} if options.output_dir else {}), [])
-            if not is_uri(folder):
-                check_destination(folder, "--keep")
-            elif self._names_in(folder):
-                raise refusal_to_overwrite("--keep", folder)
         self._divert_for_parquet()
         prepared = self._prepare(replaced)
         super().run()
@@ -207,6 +201,20 @@ class DiscoRunner(MRJobRunner):
         self._write_other_outputs(prepared)
 
     def _check_output(self) -> None:
+        """Refuse a folder, or a remote file, that is there already. It is checked before any work."""
+        request = self._job.request
+        named = {"-o": self._job.options.output_dir and self._output_dir, "--keep": request.kept_folder}
+        if is_uri(request.save_magnitudes or ""):
+            named["--save-magnitudes"] = request.save_magnitudes
+        places = {option: place for option, place in named.items() if place}
+        check_outputs(places, [])
+        for option, place in places.items():
+            if not is_uri(place):
+                check_destination(place, option)
+            elif self._exists(place):
+                raise refusal_to_overwrite(option, place)
+
+    def _exists(self, uri: str) -> bool:
         raise NotImplementedError
 
     def _result_to_replace(self) -> str | None:
@@ -215,26 +223,14 @@ class DiscoRunner(MRJobRunner):
             return None
         if not self._job.options.output_dir:
             raise OptionError("--overwrite replaces the result in -o. Add -o, or leave it out.")
-        target: str = self._output_dir.rstrip("/")  # type: ignore[has-type]
+        target: str = self._output_dir.rstrip("/")
         if (existing := self._existing_at(target)) is None:
             return None
         check_is_a_result(target, existing)
         return target
 
     def _existing_at(self, folder: str) -> Existing | None:
-        if not is_uri(folder):
-            return existing_at(folder)
-        if not (names := self._names_in(folder)):
-            return None
-        if DESCRIPTION not in names:
-            return Existing(names, None)
-        uri = f"{folder}/{DESCRIPTION}"
-        with self.open(InputFile(uri, uri, 0)) as description:
-            return Existing(names, description.read())
-
-    def _names_in(self, uri: str) -> list[str]:
-        """The relative paths of what a remote folder holds, if it exists."""
-        return []
+        return None if is_uri(folder) else existing_at(folder)
 
     def _complete_result(self) -> None:
         """Give the folder of -o its description, and for Parquet its files."""
@@ -303,7 +299,7 @@ class DiscoRunner(MRJobRunner):
 
     def _result_folder(self, target: str) -> AbstractContextManager[Path]:
         """An empty local folder, whose files become the result in `target` unless an error is raised."""
-        raise NotImplementedError
+        return published(target, self._job_key)
 
     def get_output_dir(self) -> str | None:
         written: str | None = super().get_output_dir()
@@ -368,7 +364,7 @@ class DiscoRunner(MRJobRunner):
     def _statistics(self, prepared: Prepared) -> dict[str, Any]:
         plan = self._job.plan
         figures = self._figures()
-        settings = plan.settings.as_decided(self._figures() or {})
+        settings = plan.settings.as_decided(figures or {})
         if figures and settings.dry_run:
             figures |= forecast.predict(plan, figures)
         owners = (
@@ -414,12 +410,9 @@ class DiscoRunner(MRJobRunner):
     def _write_kept_input(self, kept_input: KeptInput, path: str) -> None:
         dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
         if target := self._job.request.kept_folder:
-            with (
-                self._result_folder(target) if is_uri(target) else published(target, self._job_key) as folder
-            ):
-                kept_input.write_folder(
-                    folder, dropped, self._job.options.num_cores or Machine.here().workers
-                )
+            cores = self._job.options.num_cores or Machine.here().workers
+            with self._result_folder(target) as folder:
+                kept_input.write_folder(folder, dropped, cores)
         else:
             with self._saved(path) as file:
                 kept_input.write_file(path, file, dropped)
@@ -445,15 +438,8 @@ class DiscoRunner(MRJobRunner):
                     shown += ", ..."
                 self.warn(f"the data lacks {counted(len(missing), 'item')} of --queries: {shown}")
 
-    @contextlib.contextmanager
-    def _saved(self, path: str) -> Iterator[IO[bytes]]:
-        with written_whole(str(self.scratch / "saved") if is_uri(path) else path) as file:
-            yield file
-        if is_uri(path):
-            self._put(self.scratch / "saved", path)
-
-    def _put(self, file: Path, uri: str) -> None:
-        raise NotImplementedError
+    def _saved(self, path: str) -> AbstractContextManager[IO[bytes]]:
+        return written_whole(path)
 
 
 def _is_remote(pattern: str) -> bool:

@@ -11,11 +11,12 @@ from typing import IO
 from mrjob.parse import is_uri
 
 from mr_disco.errors import OptionError, RunError
+from mr_disco.finish.description import DESCRIPTION
 from mr_disco.read.files import InputFile, copied, decompressed
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs
 from mr_disco.runners.base import DiscoRunner
-from mr_disco.runners.publishing import check_destination, published, refusal_to_overwrite
+from mr_disco.runners.replacing import Existing
 
 # These rename a folder in one step. An object store copies its files, in the order of their names.
 _TRUE_FILE_SYSTEMS = ("hdfs://", "viewfs://", "file://")
@@ -27,7 +28,7 @@ class RemoteRunner(DiscoRunner):
     def _open_uri(self, uri: str) -> AbstractContextManager[IO[bytes]]:
         raise NotImplementedError
 
-    def _exists(self, uri: str) -> bool:
+    def _put(self, file: Path, uri: str) -> None:
         raise NotImplementedError
 
     def _remove(self, uri: str) -> None:
@@ -53,15 +54,23 @@ class RemoteRunner(DiscoRunner):
         file = super().fetch(path)
         return file if file.is_local else copied(file, self.open, self.scratch)
 
-    def _check_output(self) -> None:
-        folder = self._output_dir if self._job.options.output_dir else ""
-        if folder and not is_uri(folder):
-            check_destination(folder)
-        for option, uri in {"-o": folder, "--save-magnitudes": self._job.request.save_magnitudes}.items():
-            if uri and is_uri(uri) and self._exists(uri):
-                raise refusal_to_overwrite(option, uri)
+    @contextlib.contextmanager
+    def _saved(self, path: str) -> Iterator[IO[bytes]]:
+        with super()._saved(str(self.scratch / "saved") if is_uri(path) else path) as file:
+            yield file
+        if is_uri(path):
+            self._put(self.scratch / "saved", path)
+
+    def _existing_at(self, folder: str) -> Existing | None:
+        if not is_uri(folder) or not (names := self._names_in(folder)):
+            return super()._existing_at(folder)
+        if DESCRIPTION not in names:
+            return Existing(names, None)
+        with self._open_uri(f"{folder}/{DESCRIPTION}") as description:
+            return Existing(names, description.read())
 
     def _names_in(self, folder: str) -> list[str]:
+        """The relative paths of what a remote folder holds."""
         # Hadoop fills in the host that the user left out.
         path = folder.split("/", 3)[-1]
         files = self._list(globs.escaped(folder))
@@ -107,7 +116,7 @@ class RemoteRunner(DiscoRunner):
     @contextlib.contextmanager
     def _result_folder(self, target: str) -> Iterator[Path]:
         if not is_uri(target):
-            with published(target, self._job_key) as folder:
+            with super()._result_folder(target) as folder:
                 yield folder
             return
         yield (folder := Path(tempfile.mkdtemp(dir=self.scratch)))

@@ -115,11 +115,11 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         It is retried in an outage, so it must be safe to repeat.
         """
 
-        def ask() -> bytes:
-            with self._hadoop_fs(*args) as output:
-                return output.read()
+        return self._patience.call(lambda: self._ask_once(*args))
 
-        return self._patience.call(ask)
+    def _ask_once(self, *args: str) -> bytes:
+        with self._hadoop_fs(*args) as output:
+            return output.read()
 
     def _list(self, pattern: str) -> Iterator[Listed]:
         root = "/".join(pattern.split("/")[:3])
@@ -144,8 +144,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         self._answer_to("-put", "-f", file.as_uri(), uri)
 
     def _move(self, folder: str, target: str) -> None:
-        with self._hadoop_fs("-mv", globs.escaped(folder), target) as output:
-            output.read()
+        self._ask_once("-mv", globs.escaped(folder), target)
 
     def _inherit_rights(self, draft: str, target: str) -> None:
         draft, target = globs.escaped(draft), globs.escaped(target)
@@ -183,9 +182,8 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             link.parent.mkdir(parents=True, exist_ok=True)
             link.symlink_to(Path(path).absolute())
         self._has_uploaded = True
-        for args in (("-mkdir", "-p", self._hadoop_tmp_dir), ("-put", staged.as_uri(), prefix.rstrip("/"))):
-            with self._hadoop_fs(*args) as output:
-                output.read()
+        self._make_folder(self._hadoop_tmp_dir)
+        self._ask_once("-put", staged.as_uri(), prefix.rstrip("/"))
 
     def _cleanup_hadoop_tmp(self) -> None:
         if self._has_uploaded:

@@ -26,7 +26,7 @@ from mr_disco.runners.local.executing import Executor, Outcome
 from mr_disco.runners.local.kept_blocks import BlockCaches, Seal
 from mr_disco.runners.local.machine import Machine
 from mr_disco.runners.local.workers import Workers
-from mr_disco.runners.publishing import Destination, check_destination, published, writing_to
+from mr_disco.runners.publishing import Destination, writing_to
 from mr_disco.runners.splits import (
     SPLIT_SIZE,
     Split,
@@ -83,13 +83,11 @@ class MachineRunner(DiscoRunner):
         return {}
 
     def _check_output(self) -> None:
-        folder: str | None = self._output_dir
-        if any(map(is_uri, [folder or "", *self._job.request.outputs.values()])):
+        if any(map(is_uri, [self._output_dir or "", *self._job.request.outputs.values()])):
             raise OptionError(
                 f"-r {self.alias} writes to this machine only. Name a path, or use -r hadoop or emr."
             )
-        if folder:
-            check_destination(folder)
+        super()._check_output()
 
     def _run(self) -> None:
         keeps_output = not self._job.plan.settings.dry_run
@@ -129,9 +127,6 @@ class MachineRunner(DiscoRunner):
     def _removed_after_failure(self) -> list[str]:
         keeps_scratch = not {"ALL", "TMP", "LOCAL_TMP"} & set(self._opts["cleanup_on_failure"])
         return [self._output_dir, *self.temporary_paths, *([] if keeps_scratch else [str(self.scratch)])]
-
-    def _result_folder(self, target: str) -> contextlib.AbstractContextManager[Path]:
-        return published(target, self._job_key)
 
     def _writing_output_of(self, number: int) -> contextlib.AbstractContextManager[None]:
         is_result = number == len(self._pipeline) - 1 and not self._job.plan.settings.dry_run

@@ -54,19 +54,11 @@ class Report(NamedTuple):
         return Report(**json.loads(piece))
 
 
-def pages_of(reports: list[Report]) -> Iterator[tuple[int, int]]:
-    """Ranges of places that together hold all the output, each with at most two pages' worth of pieces."""
-    first = held = 0
-    for report in reports:
-        for start in range(0, report.output_pieces, PAGE_PIECES):
-            count = min(PAGE_PIECES, report.output_pieces - start)
-            last = (report.task << TASK_BITS) + start + count - 1
-            held = held + count
-            if held >= PAGE_PIECES:
-                yield first, last
-                first, held = last + 1, 0
-    if held:
-        yield first, last
+def pages_of(reports: list[Report]) -> list[tuple[int, int]]:
+    """Where each page of an output starts and ends, as places."""
+    tasks = (range(one.task << TASK_BITS, (one.task << TASK_BITS) + one.output_pieces) for one in reports)
+    starts = itertools.islice(itertools.chain.from_iterable(tasks), 0, None, PAGE_PIECES)
+    return list(itertools.pairwise([*starts, 2**62]))
 
 
 class Piece(NamedTuple):

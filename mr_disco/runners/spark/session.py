@@ -2,7 +2,6 @@
 
 import atexit
 import functools
-import hashlib
 import itertools
 import math
 import re
@@ -41,7 +40,7 @@ _BYTES_A_TASK, _MOST_TASKS = 2**25, 2000
 _HOST = re.compile(r"\(TID \d+\) \((\S+) executor")
 _UNFIT_PYTHON = re.compile("Cannot run program|No module named|PYTHON_VERSION_MISMATCH|PACKAGE_NOT_INSTALLED")
 _SECONDS_BETWEEN_SIGNS, _SECONDS_TO_CANCEL = 0.2, 10
-_sent_archives: "weakref.WeakKeyDictionary[Spark, set[str]]" = weakref.WeakKeyDictionary()
+_archives: "weakref.WeakKeyDictionary[Spark, list[str]]" = weakref.WeakKeyDictionary()
 
 
 def start_spark(name: str, master: str | None, settings: Mapping[str, str]) -> Spark:
@@ -75,44 +74,23 @@ class Driver:
             settings = spark._jsparkSession.sessionState().newHadoopConf()
             self.store = hadoop_store.HadoopStore(spark._jvm, settings)
         remote.store_of = self.store.or_arrow if self.store else remote.by_arrow
-        self._archives = [
-            self._send_package(package, scratch) for package in (sys.modules["mr_disco"], mrjob)
-        ]
+        if spark not in _archives:  # once for a session, which cannot take a file back
+            packages = (Path(zipped(package, scratch)) for package in (mr_disco, mrjob))
+            _archives[spark] = [self.send(path, path.name) for path in packages]
 
     def send(self, path: Path, name: str) -> str:
-        """Send a file to every executor. Returns the name that Spark knows it by."""
-        name = f"{self.run}-{name}"
-        self._add_file(path, name)
-        return name
-
-    def _send_package(self, package: Any, scratch: Path) -> str:
-        """Send a package as a zip file, and return that file's name.
-
-        It is sent once for a session, as a session cannot take a file back.
-        """
-        sources = sorted(Path(package.__path__[0]).rglob("*.py"))
-        digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-        name = f"{package.__name__}-{digest[:12]}.zip"
-        sent = _sent_archives.setdefault(self.spark, set())
-        if name not in sent:
-            self._add_file(Path(zipped(package, scratch)), name)
-            sent.add(name)
-        return name
-
-    def _add_file(self, path: Path, name: str) -> None:
-        """Add a copy of a file to the session.
+        """Send a copy of a file to every executor. Returns the name that Spark knows it by.
 
         A classic driver serves it to each executor that joins later, so there the copy stays while Python
         runs.
         """
-        copy = _lasting_folder() / name
-        if not copy.exists():
-            shutil.copyfile(path, copy)
+        copy = shutil.copyfile(path, _lasting_folder() / f"{self.run}-{name}")
         if self._is_connect:
             self.act(lambda: self.spark.addArtifacts(str(copy), file=True))
             copy.unlink()
         else:
             self.act(lambda: self.spark.sparkContext.addFile(copy.as_uri()))
+        return copy.name
 
     def choose_python(self, named: str | None) -> None:
         """For a session of our own: the tasks get this Python if the executors have it, or else `python3`."""
@@ -142,11 +120,11 @@ class Driver:
 
     def fetch(self, pieces: DataFrame, reports: list[Report]) -> Iterator[list[bytes]]:
         """Yield the content of an output's pieces in their order, a page at a time."""
-        pieces, pages = pieces.where(f"not {IS_REPORT}").select("place", "piece"), list(pages_of(reports))
+        pieces, pages = pieces.where(f"not {IS_REPORT}").select("place", "piece"), pages_of(reports)
         if self._is_connect or len(pages) < 2:
             # Each page is a scan of them all. But Connect's iterator is one job, whose size Spark limits.
-            for first, last in pages:
-                rows = self.act(pieces.where(f"place between {first} and {last}").collect)
+            for start, end in pages:
+                rows = self.act(pieces.where(f"place >= {start} and place < {end}").collect)
                 yield [piece for _, piece in sorted(rows)]
             return
         paged = pieces.repartitionByRange(len(pages), "place").sortWithinPartitions("place")
@@ -157,7 +135,7 @@ class Driver:
     def map_partitions(
         self, frame: DataFrame, work: Callable[[Batches], Batches], schema: str = SCHEMA
     ) -> DataFrame:
-        return frame.mapInArrow(_with_package(self._archives, cloudpickle.dumps(work)), schema)
+        return frame.mapInArrow(_with_package(_archives[self.spark], cloudpickle.dumps(work)), schema)
 
     def act(self, action: Callable[[], Result], meanwhile: Callable[[], None] = lambda: None) -> Result:
         """Run a Spark action in another thread, and cancel its jobs if this thread is interrupted."""
