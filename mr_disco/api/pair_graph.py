@@ -2,30 +2,47 @@
 
 import contextlib
 import itertools
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mr_disco.api.pair_arrays import PairArrays, millionths_of
+from mr_disco.api.keywords import listed_names
+from mr_disco.api.pair_arrays import PairArrays, items_of, millionths_of
 from mr_disco.catalog.catalog import Ranks
 from mr_disco.documents.block_files import Translation
-from mr_disco.errors import InputError
+from mr_disco.errors import InputError, OptionError
 from mr_disco.estimators.weighted.weighing import with_repeats_added, without_repeats
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Int32s, Int64s
+from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.grouping import group
 from mr_disco.primitives.names import Names
+from mr_disco.read.blocks import NUMBERED, Block
+from mr_disco.read.files import find_local
+from mr_disco.read.item_lists import read_list
 from mr_disco.read.python.matrices import is_matrix
 from mr_disco.read.python.objects import as_item, is_collection, name_of
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import is_frame, open_corpus
+from mr_disco.read.python.values import as_path, is_path
 from mr_disco.recommending.neighbors import Neighbors, Recommender
+from mr_disco.recommending.popular import Suggestions, filled
 
-# Recommenders are kept for so many different lengths of list.
-_MOST_COUNTS = 16
+# What calls have built is kept for about so many values of `k`, and of `only`.
+_MOST_KEPT = 16
+Kept = TypeVar("Kept", bound=dict[Any, Any])
+
+
+class _Workspace(NamedTuple):
+    """The arrays that `recommend` works in. One call at a time may use them."""
+
+    recommender: Recommender
+    allowed: Flags  # the recommender reads it on each call
+    scratch: Int32s
 
 
 class PairGraph:
@@ -35,16 +52,21 @@ class PairGraph:
     """
 
     def __init__(self, pairs: PairArrays, is_directed: bool) -> None:
-        self._items = pairs.items_on(1)
         self._dictionary = Dictionary(pairs.names())
+        popular = pairs.popular_names()
+        self._popular = self._dictionary.add(popular) if popular else None
+        unpaired = items_of(
+            self._dictionary.names.take(slice(len(pairs.items), None)), pairs.integers is True
+        )
+        self._items = np.concatenate([pairs.items_on(1), unpaired], dtype=object)
         self._ranks = Ranks.of(self._dictionary.names)
         first, second, scores = pairs.first, pairs.second, millionths_of(pairs.scores)
         if not is_directed:
             first, second, scores = np.append(first, second), np.append(second, first), np.tile(scores, 2)
         bounds, order = group(first, self._dictionary.size)
         self._neighbors = Neighbors(bounds[:-1], bounds[1:], second[order], scores[order])
-        # By the length of their lists. Each has arrays to work in, which one call at a time may use.
-        self._idle: dict[int, list[tuple[Recommender, Int32s]]] = {}
+        self._idle: dict[int, list[_Workspace]] = {}  # by the length of their lists
+        self._known_flags: dict[frozenset[object], Flags] = {}
 
     def neighbors(self, item: object, count: int) -> list[tuple[Any, float]]:
         (number,) = self._dictionary.find(Names.of([name_of(as_item(item))]))
@@ -58,38 +80,90 @@ class PairGraph:
         best = np.lexsort((self._ranks.of_item[partners], -scores))[:count]
         return self._listed(partners[best], scores[best])
 
-    def recommend(self, documents: object, count: int) -> list[list[tuple[Any, float]]]:
+    def recommend(
+        self, documents: object, count: int, only: object, fill: bool
+    ) -> list[list[tuple[Any, float]]]:
         documents, has_weights = _with_weights_known(documents)
         corpus = open_corpus(documents, ReadContext(weighted=has_weights))
         translation = Translation(corpus, self._dictionary.find)
+        is_allowed = None if only is None else self._flags_of(only)
+        popular = self._popular_among(is_allowed) if fill else None
         found = []
-        with self._recommender(count) as (recommender, scratch):
+        with self._workspace(count) as (recommender, allowed, scratch):
+            allowed[:] = True if is_allowed is None else is_allowed
             for block in corpus.blocks():
                 block = block.renumbered(translation.table)
                 block = with_repeats_added(block, scratch) if has_weights else without_repeats(block, scratch)
                 lists: list[list[tuple[Any, float]]] = [[] for _ in block.ends]
-                for best in recommender.best_for(block):
-                    entries = self._listed(best.partners, best.scores)
-                    for document, entry in zip(best.owners.tolist(), entries, strict=True):
+                for owners, items, scores in _suggestions(recommender, block, popular, count):
+                    for document, entry in zip(owners.tolist(), self._listed(items, scores), strict=True):
                         lists[document].append(entry)
                 found += lists
         return found
 
+    def _flags_of(self, only: object) -> Flags:
+        """Which items `only` lists. A server passes one stock with every basket, so it is remembered."""
+        if isinstance(only, list | tuple | set):
+            with contextlib.suppress(TypeError):  # `listed_names` says what is wrong with it
+                only = frozenset(only)
+        if isinstance(only, frozenset) and (known := self._known_flags.get(only)) is not None:
+            return known
+        numbers = self._dictionary.find(_names_in(only))
+        flags = np.zeros(self._dictionary.size, np.bool_)
+        flags[numbers[numbers >= 0]] = True
+        if isinstance(only, frozenset):
+            _made_room_in(self._known_flags)[only] = flags
+        return flags
+
+    def _popular_among(self, is_allowed: Flags | None) -> Int32s:
+        if self._popular is None:
+            raise OptionError(
+                "this result does not know which items are popular, as it was counted on a cluster, with "
+                "magnitudes, or by an earlier release. Make it again with counts=True, or leave fill out."
+            )
+        return self._popular if is_allowed is None else self._popular[is_allowed[self._popular]]
+
     @contextlib.contextmanager
-    def _recommender(self, count: int) -> Iterator[tuple[Recommender, Int32s]]:
-        """Lend an idle recommender, or a new one. One whose call fails may be in any state, and is let go."""
-        if len(self._idle) > _MOST_COUNTS:
-            self._idle.clear()
-        idle = self._idle.setdefault(count, [])
+    def _workspace(self, count: int) -> Iterator[_Workspace]:
+        """Lend an idle workspace, or a new one. One whose call fails may be in any state, and is let go."""
+        idle = _made_room_in(self._idle).setdefault(count, [])
         try:
             lent = idle.pop()
         except IndexError:
-            lent = Recommender(self._neighbors, self._ranks, count), np.zeros(self._dictionary.size, np.int32)
+            allowed = np.ones(self._dictionary.size, np.bool_)
+            recommender = Recommender(self._neighbors, self._ranks, count, allowed)
+            lent = _Workspace(recommender, allowed, np.zeros(self._dictionary.size, np.int32))
         yield lent
         idle.append(lent)
 
     def _listed(self, items: Int32s, millionths: Int64s) -> list[tuple[Any, float]]:
         return list(zip(self._items[items].tolist(), (millionths / MILLION).tolist(), strict=True))
+
+
+def _made_room_in(kept: Kept) -> Kept:
+    if len(kept) > _MOST_KEPT:
+        kept.clear()
+    return kept
+
+
+def _names_in(only: object) -> Names:
+    if not is_path(only):
+        return Names.of(listed_names("only", only))
+    with tempfile.TemporaryDirectory(prefix="mr_disco.") as scratch:
+        files = find_local(as_path("only", only), None, Path(scratch))
+        return Names.concatenate([read_list(file, NUMBERED, None) for file in files])
+
+
+def _suggestions(
+    recommender: Recommender, block: Block, popular: Int32s | None, count: int
+) -> Iterator[Suggestions]:
+    batches = (Suggestions(best.owners, best.partners, best.scores) for best in recommender.best_for(block))
+    if popular is None:
+        return batches
+    documents = len(block.ends)
+    return filled(
+        batches, block, np.full(documents, -1, np.int32), np.ones(documents, np.bool_), popular, count
+    )
 
 
 def connected_groups(pairs: PairArrays) -> dict[Any, int]:

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -154,13 +154,24 @@ class SimilarPairs:
         """
         return self._built_graph().neighbors(item, _checked_count(k))
 
-    def recommend(self, documents: object, k: int = 10) -> list[list[tuple[Any, float]]]:
+    def recommend(
+        self,
+        documents: object,
+        k: int = 10,
+        *,
+        only: PathLike | Iterable[Item] | None = None,
+        fill: bool = False,
+    ) -> list[list[tuple[Any, float]]]:
         """For each document, its `k` best new items, as `mr-disco recommend` scores them from these pairs.
 
         The documents need not be those of the run. Each is an iterable of items, a mapping of items to
         their weights, or a row of a sparse matrix. A result with `top=200` or so recommends best.
+
+        Args:
+            only: the items that may be recommended, or a file of them. All items still count as history.
+            fill: fill short lists with the most popular items of the run, at score 0.
         """
-        return self._built_graph().recommend(documents, _checked_count(k))
+        return self._built_graph().recommend(documents, _checked_count(k), only, as_flag("fill", fill))
 
     def groups(self) -> dict[Any, int]:
         """For each item that is in a pair, the number of its connected group: from 0, the largest first.
