@@ -1,6 +1,6 @@
 """A document's score for an item: the sum, over its own items, of their weights times their scores for it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,24 +30,6 @@ class Neighbors(NamedTuple):
     ends: Int64s
     partners: Int32s
     scores: Int32s | Int64s
-
-    @staticmethod
-    def of(items: int, most_pairs: int, batches: Iterable[tuple[Int32s, Int32s, Int64s]]) -> "Neighbors":
-        """Gather batches of items, partners and scores. An item's pairs must be adjacent, in one batch."""
-        starts, ends = np.zeros((2, items), np.int64)
-        partners = np.empty(most_pairs, np.int32)
-        scores: Int32s | Int64s = np.empty(most_pairs, np.int32)
-        size = 0
-        for first, second, their_scores in batches:
-            bounds = np.flatnonzero(np.diff(first, prepend=np.int32(-1), append=np.int32(-1)))
-            owners = first[bounds[:-1]]
-            starts[owners], ends[owners] = size + bounds[:-1], size + bounds[1:]
-            part = slice(size, size + len(first))
-            size += len(first)
-            if abs(their_scores).max(initial=0) > np.iinfo(scores.dtype).max:
-                scores = scores.astype(np.int64)
-            partners[part], scores[part] = second, their_scores
-        return Neighbors(starts, ends, partners[:size], scores[:size])
 
 
 class _Lists(NamedTuple):
@@ -84,7 +66,7 @@ class Recommender:
 
     def __init__(self, neighbors: Neighbors, ranks: Ranks, count: int, allowed: Flags | None = None) -> None:
         items = len(neighbors.starts)
-        self._lists, self._scores = _Lists(*neighbors[:3]), neighbors.scores
+        self._neighbors, self._pairs = neighbors, int(neighbors.ends.max(initial=0))
         capacity = min(count, max(1, items))
         self._highest_score = float(max(neighbors.scores.max(initial=0), -neighbors.scores.min(initial=0)))
         self._longest_list = int((neighbors.ends - neighbors.starts).max(initial=0))
@@ -114,14 +96,23 @@ class Recommender:
                 "a document's scores come to more than a number can hold. "
                 "Divide the weights by a constant, or choose another measure."
             )
-        most_terms = min(longest * self._longest_list, len(self._scores))
+        most_terms = min(longest * self._longest_list, self._pairs)
         if len(self._scratch.touched) <= most_terms:
             self._scratch = self._scratch._replace(touched=np.empty(most_terms + 1, np.int32))
-        recommend: KernelFunction = _recommend_narrow if self._scores.itemsize == 4 else _recommend_wide
         done = 0
         while done < len(block.ends):
-            done = recommend(self._lists, self._scores, documents, done, self._scratch)
-            yield self._scratch.best.first(int(self._scratch.filled[0]))
+            neighbors, stop = self._neighbors_for(block, done)
+            lists, served = _Lists(*neighbors[:3]), documents._replace(ends=block.ends[:stop])
+            recommend: KernelFunction = (
+                _recommend_narrow if neighbors.scores.itemsize == 4 else _recommend_wide
+            )
+            while done < stop:
+                done = recommend(lists, neighbors.scores, served, done, self._scratch)
+                yield self._scratch.best.first(int(self._scratch.filled[0]))
+
+    def _neighbors_for(self, block: Block, first: int) -> tuple[Neighbors, int]:
+        """Return the neighbours for the documents from `first` on, and where those documents stop."""
+        return self._neighbors, len(block.ends)
 
 
 @kernel

@@ -17,7 +17,6 @@ from mr_disco.documents.reading import (
 from mr_disco.documents.row_numbers import ROW_COUNTS, RowCounter, RowNumbers
 from mr_disco.errors import InputError
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of, without_repeats
-from mr_disco.mapreduce.mapped import Arrays
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scored import BEST, write_renamed
@@ -28,8 +27,8 @@ from mr_disco.primitives.renumbering import compacted
 from mr_disco.read.blocks import Block
 from mr_disco.read.rows import Documents
 from mr_disco.recommending.holdout import Judge
-from mr_disco.recommending.neighbors import Neighbors, Recommender
 from mr_disco.recommending.popular import Suggestions, filled
+from mr_disco.recommending.stored_neighbors import Batches, recommender_for
 from mr_disco.step import Step, Task
 
 _SUGGESTIONS, _RECOMMENDED_ITEMS = "suggestions", "recommended-items"
@@ -56,7 +55,7 @@ def mapper_recommend_items(task: Task) -> None:
     rows = RowCounter()
     turns = itertools.count()
     count = task.settings.recommendations
-    recommender = Recommender(task.loaded(_neighbors), catalog.ranks, count)
+    recommender = recommender_for(task, _neighbors)
     scratch = np.zeros(catalog.size, np.int32)
     is_recommended = np.zeros(catalog.size, np.bool_)
     for documents, places in _with_places(task, rows):
@@ -107,21 +106,12 @@ def _most_popular(task: Task) -> Int32s:
     return order[(task.settings.admits(catalog.magnitudes) & task.loaded(_are_offered))[order]]
 
 
-def _neighbors(task: Task) -> Neighbors:
+def _neighbors(task: Task) -> Batches:
     """Each item's neighbours. --only takes some away after they were chosen, so no other score changes."""
-    catalog = task.loaded(Catalog.load)
-
-    def batches() -> Iterator[tuple[Int32s, Int32s, Int64s]]:
-        for record in task.side_records(TOP, BEST):
-            partners = record.column("second")
-            kept = task.loaded(_are_offered)[partners] if ONLY in task.plan.lists else slice(None)
-            yield record.column("first")[kept], partners[kept], record.column("scores")[kept]
-
-    def build() -> Arrays:
-        pairs = sum(record.size_of("first") for record in task.side_records(TOP, BEST))
-        return Neighbors.of(catalog.size, pairs, batches())._asdict()
-
-    return Neighbors(**catalog.arrays("neighbors", build))
+    for record in task.side_records(TOP, BEST):
+        partners = record.column("second")
+        kept = task.loaded(_are_offered)[partners] if ONLY in task.plan.lists else slice(None)
+        yield record.column("first")[kept], partners[kept], record.column("scores")[kept]
 
 
 def _with_places(task: Task, rows: RowCounter) -> Iterator[tuple[Documents, Int64s]]:

@@ -188,7 +188,10 @@ class SparkRunner(RemoteRunner):
         tasks = self.tasks_for(lambda: plan.input_bytes)  # anew for each step, as executors may have joined
         self._tasks = max(self._tasks, tasks)
         labels = reducer_labels(1 if step.one_reducer else tasks)
-        environment = as_environment({**self._opts["jobconf"], REDUCERS: len(labels)})
+        # A job's id tells a task that it is on a cluster, where its memory may be limited.
+        environment = as_environment(
+            {**self._opts["jobconf"], REDUCERS: len(labels), "mapreduce.job.id": run}
+        )
         order = Order(run, plan, step, "mapper", environment, dict(self._sent_files), labels)
         mappers = order
         if step.reads == [INPUT] and not self.staged:
