@@ -1,11 +1,13 @@
 """The suites of -r spark: against what Spark's users do without it, and against the local runner."""
 
 import os
+import statistics
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools import local_spark
+from tools import corpora, local_spark
 from tools.bench.choices import Choices
 from tools.bench.measuring import Contender, peer, product, table
 from tools.bench.question import THREADS, Question, best
@@ -44,3 +46,24 @@ def against_local(choices: Choices) -> Iterator[str]:
                 one.run_once(choices.limit, is_watched=False)
             rows += beside_local(path, local, spark)
     yield table(AGAINST_LOCAL, rows)
+
+
+def fetching(choices: Choices) -> Iterator[str]:
+    """The time to bring a result to the driver. One long document makes all of its items' pairs."""
+    from mr_disco.jobs import job_class
+
+    os.environ.update(local_spark.ENVIRONMENT)
+    options = ["--no-conf", "-r", "spark", "--spark-master", f"local[{THREADS}]", "--epsilon", "1"]
+    options += [f"-D{name}={value}" for name, value in local_spark.SETTINGS.items()]
+    rows = []
+    for items in (3200, 6400):
+        path = corpora.kept(f"one-document-{items}.txt", [" ".join(f"item{n:05}" for n in range(items))])
+        with job_class("count")([*options, str(path)]).sandbox().make_runner() as runner:
+            runner.run()
+            seconds = []
+            for _ in range(choices.rounds):
+                started = time.perf_counter()
+                size = sum(map(len, runner.cat_output()))
+                seconds.append(time.perf_counter() - started)
+        rows.append([f"{size / 1e6:,.0f}", f"{statistics.median(seconds):.1f}"])
+    yield table("MB of output | seconds to fetch", rows)

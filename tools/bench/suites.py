@@ -54,6 +54,8 @@ SUITES = {
     "scale": Suite(partial(scale.race, best(10)), ["graph-1m", "graph-4m"], rounds=1, limit=600),
     "production": Suite(scale.production, ["graph-1m", "graph-10m"], rounds=1, limit=1200),
     "hadoop": Suite(on_hadoop.against_local, ["graph-1400k"], rounds=1, limit=1800),
+    "hadoop-recommend": Suite(on_hadoop.recommending, rounds=1, limit=1800),
+    "spark-fetch": Suite(on_spark.fetching),
     "spark": Suite(on_spark.against_peers, ["follows-20k", "twitter-follows"], rounds=1, limit=270),
     "spark-scale": Suite(on_spark.against_local, ["graph-1m"], rounds=1, limit=900),
 }
