@@ -1,11 +1,12 @@
 """--top: merges what the reducers found into each item's best partners."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.estimators.estimate import estimator_of
+from mr_disco.finish.ordering import batches_of
 from mr_disco.mapreduce.records import Record
 from mr_disco.pairs.best import best_of_groups
 from mr_disco.pairs.route import partners_kept
@@ -24,7 +25,8 @@ from mr_disco.plan import TOP, VERIFY, Plan
 from mr_disco.primitives.grouping import group
 from mr_disco.step import Step, Task
 
-_BATCH_BYTES = 2**22
+# A mapper prunes some 300,000 pairs at a time. A reducer prunes when its records have grown to so many bytes.
+_PRUNED_BYTES, _HELD_BYTES = 3 * 2**24, 2**24
 # What a reducer holds at its peak for each pair of its partition's result.
 _HELD_PAIR_BYTES = 512
 # Partitions of so many pairs are merged within the processor's cache.
@@ -72,7 +74,7 @@ def mapper_spread_partners(task: Task) -> None:
             elif record.kind == PAIRS:
                 yield record
 
-    for records in _gathered(unpruned()):
+    for records in batches_of(unpruned(), _PRUNED_BYTES):
         pairs = decode_pairs(task, records)
         spread(_best_of(task, pairs if pairs.catalog.has_queries else pairs.both_ways()))
 
@@ -81,7 +83,7 @@ def reducer_keep_best(task: Task) -> None:
     """Partners -> each item's best, in order. Holds a few times its partition's result."""
     for records in task.partitions():
         held: list[Record] = []
-        size, most = 0, 4 * _BATCH_BYTES
+        size, most = 0, _HELD_BYTES
         for record in records:
             if record.kind == BEST:
                 task.write_lines([record.line])
@@ -113,16 +115,3 @@ def best_of(pairs: Pairs, count: int) -> Pairs:
     catalog = pairs.catalog
     by_item = group(pairs.first, catalog.size)
     return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, count, catalog.ranks))
-
-
-def _gathered(records: Iterable[Record]) -> Iterator[list[Record]]:
-    held: list[Record] = []
-    size = 0
-    for record in records:
-        held.append(record)
-        size += len(record.line)
-        if size >= _BATCH_BYTES:
-            yield held
-            held, size = [], 0
-    if held:
-        yield held

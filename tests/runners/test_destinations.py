@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from mr_disco import RunError
+from mr_disco import RunError, read_pairs
 from tests.runners.test_interrupts import Meddler, press_ctrl_c, run_with
 from tests.support import command, output_of, run
 
@@ -50,8 +50,8 @@ def test_an_empty_mount_point_gets_the_result(corpus, tmp_path, mount, output_fo
     assert os.listdir(tmp_path) == ["volume"]
     run("cosine", corpus, *options, "-o", tmp_path / "new")
     assert sorted(os.listdir(tmp_path / "volume")) == sorted(os.listdir(tmp_path / "new") + own)
-    (part,) = (tmp_path / "new").glob("part-*")
-    assert (tmp_path / "volume" / part.name).read_bytes() == part.read_bytes() != b""
+    # Not by their bytes: a Parquet file holds the run's seconds too.
+    assert list(read_pairs(tmp_path / "volume")) == list(read_pairs(tmp_path / "new")) != []
 
 
 def test_an_interrupted_run_leaves_its_folder_empty(tmp_path):

@@ -3,6 +3,7 @@
 A step boils the pairs down while they are still arrays, so that nobody reads the output back.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from mr_disco.catalog.lists import labels_of
 from mr_disco.finish.ordering import batches_of
 from mr_disco.finish.top import best_of
-from mr_disco.mapreduce.records import Record
+from mr_disco.mapreduce.records import Record, joined
 from mr_disco.native.arrays import Float64s, Int64s
 from mr_disco.pairs.scored import BEST, PAIRS, PARTNERS, Pairs, decode_pairs, encode_pairs, write_pairs
 from mr_disco.pairs.scoring import MILLION
@@ -25,10 +26,6 @@ MOST_PARTNERS, MOST_ENTRIES = 50, 500_000
 MOST_BYTES = 20 * 10**6
 LONGEST_NAME = 120  # in characters
 _SPREAD, ENTRIES = "spread", "entries"
-# Each score from -1 to 1 has a bin of its own. Higher ones keep four digits, in so many bins a power of ten.
-_EXACT_BINS = 2 * MILLION + 1
-_BINS_A_POWER = 10_001
-_POWERS = 16
 # Some 250,000 pairs.
 _BATCH_BYTES = 2**25
 
@@ -44,35 +41,25 @@ class Digest(NamedTuple):
     counts: Int64s
 
 
-def empty_bins() -> Int64s:
-    return np.zeros(_EXACT_BINS + _POWERS * _BINS_A_POWER, np.int64)
-
-
-def bins_of(millionths: Int64s) -> Int64s:
-    bins = millionths + MILLION
-    if len(high := np.flatnonzero(bins >= _EXACT_BINS)):
-        powers = np.log10(millionths[high]).astype(np.int64) - 3
-        digits = np.rint(millionths[high] / 10.0**powers).astype(np.int64)
-        bins[high] = _EXACT_BINS + powers * _BINS_A_POWER + digits
-    return bins
-
-
-def scores_of(bins: Int64s) -> Float64s:
-    powers, digits = np.divmod(np.maximum(bins - _EXACT_BINS, 0), _BINS_A_POWER)
-    return np.where(bins < _EXACT_BINS, bins - MILLION, digits * 10.0**powers) / MILLION
+def _rounded_down(millionths: Int64s) -> Int64s:
+    """Keep four digits, so that there are few different scores."""
+    units = 10 ** np.maximum(np.log10(np.maximum(abs(millionths), 1)).astype(np.int64) - 3, 0)
+    rounded: Int64s = millionths // units * units
+    return rounded
 
 
 def mapper_digest_pairs(task: Task) -> None:
     """Pairs -> each item's best partners in a batch, and how many pairs have each score."""
-    counts = empty_bins()
+    spread = Counter[int]()
     for batch in batches_of(_records_of_pairs(task), min(_BATCH_BYTES, task.partition_bytes)):
         pairs = decode_pairs(task, batch)
-        np.add.at(counts, bins_of(pairs.scores[pairs.scores != NO_MATCH]), 1)
+        scores, counts = np.unique(_rounded_down(pairs.scores[pairs.scores != NO_MATCH]), return_counts=True)
+        spread.update(dict(zip(scores.tolist(), counts.tolist(), strict=True)))
         if not task.plan.compares_texts:
             entries, _ = _within_limits(pairs if task.plan.is_directed else pairs.both_ways())
             write_pairs(task, entries, PARTNERS)
-    if len(filled := np.flatnonzero(counts)):
-        task.write(_SPREAD, bins=filled, counts=counts[filled])
+    if spread:
+        task.write(_SPREAD, scores=np.array(list(spread)), counts=np.array(list(spread.values())))
 
 
 def _records_of_pairs(task: Task) -> Iterator[Record]:
@@ -148,11 +135,8 @@ def _shortened(names: Names) -> Names:
 
 
 def read_digest(lines: Iterable[bytes]) -> Digest:
-    counts, entries = empty_bins(), {}
-    for record in map(Record, lines):
-        if record.kind == _SPREAD:
-            np.add.at(counts, record.column("bins"), record.column("counts"))
-        elif record.kind == ENTRIES:
-            entries = record.columns()
-    filled = np.flatnonzero(counts)
-    return Digest(entries, scores_of(filled), counts[filled])
+    records = list(map(Record, lines))
+    entries = next((record.columns() for record in records if record.kind == ENTRIES), {})
+    spread = joined(record for record in records if record.kind == _SPREAD).columns
+    none = np.zeros(0, np.int64)
+    return Digest(entries, spread.get("scores", none) / MILLION, spread.get("counts", none))
