@@ -31,11 +31,9 @@ Columns: TypeAlias = dict[str, Any]
 # The kinds of record. A cell is one shingle of one text.
 TEXTS, CELLS, _IDS = "texts", "cells", "ids"
 # A cell takes far fewer bytes than a text's row, and each record costs some calls.
-CELLS_A_RECORD = 2 * ROWS_A_RECORD
+CELLS_A_RECORD = 4 * ROWS_A_RECORD
 # How much larger than the input its shingles are.
 _EXPANSION = {"words": 2, "letters": 10}
-# A partition of this size is counted in arrays that the heap keeps for reuse, and so without page faults.
-_QUICK_BYTES = 7_000_000
 # A mapper remembers so many texts, and sends no shingles for a copy of one of them.
 _REMEMBERED_TEXTS = 2**19
 _EXCERPT_BYTES = 400
@@ -44,7 +42,7 @@ _EXCERPT_BYTES = 400
 def partitions_of_cells(task: Task) -> int:
     """Few, as each record costs some calls, but small enough for a reducer's memory."""
     size = task.plan.input_bytes * _EXPANSION[task.settings.shingle_unit]
-    return task.partitions_for(max(min(size / _QUICK_BYTES, 256), 16 * size / task.partition_bytes))
+    return task.partitions_for(max(min(size / 2**24, 256), 16 * size / task.partition_bytes))
 
 
 def by_kind(records: Iterable[Record]) -> dict[str, list[Record]]:

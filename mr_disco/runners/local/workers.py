@@ -55,7 +55,6 @@ def serve(orders: int, replies: int) -> NoReturn:
         for number in STOPPING:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOPPING)
-        prepare_heap()
         caller: Caller = _receive(orders)
         caller.watch()
         try:
@@ -67,7 +66,8 @@ def serve(orders: int, replies: int) -> NoReturn:
 
 
 def _take_orders(orders: int, replies: int) -> NoReturn:
-    execute = _receive(orders)
+    execute: Executor = _receive(orders)
+    prepare_heap(execute.plan)
     while True:
         order = _receive(orders)
         try:

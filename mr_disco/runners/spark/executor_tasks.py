@@ -69,7 +69,7 @@ def task_number() -> int:
 
 
 def run_task(order: Order, batches: Batches) -> Batches:
-    prepare_heap()
+    prepare_heap(order.plan)
     remote.store_of = remote.by_arrow
     if order.access:
         from mr_disco.runners.spark.hadoop_store import store_on_executor
