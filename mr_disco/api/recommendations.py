@@ -23,7 +23,7 @@ from mr_disco.errors import OptionError
 from mr_disco.extras import load_pyarrow
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.python.read_context import NO_EDGES, ReadContext
-from mr_disco.read.python.sources import open_corpus
+from mr_disco.read.python.sources import frame_in, open_corpus
 from mr_disco.read.python.values import PathLike
 from mr_disco.settings import RECOMMEND, Settings
 
@@ -121,15 +121,19 @@ def _staged(data: object, options: dict[str, Any], context: ReadContext, path: P
     if options.get("text_column") or options.get("words"):
         raise OptionError("text_column and words describe files. Leave them out.")
     load_pyarrow("recommend()")
+    from mr_disco.read.python.frame_documents import frame_rows, layout_of
     from mr_disco.read.python.staged_rows import TIME, write_rows
 
     context.undirected = False  # the job adds the reverse of each edge
     context.names_documents = True
     context.time_column = options.get("time_column")
-    corpus = open_corpus(data, context)
+    frame = frame_in(data, context)
+    rows = (
+        frame_rows(frame, layout_of(frame, context), context) if frame else open_corpus(data, context).rows()
+    )
+    columns = write_rows(rows, path)
     if options.get("undirected") and not context.headers:
         raise OptionError(NO_EDGES)
-    columns = write_rows(corpus.rows(), path)
     document, item = context.headers or (None, None)
     is_graph = options.get("undirected") or Dialect(document_header=document, item_header=item).names_nodes
     return (

@@ -34,8 +34,7 @@ def mapper_spread_rows(task: Task) -> None:
         rows = documents.rows
         sender.add(rows)
         if task.settings.undirected and rows.ids:
-            reverse = rows._replace(items=rows.ids, ids=rows.items)
-            sender.add(reverse.keeping(rows.items.hashes() != rows.ids.hashes()))  # a loop is its own reverse
+            sender.add(rows.reversed())
     sender.flush()
 
 

@@ -2,16 +2,16 @@
 
 import functools
 import importlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:  # the formats' own modules need these, and these need the formats' names
     from mr_disco.read.detect.preview import Preview
     from mr_disco.read.dialect import Dialect, ReadingOptions, Source
     from mr_disco.read.files import InputFile
-    from mr_disco.read.rows import Batch, Rows
+    from mr_disco.read.rows import Rows
     from mr_disco.read.text.lines import Lines
 
 # Each value of --input-format, with its module in `mr_disco.read`.
@@ -55,25 +55,6 @@ class TextFormat(Format):
     unwrap: "Callable[[Preview, InputFile, ReadingOptions, Path], InputFile] | None" = None
     # After `detect`, for a local file: goes through all of it, and may return a mended copy.
     scan: "Callable[[Source, ReadingOptions, Path], Source] | None" = None
-
-
-class Parts(NamedTuple):
-    """A binary file's dialect, its number of parts, and its size."""
-
-    dialect: "Dialect"
-    number: int
-    text_bytes: int  # about how long the columns in use would be as text
-
-
-@dataclass(frozen=True, kw_only=True)
-class PartedFormat(Format):
-    """A binary format, whose files consist of parts that tasks read by their numbers."""
-
-    signature: bytes  # a pattern for a file's first bytes
-    # Runs before the job, on all the files. What it returns looks at a local one: None if that has no rows.
-    detect: "Callable[[list[InputFile], ReadingOptions, Warn], Callable[[InputFile], Parts | None]]"
-    # Runs in the tasks, on a local file: these parts, or with None all. The flag is --skip-bad-rows.
-    read: "Callable[[Source, list[int] | None, bool], Iterator[Batch]]"
 
 
 @functools.cache

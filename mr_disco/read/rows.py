@@ -40,6 +40,11 @@ class Rows(NamedTuple):
             return self
         return self._replace(ends=np.append(np.int32(0), self.ends)[np.cumsum(is_row)])
 
+    def reversed(self) -> "Rows":
+        """The rows of a table of edges in the other direction, without the loops."""
+        assert self.ids
+        return self._replace(items=self.ids, ids=self.items).keeping(self.items.hashes() != self.ids.hashes())
+
     def keeping(self, kept: Flags) -> "Rows":
         """The same rows, with only the items under this mask."""
         if kept.all():

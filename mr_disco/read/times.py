@@ -103,6 +103,6 @@ def refuse_times(table_name: str, cells: list[str], weighted: bool) -> None:
     if filled and not weighted and all(map(is_time, filled)):
         raise InputError(
             f"{table_name}: the third column named holds times such as {filled[0]:.40}, which would count as "
-            "weights. Leave it out, or for recommend name it in --time-column (time_column= in Python). "
-            "If it does hold weights, add --weighted (weighted=True)."
+            "weights. Leave it out, or for recommend name it in --time-column. "
+            "If it does hold weights, add --weighted."
         )

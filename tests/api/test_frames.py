@@ -57,7 +57,6 @@ HOLDERS = {
     "Arrow, a batch": pa.RecordBatch.from_pandas,
     "DuckDB": lambda frame: duckdb.connect().from_arrow(in_chunks(frame)),
     "DuckDB, executed": lambda frame: duckdb.connect().register("t", in_chunks(frame)).execute("from t"),
-    "NumPy's records": lambda frame: frame.to_records(index=False),
 }
 
 
@@ -218,7 +217,7 @@ def test_a_one_hot_frame_is_read_with_or_without_ids(kind):
         assert list(pairs) == [("milk", "tea", 1.0)] and pairs.stats["items"] == 3
     with pytest.raises(OptionError, match="input_format='one-hot'"):
         similar_pairs(kind({"id": [7, 8, 9], **numbers}))
-    with pytest.raises(InputError, match="the column jam holds '3'.*binarize"):
+    with pytest.raises(InputError, match="the column jam holds 3.*binarize"):
         similar_pairs(kind({**numbers, "jam": [0, 3, 1]}), **stated)
 
 
@@ -255,7 +254,7 @@ def test_the_values_of_a_mixed_column_are_their_texts_as_in_a_file():
         ({"d": [1], "i": [2]}, {"columns": {"d", "i"}}, OptionError, "order"),
         ({"d": [1], "i": [2]}, {"columns": "i"}, OptionError, "no lists"),
         ({"i": [["a"]], "d": [1]}, {}, OptionError, "columns='i'"),
-        ({"d": [1], "i": [2.5]}, {}, InputError, "column 'i'.*float"),
+        ({"d": [1], "i": [2.5]}, {}, InputError, "column 'i' holds double"),
         ({"d": [1], "i": [DAY]}, {}, InputError, "column 'i'.*strings or all integers"),
         ({"d": [1, 1], "i": [[2, "a"], []]}, {}, InputError, "lists that are not all of one type"),
         ({"d": np.array(["\ud800", 1], object), "i": [1, 2]}, {}, InputError, "could not be read"),

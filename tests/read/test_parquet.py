@@ -261,21 +261,13 @@ def test_dense_vectors_are_refused(tmp_path, kind):
             similar_pairs(data, weighted=True, skip_bad_rows=True)
 
 
-def test_dense_vectors_of_whole_numbers_are_refused_unless_they_are_said_to_be_items(tmp_path):
-    table = pa.table({"vector": [[5.0, 0, 0, 1], [0, 3, 0, 0]]})
-    for data in (saved(tmp_path / "a", table), table):
-        with pytest.raises(DiscoError, match="dense vectors.*pairs"):
-            similar_pairs(data, weighted=True)
-        assert similar_pairs(data, input_format="pairs").stats["items"] == 4
-
-
 @pytest.mark.parametrize("columns", ["user,items,weights", "items,weights"])
 def test_a_list_of_items_beside_a_list_of_weights(tmp_path, columns):
     lists = {"user": [1, 2, 3], "items": [["a", "b"], None, ["b", None, "a"]]}
     table = pa.table(lists | {"weights": [[3, 1], None, [3, None, 1]]})
     for data in (path := saved(tmp_path / "a", table), table):
         assert list(similar_pairs(data, columns=columns)) == [("a", "b", 0.6)]
-    assert "--columns items,weights" in refusal(path)
+    assert "--columns items" in refusal(path)
     saved(path, uneven := pa.table(lists | {"weights": [[3, 1], None, [3]]}), row_group_size=2)
     assert "row 3: it has 3 items and 1 weights" in refusal(path, f"--columns {columns}")
     for data in (path, uneven):

@@ -1,15 +1,17 @@
 """Finds the columns that --columns names, in a table of any format, and advises on those to name."""
 
-import dataclasses
 import re
 import shlex
 import unicodedata
+from collections.abc import Callable
+from dataclasses import replace
 
 from mr_disco.errors import InputError
 from mr_disco.read.detect.first_row import names_ids
 from mr_disco.read.dialect import Dialect, ReadingOptions
+from mr_disco.read.times import refuse_times
 
-# No file is read by these names. They choose the columns that an error suggests.
+# These names choose the columns that an error suggests.
 _ITEMS = re.compile(r"(item|product|movie|film|sku|tag|word|target|dst|to)s?(id|name|code|node|nodeid)?")
 _WEIGHTS = re.compile(r"(weight|rating|count|score|quantity|value|play|star)s?")
 _TEXTS = re.compile(r".*(text|body|content|name|title|description|message|review|comment)s?")
@@ -47,35 +49,44 @@ def wanted_columns(header: list[str], options: ReadingOptions) -> list[str]:
 
 
 def with_columns(
-    dialect: Dialect, file_name: str, header: list[str], width: int, options: ReadingOptions
+    dialect: Dialect,
+    file_name: str,
+    header: list[str],
+    width: int,
+    options: ReadingOptions,
+    first_cells: Callable[[int], list[str]] = lambda _: [],
+    holds_lists: Callable[[int], bool] = lambda _: False,
 ) -> Dialect:
-    """Return the dialect with the places and names of DOCUMENT,ITEM[,WEIGHT], or of [ID,]TEXT[+TEXT]."""
+    """Return the dialect with the places and names of [DOCUMENT,]ITEMS[,WEIGHTS], or of [ID,]TEXT[+TEXT].
+
+    The two functions tell of the column at a place. If the first holds lists, each row is a document.
+    """
     wanted = wanted_columns(header, options)
-    if not options.reads_texts and (len(wanted) not in (2, 3) or not all(wanted)):
-        raise InputError(
-            f"{file_name}: --columns takes the document's column, then the item's, as in 1,2, "
-            "and may take the weight's third."
-        )
     places = [place_of(file_name, header, width, column) for column in wanted]
+    names: list[str | None] = [header[place] if header else None for place in places]
     if len(set(places)) < len(places):
         raise InputError(f"{file_name}: --columns names one column twice. Name each once.")
-    names: list[str | None] = [header[place] if header else None for place in places]
-    if not options.reads_texts or len(options.text_columns) > 1:
-        dialect = dataclasses.replace(dialect, document_column=places.pop(0), document_header=names.pop(0))
-    dialect = dataclasses.replace(dialect, item_column=places.pop(0), item_header=names.pop(0))
-    if options.reads_texts:
-        more_texts = tuple(filter(None, names))
-        return dataclasses.replace(dialect, more_text_columns=tuple(places), more_texts=more_texts)
-    if places:
-        dialect = dataclasses.replace(
-            dialect, has_weights=True, weight_column=places[0], weight_header=names[0]
+    has_ids = len(options.text_columns) > 1 if options.reads_texts else not holds_lists(places[0])
+    is_plain = len(places) in (2, 3) if has_ids else len(places) < 3 and all(map(holds_lists, places))
+    if not is_plain and not options.reads_texts:
+        raise InputError(
+            f"{file_name}: the column {names[0] or wanted[0]} holds {'no ' * has_ids}lists. --columns takes "
+            "the document's column, the item's and perhaps the weight's, or one of lists and perhaps theirs."
         )
+    if has_ids:
+        dialect = replace(dialect, document_column=places.pop(0), document_header=names.pop(0))
+    dialect = replace(dialect, item_column=places.pop(0), item_header=names.pop(0))
+    if options.reads_texts:
+        return replace(dialect, more_text_columns=tuple(places), more_texts=tuple(filter(None, names)))
+    if places:
+        refuse_times(file_name, first_cells(places[0]), options.weighted)
+        dialect = replace(dialect, has_weights=True, weight_column=places[0], weight_header=names[0])
+    if not has_ids:
+        return replace(dialect, item_header=None, field=dialect.item_header)
     if options.time_column is not None:
         place = place_of(file_name, header, width, options.time_column)
-        dialect = dataclasses.replace(
-            dialect, time_column=place, time_header=header[place] if header else None
-        )
-    return dataclasses.replace(dialect, groups_rows=True)
+        dialect = replace(dialect, time_column=place, time_header=header[place] if header else None)
+    return replace(dialect, groups_rows=True)
 
 
 def _places_named(pattern: re.Pattern[str], header: list[str]) -> list[int]:

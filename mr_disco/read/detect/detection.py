@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
+from mr_disco.extras import load_pyarrow
 from mr_disco.primitives.names import Names
 from mr_disco.read.compression import CODECS
 from mr_disco.read.detect.chosen_columns import comparable
 from mr_disco.read.detect.first_document import first_document, first_rows
-from mr_disco.read.detect.parted import as_stored, detect_parted, parted_format_of
 from mr_disco.read.detect.preview import PREVIEW_BYTES, Preview
 from mr_disco.read.detect.sniffing import sniff, stated_or_recognised
 from mr_disco.read.dialect import PROSE, Dialect, ReadingOptions, Source
@@ -23,6 +23,7 @@ from mr_disco.read.formats import TextFormat, Warn, format_named, text_format
 from mr_disco.read.numbers import VECTORS_REMEDY, numbers_in
 from mr_disco.read.rows import Rows
 from mr_disco.read.source_batches import batches_of
+from mr_disco.read.tables.parquet import as_stored, is_parquet
 from mr_disco.read.text.decoding import UTF8, decoded, encoding_of
 from mr_disco.read.text.parsing import checksums
 from mr_disco.read.unpacking import unpacked_if_room
@@ -73,8 +74,11 @@ def detect(
         _check_cluster_codec(file)
     detector = _Detector(options, opener, scratch, room)
     first = next((file for file in files if file.size), None)
-    if first and (name := parted_format_of(detector.start_of(first))):
-        detected, manifest = detect_parted(name, files, options, opener, scratch, warn)
+    if first and is_parquet(detector.start_of(first)):
+        load_pyarrow(f"reading {first.name}")
+        from mr_disco.read.tables.parquet_layout import detect_parquet
+
+        detected, manifest = detect_parquet(files, options, opener, scratch)
         readings = [
             _Reading(file, dialect and _for_job(dialect, options), None) for file, dialect in detected
         ]

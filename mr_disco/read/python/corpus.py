@@ -1,7 +1,7 @@
 """Numbered documents, and the identities that decide their coins."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from mr_disco.errors import InputError
 from mr_disco.native import kernel
-from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, UInt64s, sizes_of
+from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.native.instructions import prefetch
+from mr_disco.primitives.decimals import decimal_names
+from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import BLOCK_CELLS, Block, BlockFile
 from mr_disco.read.escapes import SPACE_BYTES
+from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.read.rows import Rows
 
 # A name with one of these bytes takes a byte more for each in a file of tokens, where it is escaped.
@@ -23,6 +26,8 @@ _FEW_DOCUMENTS = 2**14
 _BUCKET_BITS = 8
 # The processor cannot foresee writes at hundreds of cursors, so this far ahead of each is prefetched.
 _AHEAD = 24
+# At most so many batches wait for their ids to be numbered.
+_WAITING_BATCHES = 4
 
 
 class Corpus(BlockFile, Protocol):
@@ -44,8 +49,6 @@ class Cells(NamedTuple):
     weights: NDArray[np.number] | None  # in their own type, as a copy of all would be large
     identities: UInt64s | None = None  # None stands for their offsets in a file of tokens
     items: Sequence[int] | None = None
-    ids: Names | None = None  # of each document
-    times: Float64s | None = None
 
     def blocks(self) -> Iterator[Block]:
         identities = self.identities
@@ -61,14 +64,8 @@ class Cells(NamedTuple):
         return Cells(self.names, self.numbers[is_kept], bounds, weights, None, self.items)
 
     def rows(self) -> Iterator[Rows]:
-        for documents, cells, ends in self._parts():
-            ids = (
-                self.ids.take(documents).take(np.repeat(np.arange(len(ends)), sizes_of(ends)))
-                if self.ids
-                else None
-            )
-            times = None if self.times is None else self.times[cells]
-            yield Rows(self.names.take(self.numbers[cells]), ends, self._weights(cells), ids, times)
+        for _, cells, ends in self._parts():
+            yield Rows(self.names.take(self.numbers[cells]), ends, self._weights(cells))
 
     def _weights(self, cells: slice) -> Float64s | None:
         return None if self.weights is None else np.ascontiguousarray(self.weights[cells], np.float64)
@@ -154,7 +151,60 @@ class _CellTable(NamedTuple):
         return _CellTable(self.documents[part], self.numbers[part], self.weights[part])
 
 
-def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights: Float64s | None) -> Cells:
+def number_integers(integers: NDArray[np.integer]) -> tuple[Int32s, Names]:
+    """Number integers without spelling each. Where they lie close together, the unused ones get names too.
+
+    >>> numbers, names = number_integers(np.array([7, -2**60, 7]))
+    >>> numbers.tolist(), names.to_list()
+    ([0, 1, 0], [b'7', b'-1152921504606846976'])
+    """
+    least, most = (integers.min(), integers.max()) if len(integers) else (0, 0)
+    if int(most) - int(least) <= len(integers) // 4:
+        numbers = np.subtract(integers, least, dtype=np.int32, casting="unsafe")
+        return numbers, decimal_names(
+            np.array(least) + np.arange(int(most) - int(least) + 1).astype(integers.dtype)
+        )
+    dictionary = Dictionary()
+    parts = []
+    for start in range(0, len(integers), BLOCK_CELLS):  # an integer's own bytes serve as its name
+        own = integers[start : start + BLOCK_CELLS]
+        parts.append(dictionary.add(Names.back_to_back(own.tobytes(), np.full(len(own), own.itemsize))))
+    return _joined(parts), decimal_names(dictionary.names.joined().view(integers.dtype))
+
+
+def gather(batches: Iterator[Rows]) -> Cells:
+    """Number a table's rows, and gather those that have ids into documents."""
+    items, ids = Dictionary(), Dictionary()
+    numbers: list[Int32s] = []
+    weights: list[Float64s] = []
+    sizes: list[Int32s] = []
+    documents: list[Future[Int32s]] = []
+    # The kernels release the GIL. The thread ends here, which leaves the runner free to fork.
+    with ThreadPoolExecutor(1) as pool:
+        for rows in batches:
+            if rows.ids:
+                documents.append(pool.submit(ids.add, rows.ids))
+            else:
+                sizes.append(rows.sizes)
+            numbers.append(items.add(rows.items))
+            if rows.weights is not None:
+                weights.append(rows.weights)
+            if len(documents) > _WAITING_BATCHES:
+                documents[-_WAITING_BATCHES].result()
+    all_weights = np.concatenate(weights) if weights else None
+    if not documents:
+        return Cells(items.names, _joined(numbers), bounds_of(_joined(sizes)), all_weights)
+    numbered = _joined([future.result() for future in documents])
+    return by_document(numbered, ids.names, _joined(numbers), items.names, all_weights)
+
+
+def _joined(parts: list[Int32s]) -> Int32s:
+    return np.concatenate([np.empty(0, np.int32), *parts])
+
+
+def by_document(
+    documents: Int32s, ids: Names, numbers: Int32s, items: Names, weights: Float64s | None
+) -> Cells:
     """Sort cells by their documents, each of which keeps the order of its own.
 
     A counting sort of shuffled rows, such as `grouping.group`, would miss the cache for each of them, and
@@ -169,9 +219,12 @@ def gather(documents: Int32s, ids: Names, numbers: Int32s, names: Names, weights
         if ids.size > _FEW_DOCUMENTS:
             cells, _ = _counting_sort(cells, ids.size.bit_length() - _BUCKET_BITS, 1 << _BUCKET_BITS)
         cells, bounds = _counting_sort(cells, 0, ids.size)
-    return Cells(
-        names, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes(), ids=ids
-    )
+    if (longest := np.diff(bounds).max(initial=0)) > MAX_DOCUMENT_ITEMS:
+        raise InputError(
+            f"a document has {longest:,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
+            "Split it, or check the order of columns=."
+        )
+    return Cells(items, cells.numbers, bounds, None if weights is None else cells.weights, ids.hashes())
 
 
 def _counting_sort(cells: _CellTable, shift: int, key_count: int) -> tuple[_CellTable, Int64s]:
@@ -185,11 +238,8 @@ def _counting_sort(cells: _CellTable, shift: int, key_count: int) -> tuple[_Cell
         list(pool.map(lambda half, own: _count_keys(half.documents, shift, own), halves, sizes))
         bounds = bounds_of(sizes[0] + sizes[1])
         starts = bounds[:-1].astype(np.int32)
-        list(
-            pool.map(
-                lambda half, own: _move_cells(half, shift, own, moved), halves, (starts, starts + sizes[0])
-            )
-        )
+        cursors = starts, starts + sizes[0]
+        list(pool.map(lambda half, own: _move_cells(half, shift, own, moved), halves, cursors))
     return moved, bounds
 
 

@@ -1,323 +1,191 @@
-"""A frame's rows as documents.
+"""A frame's rows as documents. They are read as a file's columns are, but names stay exactly as they are."""
 
-A frame has one (document, item) a row, or a column of lists, or is one-hot: it has a column for each item,
-and perhaps one of ids. It is read as a file's columns are, but its names stay exactly as they are, and its
-rows are gathered into documents here.
-"""
-
-import contextlib
+import dataclasses
 import re
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import types
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.native.arrays import Float64s, Int32s, Int64s
-from mr_disco.primitives.decimals import decimal_names
-from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.read.dialect import Dialect
-from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
-from mr_disco.read.python.corpus import Cells, gather
-from mr_disco.read.python.frames import Frame, as_arrow
-from mr_disco.read.python.integers import CHUNK_ROWS, number_integers
-from mr_disco.read.python.objects import ItemCodec, shown
+from mr_disco.read.dialect import Dialect, ReadingOptions
+from mr_disco.read.python.corpus import Cells, by_document, gather, number_integers
+from mr_disco.read.python.frames import Frame
+from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import NO_EDGES, NO_TIMES, ONE_HOT, ReadContext
-from mr_disco.read.rows import NO_DOCUMENT
+from mr_disco.read.rows import Rows
 from mr_disco.read.tables.arrow_arrays import (
-    ArrowArray,
-    are_missing,
-    decoded,
-    filled,
+    element_type,
     floats_of,
-    holds_lists,
     holds_numbers,
     holds_strings,
-    plain_type,
-    spelled,
     values_of,
     whole,
 )
-from mr_disco.read.tables.columns import Columns, checked_entries, entries_of, one_hot_cells, without_bad_rows
-from mr_disco.read.tables.roles import Field, Origin, RoleChooser, Roles
-from mr_disco.read.text.lines import BadLine, BadRows
+from mr_disco.read.tables.columns import Columns, parse_columns
+from mr_disco.read.tables.roles import (
+    Field,
+    Origin,
+    check_one_hot,
+    one_hot_ids,
+    unclear_table,
+    unnamed_fields,
+    with_fields,
+)
+from mr_disco.read.text.lines import BadLine
+from mr_disco.read.text.pairs import hold_lists
 
 UNLIKE_ENDS = "with undirected, both columns hold items, and only one has integers. Give them one type."
-MISSING = -1
-_FIRST_NAMES = 100
-RowName = Callable[[int], str]
+_NAME = "the frame"
+_EXACT = Dialect("frame", id_ending="", item_ending="")
+# A batch of this size stays in the processor's cache. A wide table's must not get too short.
+_BATCH_BYTES, _LEAST_ROWS = 2**21, 2**12
 
 
-class _Numbered(NamedTuple):
-    """Row i holds the name `numbers[i]`, unless that is MISSING. The names are distinct."""
+class FrameLayout(NamedTuple):
+    """How a frame is read. The fields are in the order of `Columns`."""
 
-    numbers: Int32s
-    names: Names
-    are_integers: bool = False
-
-
-class _Table(NamedTuple):
-    """A frame's cells: the items, with the document of each or else with the end of each row among them."""
-
-    items: _Numbered
-    ids: _Numbered | None
-    ends: Int32s | None
-    weights: Float64s | None
-    times: Float64s | None = None
+    dialect: Dialect
+    items: list[Field]
+    ids: Field | None = None
+    weights: Field | None = None
+    times: Field | None = None
 
 
-def read_frame(frame: Frame, context: ReadContext) -> Cells:
-    chooser = role_chooser(context)
-    has_no_ids = (
-        context.input_format == ONE_HOT and isinstance(context.columns, str) and context.columns == "none"
-    )
+def layout_of(frame: Frame, context: ReadContext) -> FrameLayout:
+    options = ReadingOptions(context.input_format, weighted=context.weighted)
+    is_one_hot = context.input_format == ONE_HOT
+    has_no_ids = is_one_hot and isinstance(context.columns, str) and context.columns == "none"
     stated = [] if context.columns is None or has_no_ids else frame.places_of(context.columns)
     timed = [] if context.time_column is None else frame.places_of([context.time_column])
-    is_stated = stated and context.input_format != ONE_HOT
-    others = [] if is_stated else [at for at in range(len(frame.labels)) if at not in (*stated, *timed)]
-    fields = frame.fields([*stated, *others, *timed])
-    times = fields.pop().values() if timed else None
-    if is_stated:
-        return _read_roles(chooser.stated(fields), times, frame, context)
-    if len(stated) > 1:
-        raise OptionError("of a one-hot frame, columns= names only the column of ids. Name one, or none.")
+    others = [] if stated and not is_one_hot else range(len(frame.labels))
+    fields = frame.fields([*stated, *(at for at in others if at not in (*stated, *timed)), *timed])
+    times = fields.pop() if timed else None
     items = [field for field in fields[len(stated) :] if field.origin is Origin.COLUMN]
-    if context.input_format != ONE_HOT and (context.input_format or not _is_one_hot(items, chooser)):
-        return _read_roles(chooser.unstated(fields), times, frame, context)
-    if timed:
-        raise OptionError(NO_TIMES)
-    ids = fields[: len(stated)]
-    if items and context.columns is None:
-        ids = chooser.one_hot_ids(items, context.weighted or context.binarize)
-    items = [field for field in items if field not in ids]
-    return _read_one_hot(items, ids[0].values() if ids else _index_as_ids(frame, context), frame, context)
+    try:
+        if is_one_hot or (not context.input_format and _is_plainly_one_hot(items)):
+            return _one_hot_layout(items, fields[: len(stated)], context)
+        fields = fields if stated else unnamed_fields(_NAME, fields, options, _naming)
+        dialect = with_fields(_EXACT, _NAME, fields, times, options)
+    except InputError as error:
+        raise OptionError(_in_keywords(str(error))) from None
+    ids = fields[0] if dialect.groups_rows else None
+    if ids and not context.input_format and holds_strings(fields[1].kind):
+        documents, cells = ids.first_cells(), set(fields[1].first_cells())
+        if len(set(documents)) == len(documents) and len(cells) > 1 and hold_lists(list(cells), 0.5):
+            raise InputError(
+                f"the column {shown(fields[1].label)} seems to hold a document's whole list in one string. "
+                "Split the strings into lists, or if each is one item, pass input_format='pairs'."
+            )
+    weights = None if dialect.weight_header is None else fields[-1]
+    return FrameLayout(dialect, [fields[dialect.item_column]], ids, weights, times)
 
 
-def read_series(series: object, context: ReadContext) -> Cells | None:
-    """The documents in a column of lists, or None if the column is of another type."""
-    if not holds_lists((lists := as_arrow(series)).type):
-        return None
-    return _read_columns(Columns([lists]), "of lists", "the row at index {}".format, context)
-
-
-def role_chooser(context: ReadContext) -> RoleChooser:
-    def columns_option(fields: Sequence[Field]) -> str:
-        labels = tuple(field.label for field in fields) or ("none",)
-        return f"columns={labels if len(labels) > 1 else labels[0]!r}"
-
-    format_option = "input_format={!r}".format
-    return RoleChooser(
-        "the frame", columns_option, format_option, OptionError, context.input_format, context.weighted
-    )
-
-
-def _index_as_ids(frame: Frame, context: ReadContext) -> ArrowArray | None:
-    """Where each row is a document and the result names it, a named index of pandas gives the names."""
-    places = [at for at, label in enumerate(frame.labels) if frame.origins.get(label) is Origin.UNIQUE_INDEX]
-    return frame.fields(places)[0].values() if places and context.names_documents else None
-
-
-def _is_one_hot(fields: list[Field], chooser: RoleChooser) -> bool:
+def _is_plainly_one_hot(fields: list[Field]) -> bool:
     """Whether the columns can hardly be anything else. Two of 0 and 1 could also be ids and items."""
     if sum(field.holds_flags for field in fields) >= 2 and all(field.holds_flags for field in fields[1:]):
         return True
-    if len(fields) < 2 or not all(field.holds_only_0_and_1 for field in reversed(fields)):
+    if len(fields) < 2 or not all(len(one.values()) and one.holds_only_0_and_1 for one in reversed(fields)):
         return False
     if len(fields) == 2 and len(fields[0].values()) > 1:
-        raise chooser.refusal(fields)
+        raise unclear_table(_NAME, fields, _naming)
     return len(fields) > 2
 
 
-def _read_roles(roles: Roles, times: ArrowArray | None, frame: Frame, context: ReadContext) -> Cells:
-    ids, items, weights = (field.values() if field else None for field in roles)
-    context.weighted |= weights is not None
-    if roles.document:
-        context.headers = roles.document.name, roles.items.name
-    elif (ids := _index_as_ids(frame, context)) is None and times is not None:
-        raise OptionError(NO_TIMES)
-    columns = Columns([items], ids, weights, times)
-    cells = _read_columns(columns, roles.items.label, frame.row_name, context)
-    if context.input_format is None and len(cells.numbers) == len(cells.bounds) - 1 > 1:
-        names = cells.names.take(slice(_FIRST_NAMES)).to_list()
-        if any(2 * sum(mark in name for name in names) > len(names) for mark in b",;|"):
-            raise InputError(
-                f"the column {shown(roles.items.label)} seems to hold a document's whole list in one string. "
-                "Split the strings into lists, or if each is one item, pass input_format='pairs'."
-            )
-    return cells
+def _one_hot_layout(fields: list[Field], ids: list[Field], context: ReadContext) -> FrameLayout:
+    if len(ids) > 1:
+        raise OptionError("of a one-hot frame, columns= names only the column of ids. Name one, or none.")
+    if fields and context.columns is None:
+        ids = one_hot_ids(_NAME, fields, context.weighted or context.binarize, _naming)
+    items = [field for field in fields if field not in ids]
+    check_one_hot(_NAME, items, _naming)
+    names = [name.decode() for name in context.codec.encode([field.label for field in items]).to_list()]
+    dialect = dataclasses.replace(_EXACT, column_items=names, has_weights=context.weighted)
+    return FrameLayout(dialect, items, ids[0] if ids else None)
 
 
-def _read_columns(columns: Columns, label: object, row_name: RowName, context: ReadContext) -> Cells:
-    """The documents in these columns. `label` is that of the items' column."""
-
-    def read(good: Columns, rows: Int64s, dialect: Dialect) -> _Table:
-        # The kernels release the GIL. The thread ends here, which leaves the runner free to fork.
-        with ThreadPoolExecutor(1) as pool:
-            naming_ids = pool.submit(_numbered_ids, good.ids)
-            try:
-                entries = entries_of(good, rows, dialect)
-                items = _numbered_items(entries.items, context.codec)
-            except InputError as error:
-                raise InputError(f"the column {shown(label)}: {error}") from None
-        if ids := naming_ids.result():
-            ids = ids._replace(numbers=ids.numbers[entries.rows])
-        lacks_id = ids.numbers == MISSING if ids else None
-        weights, times = checked_entries(entries, items.numbers != MISSING, lacks_id, rows, dialect)
-        return _Table(items, ids, entries.ends, weights, times)
-
-    return _cells(read, columns, row_name, context)
+def _naming(fields: Sequence[Field]) -> str:
+    labels = tuple(field.label for field in fields) or ("none",)
+    return f"columns={labels if len(labels) > 1 else labels[0]!r}"
 
 
-def _read_one_hot(fields: list[Field], ids: ArrowArray | None, frame: Frame, context: ReadContext) -> Cells:
-    names = context.codec.encode([field.label for field in fields])
-    if Dictionary(names).size < names.size or not names.lengths.all():
-        raise InputError("two columns of the one-hot frame have the same name, or one has none. Rename it.")
-    if word := next((field for field in fields if not holds_numbers(field.kind)), None):
-        raise InputError(f"the column {shown(word.label)} holds no flags. Drop it, or name it in columns=.")
-
-    def read(good: Columns, rows: Int64s, dialect: Dialect) -> _Table:
-        flags = good.items
-        if context.binarize:
-            flags = [pa.array(np.nan_to_num(floats_of(column)) != 0) for column in flags]
-        numbers, ends, weights = one_hot_cells(flags, names, rows, dialect)
-        if ids := _numbered_ids(good.ids):
-            sizes = np.diff(ends, prepend=0)
-            ids = ids._replace(numbers=np.repeat(ids.numbers, sizes))
-            if (orphans := ids.numbers == MISSING).any():
-                raise BadRows(np.repeat(rows, sizes)[orphans], NO_DOCUMENT)
-        return _Table(_Numbered(numbers, names), ids, ends, weights)
-
-    return _cells(read, Columns([field.values() for field in fields], ids), frame.row_name, context)
-
-
-def _cells(
-    read: Callable[[Columns, Int64s, Dialect], _Table],
-    columns: Columns,
-    row_name: RowName,
-    context: ReadContext,
-) -> Cells:
-    """Call `read`, refuse or skip the bad rows that it finds, and gather the others into documents."""
-    dialect = Dialect(has_weights=context.weighted, refusing_negatives=context.refusing_negatives)
-    rows = np.arange(len(columns.items[0]) if columns.items else 0)
-    try:
-        table, faults = without_bad_rows(
-            lambda good, own: read(good, own, dialect), columns, rows, context.skip_bad_rows
-        )
-    except BadRows as bad:
-        raise context.refusal(row_name(bad.offset), _in_keywords(bad.problem)) from None
-    except BadLine as bad:
-        raise InputError(f"{row_name(bad.offset)}: {bad.problem}") from None
-    for bad_rows in sorted(faults, key=lambda fault: fault.offset):
-        count = len(np.unique(bad_rows.offsets))
-        context.refuse_or_skip(row_name(bad_rows.offset), _in_keywords(bad_rows.problem), count)
-    cells = _gathered(table, context)
-    if faults and table.ids is None:  # the other rows keep their positions
-        positions = np.delete(rows, np.concatenate([fault.offsets for fault in faults]))
-        cells = cells._replace(ids=decimal_names(positions))
-    context.has_integer_ids = table.ids is None or table.ids.are_integers
-    if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
-        raise InputError(
-            f"a document has {sizes.max():,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
-            "Split it, or check the order of columns=."
-        )
-    return cells
-
-
-def _in_keywords(problem: str) -> str:
+def _in_keywords(message: str) -> str:
     """A message for the command, with Python's keywords in place of its options."""
-    problem = problem.replace("add --weighted if", "pass binarize=True, or weighted=True if")
-    return re.sub(r"--weighting (\w+)", r"weighting='\1'", problem).replace("--columns", "columns=")
+    message = message.replace("add --weighted if", "pass binarize=True, or --weighted if")
+    message = re.sub(r"--(weighting|input-format) (raw|one-hot)", r"\1='\2'", message)
+    message = re.sub(r"--(weighted|skip-bad-rows)", r"\1=True", message)
+    message = re.sub(r"--(columns|time-column)", r"\1=", message)
+    return re.sub(r"[a-z-]+=", lambda keyword: keyword[0].replace("-", "_"), message)
 
 
-def _gathered(table: _Table, context: ReadContext) -> Cells:
-    (numbers, names, _), ids, ends, weights, times = table
-    has_item = numbers != MISSING
-    if ids is None:
-        if context.undirected:
-            raise OptionError(NO_EDGES)
-        bounds = np.arange(len(numbers) + 1) if ends is None else np.append(0, ends)
-        cells = Cells(names, numbers, bounds, None)
-        return (cells if has_item.all() else cells.keeping(has_item))._replace(weights=weights)
-    documents, id_names, _ = ids
-    if not has_item.all():
-        documents, numbers = documents[has_item], numbers[has_item]
-    if context.undirected:
-        if context.codec.integers and not all(name.lstrip(b"-").isdigit() for name in id_names.to_list()):
-            raise InputError(UNLIKE_ENDS)
-        nodes = Dictionary()
-        sources, targets = nodes.add(id_names)[documents], nodes.add(names)[numbers]
-        is_link = sources != targets  # a loop is its own reverse
-        documents, numbers = np.append(sources, targets[is_link]), np.append(targets, sources[is_link])
-        weights = None if weights is None else np.append(weights, weights[is_link])
-        times = None if times is None else np.append(times, times[is_link])
-        id_names = names = nodes.names
-    if times is None:
-        return gather(documents, id_names, numbers, names, weights)
-    # The sort moves one column of floats beside the items, so that one says where each cell came from.
-    cells = gather(documents, id_names, numbers, names, np.arange(len(numbers), dtype=np.float64))
-    order = np.asarray(cells.weights, np.int64)
-    return cells._replace(weights=None if weights is None else weights[order], times=times[order])
+def read_frame(frame: Frame, context: ReadContext) -> Cells:
+    layout = layout_of(frame, context)
+    arrays = [field.values() for field in (layout.ids, *layout.items) if field]
+    are_integers = all(pa.types.is_integer(array.type) and not array.null_count for array in arrays)
+    if not (are_integers and layout.dialect.groups_rows) or context.undirected:
+        return gather(frame_rows(frame, layout, context))
+    weights = None
+    if layout.weights:
+        weights = floats_of(layout.weights.values()) if holds_numbers(layout.weights.kind) else None
+        if weights is None or context.bad_weights(weights).any():
+            return gather(frame_rows(frame, layout, context))
+        context.weighted = True
+    # Integers without a fault need no names but those of the distinct ones, which saves a quarter of a run.
+    ids, (numbers, items) = (number_integers(values_of(whole(array))) for array in arrays)
+    context.codec.admit(items, integers=True)
+    return by_document(*ids, numbers, items, weights)
 
 
-def _numbered_items(array: ArrowArray, codec: ItemCodec) -> _Numbered:
-    kind = plain_type(array.type)
-    if numbered := _numbered_integers(array):
-        codec.admit(numbered.names, integers=True)
-    elif holds_strings(kind):
-        numbered = _numbered(array, spelled)
-        codec.admit(numbered.names, integers=False)
-    else:
-        numbered = _numbered(array, lambda values: codec.encode(values.to_pylist()))
-    return numbered
+def frame_rows(frame: Frame, layout: FrameLayout, context: ReadContext) -> Iterator[Rows]:
+    """Yield the frame's rows in batches. Without ids, they have an entry for each row, a skipped one too."""
+    dialect, items, ids, weights, times = layout
+    if ids and not dialect.column_items:
+        context.headers = ids.name, items[0].name
+    if context.names_documents:
+        ids = ids or frame.unique_index()
+    if not ids and (context.undirected or context.time_column is not None):
+        raise OptionError(NO_EDGES if context.undirected else NO_TIMES)
+    context.weighted |= weights is not None
+    context.has_integer_ids = not ids or (holds_numbers(ids.kind) and not ids.holds_flags)
+    dialect = dataclasses.replace(dialect, refusing_negatives=context.refusing_negatives)
+    arrays = [field.values() for field in items]
+    if dialect.column_items and context.binarize:
+        arrays = [pa.array(np.nan_to_num(floats_of(array)) != 0) for array in arrays]
+    columns = Columns(arrays, *(field and field.values() for field in (ids, weights, times)))
+    size = len(arrays[0]) if arrays else 0
+    step = max(_BATCH_BYTES * size // (1 + sum(array.nbytes for array in arrays)), _LEAST_ROWS)
+    for start in range(0, max(size, 1), step) if arrays else ():
+        numbers = np.arange(start, min(start + step, size))
+        try:
+            batch = parse_columns(columns.sliced(start, step), numbers, dialect, context.skip_bad_rows)
+        except BadLine as bad:
+            raise InputError(f"{frame.row_name(bad.offset)}: {_in_keywords(bad.problem)}") from None
+        rows = batch.rows
+        if len(batch.skipped):
+            context.skip(frame.row_name(batch.skipped[0]), len(batch.skipped))
+            rows = rows.spread_over(np.isin(numbers, batch.offsets))
+        if not dialect.column_items:
+            _check_items(rows.items, items[0], context)
+        if ids and rows.ids and context.has_integer_ids and not pa.types.is_integer(ids.kind):
+            context.has_integer_ids = _are_integers(rows.ids)
+        yield rows
+        if context.undirected and rows.ids:
+            if context.codec.integers and not _are_integers(rows.ids):
+                raise InputError(UNLIKE_ENDS)
+            yield rows.reversed()
 
 
-def _numbered_ids(array: ArrowArray | None) -> _Numbered | None:
-    """A string or an integer is named by its text, so that a seed gives it the coin it has in a file."""
-    if array is None:
-        return None
-    return _numbered_integers(array) or _numbered(array, lambda values: spelled(values, ending=""))
+def _check_items(names: Names, field: Field, context: ReadContext) -> None:
+    """Items are strings or integers. A frame makes floats of its integers once one is missing."""
+    kind = element_type(field.kind)
+    are_numbers = holds_numbers(kind) and not pa.types.is_null(kind)
+    is_plain = holds_strings(kind) or pa.types.is_integer(kind)
+    if names.size and not is_plain and not (are_numbers and _are_integers(names)):
+        raise InputError(f"the column {shown(field.label)} holds {kind}. Use all strings or all integers.")
+    context.codec.admit(names, integers=are_numbers)
 
 
-def _numbered_integers(array: ArrowArray) -> _Numbered | None:
-    """Number a column of integers, or of the floats that a frame makes of them once one is missing."""
-    kind = plain_type(array.type)
-    if not types.is_integer(kind) and not types.is_floating(kind):
-        return None
-    array = decoded(array)
-    values = values_of(array)
-    if types.is_integer(kind) and not array.null_count:
-        return _Numbered(*number_integers(values), are_integers=True)
-    is_there = ~are_missing(array) & (values == values)  # only NaN differs from itself
-    values = values[is_there]
-    if types.is_floating(kind):
-        # Past this, a float may stand for several integers.
-        is_whole = (np.rint(values) == values) & (abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1))
-        if not is_whole.all():
-            return None
-        values = values.astype(np.int64)
-    numbers = np.full(len(array), MISSING, np.int32)
-    numbers[is_there], names = number_integers(values)
-    return _Numbered(numbers, names, are_integers=True)
-
-
-def _numbered(array: ArrowArray, spell: Callable[[ArrowArray], Names]) -> _Numbered:
-    """Number a column's values by their names. An empty name is a missing value."""
-    places = None
-    if not holds_strings(array.type):  # each distinct value is then spelled only once
-        array = whole(array)
-        with contextlib.suppress(pa.ArrowNotImplementedError):
-            encoded = array.dictionary_encode()
-            array = encoded.dictionary
-            places = filled(encoded.indices.cast(pa.int32()), MISSING)
-    dictionary = Dictionary(Names.of([b""]))
-    numbers = np.full(len(array) + 1, MISSING, np.int32)
-    for start in range(0, len(array), CHUNK_ROWS):
-        names = spell(array.slice(start, CHUNK_ROWS))
-        numbers[start : start + names.size] += dictionary.add(names)
-    return _Numbered(
-        numbers[:-1] if places is None else numbers.take(places), dictionary.names.take(slice(1, None))
-    )
+def _are_integers(names: Names) -> bool:
+    return not names.joined().tobytes().translate(None, b"-0123456789")

@@ -35,19 +35,19 @@ class Frame:
         self._more: list[Foreign] = []  # nested fields and Polars' expressions, whose places come last
         self._is_pandas = is_instance(data, "pandas", "DataFrame")
         self._is_polars = is_instance(data, "polars", "DataFrame", "LazyFrame")
-        self.origins: dict[object, Origin] = {}
+        self._origins: dict[object, Origin] = {}
         if self._is_pandas:
             named = [name for name in data.index.names if name is not None and name not in data.columns]
             self.labels: list[object] = [*data.columns, *named]
             is_unique = len(named) == data.index.nlevels == 1 and data.index.is_unique
-            self.origins = dict.fromkeys(named, Origin.UNIQUE_INDEX if is_unique else Origin.INDEX)
+            self._origins = dict.fromkeys(named, Origin.UNIQUE_INDEX if is_unique else Origin.INDEX)
         elif self._is_polars:
             self.labels = _handed_over(lambda: data.collect_schema().names())
         else:
             self._data = _handed_over(lambda: _reader_of(data))
             index = PandasIndex.of(self._data.schema)
             self.labels = [name for name in self._data.schema.names if name not in index.unnamed]
-            self.origins = dict.fromkeys(index.named, Origin.INDEX)
+            self._origins = dict.fromkeys(index.named, Origin.INDEX)
 
     def listed(self, columns: object) -> list[object]:
         """The caller's `columns`, one by one."""
@@ -100,11 +100,10 @@ class Frame:
         known: list[Any] = [*self.labels, *self._more]
         paths = {at: known[at] for at in places if at >= len(self.labels) and isinstance(known[at], str)}
         outer = [self._outer(paths[at]) or 0 if at in paths else at for at in places]
+        columns = _handed_over(lambda: self._chosen(outer))
         return [
             _nested(str(known[stored]), column, paths[at]) if at in paths else column
-            for at, stored, column in zip(
-                places, outer, _handed_over(lambda: self._chosen(outer)), strict=True
-            )
+            for at, stored, column in zip(places, outer, columns, strict=True)
         ]
 
     def _chosen(self, places: Sequence[int]) -> list[Foreign]:
@@ -132,28 +131,23 @@ class Frame:
 
     def fields(self, places: Sequence[int]) -> list[Field]:
         labels = [*self.labels, *map(str, self._more)]
-        return [
-            Field(
-                at,
-                labels[at],
-                array.type,
-                functools.partial(as_arrow, array),
-                self.origins.get(labels[at], Origin.COLUMN),
-            )
-            for at, array in zip(places, map(as_arrow, self._columns(places)), strict=True)
+        fields = []
+        for at, array in zip(places, map(as_arrow, self._columns(places)), strict=True):
+            origin = self._origins.get(labels[at], Origin.COLUMN)
+            fields.append(Field(at, labels[at], array.type, functools.partial(as_arrow, array), origin))
+        return fields
+
+    def unique_index(self) -> Field | None:
+        places = [
+            at for at, label in enumerate(self.labels) if self._origins.get(label) is Origin.UNIQUE_INDEX
         ]
+        return self.fields(places)[0] if places else None
 
     def row_name(self, row: int) -> str:
         return f"the row {shown(self._data.index[row])}" if self._is_pandas else f"the row at index {row}"
 
 
 def _reader_of(data: Foreign) -> Foreign:
-    if isinstance(data, np.ndarray):
-        data = pa.table({name: data[name] for name in data.dtype.names or ()})
-    if is_instance(data, "pyarrow.dataset", "Dataset"):
-        data = data.scanner()
-    if is_instance(data, "pyarrow.dataset", "Scanner"):
-        data = data.to_reader()
     if is_instance(data, "duckdb", "DuckDBPyConnection"):
         data = data.to_arrow_reader() if hasattr(data, "to_arrow_reader") else data.fetch_record_batch()
     return pa.RecordBatchReader.from_stream(data)
@@ -186,9 +180,7 @@ def _from_objects(values: list[Any]) -> ArrowArray:
     with contextlib.suppress(pa.ArrowException, TypeError, OverflowError):
         if not isinstance(first, Mapping):
             array = pa.array(values, from_pandas=True)
-            is_even = isinstance(first, tuple) and array.value_lengths().unique().drop_null().to_pylist() == [
-                len(first)
-            ]
+            is_even = isinstance(first, tuple) and len(array.value_lengths().drop_null().unique()) == 1
             return array.cast(pa.list_(array.type.value_type, len(first))) if is_even else array
         rows = [{} if is_padding(row) else dict(row) for row in values]
         keys = pa.array([key for row in rows for key in row])

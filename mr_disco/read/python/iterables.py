@@ -75,11 +75,7 @@ class IterableCorpus:
                         yield self._encoded(document)
                     except InputError as error:
                         self._context.refuse_or_skip(f"the document at index {document.first}", str(error))
-                        yield Rows(
-                            Names.of([]),
-                            np.zeros(1, np.int32),
-                            np.empty(0) if self._context.weighted else None,
-                        )
+                        yield self._encoded(_Gathered(document.first, ends=[0]))  # it keeps its position
 
     def _encoded(self, gathered: _Gathered) -> Rows:
         context = self._context

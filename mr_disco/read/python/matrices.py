@@ -11,8 +11,7 @@ from mr_disco.errors import InputError
 from mr_disco.native.arrays import Flags
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
-from mr_disco.read.python.corpus import Cells, bounds_of, token_lines, token_widths
-from mr_disco.read.python.integers import CHUNK_ROWS, number_integers
+from mr_disco.read.python.corpus import Cells, bounds_of, number_integers, token_lines, token_widths
 from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import ReadContext
 
@@ -63,7 +62,7 @@ def _usable_weights(matrix: SparseMatrix, weights: np.ndarray, context: ReadCont
 
 def _usable_flags(matrix: SparseMatrix, values: np.ndarray, context: ReadContext) -> Flags | None:
     """The cells to keep, or None for all. A stored 0 is no item."""
-    if all((values[start : start + CHUNK_ROWS] == 1).all() for start in range(0, len(values), CHUNK_ROWS)):
+    if (values == 1).all():
         return None
     is_bad = np.isnan(values) if context.binarize else (values != 0) & (values != 1)
     is_kept: Flags = _without_bad_rows(matrix, is_bad, context) & (values != 0)

@@ -38,21 +38,16 @@ class ReadContext:
     has_integer_ids: bool = True  # so are the positions of documents that have no ids
     skipped_rows: int = 0
     first_skipped_row: str | None = None
-    first_problem: str = ""
+
+    def skip(self, place: str, count: int = 1) -> None:
+        self.skipped_rows += count
+        self.first_skipped_row = self.first_skipped_row or place
 
     def refuse_or_skip(self, place: str, problem: str, count: int = 1) -> None:
         """Deal with `count` bad rows, of which the first is at `place`. `problem` ends in its remedy."""
         if not self.skip_bad_rows:
-            raise self.refusal(place, problem)
-        self.skipped_rows += count
-        if self.first_skipped_row is None:
-            self.first_skipped_row, self.first_problem = place, problem
-
-    @staticmethod
-    def refusal(place: str, problem: str) -> InputError:
-        return InputError(
-            f"{place}: {problem} To leave out such rows, pass skip_bad_rows=True (--skip-bad-rows)."
-        )
+            raise InputError(f"{place}: {problem} skip_bad_rows=True leaves such rows out.")
+        self.skip(place, count)
 
     @property
     def refusing_negatives(self) -> str | None:
@@ -67,7 +62,5 @@ class ReadContext:
         return f"the weight {shown(given)} is not a finite number. Mend it."
 
     def reading_warnings(self) -> list[str]:
-        first = f"{self.first_skipped_row}: {self.first_problem}"
-        return (
-            [f"left out {self.skipped_rows:,} of the rows. The first is {first}"] if self.skipped_rows else []
-        )
+        warning = f"left out {self.skipped_rows:,} of the rows. The first is {self.first_skipped_row}."
+        return [warning] if self.skipped_rows else []

@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +23,10 @@ _KINDS = "an iterable of documents, a SciPy sparse matrix, or a frame of pandas,
 
 
 def is_frame(data: Any) -> bool:
-    if isinstance(data, np.ndarray):
-        return bool(data.dtype.names) and data.ndim == 1
     return (
         (hasattr(type(data), "__arrow_c_stream__") and not is_series(data))
         or is_instance(data, "pandas", "DataFrame")
         or is_instance(data, "polars", "DataFrame", "LazyFrame")
-        or is_instance(data, "pyarrow.dataset", "Dataset", "Scanner")
         or (is_instance(data, "duckdb", "DuckDBPyConnection") and bool(data.description))
     )
 
@@ -51,24 +49,35 @@ def as_frame(data: object) -> "Frame | None":
     return Frame(data)
 
 
-def open_corpus(data: Any, context: ReadContext) -> Corpus:
+def frame_in(data: Any, context: ReadContext) -> "Frame | None":
+    """The data as a `Frame`, if it is a table or a typed column of lists."""
+    if is_series(data):
+        has_ids = context.names_documents and getattr(getattr(data, "index", None), "name", None) is not None
+        kind = str(data.dtype if hasattr(data, "dtype") else data.type).lower()
+        if has_ids or kind.startswith(("list", "large_list", "fixed_size_list", "array", "map")):
+            _check_options("a column", context, ("tokens",))
+            context.input_format = None
+            data = (
+                data.to_frame()
+                if hasattr(data, "to_frame")
+                else sys.modules["pyarrow"].table({"items": data})
+            )
+    if (frame := as_frame(data)) is None:
+        if context.undirected or context.time_column is not None:
+            raise OptionError(NO_EDGES if context.undirected else NO_TIMES)
+        return None
+    _check_options("a frame", context, ("pairs", ONE_HOT), takes_columns=True)
+    return frame
+
+
+def open_corpus(data: object, context: ReadContext) -> Corpus:
     """Return the caller's data as a `Corpus`.
 
     A matrix or a frame is checked whole before this returns; an iterable as it is read.
     """
-    if context.names_documents and is_instance(data, "pandas", "Series") and data.index.name is not None:
-        data = data.to_frame("items")  # as groupby gives it
-    frame = None if type(data) is list else as_frame(data)
-    if context.undirected and frame is None:
-        raise OptionError(NO_EDGES)
-    if context.time_column is not None and frame is None:
-        raise OptionError(NO_TIMES)
-    if type(data) is list and context.input_format is None and context.columns is None:
-        return IterableCorpus(data, context)
-    if frame is not None:
+    if frame := frame_in(data, context):
         from mr_disco.read.python.frame_documents import read_frame
 
-        _check_options("a frame", context, ("pairs", ONE_HOT), takes_columns=True)
         return read_frame(frame, context)
     if is_matrix(data):
         _check_options("a matrix", context, (ONE_HOT,))
@@ -80,12 +89,6 @@ def open_corpus(data: Any, context: ReadContext) -> Corpus:
     if remedy or not isinstance(data, Iterable):
         raise InputError(f"the data is of type {type(data).__name__}. {remedy or f'Pass {_KINDS}.'}")
     _check_options("documents in memory", context, ("tokens",))
-    # A series of pandas holds Python's own lists, unless its type is Arrow's.
-    if is_series(data) and str(getattr(data, "dtype", "")) != "object":
-        load_pyarrow("a column")
-        from mr_disco.read.python.frame_documents import read_series
-
-        return read_series(data, context) or IterableCorpus(data, context)
     return IterableCorpus(data, context)
 
 

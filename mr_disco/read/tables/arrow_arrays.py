@@ -12,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 from pyarrow import types
 
-from mr_disco.native.arrays import Flags, Float64s, padded
+from mr_disco.native.arrays import Flags, Float64s, Int64s, padded
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.names import Names, check_text_size
 from mr_disco.read.missing import blanked
@@ -137,6 +137,8 @@ def spelled(array: ArrowArray, ending: str | None = None) -> Names:
         names = spelled(array.dictionary, ending).take(filled(array.indices, 0))
     elif types.is_integer(kind) and not ending:
         names = decimal_names(values_of(array))
+    elif types.is_floating(kind) and ending == "" and (integers := _as_integers(array)) is not None:
+        names = blanked(decimal_names(integers), np.isnan(values_of(array)))
     elif types.is_floating(kind) or types.is_integer(kind):
         distinct, codes = np.unique(values_of(array), return_inverse=True)
         names = Names.of(_spelled_value(value, ending) for value in distinct).take(codes)
@@ -147,6 +149,13 @@ def spelled(array: ArrowArray, ending: str | None = None) -> Names:
     else:
         return Names.of(_spelled_value(value, ending) for value in array.to_pylist())
     return blanked(names, are_missing(array)) if array.null_count else names
+
+
+def _as_integers(floats: ArrowArray) -> Int64s | None:
+    """The floats as integers, with 0 for each that is missing. None unless each stands for just one."""
+    values = np.nan_to_num(filled(floats, 0))
+    is_whole = (np.rint(values) == values) & (abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1))
+    return values.astype(np.int64) if is_whole.all() else None
 
 
 def _strings(array: ArrowArray) -> Names:

@@ -5,20 +5,18 @@ A row that cannot be read raises `BadRows` with its offset.
 """
 
 import contextlib
-import itertools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from mr_disco.errors import InputError
-from mr_disco.native.arrays import PADDING, Flags, Float64s, Int32s, Int64s
-from mr_disco.primitives.dictionary import Dictionary
+from mr_disco.native.arrays import PADDING, Flags, Float64s, Int64s
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.missing import without_markers
-from mr_disco.read.numbers import VECTORS_REMEDY, checked_weights, first_of, numbers_in, weights_in
+from mr_disco.read.numbers import VECTORS_REMEDY, checked_weights, first_of, weights_in
 from mr_disco.read.rows import NO_DOCUMENT, Batch, Rows
 from mr_disco.read.tables.arrow_arrays import (
     ArrowArray,
@@ -36,13 +34,8 @@ from mr_disco.read.text.lines import BadRows
 from mr_disco.read.text.parsing import check_ids, check_limits, composed, texts_or_words, with_skip_advice
 from mr_disco.read.times import times_in, unix_seconds
 
-_NO, _YES = ["", "0", "?", "false", "f", "no", "n"], ["1", "true", "t", "yes", "y"]
-_FLAGS = {
-    "".join(letters).encode(): float(word in _YES)
-    for word in _NO + _YES
-    for letters in itertools.product(*zip(word, word.upper(), strict=True))
-}
-Result = TypeVar("Result")
+# Picks some values, or with a slice all of them.
+Picked: TypeAlias = Int64s | slice
 
 
 class Columns(NamedTuple):
@@ -57,95 +50,84 @@ class Columns(NamedTuple):
         others = (None if array is None else kept_rows(array, is_kept) for array in self[1:])
         return Columns([kept_rows(array, is_kept) for array in self.items], *others)
 
+    def sliced(self, start: int, size: int) -> "Columns":
+        others = (None if array is None else array.slice(start, size) for array in self[1:])
+        return Columns([array.slice(start, size) for array in self.items], *others)
+
 
 def parse_columns(columns: Columns, offsets: Int64s, dialect: Dialect, skips_bad_rows: bool) -> Batch:
     """Turn the columns into a batch that has passed every check."""
-
-    def checked_rows(good: Columns, good_offsets: Int64s) -> Rows:
-        rows = rows_of(good, good_offsets, dialect)
-        if dialect.has_texts:
-            return texts_or_words(rows, good_offsets, dialect)
-        rows = rows._replace(items=_composed(rows.items), ids=_composed(rows.ids) if rows.ids else None)
-        check_limits(rows, good_offsets)
-        return rows
-
-    try:
-        rows, faults = without_bad_rows(checked_rows, columns, offsets, skips_bad_rows)
-    except BadRows as bad:
-        raise with_skip_advice(bad) from None
-    if not faults:
-        return Batch(rows, offsets, offsets[:0], offsets)
-    is_bad = np.isin(offsets, np.concatenate([bad.offsets for bad in faults]))
-    return Batch(rows, offsets[~is_bad], offsets[is_bad], offsets)
-
-
-def without_bad_rows(
-    read: Callable[[Columns, Int64s], Result], columns: Columns, offsets: Int64s, skips_bad_rows: bool
-) -> tuple[Result, list[BadRows]]:
-    """Call `read`. With `skips_bad_rows`, call it again without the rows that it refuses, until it passes."""
-    faults: list[BadRows] = []
+    good = offsets
     while True:
         try:
-            return read(columns, offsets), faults
+            rows = rows_of(columns, good, dialect)
+            if dialect.has_texts:
+                rows = texts_or_words(rows, good, dialect)
+            else:
+                check_limits(rows, good)
+            skipped = offsets[:0] if good is offsets else np.setdiff1d(offsets, good, assume_unique=True)
+            return Batch(rows, good, skipped, offsets)
         except BadRows as bad:
             if not skips_bad_rows:
-                raise
-            faults.append(bad)
-            is_good = ~np.isin(offsets, bad.offsets)
-            columns, offsets = columns.keeping(is_good), offsets[is_good]
+                raise with_skip_advice(bad) from None
+            is_good = ~np.isin(good, bad.offsets)
+            columns, good = columns.keeping(is_good), good[is_good]
 
 
 def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
-    """The items or the text of each row. The caller composes the names, and checks the limits."""
-    if dialect.column_items:
-        names = Names.of(name.encode() for name in dialect.column_items if name)
-        places, ends, weights = one_hot_cells(columns.items, names, offsets, dialect)
-        return Rows(names.take(places), ends, weights)
+    """The items or the text of each row. The caller checks the limits."""
     ids = None if columns.ids is None else _names(columns.ids, dialect.id_ending, offsets, dialect)
-    one_each = np.arange(1, len(offsets) + 1, dtype=np.int32)
     if dialect.has_texts:
-        rows = Rows(_texts(columns.items, offsets), one_each, ids=ids)
+        rows = Rows(_texts(columns.items, offsets), np.arange(1, len(offsets) + 1, dtype=np.int32), ids=ids)
         check_ids(rows, offsets)
         return rows
-    entries = entries_of(columns, offsets, dialect)
-    items = _names(entries.items, dialect.item_ending, offsets[entries.rows], dialect)
-    ids = ids.take(entries.rows) if ids else None
-    has_item = items.lengths > 0
-    weights, times = checked_entries(entries, has_item, ids.lengths == 0 if ids else None, offsets, dialect)
-    ends = one_each if entries.ends is None else entries.ends
-    return Rows(items, ends, ids=ids).keeping(has_item)._replace(weights=weights, times=times)
+    rows, row_of = (_one_hot_items if dialect.column_items else _items)(columns, offsets, dialect)
+    if ids:
+        rows = rows._replace(ids=(ids := ids.take(row_of)))
+        if (orphans := ids.starts == ids.ends).any():
+            raise BadRows(offsets[row_of][orphans], NO_DOCUMENT)
+    if columns.times is None:
+        return rows
+    times = _plain_seconds(decoded(columns.times))[row_of]
+    if (rest := np.flatnonzero(~np.isfinite(times))).size:
+        own = np.arange(len(offsets))[row_of][rest]
+        times[rest] = times_in(spelled(columns.times, "").take(own), offsets[own])
+    return rows._replace(times=times)
 
 
-class FlatItems(NamedTuple):
-    """The items of all the rows, back to back. Row i has those from `ends[i - 1]` up to `ends[i]`."""
-
-    items: ArrowArray
-    ends: Int32s | None  # None if each row has one item
-    rows: Int64s | slice  # picks each item's row
-    times: ArrowArray | None  # of each row
-    weights: ArrowArray | None = None
-    has_row_weights: bool = False  # there is one weight for each row, and not for each item
-
-
-def entries_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> FlatItems:
-    """Flatten a column of items, lists or maps. A map's values are its weights, if any are wanted."""
+def _items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple[Rows, Picked]:
+    """The rows of a column of items, lists or maps, and the row of each item."""
     (items,), weights = columns.items, columns.weights
-    if not holds_lists(items.type):
-        return FlatItems(items, None, slice(None), columns.times, weights)
-    sizes, items, values = _flattened(items)
-    _refuse_vectors(items)
-    entries = FlatItems(
-        items, np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes), columns.times
-    )
+    ends = np.arange(1, len(offsets) + 1, dtype=np.int32)
+    row_of: Picked = slice(None)
+    weight_of = row_of
+    if holds_lists(items.type):
+        sizes, items, values = _flattened(items)
+        _refuse_vectors(items)
+        ends, row_of = np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes)
+        if weights is None:
+            weights = values if dialect.has_weights else None
+        elif holds_lists(weights.type):
+            counts, weights, _ = _flattened(weights)
+            if (uneven := np.flatnonzero(counts != sizes)).size:
+                problem = f"it has {sizes[uneven[0]]} items and {counts[uneven[0]]} weights. Mend it."
+                raise BadRows(offsets[uneven], problem)
+        else:
+            weight_of = row_of
+    rows = Rows(_names(items, dialect.item_ending, offsets[row_of], dialect), ends)
+    if not (has_item := rows.items.starts < rows.items.ends).all():
+        rows = rows.keeping(has_item)
+        row_of, weight_of = (
+            np.flatnonzero(has_item) if isinstance(one, slice) else one[has_item]
+            for one in (row_of, weight_of)
+        )
     if weights is None:
-        return entries._replace(weights=values if dialect.has_weights else None)
-    if not holds_lists(weights.type):
-        return entries._replace(weights=weights, has_row_weights=True)
-    weight_counts, weights, _ = _flattened(weights)
-    if (uneven := np.flatnonzero(weight_counts != sizes)).size:
-        problem = f"it has {sizes[uneven[0]]} items and {weight_counts[uneven[0]]} weights. Mend it."
-        raise BadRows(offsets[uneven], problem)
-    return entries._replace(weights=weights)
+        return rows, row_of
+    if holds_numbers(weights.type):
+        numbers = checked_weights(floats_of(weights)[weight_of], offsets[row_of], dialect)
+    else:
+        numbers = weights_in(spelled(weights).take(weight_of), offsets[row_of], dialect)
+    return rows._replace(weights=numbers), row_of
 
 
 def _flattened(lists: ArrowArray) -> tuple[Int64s, ArrowArray, ArrowArray | None]:
@@ -168,29 +150,6 @@ def _refuse_vectors(elements: ArrowArray) -> None:
             )
 
 
-def checked_entries(
-    entries: FlatItems, has_item: Flags, lacks_id: Flags | None, offsets: Int64s, dialect: Dialect
-) -> tuple[Float64s | None, Float64s | None]:
-    """Return the weights and the times of the items that are there. Refuses those without a document."""
-    if lacks_id is not None and (orphans := has_item & lacks_id).any():
-        raise BadRows(offsets[entries.rows][orphans], NO_DOCUMENT)
-    used = slice(None) if has_item.all() else has_item
-    weights = times = None
-    if entries.weights is not None:
-        spread = entries.rows if entries.has_row_weights else slice(None)
-        own = offsets[entries.rows][used]
-        if holds_numbers(entries.weights.type):
-            weights = checked_weights(floats_of(entries.weights)[spread][used], own, dialect)
-        else:
-            weights = weights_in(spelled(entries.weights).take(spread).take(used), own, dialect)
-    if entries.times is not None:
-        times = _plain_seconds(decoded(entries.times))[entries.rows][used]
-        if (rest := np.flatnonzero(~np.isfinite(times))).size:
-            rows = np.arange(len(offsets))[entries.rows][used][rest]
-            times[rest] = times_in(spelled(entries.times, "").take(rows), offsets[rows])
-    return weights, times
-
-
 def _plain_seconds(times: ArrowArray) -> Float64s:
     """The times that are typed, numbers or in ISO 8601 throughout, as Unix seconds. NaN for the others."""
     if holds_numbers(times.type) and not pa.types.is_boolean(times.type):
@@ -204,55 +163,28 @@ def _plain_seconds(times: ArrowArray) -> Float64s:
     return np.full(len(times), np.nan)
 
 
-def one_hot_cells(
-    columns: Sequence[ArrowArray], names: Names, offsets: Int64s, dialect: Dialect
-) -> tuple[Int32s, Int32s, Float64s | None]:
-    """The cells that are neither 0 nor missing, row by row: their columns, the rows' ends, the weights."""
-    words = Dictionary(Names.of(_FLAGS))
-    rows, weights = [np.empty(0, np.int64)], [np.empty(0)]
-    for place, column in enumerate(columns):
-        try:
-            cells = _cell_values(column, words, offsets, dialect)
-        except BadRows as bad:
-            name = names.take([place]).to_list()[0].decode()
-            advice = f"If the column {name} is no item, name it and any column of ids in --columns."
-            raise BadRows(bad.offsets, f"{bad.problem} {advice}") from None
-        rows.append(np.flatnonzero(cells))
-        weights.append(cells[rows[-1]])
-    places = np.repeat(np.arange(len(columns), dtype=np.int32), list(map(len, rows[1:])))
-    row_of = np.concatenate(rows)
-    order = row_of.argsort(kind="stable")
-    places, row_of, values = places[order], row_of[order], np.concatenate(weights)[order]
-    ends = np.bincount(row_of, minlength=len(offsets)).cumsum(dtype=np.int32)
+def _one_hot_items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple[Rows, Picked]:
+    """The rows of a table of flags or numbers, and the row of each item.
+
+    A missing value is 0, as `pivot` leaves one where a row lacks the item.
+    """
+    cells = np.stack(
+        [filled(decoded(one), False) if one.type == "bool" else floats_of(one) for one in columns.items], 1
+    )
+    row_of, places = np.nonzero((cells != 0) & (cells == cells))
+    values = cells[row_of, places].astype(np.float64)
+    names = Names.of(name.encode() for name in dialect.column_items if name)
+    items = (composed(names) if dialect.format == "parquet" else names).take(places)
+    rows = Rows(items, np.bincount(row_of, minlength=len(offsets)).cumsum(dtype=np.int32))
     if dialect.has_weights:
-        return places, ends, checked_weights(values, offsets[row_of], dialect)
+        return rows._replace(weights=checked_weights(values, offsets[row_of], dialect)), row_of
     if (wrong := values != 1).any():
-        (cell,) = spelled(columns[places[wrong][0]].slice(row_of[wrong][0], 1)).to_list()
         raise BadRows(
             offsets[row_of[wrong]],
-            f"the column {first_of(names.take(places), wrong)} holds {cell.decode(errors='replace')[:40]!r}, "
-            "which is not 0, 1, True or False. Name the columns that are no items with --columns, "
-            "or add --weighted if the cells are weights.",
+            f"the column {first_of(items, wrong)} holds {values[wrong][0]:g}, which is not 0 or 1. Name the "
+            "columns that are no items with --columns, or add --weighted if the cells are weights.",
         )
-    return places, ends, None
-
-
-def _cell_values(column: ArrowArray, words: Dictionary, offsets: Int64s, dialect: Dialect) -> Float64s:
-    """A one-hot column as floats. A missing value is 0, as `pivot` leaves one where a row lacks the item."""
-    if pa.types.is_boolean(column.type):
-        return filled(decoded(column), False)
-    if holds_numbers(column.type):
-        values = floats_of(column)
-        return np.where(np.isnan(values), 0.0, values)
-    cells = spelled(column)
-    codes = words.find(cells)
-    values = np.fromiter(_FLAGS.values(), np.float64)[codes]
-    if (others := np.flatnonzero(codes < 0)).size:
-        rest = cells.take(others)
-        values[others] = (
-            weights_in(rest, offsets[others], dialect) if dialect.has_weights else numbers_in(rest).values
-        )
-    return values
+    return rows, row_of
 
 
 def _texts(columns: Sequence[ArrowArray], offsets: Int64s) -> Names:
@@ -267,17 +199,13 @@ def _texts(columns: Sequence[ArrowArray], offsets: Int64s) -> Names:
 
 
 def _names(column: ArrowArray, ending: str | None, offsets: Int64s, dialect: Dialect) -> Names:
-    """The values as names. Those of Parquet are checked and trimmed, as the cells of CSV have been."""
+    """The values as names. Those of Parquet are checked, trimmed and composed, as the cells of CSV are."""
     names = spelled(column, ending)
     if dialect.format != "parquet" or holds_numbers(column.type):
         return names
     if not _is_ascii(names) or names.text[:-PADDING].min(initial=0xFF) <= ord(" "):
         names = Names(names.text, names.starts.copy(), names.ends.copy())
         trim_names(_checked_utf8(names, offsets))
-    return names
-
-
-def _composed(names: Names) -> Names:
     return names if _is_ascii(names) else composed(names)
 
 

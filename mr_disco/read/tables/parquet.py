@@ -1,36 +1,25 @@
-"""The `parquet` format: a table of rows, or of lists. A part is a row group."""
+"""The `parquet` format, whose files tasks read by the numbers of their row groups. This needs no pyarrow."""
 
-from collections.abc import Callable, Iterator
+import dataclasses
+import os
+import re
 
-from mr_disco.extras import load_pyarrow
-from mr_disco.read.dialect import ReadingOptions, Source
 from mr_disco.read.files import InputFile
-from mr_disco.read.formats import PartedFormat, Parts, Warn
-from mr_disco.read.rows import Batch
+from mr_disco.read.formats import Format
+
+FORMAT = Format(takes=("--columns",), composes=True, uses_arrow=True)
+# The last two are a file that was cut short at once, and one with an encrypted footer.
+_SIGNATURE = re.compile(rb"PAR1([\x00-\x08\x15\x19]|\Z)|PARE[^ -~\t\r\n]")
 
 
-def _detect(
-    files: list[InputFile], options: ReadingOptions, warn: Warn
-) -> Callable[[InputFile], Parts | None]:
-    load_pyarrow(f"reading {files[0].name}")
-    from mr_disco.read.tables.parquet_layout import LayoutFinder
-
-    return LayoutFinder(files, options).parts_of
+def is_parquet(start: bytes) -> bool:
+    return bool(_SIGNATURE.match(start))
 
 
-def _read(source: Source, parts: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:
-    load_pyarrow(f"reading {source.file.name}")
-    from mr_disco.read.tables.parquet_file import read_row_groups
+def as_stored(file: InputFile) -> InputFile:
+    """Return the file, marked as not compressed if it is remote and named like x.parquet.gz.
 
-    return read_row_groups(source, parts, skips_bad_rows)
-
-
-FORMAT = PartedFormat(
-    # The last two are a file that was cut short at once, and one with an encrypted footer.
-    signature=rb"PAR1([\x00-\x08\x15\x19]|\Z)|PARE[^ -~\t\r\n]",
-    detect=_detect,
-    read=_read,
-    takes=("--columns",),
-    composes=True,
-    uses_arrow=True,
-)
+    A remote file's compression is told by its name, but in x.parquet.gz it is that of the columns.
+    """
+    is_misnamed = not file.is_local and ".parquet." in os.path.basename(file.name)
+    return dataclasses.replace(file, compression="") if is_misnamed else file

@@ -18,7 +18,6 @@ from mr_disco.read.rows import Batch
 from mr_disco.read.tables.arrow_arrays import ArrowArray, ArrowType, PandasIndex, column_at, nested_fields
 from mr_disco.read.tables.columns import Columns, parse_columns
 from mr_disco.read.tables.roles import FIRST_ROWS, Field, Origin
-from mr_disco.read.text.lines import BLOCK_BYTES
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # The buffer makes it read page by page, where it would otherwise hold a row group's whole column.
@@ -27,7 +26,8 @@ _OPTIONS = {"buffer_size": 2**16, "pre_buffer": False, "page_checksum_verificati
 _MOST_INDEX_BYTES = 4
 # pyarrow builds such a column's dictionary anew for each read, so this many batches are read at once.
 _INDEXED_BATCHES = 4
-_BATCH_VALUES = 2**18
+_BATCH_BYTES = 2**21
+_BYTES_A_VALUE = 8  # about, in a text file
 # Each column costs some calls in each batch, so a wide table's batches must not get too short.
 _LEAST_ONE_HOT_ROWS = 2**12
 # Copies of a text are stored once, so a row group's bytes may be far fewer than those of its texts.
@@ -92,13 +92,12 @@ class ParquetTable:
         """Return this file's name for a column. The files of a folder need not spell a name alike."""
         return wanted if self.names.count(wanted) == 1 else self.names[self.place_of(wanted)]
 
-    def value_count(self, names: list[str], group: int) -> int:
-        """How many values these columns have in a row group, those inside lists too."""
-        return sum(chunk.num_values for chunk in self._chunks(names, group))
-
-    def stored_bytes(self, names: list[str], group: int) -> int:
-        """How many bytes these columns have in a row group, before compression."""
-        return sum(chunk.total_uncompressed_size for chunk in self._chunks(names, group))
+    def text_bytes(self, names: list[str], group: int, are_texts: bool) -> int:
+        """About how long these columns of a row group would be as text."""
+        chunks = self._chunks(names, group)
+        return sum(
+            one.total_uncompressed_size if are_texts else _BYTES_A_VALUE * one.num_values for one in chunks
+        )
 
     def batches(self, names: list[str], group: int, first: int, rows: int) -> Iterator[list[ArrowArray]]:
         """These columns of a row group, `rows` at a time. It starts at the file's row `first`."""
@@ -182,9 +181,12 @@ def read_row_groups(source: Source, groups: list[int] | None, skips_bad_rows: bo
 
 def _batch_size(table: ParquetTable, names: list[str], group: int, dialect: Dialect) -> int:
     rows: int = table.reader.metadata.row_group(group).num_rows
+    size = (
+        _BATCH_BYTES * rows // max(table.text_bytes(names, group, dialect.has_texts), _BYTES_A_VALUE * rows)
+        + 1
+    )
     if dialect.has_texts:
-        return min(BLOCK_BYTES * rows // max(1, table.stored_bytes(names, group)) + 1, _MOST_TEXTS)
-    size = _BATCH_VALUES * rows // max(table.value_count(names, group), rows) + 1
+        return min(size, _MOST_TEXTS)
     return max(size, _LEAST_ONE_HOT_ROWS) if dialect.column_items else size
 
 

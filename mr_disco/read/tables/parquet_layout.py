@@ -1,17 +1,19 @@
-"""Detects which columns of a Parquet file are read, and as what."""
+"""Detects which columns of Parquet files are read, and as what."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from pyarrow import types
 
 from mr_disco.errors import InputError
 from mr_disco.read.detect.chosen_columns import columns_needed, columns_value, has_items_first, with_columns
 from mr_disco.read.dialect import Dialect, ReadingOptions
-from mr_disco.read.files import InputFile
-from mr_disco.read.formats import Parts
+from mr_disco.read.files import ROW, InputFile, Opener, copied
+from mr_disco.read.manifest import write_manifest
 from mr_disco.read.tables.arrow_arrays import (
-    ArrowType,
     element_type,
     ending_of,
     holds_lists,
@@ -19,140 +21,153 @@ from mr_disco.read.tables.arrow_arrays import (
     nested_fields,
     plain_type,
 )
+from mr_disco.read.tables.parquet import is_parquet
 from mr_disco.read.tables.parquet_file import ParquetTable, columns_read, open_table, varying_partitions
-from mr_disco.read.tables.roles import Field, Origin, RoleChooser, Roles
+from mr_disco.read.tables.roles import (
+    Field,
+    Origin,
+    check_one_hot,
+    index_first,
+    one_hot_ids,
+    unclear_table,
+    unnamed_fields,
+    with_fields,
+)
+from mr_disco.read.tables.table_logs import holds_locally, refuse_logged_tables
 
-# About what a value takes in a text file.
-_BYTES_A_VALUE = 8
+
+class _Layout(NamedTuple):
+    dialect: Dialect | None = None  # None for a file without rows
+    parts: int = 0  # its row groups, or 1 if one task fetches all of it
+    text_bytes: int = 0
 
 
-class LayoutFinder:
-    """Finds the dialect of each Parquet file of one input."""
+def detect_parquet(
+    files: list[InputFile], options: ReadingOptions, opener: Opener, scratch: Path
+) -> tuple[list[tuple[InputFile, Dialect | None]], str]:
+    """Each file with its dialect, or None if it is empty; and the manifest of their parts."""
+    if options.input_format not in (None, "parquet", "pairs", "one-hot") or options.delimiter:
+        option = "--delimiter" if options.delimiter else "--input-format"
+        raise InputError(f"{files[0].name} is a Parquet file, not text. Leave {option} out.")
+    if packed := next((file for file in files if file.compression and not file.is_local), None):
+        raise InputError(f"{packed.name} is compressed as a whole. Store it unpacked.")
+    local = [path for file in files if file.is_local for path in (os.path.abspath(file.name), file.path)]
+    refuse_logged_tables(local, holds_locally)
+    files = [copied(file, opener, scratch) if file.compression else file for file in files]
+    partitions = varying_partitions(file.name for file in files if file.size)
+    dialects: dict[str, Dialect] = {}  # by the columns' names and types, so that such files are read alike
 
-    def __init__(self, files: list[InputFile], options: ReadingOptions) -> None:
-        if options.input_format not in (None, "parquet", "pairs", "one-hot") or options.delimiter:
-            option = "--delimiter" if options.delimiter else "--input-format"
-            raise InputError(f"{files[0].name} is a Parquet file, not text. Leave {option} out.")
-        self._options = options
-        self._partitions = varying_partitions(file.name for file in files)
-        # By the columns' names and types. The first such file decides, so that all are read alike.
-        self._dialects: dict[str, Dialect] = {}
-
-    def parts_of(self, file: InputFile) -> Parts | None:
+    def layout_of(file: InputFile) -> _Layout:
+        with opener(file) as content:
+            if not is_parquet(content.read(16)):
+                raise InputError(
+                    f"{file.name} is not a parquet file, as others are. Give files of one format."
+                )
         with open_table(file) as table:
             if not table.reader.metadata.num_rows:
-                return None
-            if (layout := repr(table.types)) not in self._dialects:
-                self._dialects[layout] = self._dialect(table)
-            dialect = self._dialects[layout]
-            groups, names = range(table.reader.metadata.num_row_groups), columns_read(dialect)
-            if self._options.reads_texts:
-                return Parts(dialect, len(groups), sum(table.stored_bytes(names, group) for group in groups))
-            values = sum(table.value_count(names, group) for group in groups)
-            return Parts(dialect, len(groups), _BYTES_A_VALUE * values)
+                return _Layout()
+            if (columns := repr(table.types)) not in dialects:
+                dialects[columns] = _with_types(_dialect(table, options, partitions), table)
+            groups, names = range(table.reader.metadata.num_row_groups), columns_read(dialects[columns])
+            size = sum(table.text_bytes(names, group, options.reads_texts) for group in groups)
+            return _Layout(dialects[columns], len(groups), size)
 
-    def _dialect(self, table: ParquetTable) -> Dialect:
-        options = self._options
-        format_option = "--input-format {}".format
-        stated_format = None if options.input_format == "parquet" else options.input_format
-        chooser = RoleChooser(
-            table.name, _columns_option, format_option, InputError, stated_format, options.weighted
-        )
-        if options.reads_texts:
-            return _texts_dialect(table, options)
-        if options.input_format == "one-hot":
-            return self._one_hot_dialect(table, chooser)
-        times = None if options.time_column is None else table.field(table.place_of(options.time_column))
-        document, items, weights = self._roles(table, chooser, times)
-        for field in filter(None, (document, items, weights, times)):
-            _check_plain(
-                table, field.name, may_hold_lists=field in (items, weights) and holds_lists(items.kind)
-            )
-        return Dialect(
-            "parquet",
-            groups_rows=bool(document),
-            document_header=document.name if document else None,
-            item_header=items.name if document else None,
-            field=None if document else items.name,
-            has_weights=bool(weights) or (options.weighted and types.is_map(plain_type(items.kind))),
-            weight_header=weights.name if weights else None,
-            id_ending=ending_of(element_type(document.kind)) if document else None,
-            item_ending=ending_of(element_type(items.kind)),
-            id_type=_result_type(document.kind) if document else "string",
-            item_type=_result_type(items.kind),
-            time_column=times.place if times and document else None,
-            time_header=times.name if times and document else None,
-        )
+    layouts = {file: layout_of(file) for file in files if file.is_local and file.size}
+    # A file's layout is at its end, so of remote files only the smallest that has rows is fetched.
+    sample, ratio = _Layout(), 0.0
+    for file in sorted((one for one in files if not one.is_local and one.size), key=lambda one: one.size):
+        if not sample.dialect:
+            sample = layout_of(copy := copied(file, opener, scratch))
+            ratio = sample.text_bytes / file.size
+            os.remove(copy.path)
+        layouts[file] = _Layout(sample.dialect, min(sample.parts, 1), int(ratio * file.size))
+    # pandas saves integers as floats once one is missing, so one file's 7.0 is another's 7.
+    id_ending = _shortest([dialect.id_ending for dialect in dialects.values()])
+    item_ending = _shortest([dialect.item_ending for dialect in dialects.values()])
+    detected, entries = [], []
+    for place, file in enumerate(files):
+        dialect, parts, text_bytes = layouts.get(file, _Layout())
+        dialect = dialect and dataclasses.replace(dialect, id_ending=id_ending, item_ending=item_ending)
+        detected.append((dataclasses.replace(file, unit=ROW, text_bytes=text_bytes), dialect))
+        entries += [(place, part) for part in range(parts)]
+    return detected, write_manifest(scratch / "manifest", entries)
 
-    def _roles(self, table: ParquetTable, chooser: RoleChooser, times: Field | None) -> Roles:
-        if places := list(map(table.place_of, self._options.column_names)):
-            return chooser.stated(list(map(table.field, places)))
-        fields = [
-            field for field in table.fields(self._partitions) if not times or field.place != times.place
-        ]
-        lists = [field for field in fields if holds_lists(field.kind)]
-        if len(lists) == 1 and not times:  # as in JSON lines, each record is then a document
-            return chooser.stated(lists)
-        roles = chooser.unstated(fields)
+
+def _shortest(endings: list[str | None]) -> str | None:
+    return min((ending for ending in endings if ending is not None), key=len, default=None)
+
+
+def _dialect(table: ParquetTable, options: ReadingOptions, partitions: set[str]) -> Dialect:
+    if options.reads_texts:
+        return _texts_dialect(table, options)
+    if options.input_format == "one-hot":
+        return _one_hot_dialect(table, options)
+    times = None if options.time_column is None else table.field(table.place_of(options.time_column))
+    chosen = [table.field(table.place_of(name)) for name in options.column_names]
+    if not chosen:
+        fields = [field for field in table.fields(partitions) if not times or field.place != times.place]
+        chosen = [field for field in fields if holds_lists(field.kind)]
+        if len(chosen) != 1 or times:  # otherwise each row is a document, as in JSON lines
+            chosen = unnamed_fields(table.name, fields, options, _naming)
         # A folder's column comes last wherever it stood, so only its name says what it holds.
-        is_last_a_folder = roles.document and roles.items.name in table.partition
-        if is_last_a_folder and not has_items_first([field.name for field in fields[::-1]]):
-            raise chooser.refusal(fields[::-1])
-        return roles
+        if chosen[-1].name in table.partition and not has_items_first([one.name for one in chosen[::-1]]):
+            raise unclear_table(table.name, fields[::-1], _naming)
+    return with_fields(Dialect("parquet"), table.name, chosen, times, options)
 
-    def _one_hot_dialect(self, table: ParquetTable, chooser: RoleChooser) -> Dialect:
-        fields = [field for field in table.fields(partitions=set()) if field.origin is Origin.COLUMN]
-        left_out = {table.place_of(name) for name in self._options.column_names if name != "none"}
-        if fields and self._options.columns is None:
-            left_out = {field.place for field in chooser.one_hot_ids(fields, self._options.weighted)}
-        kept = {field.place: field for field in fields if field.place not in left_out}
-        if not kept:
-            raise InputError(f"{table.name} has no column that could be an item. Check --input-format.")
-        for field in kept.values():
-            if not field.name or not holds_numbers(field.kind):
-                fault = f"{field.name} holds {field.kind}, not flags" if field.name else "has no name"
-                raise InputError(
-                    f"{table.name}: the column {fault}. Name the columns that are no items with --columns, "
-                    f"as in --columns {field.place + 1}."
-                )
-        items = tuple(kept[place].name if place in kept else "" for place in range(len(table.columns)))
-        return Dialect("parquet", column_items=items, has_weights=self._options.weighted)
+
+def _one_hot_dialect(table: ParquetTable, options: ReadingOptions) -> Dialect:
+    fields = [field for field in table.fields(partitions=set()) if field.origin is Origin.COLUMN]
+    left_out = {table.place_of(name) for name in options.column_names if name != "none"}
+    if fields and options.columns is None:
+        left_out = {field.place for field in one_hot_ids(table.name, fields, options.weighted, _naming)}
+    kept = {field.place: field for field in fields if field.place not in left_out}
+    if not kept:
+        raise InputError(f"{table.name} has no column that could be an item. Check --input-format.")
+    check_one_hot(table.name, list(kept.values()), _naming)
+    items = tuple(kept[place].name if place in kept else "" for place in range(len(table.columns)))
+    return Dialect("parquet", column_items=items, has_weights=options.weighted)
 
 
 def _texts_dialect(table: ParquetTable, options: ReadingOptions) -> Dialect:
     """Return the dialect for a table of texts. Numbers count pandas' named index first, as in its CSV."""
-    fields = map(table.field, range(len(table.names)))
-    names = [field.name for field in sorted(fields, key=lambda field: field.origin is Origin.COLUMN)]
+    names = [field.name for field in index_first(list(map(table.field, range(len(table.names)))))]
     if options.text_columns:
         dialect = with_columns(Dialect("parquet"), table.name, names, len(table.columns), options)
     elif len(own := [field.name for field in table.fields(partitions=set())]) == 1:
         dialect = Dialect("parquet", item_header=own[0])
     else:
         raise columns_needed(table.name, own)
-    for name in columns_read(dialect):
-        _check_plain(table, name, may_hold_lists=False)
     kind = table.types[str(dialect.item_header)]
-    if holds_numbers(kind) and not types.is_null(kind) and not dialect.more_texts:
+    if holds_lists(kind) or (holds_numbers(kind) and not types.is_null(kind) and not dialect.more_texts):
         raise InputError(f"{table.name}: the column {dialect.item_header} holds {kind}. Name one of strings.")
-    if dialect.document_header is None:
-        return dialect
-    id_type = plain_type(table.types[dialect.document_header])
-    return dataclasses.replace(dialect, id_ending=ending_of(id_type), id_type=_result_type(id_type))
+    return dialect
 
 
-def _result_type(kind: ArrowType) -> str:
-    if not types.is_integer(kind := element_type(kind)):
-        return "string"
-    return "uint64" if types.is_uint64(kind) else "int64"
+def _with_types(dialect: Dialect, table: ParquetTable) -> Dialect:
+    """Refuse a column of structs, and note how whole numbers are spelled, and their type in a result."""
+    items = dialect.field or dialect.item_header
+    for name in columns_read(dialect):
+        kind = table.types[name]
+        may_hold_lists = name in (items, dialect.weight_header) and holds_lists(table.types[items or name])
+        if types.is_nested(element_type(kind) if may_hold_lists else plain_type(kind)):
+            inner = next(iter(nested_fields(name, kind)), None)
+            remedy = f"Name one of its fields, such as {inner}" if inner else "Name a column of single values"
+            raise InputError(f"{table.name}: the column {name} holds {kind}. {remedy}.")
+
+    def spelling_and_type(name: str | None) -> tuple[str | None, str]:
+        if name is None:
+            return None, "string"
+        kind = element_type(table.types[name])
+        return ending_of(kind), "uint64" if kind == "uint64" else "int64" if types.is_integer(
+            kind
+        ) else "string"
+
+    id_ending, id_type = spelling_and_type(dialect.document_header)
+    item_ending, item_type = spelling_and_type(items)
+    return dataclasses.replace(
+        dialect, id_ending=id_ending, id_type=id_type, item_ending=item_ending, item_type=item_type
+    )
 
 
-def _check_plain(table: ParquetTable, name: str, may_hold_lists: bool) -> None:
-    kind = table.types[name]
-    if types.is_nested(element_type(kind) if may_hold_lists else plain_type(kind)):
-        inner = next(iter(nested_fields(name, kind)), None)
-        remedy = f"Name one of its fields, such as {inner}" if inner else "Name a column of single values"
-        raise InputError(f"{table.name}: the column {name} holds {kind}. {remedy}.")
-
-
-def _columns_option(fields: Sequence[Field]) -> str:
+def _naming(fields: Sequence[Field]) -> str:
     return f"--columns {columns_value({field.place: field.name for field in fields}) if fields else 'none'}"

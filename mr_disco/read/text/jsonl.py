@@ -24,7 +24,6 @@ from mr_disco.read.rows import Rows
 from mr_disco.read.text.cells import trimmed_lines
 from mr_disco.read.text.json_array import as_lines, is_one_array
 from mr_disco.read.text.lines import Lines
-from mr_disco.read.times import refuse_times
 
 MISSING = object()
 # So many arrays of one length suggest the rows of a table.
@@ -152,12 +151,11 @@ def _of_arrays_as_rows(preview: Preview, arrays: list[list[Any]], options: Readi
     widths = list(map(len, arrays))
     skipped = preview.comment_lines + 1 if has_header else 0
     dialect = Dialect("jsonl", "", skipped, preview.offsets[skipped], max(widths, key=widths.count))
-    dialect = with_columns(dialect, preview.name, first if has_header else [], dialect.width, options)
-    weights = [
-        cells[dialect.weight_column] for cells in below if len(cells) == dialect.width and dialect.has_weights
-    ]
-    refuse_times(preview.name, weights, options.weighted)
-    return dialect
+    header = first if has_header else []
+    rows = [cells for cells in below if len(cells) == dialect.width]
+    return with_columns(
+        dialect, preview.name, header, dialect.width, options, lambda at: [row[at] for row in rows]
+    )
 
 
 def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingOptions) -> Dialect:
@@ -168,17 +166,21 @@ def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingO
     def holds(kind: type, path: str) -> bool:
         return any(isinstance(value_at(record, path), kind) for record in objects)
 
+    def cells_at(place: int) -> list[str]:
+        return [cell for record in objects if isinstance(cell := value_at(record, paths[place]), str)]
+
     if options.reads_texts and not options.text_columns:
         raise columns_needed(file_name, paths)
     wanted = [options.columns] if options.columns in paths else options.column_names
     if len(wanted) > 1 or options.reads_texts:
-        dialect = with_columns(Dialect("jsonl"), file_name, paths, len(paths), options)
-        weights = [value_at(record, dialect.weight_header) for record in objects if dialect.weight_header]
-        refuse_times(file_name, [cell for cell in weights if isinstance(cell, str)], options.weighted)
-        if options.reads_texts or len(wanted) > 2 or not holds(list, dialect.document_header or ""):
-            return dialect
-        return Dialect(
-            "jsonl", field=dialect.document_header, weight_header=dialect.item_header, has_weights=True
+        return with_columns(
+            Dialect("jsonl"),
+            file_name,
+            paths,
+            len(paths),
+            options,
+            cells_at,
+            lambda at: holds(list, paths[at]),
         )
     lists, mappings = ([field for field in fields if holds(kind, field)] for kind in (list, dict))
     candidates = lists or (mappings if options.weighted else [])

@@ -32,7 +32,6 @@ from mr_disco.read.text.cells import as_names, equal, fitting_rows, parse_cells,
 from mr_disco.read.text.lines import Lines
 from mr_disco.read.text.multiline import with_rows_on_one_line
 from mr_disco.read.text.words import check_line_ends
-from mr_disco.read.times import refuse_times
 
 
 def table_and_header(preview: Preview, options: ReadingOptions) -> tuple[Table, int | None]:
@@ -81,12 +80,14 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     width = len(head.names) or table.width or len(wanted_columns([], options))
     skipped = head.skipped_lines
     dialect = Dialect("pairs", table.delimiter, skipped, preview.offsets[skipped], width)
-    dialect = with_columns(dialect, preview.name, head.names or commented, width, options)
+    rows = [cells for cells in head.rows if len(cells) >= width]
+    dialect = with_columns(
+        dialect, preview.name, head.names or commented, width, options, lambda at: [row[at] for row in rows]
+    )
     if not head.names:
         dialect = dataclasses.replace(
             dialect, document_header=None, item_header=None, item_comment=dialect.item_header or ""
         )
-    rows = [cells for cells in head.rows if len(cells) >= width]
     if not options.input_format and not options.reads_texts:
         ids, items = ({cells[at] for cells in rows} for at in (dialect.document_column, dialect.item_column))
         if len(ids) == len(rows) and len(items) > 1 and hold_lists(list(items), 0.5):
@@ -94,7 +95,6 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     if not dialect.has_weights:
         return dialect
     weights = [cells[dialect.weight_column] for cells in rows]
-    refuse_times(preview.name, weights, options.weighted)
     return dataclasses.replace(dialect, decimal_marks=decimal_marks(weights, table.delimiter))
 
 

@@ -23,13 +23,12 @@ from mr_disco.finish.named_pairs import read_scored
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.corpus import token_lines, token_widths
-from mr_disco.read.python.frame_documents import UNLIKE_ENDS, read_frame, role_chooser
+from mr_disco.read.python.frame_documents import UNLIKE_ENDS, layout_of, read_frame
 from mr_disco.read.python.frames import Frame
 from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import NO_EDGES, ReadContext
 from mr_disco.read.rows import Documents, Rows
 from mr_disco.read.tables.arrow_arrays import as_strings, holds_lists
-from mr_disco.read.tables.roles import Roles
 from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.runners.spark.executor_tasks import executor_folder, output_pieces, task_number
 from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches
@@ -43,30 +42,30 @@ _TYPES = {str: "string", float: "double", int: "long", bool: "boolean"}
 
 def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
     """Give the runner the frame's documents. Returns whether its items are integers."""
-    if context.input_format not in (None, "pairs"):
+    empty = Frame(to_arrow_schema(frame.schema).empty_table())
+    layout = layout_of(empty, context) if context.input_format in (None, "pairs") else None
+    if not layout or layout.dialect.column_items:
         raise OptionError(
-            f"a Spark DataFrame is never read as {context.input_format}. Give it a row for each document and "
-            "item, as unpivot() and a filter do for a column of each item, or give it a column of lists."
+            f"a Spark DataFrame is never read as {context.input_format or 'one-hot'}. Give it a row for each "
+            "document and item, as unpivot() and a filter do for a column of each item, or a column of lists."
         )
-    roles = _roles_in(frame, context)
-    places = [field.place for field in roles if field]
+    (items,), ids = layout.items, layout.ids
+    places = [field.place for field in (ids, items, layout.weights) if field]
     # By place, as a name may hold a dot or come twice.
     chosen = frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).select(
         *(f"c{at}" for at in places)
     )
     if context.undirected:
-        chosen = _both_ways(
-            chosen, has_edges=roles.document is not None and not holds_lists(roles.items.kind)
-        )
-    if roles.document:
+        chosen = _both_ways(chosen, has_edges=ids is not None and not holds_lists(items.kind))
+    if ids:
         reducers = runner.tasks_for(lambda: _ROW_BYTES * runner.driver.act(chosen.count))
         chosen = chosen.repartition(reducers, chosen.columns[0]).sortWithinPartitions(chosen.columns[0])
     labels = [frame.columns[place] for place in places]
     for_tasks = dataclasses.replace(
         context, input_format="pairs", columns=range(len(places)), undirected=False
     )
-    context.weighted |= roles.weights is not None
-    work = partial(_documents_of_partition, for_tasks, labels, roles.document is not None)
+    context.weighted |= layout.weights is not None
+    work = partial(_documents_of_partition, for_tasks, labels, ids is not None)
     output = runner.run_and_persist(runner.driver.map_partitions(chosen, work))
 
     # A document without an id has the offset of its line in a file of tokens, and so that line's coin.
@@ -76,16 +75,8 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
     runner.staged = Staged(file, output, [0, *itertools.accumulate(sizes)])
     for report in output.reports:
         if report.skipped_rows:
-            context.refuse_or_skip(report.first_skipped_row, report.first_problem, report.skipped_rows)
-    return _holds_integers(frame.schema[roles.items.place].dataType)
-
-
-def _roles_in(frame: DataFrame, context: ReadContext) -> Roles:
-    """Choose the roles by the columns' names and types alone."""
-    empty, chooser = Frame(to_arrow_schema(frame.schema).empty_table()), role_chooser(context)
-    if context.columns is None:
-        return chooser.unstated(empty.fields(range(len(empty.labels))))
-    return chooser.stated(empty.fields(empty.places_of(context.columns)))
+            context.skip(report.first_skipped_row, report.skipped_rows)
+    return _holds_integers(frame.schema[items.place].dataType)
 
 
 def _both_ways(edges: DataFrame, has_edges: bool) -> DataFrame:
@@ -136,7 +127,6 @@ def _documents_of_partition(
                 line_bytes=line_bytes,
                 skipped_rows=context.skipped_rows,
                 first_skipped_row=context.first_skipped_row or "",
-                first_problem=context.first_problem,
             )
             yield from output_pieces(file, report)
 
