@@ -80,6 +80,29 @@ def test_baskets_that_are_numbered_alike_have_no_header(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "top"),
+    [
+        ("a.csv", "Sales\n"),
+        ("a.csv", "Sales,,\n,,\n"),
+        ("a.csv", "Shop,Leeds\nMonth,May\n\n"),
+        ("a.txt", "May sales\n\n"),
+    ],
+)
+def test_a_title_above_lists_is_asked_about(tmp_path, name, top):
+    baskets = [["tea", "milk"], ["jam"], ["bun", "jam", "tea"]] * 4
+    gap = "," if name.endswith("csv") else " "
+    path = write(tmp_path, name, top + "".join(f"{gap.join(basket)}\n" for basket in baskets))
+    assert "--header or --no-header" in refusal(path)
+    assert_holds(path, baskets, "--header")
+    assert run("cosine", path, "--no-header").stats["documents"] > len(baskets)
+
+
+def test_a_missing_column_is_named_beside_the_only_one(tmp_path):
+    with pytest.raises(InputError, match="no column name. Its columns are id;"):
+        run("match", write(tmp_path, "a.csv", "id\n1\n2\n"), "--columns", "id,name")
+
+
 def test_another_header_above_baskets_is_asked_about(tmp_path):
     path = write(tmp_path, "a.csv", "items\ntea,milk\njam\n")
     assert "--header" in refusal(path, "--input-format baskets")

@@ -139,7 +139,7 @@ LATER = "a b c\n" * 20000
         ("n.txt", LATER + "\0\0", "", "line 20001: this holds a NUL"),
         ("t.gz", gzip.compress(LATER.encode(), mtime=0)[:-20], "", "truncated"),
         ("p", b"PAR1\x15\x04\x15", "", "this Parquet file is truncated"),
-        ("x", archive("xl/workbook.xml"), "", "is not text. Save a workbook"),
+        ("x", archive("xl/workbook.xml"), "", "is not text, as line 1 holds a NUL byte. Save a workbook"),
         ("z", archive("a.txt"), "", "is not text.*unpack an archive"),
     ],
     ids=lambda value: str(value)[:24],

@@ -10,7 +10,8 @@ from mr_disco.read.detect.preview import Table, is_comment
 from mr_disco.read.dialect import ReadingOptions
 
 MOST_TITLE_ROWS = 20
-_COMPARED_ROWS = 100
+_MOST_TITLES_ABOVE_LISTS = 5
+_TELLING_ROWS, _COMPARED_ROWS = 10, 100
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 _NO_VALUE = re.compile(r"|na|n/a|#n/a|nan|null|none|\\n|\?|-", re.IGNORECASE)
@@ -155,16 +156,35 @@ def head_above_lists(table: Table, options: ReadingOptions) -> Head:
     rows = [row.cells for row in table.rows]
     if options.header is False or not rows:
         return head_at(table, None)
-    below_titles = next((place for place, row in enumerate(table.rows) if row.filled_width > 1), 0)
-    if _is_numbered_header(rows[below_titles], rows[below_titles + 1 :]):
-        return head_at(table, below_titles)
-    verdict = options.header or is_header(rows[0], rows[1:])
-    if options.header or (verdict and (options.id_first or not rows[0][0])):
-        return head_at(table, 0)
-    if len(rows) > 1 and (verdict or (verdict is None and options.id_first)):
+    titles = titles_above_lists(table)
+    place = next((at for at, row in enumerate(table.rows) if at >= titles and row.filled_width > 1), 0)
+    if _is_numbered_header(rows[place], rows[place + 1 :]):
+        return head_at(table, place)
+    verdict = is_header(rows[titles], rows[titles + 1 :])
+    if verdict and (options.header or options.id_first or not rows[titles][0]):
+        return head_at(table, titles)
+    if options.header:
+        return head_at(table, max(titles - 1, 0))
+    seems_title = not options.input_format and (titles or _lone_rows(table) == [0])
+    if len(rows) > 1 and (verdict or seems_title or (verdict is None and options.id_first)):
         further = "" if options.id_first else ", and --id-first if the first column holds ids"
         raise header_unclear(table.preview.name, rows[0], further)
     return head_at(table, None)
+
+
+def titles_above_lists(table: Table) -> int:
+    """How many rows at the top share no cell with any other, and are followed by an empty row."""
+    top = table.rows[: _MOST_TITLES_ABOVE_LISTS + 1]
+    count = next((at for at in range(1, len(top)) if top[at].line > top[at - 1].line + 1), 0)
+    return count if count and _lone_rows(table)[:count] == list(range(count)) else 0
+
+
+def _lone_rows(table: Table) -> list[int]:
+    """The places of the rows that share no cell with another. That says little where most are so."""
+    rows = [set(row.cells) - {""} for row in table.rows]
+    counts = Counter(itertools.chain.from_iterable(rows))
+    lone = [place for place, cells in enumerate(rows) if all(counts[cell] == 1 for cell in cells)]
+    return lone if len(rows) - len(lone) >= max(_TELLING_ROWS, len(lone)) else []
 
 
 def commented_names(table: Table) -> list[str]:
@@ -172,4 +192,4 @@ def commented_names(table: Table) -> list[str]:
     top = table.preview.lines[: table.preview.comment_lines]
     last = next((line.lstrip("#% \t") for line in reversed(top) if is_comment(line.strip())), "")
     cells = last.split() if table.delimiter == " " else last.split(table.delimiter)
-    return [cell.strip() for cell in cells] if len(cells) == table.width else []
+    return [cell.strip() for cell in cells] if last and len(cells) == table.width else []

@@ -22,9 +22,10 @@ def encoding_of(name: str, first_bytes: bytes, stated: str | None) -> str:
     encoding = stated if stated and is_stated else shown.removesuffix("-sig")
     text = codecs.getincrementaldecoder(encoding)("replace").decode(first_bytes) if 0 in first_bytes else ""
     if "\0" in text or (not has_mark and "\ufffd" in text):
+        line = len(first_bytes[: first_bytes.index(0) + 1].splitlines())
         raise InputError(
-            f"{name} is not text. Save a workbook or a database as CSV, JSON lines or Parquet, and unpack an "
-            "archive: only gzip, bzip2, xz and zstd are read as they are."
+            f"{name} is not text, as line {line} holds a NUL byte. Save a workbook or a database as CSV, "
+            "JSON lines or Parquet, and unpack an archive: only gzip, bzip2, xz and zstd are read."
         )
     return encoding
 

@@ -8,7 +8,7 @@ from mr_disco.native import kernel
 from mr_disco.native.arrays import PADDING, Bytes, Int32s
 from mr_disco.native.instructions import bytes_between, count_ones
 from mr_disco.primitives.names import Names
-from mr_disco.read.detect.first_row import head_above_lists
+from mr_disco.read.detect.first_row import head_above_lists, titles_above_lists
 from mr_disco.read.detect.preview import Preview, Table
 from mr_disco.read.dialect import UNQUOTED, Dialect, ReadingOptions
 from mr_disco.read.formats import TextFormat
@@ -21,8 +21,8 @@ _ONE = np.uint64(1)
 
 def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     skipped = 0 if options.input_format else preview.comment_lines
-    if options.header or options.id_first:
-        table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+    table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+    if options.header or options.id_first or (not options.input_format and titles_above_lists(table)):
         skipped = head_above_lists(table, options).skipped_lines
     has_ids = options.id_first
     return Dialect("tokens", "", skipped, preview.offsets[skipped], id_first=has_ids, groups_rows=has_ids)
