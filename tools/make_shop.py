@@ -4,6 +4,7 @@ Each customer has a few habits. An order is the products of one or two of those,
 """
 
 import csv
+import datetime
 import random
 from pathlib import Path
 
@@ -24,6 +25,8 @@ _HABITS = [
     ["gin", "tonic water", "limes", "salted peanuts"],
 ]
 _CUSTOMERS, _ORDERS = 500, 1500
+_OPENING, _ORDERS_A_DAY = datetime.date(2025, 1, 1), 5
+_SOLD_OUT = ("cornflakes", "charcoal", "gin")
 
 
 def main() -> None:
@@ -41,8 +44,14 @@ def main() -> None:
         ]
         basket += rng.sample(products, rng.choice([0, 0, 1]))
         rows += [(order, f"C{customer + 1:03}", skus[product], product) for product in dict.fromkeys(basket)]
+    purchases = [
+        (_OPENING + datetime.timedelta(order // _ORDERS_A_DAY), customer, sku)
+        for order, customer, sku, _ in rows
+    ]
     tables: dict[str, list[tuple[object, ...]]] = {
         "orders.csv": [("order", "customer", "sku", "product"), *rows],
+        "purchases.csv": [("date", "customer", "sku"), *purchases],
+        "stock.txt": [(sku,) for product, sku in skus.items() if product not in _SOLD_OUT],
         "products.csv": [("sku", "product"), *((sku, product) for product, sku in skus.items())],
     }
     for name, table in tables.items():
