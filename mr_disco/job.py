@@ -12,6 +12,7 @@ import mr_disco.mapreduce  # noqa: F401  It readies mrjob, which newer Pythons c
 from mrjob.job import MRJob
 
 from mr_disco.catalog import count
+from mr_disco.documents import group
 from mr_disco.estimators import estimate
 from mr_disco.extras import load_pyarrow
 from mr_disco.finish import console, top, verify, write
@@ -20,7 +21,7 @@ from mr_disco.measures import Measure
 from mr_disco.options.command_line import add_options
 from mr_disco.options.command_table import command_named, help_text
 from mr_disco.options.request import Request
-from mr_disco.plan import PLAN, SAMPLE, Plan
+from mr_disco.plan import GROUP, PLAN, SAMPLE, TIMELINE, Plan
 from mr_disco.read.files import STDIN
 from mr_disco.step import Step
 from mr_disco.stopping import as_command
@@ -96,6 +97,7 @@ class DiscoJob(Program):
     def steps(self) -> list[Step]:
         """The pipeline of every measure."""
         return [
+            *group.steps(self.plan),  # a table's rows -> documents
             *count.steps(self.plan),  # documents -> each item's magnitude, #x
             *estimate.steps(self.plan),  # map: one coin a document; reduce: each pair's samples
             *verify.steps(self.plan),  # with --verify: documents -> the candidates' exact #xy
@@ -106,6 +108,9 @@ class DiscoJob(Program):
     def planned_steps(self) -> list[Step]:
         """The steps that run: a dry run ends with the sampling."""
         steps = self.steps()
+        for step in steps:
+            if self.plan.has_timeline and step.reads == [GROUP] and step.name != TIMELINE:
+                step.side.append(TIMELINE)  # `read_documents` needs it
         return (
             steps[: [step.name for step in steps].index(SAMPLE) + 1] if self.plan.settings.dry_run else steps
         )

@@ -9,7 +9,7 @@ The kernels compile the functions in `COMPILED` from this source.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,18 +79,6 @@ def _deviance(observed: float, excess: float) -> float:
     return -observed * math.log1p(-excess / observed) if observed else 0.0
 
 
-def walk_weights(lengths: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
-    """RP3β adds up this weight of each shared document, by its number of items."""
-    return lengths**-alpha
-
-
-def walk_divisors(
-    magnitudes: NDArray[np.float64], alpha: float, beta: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """It divides that sum by the first of these for the item, and by the second for its partner."""
-    return magnitudes**alpha, magnitudes**beta
-
-
 COMPILED = (mean, ratio, least_share, association, _deviance)
 
 
@@ -148,4 +136,22 @@ CONFIDENCE = Measure("confidence", _CONFIDENCE, is_directed=True)
 RP3BETA = Measure("rp3beta", _WALK, highest=math.inf, is_directed=True)
 
 MEASURES = {measure.name: measure for measure in globals().copy().values() if isinstance(measure, Measure)}
+# The measures that are #xy / (#x^a #y^b), with a and b. A sum of weights can stand in for their #xy.
+MAGNITUDE_POWERS = {COSINE.name: (0.5, 0.5), CONFIDENCE.name: (1.0, 0.0), COUNT.name: (0.0, 0.0)}
 RATIOS = tuple(name for name, measure in MEASURES.items() if measure.is_ratio)
+
+
+class WalkPowers(NamedTuple):
+    """RP3β adds up length^-of_length over the shared documents, and divides by #x^of_item #y^of_partner."""
+
+    of_length: float
+    of_item: float
+    of_partner: float
+
+
+def walk_powers(measure: Measure, alpha: float, beta: float) -> WalkPowers:
+    return (
+        WalkPowers(alpha, alpha, beta)
+        if measure is RP3BETA
+        else WalkPowers(0, *MAGNITUDE_POWERS[measure.name])
+    )

@@ -10,10 +10,11 @@ from mr_disco.job import DiscoJob
 
 # isort: split
 from mr_disco.catalog import count
+from mr_disco.documents import group
 from mr_disco.estimators import estimate
 from mr_disco.finish import top, write
 from mr_disco.plan import RECOMMENDATIONS
-from mr_disco.recommending import suggest
+from mr_disco.recommending import suggest, timing
 from mr_disco.settings import RECOMMEND
 from mr_disco.step import Step
 
@@ -29,12 +30,16 @@ class MRRecommend(DiscoJob):
         return RECOMMEND
 
     def steps(self) -> list[Step]:
+        plan = self.plan
         return [
-            *count.steps(self.plan),  # documents -> each item's magnitude
-            *estimate.steps(self.plan),  # the exact scores of the pairs
-            *top.steps(self.plan),  # each item's neighbours
-            *suggest.steps(self.plan),  # documents -> their best new items
-            *write.steps(self.plan, [RECOMMENDATIONS]),
+            *group.steps(plan),  # a table's rows -> documents
+            *timing.timeline_steps(plan),  # with --time-column: the latest time, and where to cut
+            *count.steps(plan),  # documents -> each item's magnitude
+            *estimate.steps(plan),  # the scores of the pairs
+            *top.steps(plan),  # each item's neighbours
+            *timing.best_seller_steps(plan),  # what a hold-out by time compares with
+            *suggest.steps(plan),  # documents -> their best new items
+            *write.steps(plan, [RECOMMENDATIONS]),
         ]
 
 

@@ -23,6 +23,7 @@ INPUT = "input"
 GROUP = "group"
 SHINGLE, ORDER, LINK = "shingle", "order", "link"  # of duplicates, which then goes on with COMPARE
 TALLY = "tally"  # of match: the totals of its documents
+TIMELINE, RECENT = "timeline", "recent"  # of --time-column: when the rows are, and the best-sellers
 COUNT = "count"  # --magnitudes stands in for its output
 EXPORT = "export"
 JOIN, REGROUP = "join", "regroup"
@@ -98,6 +99,16 @@ class Plan:
     def recommends(self) -> bool:
         """Whether the result names documents, which so have to keep their ids."""
         return self.settings.job == RECOMMEND
+
+    @property
+    def has_timeline(self) -> bool:
+        """Whether the rows' times are of use."""
+        return bool(self.settings.time_column and (self.settings.half_life or self.settings.holdout))
+
+    @property
+    def hides_latest_rows(self) -> bool:
+        """Whether --holdout goes by time, and not by chance."""
+        return bool(self.settings.time_column and self.settings.holdout)
 
     @cached_property
     def is_graph(self) -> bool | None:

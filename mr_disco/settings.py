@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mr_disco import accuracy
 from mr_disco.checks import check_choice, check_number, check_oversampling, check_seed
 from mr_disco.errors import OptionError
-from mr_disco.measures import COSINE, JACCARD, MEASURES, OVERLAP, RATIOS, RP3BETA, Measure
+from mr_disco.measures import COSINE, JACCARD, MAGNITUDE_POWERS, MEASURES, OVERLAP, RATIOS, RP3BETA, Measure
 from mr_disco.result_columns import PAIR_COLUMNS
 from mr_disco.weightings import WEIGHTINGS
 
@@ -95,6 +95,8 @@ class Settings:
     beta: float = 0.4
     holdout: float | None = None
     fill: bool = False
+    time_column: str | None = None
+    half_life: float | None = None  # in days
     counts: bool = False
     undirected: bool = False
     graph: bool | None = None  # None leaves it to the header
@@ -112,6 +114,7 @@ class Settings:
         self._check_texts()
         self._check_association()
         self._check_weights()
+        self._check_half_life()
         self._check_combinations()
 
     @staticmethod
@@ -162,7 +165,7 @@ class Settings:
         """The module of `mr_disco.estimators` that finds the pairs."""
         if self.weighted:
             return "weighted"
-        if self.measure.weighs_documents:
+        if self.measure.weighs_documents or self.half_life:
             return "walks"
         if self.estimator != ESTIMATORS[0] and not self.verify and not self.samples_nothing:
             return self.estimator  # exact scores leave nothing to estimate
@@ -173,7 +176,7 @@ class Settings:
     @property
     def sums_weights(self) -> bool:
         """Whether a pair's total is a sum of products, and not a count."""
-        return self.weighted or self.measure.weighs_documents
+        return self.weighted or self.measure.weighs_documents or bool(self.half_life)
 
     @property
     def needs_together(self) -> bool:
@@ -373,6 +376,20 @@ class Settings:
         if option := self._first_given("textbook", "annotate", "estimator"):
             raise OptionError(f"{option} does not go with weights. Leave one of them out.")
         check_number("with weights, --oversampling", self.oversampling, 1, math.inf)
+
+    def _check_half_life(self) -> None:
+        check_number("--half-life", self.half_life, 0.0001, math.inf)
+        if not self.half_life:
+            return
+        if not self.time_column:
+            raise OptionError("--half-life needs each row's time. Add --time-column NAME.")
+        if self.weighted:
+            raise OptionError(
+                "--half-life gives the cells their weights. Leave out the other weights, or it."
+            )
+        if not self.measure.weighs_documents and self.measure_name not in MAGNITUDE_POWERS:
+            names = ", ".join([RP3BETA.name, *MAGNITUDE_POWERS])
+            raise OptionError(f"--half-life is for {names}, not {self.measure_name}. Choose one of those.")
 
     def _first_given(self, *names: str) -> str | None:
         given = (name for name in names if getattr(self, name) != getattr(Settings, name))

@@ -7,7 +7,6 @@ from mr_disco.catalog.lists import listed
 from mr_disco.catalog.magnitudes import TOTALS, Totals, encode_magnitudes, magnitudes_in
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.catalog.tally import Tally
-from mr_disco.documents import group
 from mr_disco.documents.block_files import most_names, read_block_files
 from mr_disco.documents.reading import documents_in
 from mr_disco.mapreduce.partitioning import partition_of
@@ -22,7 +21,7 @@ _SPREAD_AT_ONCE = 2**19
 
 
 def steps(plan: Plan) -> list[Step]:
-    planned = group.steps(plan)
+    planned = []
     if not plan.has_magnitudes:
         reads = [documents_in(plan)]
         planned.append(Step(COUNT, reads=reads, mapper=mapper_count_items, reducer=reducer_sum_counts))

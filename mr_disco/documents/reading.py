@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from mr_disco.documents.timeline import Timeline, weights_by_age
 from mr_disco.errors import RunError
 from mr_disco.mapreduce.records import encode
 from mr_disco.native.arrays import Flags, Int64s, UInt64s, cuts
@@ -35,21 +36,33 @@ def documents_in(plan: Plan) -> str:
 
 
 def read_documents(task: Task) -> Iterator[Documents]:
-    """Yield the task's documents, without the cells that --holdout hides.
+    """Yield the task's documents, without the cells that --holdout hides, and weighted by --half-life.
 
     Each batch is valid only until the next is read.
     """
     is_packed = task.plan.groups_rows or task.plan.is_packed
     batches = read_packed_documents(task) if is_packed else read_input(task)
-    if not task.settings.holdout:
-        return batches
-    return (one._replace(rows=one.rows.keeping(~are_hidden(task, one))) for one in batches)
+    for documents in batches:
+        rows = documents.rows
+        if task.settings.holdout:
+            rows = rows.keeping(~are_hidden(task, documents))
+        if task.settings.half_life and rows.times is not None:
+            rows = rows._replace(weights=weights_by_age(task, rows.times, task.loaded(Timeline.load).now))
+        yield documents._replace(rows=rows)
 
 
 def are_hidden(task: Task, documents: Documents) -> Flags:
-    """Which cells --holdout hides. Each has a coin of its own, from its document and its item."""
-    cells = np.repeat(mix(documents.identities), documents.rows.sizes) ^ documents.rows.items.hashes()
-    return coin(cells, seed_key(task.settings.seed, "holdout")) <= (task.settings.holdout or 0)
+    """Which cells --holdout hides: the latest, or without times those whose own coin says so."""
+    if documents.rows.times is not None:
+        return documents.rows.times >= task.loaded(Timeline.load).hidden_from
+    return coin(cell_hashes(documents), seed_key(task.settings.seed, "holdout")) <= (
+        task.settings.holdout or 0
+    )
+
+
+def cell_hashes(documents: Documents) -> UInt64s:
+    """A hash of each cell's document and item."""
+    return np.repeat(mix(documents.identities), documents.rows.sizes) ^ documents.rows.items.hashes()
 
 
 def read_input(task: Task) -> Iterator[Documents]:

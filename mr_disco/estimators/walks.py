@@ -1,4 +1,8 @@
-"""RP3β, exactly. The tiles add up weights as for cosine, but all of a document's cells have one weight."""
+"""RP3β, exactly. The tiles add up weights as for cosine, but all of a document's cells have one weight.
+
+With --half-life, a term is the document's weight times that of the partner's cell. Cosine, confidence and
+count then go this way too, as they are RP3β with other powers.
+"""
 
 import math
 
@@ -8,8 +12,8 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.weighted.exact_products import WeightedScorer
-from mr_disco.estimators.weighted.weighing import without_repeats
-from mr_disco.measures import walk_divisors, walk_weights
+from mr_disco.estimators.weighted.weighing import with_largest_of_repeats, without_repeats
+from mr_disco.measures import WalkPowers, walk_powers
 from mr_disco.pairs.batches import counted_batches, may_repeat
 from mr_disco.pairs.reducing import count_tiles
 from mr_disco.pairs.route import route_of
@@ -28,6 +32,10 @@ def steps(plan: Plan) -> list[Step]:
     return [Step(SAMPLE, reads=reads, side=[COUNT], mapper=mapper_weigh_documents, reducer=reducer_add_walks)]
 
 
+def _powers(task: Task) -> WalkPowers:
+    return walk_powers(task.settings.measure, task.settings.alpha, task.settings.beta)
+
+
 def _scale(catalog: Catalog) -> float:
     """What every product is multiplied by. A sum has at most a magnitude of terms, each at most 1.
 
@@ -37,15 +45,20 @@ def _scale(catalog: Catalog) -> float:
 
 
 def mapper_weigh_documents(task: Task) -> None:
-    """Documents -> their cells, each with the root of the document's weight, in slices for the tiles."""
+    """Documents -> their cells, with the weights whose products are the terms, in slices for the tiles."""
     catalog, shipper = task.loaded(Catalog.load), Shipper(task)
     scale = _scale(catalog)
     has_partners = catalog.has_partners
     places = np.zeros(catalog.size, np.int32)
     for _, block in counted_batches(task):
-        block = without_repeats(block, places) if may_repeat(task) else block
-        roots = np.sqrt(scale * walk_weights(np.maximum(block.sizes, 1.0), task.settings.alpha))
-        weights = np.repeat(roots.astype(np.float32), block.sizes) * has_partners.take(block.numbers)
+        if may_repeat(task):
+            block = (with_largest_of_repeats if task.settings.half_life else without_repeats)(block, places)
+        terms = scale * np.maximum(block.sizes, 1.0) ** -_powers(task).of_length
+        if task.settings.half_life and block.weights is not None:
+            weights = (np.repeat(terms, block.sizes) * block.weights).astype(np.float32)
+        else:
+            weights = np.repeat(np.sqrt(terms).astype(np.float32), block.sizes)
+        weights *= has_partners.take(block.numbers)
         cells = UnitCells(block.numbers, block.ends, weights)
         shipper.add(catalog, thin_weighted(route_of(task), cells, weights, block.identities))
     shipper.finish()
@@ -62,8 +75,8 @@ class _WalkScorer(WeightedScorer):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         catalog, settings = task.loaded(Catalog.load), task.settings
-        of_item, of_partner = walk_divisors(catalog.floats, settings.alpha, settings.beta)
-        self.divisors = Divisors(of_item * _scale(catalog), of_partner)
+        _, of_item, of_partner = _powers(task)
+        self.divisors = Divisors(catalog.floats**of_item * _scale(catalog), catalog.floats**of_partner)
         if settings.needs_together:  # no cell has the weight 0, so none needs its stand-in
             self.stand_ins = np.zeros(catalog.size, np.float32)
 

@@ -96,7 +96,13 @@ def _of_recommending(settings: Settings, counters: Mapping[str, int]) -> dict[st
         }
         coverage = round(counters.get("recommended_items", 0) / max(1, counters.get("items", 0)), 6)
         holdout = {"share": settings.holdout, "documents": judged, **means, "coverage": coverage}
-    return {"top": settings.recommendations, "neighbors": settings.top, "holdout": holdout}
+        holdout["by_time"] = bool(settings.time_column)
+    return {
+        "top": settings.recommendations,
+        "neighbors": settings.top,
+        "half_life": settings.half_life,
+        "holdout": holdout,
+    }
 
 
 def _finite(number: float) -> float | None:
@@ -163,15 +169,19 @@ def _recommendations_in_words(stats: Mapping[str, Any]) -> Iterator[str]:
     if not (holdout := stats["holdout"]):
         return
     if not holdout["documents"]:
-        yield "No cell was hidden, so there is nothing to judge by. Raise --holdout."
+        yield "No document has a hidden item to find, so there is nothing to judge by. Raise --holdout."
         return
+    share = f"{100 * holdout['share']:g}%"
+    hidden = f"the latest {share} of the rows" if holdout["by_time"] else f"{share} of the cells"
+    baseline = "The recent best-sellers" if holdout["by_time"] else "The most popular items"
     yield (
-        f"With {100 * holdout['share']:g}% of the cells hidden, "
-        f"over {counted(holdout['documents'], 'document')}: "
+        f"With {hidden} hidden, over {counted(holdout['documents'], 'document')}: "
         f"nDCG@{stats['top']} {holdout['ndcg']:.4f}, recall@{stats['top']} {holdout['recall']:.4f}. "
-        f"The most popular items get {holdout['popular_ndcg']:.4f} and {holdout['popular_recall']:.4f}. "
+        f"{baseline} get {holdout['popular_ndcg']:.4f} and {holdout['popular_recall']:.4f}. "
         f"{holdout['coverage']:.1%} of the items are ever recommended."
     )
+    if not holdout["by_time"]:
+        yield "Hiding at random flatters, as the run sees the future. --time-column hides the latest rows."
 
 
 def _texts_in_words(stats: Mapping[str, Any]) -> str:

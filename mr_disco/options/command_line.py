@@ -41,6 +41,8 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         ),
         "--only": _value("FILE", "recommend only the items listed; all still count as history"),
         "--fill": _flag("fill short lists with the most popular items, at score 0"),
+        "--time-column": _value("NAME", "a table's column of times; --holdout then hides the latest rows"),
+        "--half-life": _value("DAYS", "with --time-column: a row that is so much older counts half", float),
         "--graph": {
             "action": argparse.BooleanOptionalAction,
             "help": "whether ids and items are the same kind of thing, so that none is recommended to itself",

@@ -116,7 +116,7 @@ def _choose_route(task: Task) -> Route:
     coins = _coins_for(settings)
     # Sampled partners are a range only in the order of the weights, which differs between documents.
     is_in_order_of_weights = settings.weighted and coins.are_tossed
-    weighs_partners_only = False
+    weighs_partners_only = bool(settings.half_life)
     has_two_owners = is_in_order_of_weights or weighs_partners_only
     selection, buffer_bytes = _choose_selection(task, settings, None if has_two_owners else catalog)
     if task.plan.has_queries:

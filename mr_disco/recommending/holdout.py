@@ -8,12 +8,29 @@ have a hidden item.
 import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
+from mr_disco.documents.reading import cell_hashes
 from mr_disco.finish.summary import BILLION
 from mr_disco.native.arrays import Flags
 from mr_disco.primitives.dictionary import Dictionary
-from mr_disco.read.rows import Rows
+from mr_disco.read.rows import Documents, Rows
 from mr_disco.recommending.popular import Suggestions
 from mr_disco.step import Task
+
+
+def are_to_be_found(documents: Documents, is_hidden: Flags) -> Flags:
+    """Which of the hidden cells count.
+
+    A cut in time also hides an item that is bought again, which is never recommended, and the whole of a
+    customer who is new, of whom nothing is known. Neither counts.
+    """
+    rows = documents.rows
+    if rows.times is None:
+        return is_hidden
+    cells = cell_hashes(documents)
+    has_history = np.repeat(rows.keeping(~is_hidden).sizes > 0, rows.sizes)
+    counted = is_hidden & has_history
+    counted[counted] = ~np.isin(cells[counted], cells[~is_hidden])
+    return counted
 
 
 class Judge:

@@ -15,18 +15,25 @@ from mr_disco.documents.reading import (
     read_packed_documents,
 )
 from mr_disco.documents.row_numbers import ROW_COUNTS, RowCounter, RowNumbers
+from mr_disco.documents.timeline import Timeline, weights_by_age
 from mr_disco.errors import InputError
-from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of, without_repeats
+from mr_disco.estimators.weighted.weighing import (
+    Weigher,
+    summing_steps_of,
+    with_largest_of_repeats,
+    without_repeats,
+)
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scored import BEST, write_renamed
-from mr_disco.plan import COUNT, NORM, ONLY, RECOMMENDATIONS, TOP, Plan
+from mr_disco.plan import COUNT, NORM, ONLY, RECENT, RECOMMENDATIONS, TOP, Plan
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 from mr_disco.read.blocks import Block
 from mr_disco.read.rows import Documents
-from mr_disco.recommending.holdout import Judge
+from mr_disco.recommending.holdout import Judge, are_to_be_found
+from mr_disco.recommending.neighbors import Recommender
 from mr_disco.recommending.popular import Suggestions, filled
 from mr_disco.recommending.stored_neighbors import Batches, recommender_for
 from mr_disco.step import Step, Task
@@ -35,10 +42,11 @@ _SUGGESTIONS, _RECOMMENDED_ITEMS = "suggestions", "recommended-items"
 
 
 def steps(plan: Plan) -> list[Step]:
+    best_sellers = [RECENT] if plan.hides_latest_rows else []
     step = Step(
         RECOMMENDATIONS,
         reads=[documents_in(plan)],
-        side=[COUNT, TOP, *(summing_steps_of(plan) if plan.has_weights else [])],
+        side=[COUNT, TOP, *(summing_steps_of(plan) if plan.has_weights else []), *best_sellers],
         mapper=mapper_recommend_items,
         reducer=reducer_name_documents,
         needs_rows=True,
@@ -63,15 +71,12 @@ def mapper_recommend_items(task: Task) -> None:
         judge = None
         if task.settings.holdout:
             is_hidden = are_hidden(task, documents)
-            judge = Judge(task, documents.rows.keeping(is_hidden))
+            judge = Judge(task, documents.rows.keeping(are_to_be_found(documents, is_hidden)))
             documents = documents._replace(rows=documents.rows.keeping(~is_hidden))
         block = _own_items(task, documents, scratch)
         namesakes = catalog.number(documents.ids) if documents.ids else np.full(len(block.ends), -1, np.int32)
         selves = _selves(task, namesakes)
-        batches: Iterator[Suggestions] = (
-            Suggestions(best.owners, best.partners, best.scores)
-            for best in recommender.best_for(block, selves)
-        )
+        batches = _suggestions(task, recommender, block, selves)
         if task.settings.fill:
             batches = filled(batches, block, selves, has_items, task.loaded(_most_popular), count)
         for lists in batches:
@@ -81,11 +86,31 @@ def mapper_recommend_items(task: Task) -> None:
                 judge.judge("", lists)
                 is_recommended[lists.items] = True
         if judge:
-            for lists in filled([], block, selves, judge.judged, task.loaded(_most_popular), count):
+            for lists in filled([], block, selves, judge.judged, task.loaded(_baseline), count):
                 judge.judge("popular_", lists)
     task.write_lines([rows.encode(partition) for partition in range(task.reducers)])
     if is_recommended.any():
         task.write(_RECOMMENDED_ITEMS, 0, gaps=np.diff(np.flatnonzero(is_recommended), prepend=0))
+
+
+def _suggestions(task: Task, recommender: Recommender, block: Block, selves: Int32s) -> Iterator[Suggestions]:
+    """Yield the documents' best new items. With --half-life, the block has times in place of weights.
+
+    Ages then count from each document's own latest cell, and its scores are scaled down afterwards.
+    Otherwise all the terms of a customer who has been away would round to 0.
+    """
+    scales = None
+    if task.settings.half_life and block.weights is not None:
+        documents = np.repeat(np.arange(len(block.ends)), block.sizes)
+        latest = np.full(len(block.ends), -np.inf)
+        np.maximum.at(latest, documents, np.floor(block.weights))
+        scales = weights_by_age(task, latest, task.loaded(Timeline.load).now)
+        block = block._replace(weights=weights_by_age(task, block.weights, latest[documents]))
+    for best in recommender.best_for(block, selves):
+        scores = (
+            best.scores if scales is None else np.rint(best.scores * scales[best.owners]).astype(np.int64)
+        )
+        yield Suggestions(best.owners, best.partners, scores)
 
 
 def _are_offered(task: Task) -> Flags:
@@ -100,9 +125,20 @@ def _are_offered(task: Task) -> Flags:
 
 
 def _most_popular(task: Task) -> Int32s:
+    return _offered_by(task, task.loaded(Catalog.load).magnitudes)
+
+
+def _baseline(task: Task) -> Int32s:
+    """What the hold-out compares with: the recent best-sellers, or without times the most popular items."""
+    if not task.plan.hides_latest_rows:
+        return task.loaded(_most_popular)
+    return _offered_by(task, next(task.side_records(RECENT, RECENT)).column("counts"))
+
+
+def _offered_by(task: Task, popularity: Int64s) -> Int32s:
     """The items that may be recommended, the most popular first and ties by name."""
     catalog = task.loaded(Catalog.load)
-    order = np.lexsort((catalog.ranks.of_item, -catalog.magnitudes)).astype(np.int32)
+    order = np.lexsort((catalog.ranks.of_item, -popularity)).astype(np.int32)
     return order[(task.settings.admits(catalog.magnitudes) & task.loaded(_are_offered))[order]]
 
 
@@ -133,10 +169,13 @@ def _own_items(task: Task, documents: Documents, scratch: Int32s) -> Block:
     """The documents as a block of the items that the catalog has, each once."""
     catalog, rows = task.loaded(Catalog.load), documents.rows
     cells = np.arange(rows.items.size, dtype=np.int32)
-    block = Block(cells, rows.ends, documents.identities, rows.weights).renumbered(catalog.number(rows.items))
+    values = rows.times if task.settings.half_life else rows.weights
+    block = Block(cells, rows.ends, documents.identities, values).renumbered(catalog.number(rows.items))
+    if task.plan.has_weights:
+        return task.loaded(Weigher).as_summed_by(NORM, block)
     return (
-        task.loaded(Weigher).as_summed_by(NORM, block)
-        if task.plan.has_weights
+        with_largest_of_repeats(block, scratch)
+        if task.settings.half_life
         else without_repeats(block, scratch)
     )
 

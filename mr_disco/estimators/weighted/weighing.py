@@ -213,9 +213,17 @@ def _unit(weights: Float64s, scales: Float64s, shrinkers: Float64s) -> Float32s:
 
 def with_repeats_added(block: Block, places: Int32s) -> Block:
     """Each item once in a document, with the sum of its values. `merge_repeats` says what `places` is."""
+    return _with_repeats_merged(block, places, adds=True)
+
+
+def with_largest_of_repeats(block: Block, places: Int32s) -> Block:
+    return _with_repeats_merged(block, places, adds=False)
+
+
+def _with_repeats_merged(block: Block, places: Int32s, adds: bool) -> Block:
     numbers, ends = block.numbers.copy(), block.ends.copy()
     values = np.ones(len(numbers)) if block.weights is None else block.weights.copy()
-    kept = merge_repeats(numbers, ends, values, places)
+    kept = merge_repeats(numbers, ends, values, places, adds)
     return Block(numbers[:kept], ends, block.identities, values[:kept])
 
 
@@ -235,8 +243,8 @@ def scale_cells(numbers: Int32s, weights: Float64s, factors: Float64s, scaled: F
 
 
 @kernel
-def merge_repeats(numbers: Int32s, ends: Int32s, weights: Float64s, places: Int32s) -> int:
-    """Add up the weights of an item that a document repeats, in place. Returns how many cells are left.
+def merge_repeats(numbers: Int32s, ends: Int32s, weights: Float64s, places: Int32s, adds: bool) -> int:
+    """Give a repeated item the sum or the largest of its weights, in place. Returns how many cells are left.
 
     `places` has an entry for each item. It may hold anything, as an entry is checked before it is trusted.
     """
@@ -247,7 +255,9 @@ def merge_repeats(numbers: Int32s, ends: Int32s, weights: Float64s, places: Int3
             item = numbers[cell]
             place = places[item]
             if np.uint64(place - first) < np.uint64(kept - first) and numbers[place] == item:
-                weights[place] += weights[cell]
+                weights[place] = (
+                    weights[place] + weights[cell] if adds else max(weights[place], weights[cell])
+                )
             else:
                 numbers[kept], weights[kept], places[item] = item, weights[cell], kept
                 kept += 1
