@@ -99,7 +99,10 @@ class _Progress(Terminal):
         warn_caller(message)
 
 
-def run_to_end(runner: Any, keywords: Mapping[str, object]) -> None:
+def run_to_end(runner: Any, job: DiscoJob, keywords: Mapping[str, object], context: ReadContext) -> None:
+    """Run the job. The rows that `context` has skipped join its stats, as the job itself never sees them."""
+    for warning in context.reading_warnings():
+        runner.warn(warning)
     terminal = _Progress(sys.stderr, draws=True)
     if as_flag("progress", keywords["progress"]):
         runner.listener = terminal
@@ -107,16 +110,11 @@ def run_to_end(runner: Any, keywords: Mapping[str, object]) -> None:
         runner.run()
     finally:
         terminal.clear()
-
-
-def add_skipped_rows(stats: dict[str, Any], context: ReadContext, path: str | None) -> None:
-    """Add the rows that reading skipped to the stats and their file. The job never saw those rows."""
-    if not context.skipped_rows:
-        return
-    stats.update(skipped_rows=context.skipped_rows, first_skipped_row=context.first_skipped_row)
-    if path:
-        with written_whole(path) as file:
-            file.write(json.dumps(stats, indent=2).encode() + b"\n")
+    if context.skipped_rows:
+        runner.stats.update(skipped_rows=context.skipped_rows, first_skipped_row=context.first_skipped_row)
+        if job.request.stats:
+            with written_whole(job.request.stats) as file:
+                file.write(json.dumps(runner.stats, indent=2).encode() + b"\n")
 
 
 def read_result(runner: Any, job: DiscoJob, integers: Integers) -> pair_arrays.PairArrays:

@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 from mr_disco.api.job_calls import (
     OF_FILES,
-    add_skipped_rows,
     defaults_of,
     job_for,
     paths_in,
@@ -107,12 +106,9 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
             job.request = request_for(job, _staged(data, options, context, staged), has_files=True)
         with job.make_runner() as runner:
             runner.temporary_paths.append(folder)
-            for warning in context.reading_warnings():
-                runner.warn(warning)
-            run_to_end(runner, keywords)
+            run_to_end(runner, job, keywords, context)
             sides = (paths is None and context.has_integer_ids, context.codec.gives_integers)
             result = read_result(runner, job, all(sides) if job.request.settings.undirected else sides)
-        add_skipped_rows(runner.stats, context, job.request.stats)
     return SimilarPairs(result, runner.stats, None, True, runner.inputs)
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from mr_disco.api.job_calls import (
-    add_skipped_rows,
     defaults_of,
     job_for,
     paths_in,
@@ -147,12 +146,9 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
                 _stage_texts(data, options["text_column"], context, job, staged)
             elif paths is None:
                 numbered = _stage(data, context, job, staged)
-            for warning in context.reading_warnings():
-                runner.warn(warning)
-            run_to_end(runner, keywords)
+            run_to_end(runner, job, keywords, context)
             result = read_result(runner, job, integers=context.codec.gives_integers)
             result = result._replace(popular=runner.popular_items())
-        add_skipped_rows(runner.stats, context, job.request.stats)
     return SimilarPairs(result, runner.stats, numbered, job.plan.is_directed, runner.inputs)
 
 
@@ -187,10 +183,7 @@ def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:
             runner.spark = frame.sparkSession
             has_integers = dataframes.stage(runner, frame, context)
             _adopt_weights(job, context)
-            for warning in context.reading_warnings():
-                runner.warn(warning)
-            run_to_end(runner, keywords)
-            add_skipped_rows(runner.stats, context, job.request.stats)
+            run_to_end(runner, job, keywords, context)
             pairs = dataframes.result_of(runner, has_integers, job.plan.columns)
     pairs.stats = runner.stats
     return pairs

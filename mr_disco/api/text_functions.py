@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from mr_disco.api.job_calls import (
-    add_skipped_rows,
     as_argument,
     defaults_of,
     job_for,
@@ -171,16 +170,13 @@ def _run(
         job.request = dataclasses.replace(request, staged=staged, counts_from_zero=True)
         with job.make_runner() as runner:
             runner.temporary_paths.append(folder)
-            for warning in context.reading_warnings():
-                runner.warn(warning)
-            run_to_end(runner, keywords)
+            run_to_end(runner, job, keywords, context)
             with_ids = [source.file.name for source in job.plan.sources if source.dialect.has_ids]
             is_named = len(with_ids) == len(job.plan.sources)
             integers = (command == DUPLICATES or is_named) and all(
                 path in written and written[path].has_integer_ids for path in with_ids
             )
             result = read_result(runner, job, integers)
-        add_skipped_rows(runner.stats, context, request.stats)
     return SimilarPairs(result, runner.stats, None, not request.settings.pairs, runner.inputs)
 
 

@@ -17,6 +17,7 @@ from tools.bench import (
 )
 from tools.bench.choices import Suite
 from tools.bench.question import Question, best
+from tools.bench.serving import serving
 from tools.bench.small_files import small_files
 
 _WEIGHTED_BEST = best(10)._replace(weighted=True)
@@ -39,6 +40,7 @@ SUITES = {
     "matrix-top": _from_memory(best(10), "twitter-follows"),
     "matrix-weighted-top": _from_memory(_WEIGHTED_BEST, "twitter-follows"),
     "recommend": Suite(on_recommending.speed, ["twitter-follows", "follows"]),
+    "serving": Suite(serving),
     "names": Suite(on_texts.names, ["names"]),
     "duplicates": Suite(on_texts.duplicates, ["texts"]),
     "raw-texts": Suite(on_texts.raw, ["sources"]),
