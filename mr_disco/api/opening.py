@@ -58,7 +58,7 @@ def _read(path: str, files: list[InputFile]) -> Saved:
         if columns[:2] not in _ALL_HEADINGS:
             raise ValueError(f"it has the columns {', '.join(columns)}")
         integers = ("int" in str(schema.types[0]), "int" in str(schema.types[1]))
-        tables = map(_parquet_tables, files)
+        tables = (_parquet_tables(file) for file in files)
     else:
         description = _checked(path, stored.read_bytes() if stored.is_file() else None)
         output_format, columns = _layout_of(first_line.decode(errors="replace"))

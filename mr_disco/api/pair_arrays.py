@@ -175,7 +175,8 @@ def from_tables(
 def _bytes_of(items: Any, stored_type: str) -> Names:
     """The bytes of each string or integer in an Arrow array. A null has none."""
     if stored_type in _INTEGER_TYPES:
-        numbers = np.from_dlpack(items.drop_null() if items.null_count else items) ^ _FLIPPED_BIT
+        stored: NDArray[Any] = np.from_dlpack(items.drop_null() if items.null_count else items)
+        numbers = stored ^ _FLIPPED_BIT
         is_valid = items.is_valid().to_pylist() if items.null_count else np.ones(len(items))
         return Names.back_to_back(numbers.view(np.uint8), numbers.itemsize * np.array(is_valid, np.int32))
     strings = items.cast("string")

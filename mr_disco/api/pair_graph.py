@@ -136,7 +136,7 @@ class PairGraph:
         yield lent
         idle.append(lent)
 
-    def _listed(self, items: Int32s, millionths: Int64s) -> list[tuple[Any, float]]:
+    def _listed(self, items: Int32s, millionths: Int32s | Int64s) -> list[tuple[Any, float]]:
         return list(zip(self._items[items].tolist(), (millionths / MILLION).tolist(), strict=True))
 
 
