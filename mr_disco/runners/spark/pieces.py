@@ -47,7 +47,6 @@ class Report(NamedTuple):
     line_bytes: int = 0
     skipped_rows: int = 0
     first_skipped_row: str = ""
-    first_problem: str = ""
 
     @staticmethod
     def loads(piece: bytes | bytearray) -> "Report":
