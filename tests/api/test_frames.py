@@ -293,6 +293,13 @@ def test_lists_may_be_numpys_arrays_of_any_type():
         assert list(similar_pairs(frame)) == [(*items[0], 1.0)]
 
 
+@pytest.mark.parametrize("kind", [tuple, set, frozenset, dict.fromkeys, collections.Counter])
+def test_a_column_may_hold_any_of_pythons_collections(kind):
+    frame = pd.DataFrame({"id": [1, 2, 3], "items": [kind("ab"), None, kind("c")]})
+    for columns in ("items", ("id", "items")):
+        assert list(similar_pairs(frame, columns=columns)) == [("a", "b", 1.0)]
+
+
 def typed_columns():
     """Three rows of every type that the libraries have, of which the first two are equal."""
     arrow = [

@@ -69,8 +69,9 @@ def with_columns(
     has_ids = len(options.text_columns) > 1 if options.reads_texts else not holds_lists(places[0])
     is_plain = len(places) in (2, 3) if has_ids else len(places) < 3 and all(map(holds_lists, places))
     if not is_plain and not options.reads_texts:
+        fault = f"the column {names[0] or wanted[0]} holds {'no ' * has_ids}lists"
         raise InputError(
-            f"{file_name}: the column {names[0] or wanted[0]} holds {'no ' * has_ids}lists. --columns takes "
+            f"{file_name}: {fault if len(places) < 4 else 'too many columns are named'}. --columns takes "
             "the document's column, the item's and perhaps the weight's, or one of lists and perhaps theirs."
         )
     if has_ids:

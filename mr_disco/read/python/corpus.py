@@ -1,4 +1,4 @@
-"""Numbered documents, and the identities that decide their coins."""
+"""Documents in memory as blocks: their numbers, their order, and the identities that decide their coins."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -178,18 +178,25 @@ def as_arrow(series: Foreign) -> ArrowArray:
 def _from_objects(values: list[Any]) -> ArrowArray:
     first: Any = next((value for value in values if not is_padding(value)), None)
     with contextlib.suppress(pa.ArrowException, TypeError, OverflowError):
-        if not isinstance(first, Mapping):
-            array = pa.array(values, from_pandas=True)
-            is_even = isinstance(first, tuple) and len(array.value_lengths().drop_null().unique()) == 1
-            return array.cast(pa.list_(array.type.value_type, len(first))) if is_even else array
-        rows = [{} if is_padding(row) else dict(row) for row in values]
-        keys = pa.array([key for row in rows for key in row])
-        weights = as_weights([weight for row in rows for weight in row.values()])
-        if not np.isnan(weights).all():  # otherwise they are records, and no weights
-            return pa.MapArray.from_arrays(np.cumsum([0, *map(len, rows)]), keys, weights)
-    if any(is_collection(value) and not isinstance(value, Mapping | tuple) for value in values):
+        if isinstance(first, Mapping):
+            return _from_mappings([{} if is_padding(row) else dict(row) for row in values])
+        if is_collection(first) and not isinstance(first, list | tuple | np.ndarray):  # such as a frozenset
+            values = [list(value) if is_collection(value) else value for value in values]
+        array = pa.array(values, from_pandas=True)
+        is_even = isinstance(first, tuple) and len(array.value_lengths().drop_null().unique()) == 1
+        return array.cast(pa.list_(array.type.value_type, len(first))) if is_even else array
+    if any(is_collection(value) and not isinstance(value, tuple) for value in values):
         raise ValueError("a column holds lists that are not all of one type")
     return pa.array(list(map(as_cell, values)), pa.string())
+
+
+def _from_mappings(rows: list[dict[object, object]]) -> ArrowArray:
+    values = [value for row in rows for value in row.values()]
+    weights = as_weights(values)
+    bounds, keys = np.cumsum([0, *map(len, rows)]), [key for row in rows for key in row]
+    return pa.MapArray.from_arrays(
+        bounds, keys, list(map(as_cell, values)) if np.isnan(weights).any() else weights
+    )
 
 
 def _nested(name: str, column: Foreign, path: str) -> ArrowArray:
