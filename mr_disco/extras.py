@@ -8,15 +8,19 @@ import sys
 
 from mr_disco.errors import RunError
 
+_ALLOCATOR_SETTINGS = {
+    # Otherwise a thread starts at the import, and workers could no longer be forked.
+    "JE_ARROW_MALLOC_CONF": "background_thread:false",
+    # Otherwise it takes 1 GiB of addresses at once, which counts against a limit on virtual memory.
+    "MIMALLOC_ARENA_RESERVE": "64MiB",
+}
+
 
 def load_pyarrow(purpose: str) -> None:
     """Import pyarrow. Only tables need it, so a node that reads tokens may lack it."""
-    # Otherwise its allocator starts a thread at the import, and workers could no longer be forked.
-    setting = "JE_ARROW_MALLOC_CONF"
-    is_ours = setting not in os.environ and "pyarrow" not in sys.modules
+    ours = set() if "pyarrow" in sys.modules else _ALLOCATOR_SETTINGS.keys() - os.environ.keys()
     try:
-        if is_ours:
-            os.environ[setting] = "background_thread:false"
+        os.environ.update({name: _ALLOCATOR_SETTINGS[name] for name in ours})
         importlib.import_module("pyarrow")
     except ImportError:
         raise RunError(
@@ -24,8 +28,8 @@ def load_pyarrow(purpose: str) -> None:
             "Install it with pip, or send it to a cluster's nodes with `mr-disco pack-environment`."
         ) from None
     finally:
-        if is_ours:
-            del os.environ[setting]
+        for name in ours:
+            del os.environ[name]
 
 
 def load_pyspark() -> None:

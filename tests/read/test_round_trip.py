@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from mr_disco.read.text.lines import read_lines
 from tests.support import brute_force, magnitudes_of, run
 
-WORDS = st.text("abzé日9_", min_size=1, max_size=12)
+WORDS = st.text("abzéक9_", min_size=1, max_size=12)
 TOKENS = st.text("abZé日9\\\"',;#=\x01\xa0", min_size=1, max_size=12)
 CELLS = st.text("abZé日9\\\"',;|= \t\n\x01", min_size=1, max_size=12).filter(
     lambda cell: cell == cell.strip(" \t\n")

@@ -6,7 +6,7 @@ import pytest
 
 from mr_disco import SimilarityStream
 from tests.stream.test_commands import holds
-from tests.support import FIXTURES, command, refusal_of, start, wait_for
+from tests.support import FIXTURES, command, start, wait_for
 
 
 @pytest.fixture
@@ -50,10 +50,11 @@ def test_a_resumed_stream_reads_as_it_did_and_assumes_nothing(state, options, fi
 @pytest.mark.slow
 def test_a_resumed_stream_stops_at_a_changed_feed_and_takes_a_new_option(state):
     feed(state, b"a;b\nc\n", "--delimiter", "semicolon", "--encoding", "cp1252")
-    assert "--delimiter" in refusal_of(command("stream", "--state", state, stdin=b"Tea, green\n"))
+    assert b"with --delimiter" in command("stream", "--state", state, stdin=b"Tea, green\n").stderr
     feed(state, b"Tea, green\n", "--delimiter", "semicolon")
     assert SimilarityStream.load(state).similarity("Tea, green", "Tea, green") == 1
-    assert "looks like UTF-8" in refusal_of(command("stream", "--state", state, stdin="é\n".encode()))
+    assert b"looks like UTF-8" in command("stream", "--state", state, stdin="é\n".encode()).stderr
+    assert holds(state) == 3
     feed(state, b"x|y\n", "--delimiter", "pipe")
     feed(state, b"x|z;w\n")
     feed(state, b"x v\n", "--input-format", "tokens")
