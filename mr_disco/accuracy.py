@@ -103,6 +103,15 @@ def signed_error(oversampling: float, chance: float) -> float:
     return _least(lambda error: signed_oversampling(error, chance) <= oversampling)
 
 
+def expected_to_exceed(counts: NDArray[np.float64], chance: float) -> NDArray[np.float64]:
+    """The expected samples from which no more than each count are drawn with at most this chance.
+
+    That solves Chernoff's bound, exp(-(expected - count)² / (2 expected)) = chance.
+    """
+    exponent = -math.log(chance)
+    return counts + exponent + np.sqrt(exponent * (exponent + 2 * counts))
+
+
 def expected_for_verifying(miss_rate: float) -> int:
     """The least expected count whose bar is still high enough to keep the candidates few.
 

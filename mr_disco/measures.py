@@ -133,7 +133,7 @@ LIFT = Measure("lift", _LIFT, highest=math.inf, needs_documents=True)
 NPMI = Measure("npmi", _NPMI, lowest=-1, needs_documents=True)
 LLR = Measure("llr", _LLR, highest=math.inf, needs_documents=True)
 CONFIDENCE = Measure("confidence", _CONFIDENCE, is_directed=True)
-RP3BETA = Measure("rp3beta", _WALK, highest=math.inf, is_directed=True)
+RP3BETA = Measure("rp3beta", _WALK, GEOMETRIC, highest=math.inf, is_directed=True)
 
 MEASURES = {measure.name: measure for measure in globals().copy().values() if isinstance(measure, Measure)}
 # The measures that are #xy / (#x^a #y^b), with a and b. A sum of weights can stand in for their #xy.

@@ -30,7 +30,7 @@ JOIN, REGROUP = "join", "regroup"
 TOTAL, MEAN, NORM = "total", "mean", "norm"  # of each item's weights
 SAMPLE = "sample"  # the paper bounds its shuffle
 COLLIDE, COMPARE = "collide", "compare"
-VERIFY, TOP = "verify", "top"
+SHORTLIST, VERIFY, TOP = "shortlist", "verify", "top"
 # These write pairs of other things than the catalog's items.
 DROP, NAME, RECOMMENDATIONS = "drop", "name", "recommend"
 REPORT = "report"
@@ -193,6 +193,10 @@ class Plan:
     def may_recount(self) -> bool:
         """Whether the run has a verify step. The route may still leave it no candidates."""
         return self.settings.recounts
+
+    @property
+    def has_shortlists(self) -> bool:
+        return self.settings.has_shortlists
 
     @property
     def cuts_off_hashes(self) -> bool:

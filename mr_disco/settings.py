@@ -48,6 +48,10 @@ JOB_DEFAULTS: dict[str, dict[str, object]] = {
         "exact": True,
     },
 }
+# A shortlist has so many times K partners, and is never shorter than this.
+_SHORTLIST_FACTOR, _SHORTEST_SHORTLIST = 4, 20
+# The oversampling that the advice suggests for best partners.
+ADVISED_OVERSAMPLING = 1000
 # With any of these, a ratio's scores are estimates unless --verify is given too.
 _OF_ESTIMATES = ("estimate", "oversampling", "error", "hashes", "method", "estimator", "textbook")
 SHINGLE_UNITS = ("words", "letters")
@@ -131,7 +135,8 @@ class Settings:
         if given.get("one_to_one") and given["top"] == 1:  # any of a name's pairs may be the one left to it
             del given["top"]
         if job == RECOMMEND:
-            return given | {"recommendations": given["top"], "top": given["neighbors"]}
+            is_exact = "oversampling" not in given
+            return given | {"recommendations": given["top"], "top": given["neighbors"], "exact": is_exact}
         measure = MEASURES.get(str(given.get("measure_name")))
         if job == MATCH and measure is COSINE:
             return {"weighting": "tfidf"} | given
@@ -149,6 +154,7 @@ class Settings:
         return dataclasses.replace(
             self,
             exact=self.exact or bool(counters.get(COUNTS_EXACTLY)),
+            oversampling=None if counters.get(COUNTS_EXACTLY) else self.oversampling,
             has_mixed_signs=self.has_mixed_signs or bool(counters.get(MIXED_SIGNS)),
         )
 
@@ -203,7 +209,9 @@ class Settings:
 
     @property
     def may_count_instead(self) -> bool:
-        """Whether --verify is free to count exactly. It is not if the user said how to sample."""
+        """Whether --verify is free to count exactly. At a threshold, a user who sets the sampling gets it."""
+        if self.has_shortlists:
+            return True
         is_told = self.oversampling or self.error or self.hashes or self.method in METHODS[:2]
         return self.recounts and not (is_told or self.textbook or self.annotate)
 
@@ -224,7 +232,11 @@ class Settings:
     @cached_property
     def gamma(self) -> float:
         """The oversampling in force for pair sampling: infinite where nothing is sampled."""
-        if self.exact or not self.measure.is_ratio or (self.oversampling is None and self.epsilon == 0):
+        if (
+            self.exact
+            or not (self.measure.is_ratio or self.oversampling)
+            or (self.oversampling is None and self.epsilon == 0)
+        ):
             return math.inf
         gamma = self.oversampling or self._wanted_samples / (
             self.measure.least_share(self.epsilon) if self.error or self.verify else self.epsilon
@@ -254,6 +266,46 @@ class Settings:
         return self.verify and not self.samples_nothing
 
     @property
+    def has_shortlists(self) -> bool:
+        """Whether the candidates are each item's best by their estimates, as no threshold picks them."""
+        is_possible = not (self.uses_minhash or self.textbook or self.annotate)
+        return self.recounts and bool(self.top) and not self.epsilon and is_possible
+
+    @property
+    def has_candidate_bar(self) -> bool:
+        return self.recounts and not self.has_shortlists
+
+    @property
+    def shortlist(self) -> int:
+        """The partners that each item keeps of those that the tiles find."""
+        top = self.top or 0
+        return max(_SHORTLIST_FACTOR * top, _SHORTEST_SHORTLIST) if self.has_shortlists else top
+
+    def sure_scores(self, cutoffs: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The scores from which an estimate is at or below each cutoff with at most --miss-rate."""
+        if self.samples_nothing:
+            return cutoffs
+        if self.has_mixed_signs:
+            return np.minimum(1, cutoffs + accuracy.signed_error(self.gamma, self.miss_rate))
+        samples = self.gamma * (2 * cutoffs / (1 + cutoffs) if self.measure.over_union else cutoffs)
+        shares = np.minimum(1, accuracy.expected_to_exceed(samples, self.miss_rate) / self.gamma)
+        return shares / (2 - shares) if self.measure.over_union else shares
+
+    @property
+    def options_to_sample(self) -> str | None:
+        """For a run that counts its best partners exactly, the options by which it could sample them."""
+        if not self.top or self.epsilon or self.oversampling or self.shingles or self.annotate:
+            return None
+        if self.shrink or self.min_together or not self._can_be_sampled:
+            return None
+        verifies = self.measure.is_ratio and self.job != RECOMMEND
+        return f"--oversampling {ADVISED_OVERSAMPLING}{' --verify' if verifies else ''}"
+
+    @property
+    def _can_be_sampled(self) -> bool:
+        return (self.measure.is_ratio or self.measure.weighs_documents) and not self.half_life
+
+    @property
     def expected_samples(self) -> float:
         """The samples to expect of a pair that scores exactly epsilon."""
         if self.uses_minhash:
@@ -278,7 +330,7 @@ class Settings:
         """The share of its score by which a pair at or above epsilon is off at most, at the confidence."""
         if self.samples_nothing or self.recounts:
             return 0.0
-        if not self.epsilon:
+        if not self.epsilon or not self.measure.is_ratio:
             return math.inf
         if self.has_mixed_signs:
             return accuracy.signed_error(self.gamma, (1 - self.confidence) / 2) / self.epsilon
@@ -359,9 +411,17 @@ class Settings:
             raise OptionError(f"--annotate does not go with {self.measure_name}. Leave it out.")
         if not self.measure.weighs_documents and (option := self._first_given("alpha", "beta")):
             raise OptionError(f"{option} is for {RP3BETA.name}, not {self.measure_name}. Leave it out.")
+        if self.oversampling and self.half_life:
+            raise OptionError("--half-life counts exactly. Leave --oversampling out.")
         if self.measure.is_ratio:
             return
-        if option := self._first_given("verify", *_OF_ESTIMATES):
+        if self.oversampling and self.measure.weighs_documents:
+            others = (name for name in _OF_ESTIMATES if name != "oversampling")
+            if option := self._first_given("verify", "counts", "details", "shrink", "min_together", *others):
+                raise OptionError(
+                    f"{option} does not go with --oversampling for {self.measure_name}. Give one of them."
+                )
+        elif option := self._first_given("verify", *_OF_ESTIMATES):
             raise OptionError(
                 f"{option} is for sampling, and {self.measure_name} is counted exactly. Leave it out."
             )
@@ -393,7 +453,7 @@ class Settings:
 
     def _first_given(self, *names: str) -> str | None:
         given = (name for name in names if getattr(self, name) != getattr(Settings, name))
-        return next((f"--{name}" for name in given), None)
+        return next((f"--{name.replace('_', '-')}" for name in given), None)
 
     def _check_combinations(self) -> None:
         if self.estimate and (option := self._first_given("counts", "exact", "verify")):
@@ -407,7 +467,7 @@ class Settings:
             raise OptionError("--method and --hashes are for jaccard only. Leave them out.")
         if self.hashes and self.method == "pairs":
             raise OptionError("--hashes is for MinHash. With --method pairs, give --oversampling.")
-        if self.oversampling and self.measure is JACCARD and not self._is_by_pairs:
+        if self.oversampling and (self.uses_minhash or self.method in METHODS[:2]):
             raise OptionError("--oversampling is for pair sampling. Give --hashes, or add --method pairs.")
         if self.estimator != ESTIMATORS[0] and (self.hashes or self.textbook or self.method in METHODS[:2]):
             other = self._first_given("hashes", "textbook", "method")
@@ -421,7 +481,7 @@ class Settings:
                 f"this --epsilon and --error need more than {MAX_HASHES:,} hashes. "
                 "Raise them, or use --method pairs or --exact."
             )
-        if self.recounts and self.least_samples <= 0:
+        if self.has_candidate_bar and self.least_samples <= 0:
             knob = "--hashes" if self.uses_minhash else "--error" if self.error else "--oversampling"
             raise OptionError(
                 f"this {knob} samples too little to keep --miss-rate {self.miss_rate:g} "

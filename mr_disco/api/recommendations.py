@@ -46,6 +46,7 @@ def recommend(
     dictionary: Listed = None,
     alpha: float = Settings.alpha,
     beta: float = Settings.beta,
+    oversampling: float | None = None,
     seed: int = Settings.seed,
     weighted: bool = False,
     weighting: Literal["raw", "log", "tfidf", "bm25"] | None = None,

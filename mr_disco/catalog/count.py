@@ -73,6 +73,10 @@ def _write_magnitudes(task: Task, names: Names, magnitudes: Int64s, totals: Tota
     admitted = task.settings.admits(magnitudes) & (magnitudes > 0)
     task.count("items", np.count_nonzero(admitted))
     task.count("single_items", np.count_nonzero(admitted & (magnitudes == 1)))
+    # From these, the advice tells what sampling would save.
+    task.count("cells", magnitudes.sum())
+    task.count("admitted_cells", magnitudes[admitted].sum())
+    task.count("roots_of_magnitudes", np.sqrt(magnitudes[admitted]).sum())
     kept = np.flatnonzero(magnitudes > 0 if task.plan.keeps_rare_items else admitted)
     task.write_lines(encode_magnitudes(names.take(kept), magnitudes[kept]))
     task.write_lines([totals.encode()])

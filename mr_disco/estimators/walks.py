@@ -1,4 +1,6 @@
-"""RP3β, exactly. The tiles add up weights as for cosine, but all of a document's cells have one weight.
+"""RP3β. The tiles add up weights as for cosine, but all of a document's cells have one weight.
+
+With --oversampling, a co-occurrence is sampled with cosine's probability q, and stands for 1 / q.
 
 With --half-life, a term is the document's weight times that of the partner's cell. Cosine, confidence and
 count then go this way too, as they are RP3β with other powers.
@@ -14,11 +16,13 @@ from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.weighted.exact_products import WeightedScorer
 from mr_disco.estimators.weighted.weighing import with_largest_of_repeats, without_repeats
 from mr_disco.measures import WalkPowers, walk_powers
+from mr_disco.native.arrays import Flags
 from mr_disco.pairs.batches import counted_batches, may_repeat
+from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.reducing import count_tiles
 from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scoring import Divisors
-from mr_disco.pairs.thinning import UnitCells, thin_weighted
+from mr_disco.pairs.thinning import UnitCells, thin, thin_weighted
 from mr_disco.pairs.tiles import Shipper
 from mr_disco.plan import COUNT, SAMPLE, Plan
 from mr_disco.step import Step, Task
@@ -47,20 +51,19 @@ def _scale(catalog: Catalog) -> float:
 def mapper_weigh_documents(task: Task) -> None:
     """Documents -> their cells, with the weights whose products are the terms, in slices for the tiles."""
     catalog, shipper = task.loaded(Catalog.load), Shipper(task)
-    scale = _scale(catalog)
-    has_partners = catalog.has_partners
-    places = np.zeros(catalog.size, np.int32)
+    route, scale, places = route_of(task), _scale(catalog), np.zeros(catalog.size, np.int32)
     for _, block in counted_batches(task):
         if may_repeat(task):
             block = (with_largest_of_repeats if task.settings.half_life else without_repeats)(block, places)
         terms = scale * np.maximum(block.sizes, 1.0) ** -_powers(task).of_length
         if task.settings.half_life and block.weights is not None:
             weights = (np.repeat(terms, block.sizes) * block.weights).astype(np.float32)
+            weights *= catalog.has_partners.take(block.numbers)
+            cells = UnitCells(block.numbers, block.ends, weights)
+            shipper.add(catalog, thin_weighted(route, cells, weights, block.identities))
         else:
-            weights = np.repeat(np.sqrt(terms).astype(np.float32), block.sizes)
-        weights *= has_partners.take(block.numbers)
-        cells = UnitCells(block.numbers, block.ends, weights)
-        shipper.add(catalog, thin_weighted(route_of(task), cells, weights, block.identities))
+            roots = np.sqrt(terms).astype(np.float32)
+            shipper.add(catalog, thin(route, catalog, block, may_repeat=False, document_weights=roots))
     shipper.finish()
 
 
@@ -76,9 +79,18 @@ class _WalkScorer(WeightedScorer):
         super().__init__(task)
         catalog, settings = task.loaded(Catalog.load), task.settings
         _, of_item, of_partner = _powers(task)
-        self.divisors = Divisors(catalog.floats**of_item * _scale(catalog), catalog.floats**of_partner)
+        coins = route_of(task).coins
+        chances = np.sqrt(coins.oversampling / catalog.floats) if coins.are_tossed else np.zeros(0)
+        self.divisors = Divisors(
+            catalog.floats**of_item * _scale(catalog), catalog.floats**of_partner, chances
+        )
         if settings.needs_together:  # no cell has the weight 0, so none needs its stand-in
             self.stand_ins = np.zeros(catalog.size, np.float32)
+
+    def _is_exact(self, catalog: Catalog, batch: ScoredBatch) -> Flags:
+        if not len(chances := self.divisors.chances):
+            return super()._is_exact(catalog, batch)
+        return chances[batch.owners] * chances[batch.partners] >= 1
 
 
 ESTIMATOR = Estimator(steps)

@@ -4,13 +4,15 @@ import re
 from collections.abc import Mapping
 
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.settings import DEFAULT_TOP, MATCH, RECOMMEND, Settings
+from mr_disco.settings import ADVISED_OVERSAMPLING, COUNTS_EXACTLY, DEFAULT_TOP, MATCH, RECOMMEND, Settings
 
 _USUAL_MIN_COUNT, _USUAL_MIN_TOGETHER = 10, 5
 # With fewer pairs than this, a reader sees for themselves what they rest on.
 _FEW_PAIRS = 100
 _FEW_SHINGLES = 4
 _BEYOND_CHANCE = 3
+# From so many co-occurrences on, a run is told if sampling would leave at most this share of them.
+_LONG_COUNT, _SAMPLED_SHARE = 10**10, 1 / 4
 _HUGE_RESULT = 50_000_000
 _FORMAT_OF_ENDING = {
     **dict.fromkeys(("parquet", "parq", "pq"), "parquet"),
@@ -30,6 +32,10 @@ def advice(settings: Settings, figures: Mapping[str, int], owners: int, has_labe
         if not pairs and _lacks_weights(settings, figures):
             return _for_no_weights(settings, figures.get("items_with_weights", 0))
         return _for_recommendations(settings, figures)
+    if settings.top and not settings.epsilon and figures.get(COUNTS_EXACTLY):
+        if settings.shrink or settings.min_together:
+            return "It counts exactly, as no miss rate is known with --shrink or --min-together."
+        return "It counts exactly, as this --oversampling would save nothing here."
     if settings.dry_run or not figures.get("samples") and not figures.get("naive_pairs"):
         return None
     if not pairs:
@@ -159,6 +165,22 @@ def warning_of_size(settings: Settings, figures: Mapping[str, int], has_queries:
     ):
         return f"items that occur only once will give at least {fewest:,} lines. Add --min-count 2 or more."
     return None
+
+
+def warning_of_cost(settings: Settings, figures: Mapping[str, int], has_queries: bool) -> str | None:
+    """From the count step's figures alone, for best partners that would be far cheaper sampled.
+
+    It takes items to meet by chance, and each pair to be sampled as for cosine.
+    """
+    meetings = figures.get("naive_pairs", 0) / max(1, figures.get("cells", 0)) ** 2
+    exact = meetings * figures.get("admitted_cells", 0) ** 2
+    sampled = meetings * ADVISED_OVERSAMPLING * figures.get("roots_of_magnitudes", 0) ** 2
+    if has_queries or not settings.options_to_sample or exact < max(_LONG_COUNT, sampled / _SAMPLED_SHARE):
+        return None
+    return (
+        f"counting exactly takes about {exact / 1e9:,.0f} billion co-occurrences. "
+        f"With {settings.options_to_sample} it would take about {sampled / 1e9:,.1f} billion samples."
+    )
 
 
 def warning_of_folder_name(folder: str | None, output_format: str | None) -> str | None:

@@ -4,7 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from mr_disco.errors import in_bytes
+from mr_disco.measures import RP3BETA
+from mr_disco.pairs.scoring import MILLION
 from mr_disco.plan import Plan
 from mr_disco.settings import DUPLICATES, ESTIMATORS, MATCH, RECOMMEND, SIMILAR, Settings
 from mr_disco.version import __version__
@@ -69,6 +73,8 @@ def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[s
     }
     for name in counted_names:
         stats[name] = None if counters is None else counters.get(name, 0)
+    if settings.has_shortlists and counters is not None and not settings.dry_run:
+        stats.update(_of_shortlists(settings, counters))
     if settings.job != SIMILAR:
         stats["job"] = settings.job
     if settings.job == RECOMMEND:
@@ -85,6 +91,13 @@ def direction_of(plan: Plan) -> dict[str, str]:
     if plan.settings.undirected:
         return {"direction": BOTH_WAYS}
     return {"direction": ONE_WAY} if any(source.dialect.may_be_edges for source in plan.sources) else {}
+
+
+def _of_shortlists(settings: Settings, counters: Mapping[str, int]) -> dict[str, float]:
+    without_partners = float(settings.sure_scores(np.zeros(1))[0])
+    sure_share = counters.get("sure_items", 0) / max(1, counters.get("items_with_partners", 0))
+    sure_score = max(counters.get("sure_score", 0) / MILLION, without_partners)
+    return {"sure_score": round(sure_score, 6), "sure_share": round(sure_share, 6)}
 
 
 def _of_recommending(settings: Settings, counters: Mapping[str, int]) -> dict[str, Any]:
@@ -226,10 +239,22 @@ def shuffle_in_words(stats: Mapping[str, Any]) -> str:
 
 
 def accuracy_in_words(stats: Mapping[str, Any]) -> str:
+    if "sure_score" in stats:
+        return (
+            f"Scores are exact. A true partner that scores {math.ceil(1000 * stats['sure_score']) / 1000:g} "
+            f"or more is missed with probability at most {stats['miss_rate']:g}. For "
+            f"{math.floor(1000 * stats['sure_share']) / 10:g}% of the items, that holds of all their best."
+        )
+    if stats["miss_rate"] and stats["top"] and not stats["epsilon"]:
+        return "Scores will be exact. The run will state the score above which it misses next to no partner."
     if stats["miss_rate"]:
         return f"Scores are exact. A true pair is missed with probability at most {stats['miss_rate']:g}."
     if stats["error"] == 0:
         return "Scores are exact, and no pair is missed."
+    if stats["measure"] == RP3BETA.name:
+        return (
+            "Scores of popular items are estimates, without bias. For exact ones, leave --oversampling out."
+        )
     remedy = "For exact scores, give --verify and no --estimate."
     if stats["pairs"] and stats["exact_pairs"] == stats["pairs"]:
         return f"These scores are exact, but popular pairs near the threshold may be missed. {remedy}"

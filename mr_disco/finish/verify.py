@@ -13,10 +13,12 @@ from mr_disco.catalog.numbering import numbering_of
 from mr_disco.documents.block_files import repeatable_block_files
 from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.estimate import estimator_of
+from mr_disco.finish import shortlist
+from mr_disco.finish.top import candidates_in
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.candidates import Candidates
-from mr_disco.pairs.scored import write_pairs
+from mr_disco.pairs.scored import PAIRS, PARTNERS, write_pairs
 from mr_disco.pairs.scorers import CANDIDATES
 from mr_disco.plan import VERIFY, Plan
 from mr_disco.read.blocks import BlockFile
@@ -42,12 +44,11 @@ class _Round(NamedTuple):
 def steps(plan: Plan) -> list[Step]:
     if not plan.may_recount:
         return []
-    estimator = estimator_of(plan)
-    reads = [documents_in(plan)]
-    side = [*estimator.recounter.side(plan), estimator.counted_in]
-    return [
-        Step(VERIFY, reads=reads, side=side, mapper=mapper_recount_candidates, reducer=reducer_sum_recounts)
-    ]
+    reads, side = [documents_in(plan)], [*estimator_of(plan).recounter.side(plan), candidates_in(plan)]
+    verify = Step(
+        VERIFY, reads=reads, side=side, mapper=mapper_recount_candidates, reducer=reducer_sum_recounts
+    )
+    return [*shortlist.steps(plan), verify]
 
 
 def mapper_recount_candidates(task: Task) -> None:
@@ -68,6 +69,7 @@ def mapper_recount_candidates(task: Task) -> None:
 
 def _recount(task: Task, current: _Round, block_files: Iterable[BlockFile] | None) -> None:
     columns = estimator_of(task.plan).recounter(task).recount(current.candidates, block_files)
+    columns = {name: column[current.candidates.pair_of] for name, column in columns.items()}
     for partition in range(current.first_partition, current.end_partition):
         start = (partition - current.first_partition) * _PARTITION_CANDIDATES
         seen = np.flatnonzero(columns["documents"][start : start + _PARTITION_CANDIDATES])
@@ -95,7 +97,8 @@ def reducer_sum_recounts(task: Task) -> None:
         second = current.candidates.second[chosen]
         recounter = estimator_of(task.plan).recounter(task)
         totals = {name: column[seen] for name, column in sums.items()}
-        write_pairs(task, recounter.passing(current.candidates.catalog, first, second, totals))
+        pairs = recounter.passing(current.candidates.catalog, first, second, totals)
+        write_pairs(task, pairs, PARTNERS if task.plan.has_shortlists else PAIRS)
 
 
 def _rounds(task: Task) -> Iterator[_Round]:
@@ -128,7 +131,7 @@ def _read_rounds(task: Task) -> Iterator[_Round]:
 def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
     """The candidates' records, cut to hold `most` at most, each with its number of them."""
     numbering = numbering_of(task.plan)
-    for record in task.side_records(estimator_of(task.plan).counted_in, CANDIDATES):
+    for record in task.side_records(candidates_in(task.plan), CANDIDATES):
         if record.size_of("first") <= most:
             yield record, record.size_of("first")
             continue

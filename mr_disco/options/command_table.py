@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from mr_disco.measures import COSINE, JACCARD, MEASURES, RATIOS, RP3BETA, Measure
 from mr_disco.options.command_line import MRJOB_OPTIONS, OPTIONS, SECTIONS
-from mr_disco.settings import DEFAULT_TOP, DUPLICATES, JOB_DEFAULTS, MATCH, RECOMMEND, Settings
+from mr_disco.settings import (
+    ADVISED_OVERSAMPLING,
+    DEFAULT_TOP,
+    DUPLICATES,
+    JOB_DEFAULTS,
+    MATCH,
+    RECOMMEND,
+    Settings,
+)
 from mr_disco.weightings import WEIGHTINGS
 
 _INPUTS = "[FILE | FOLDER | GLOB | -]..."
@@ -38,6 +46,7 @@ _COLUMNS_OF_TEXTS = {
     "metavar": "[ID,]TEXT",
     "help": "a table's column of texts, perhaps after one of ids; A+B joins two",
 }
+_SAMPLED_BEST = {"help": f"estimate the scores from samples, for large inputs: try {ADVISED_OVERSAMPLING}"}
 _FORMATS_OF_TEXTS = {
     "help": "text (a text a line), pairs (CSV), jsonl, parquet (default: told from the file)"
 }
@@ -77,7 +86,9 @@ def _of_measure(measure: Measure) -> Command:
     if measure is not COSINE:
         rewordings["--columns"] = _COLUMNS_WITHOUT_WEIGHTS
     if measure is JACCARD:
-        rewordings["--oversampling"] = {"help": f"with --method pairs: {OPTIONS['--oversampling']['help']}"}
+        rewordings["--oversampling"] = {
+            "help": f"with --top alone, or --method pairs: {OPTIONS['--oversampling']['help']}"
+        }
     if measure.is_ratio:
         others += f" {_OF_SAMPLING} " + {COSINE: _OF_WEIGHTS, JACCARD: _OF_MINHASH}.get(measure, "")
         examples = [
@@ -93,7 +104,8 @@ def _of_measure(measure: Measure) -> Command:
     if measure.needs_documents:
         others = others.replace("--magnitudes", "")
     if measure.weighs_documents:
-        others = others.replace("--annotate", "--alpha --beta")
+        others = others.replace("--annotate", "--alpha --beta --oversampling --seed")
+        rewordings["--oversampling"] = _SAMPLED_BEST
     return Command(writes, examples, usual.format("--min-together"), others, everything, rewordings)
 
 
@@ -121,11 +133,13 @@ _COMMANDS = {
         ],
         "--columns --top --only --fill --time-column --half-life --holdout --graph --undirected "
         "--min-count --labels -o --overwrite -r",
-        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --seed --sort --report",
+        f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --oversampling --seed "
+        "--sort --report",
         rewordings={
             "--top": {"help": f"how many items each document gets (default {DEFAULT_TOP})"},
             "--measure": {"help": f"{', '.join(MEASURES)} (default {RP3BETA.name}, or with weights cosine)"},
-            "--seed": {"help": f"which cells --holdout hides (default {Settings.seed})"},
+            "--oversampling": _SAMPLED_BEST,
+            "--seed": {"help": f"of the samples, and of --holdout (default {Settings.seed})"},
         },
     ),
     DUPLICATES: Command(

@@ -22,14 +22,15 @@ from mr_disco.step import Task
 class Candidates(NamedTuple):
     """The pairs to recount, in an order that is the same in all tasks.
 
-    Candidate i is `first[i]` and `second[i]` of the catalog.
-    For the recount its items are `owners[i]`, the rarer, and `partners[i]`, which ascend together. Those
-    are places in `items`, which lists the candidates' items, the popular ones first.
+    Candidate i is `first[i]` and `second[i]` of the catalog. Two shortlists may hold the same pair, so it is
+    counted as the pair `pair_of[i]` of `owners`, the rarer items, and `partners`, which ascend together.
+    Those are places in `items`, which lists the candidates' items, the popular ones first.
     """
 
     catalog: Catalog
     first: Int32s
     second: Int32s
+    pair_of: Int32s
     items: Int64s
     owners: Int32s
     partners: Int32s
@@ -43,9 +44,18 @@ class Candidates(NamedTuple):
         one, other = np.split(renumbering[places], 2)
         owners = np.maximum(one, other)
         partners = np.minimum(one, other)
-        order = np.argsort(owners.astype(np.int64) << 32 | partners)
+        order = np.argsort(owners.astype(np.int64) << 32 | partners, kind="stable")
+        owners, partners = owners[order], partners[order]
+        is_new = np.append(True, (owners[1:] != owners[:-1]) | (partners[1:] != partners[:-1]))
+        pair_of = np.cumsum(is_new, dtype=np.int32) - np.int32(1)
         return Candidates(
-            catalog, first[order], second[order], items[by_popularity], owners[order], partners[order]
+            catalog,
+            first[order],
+            second[order],
+            pair_of,
+            items[by_popularity],
+            owners[is_new],
+            partners[is_new],
         )
 
     def places(self, others: int) -> Int32s:

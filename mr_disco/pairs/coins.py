@@ -15,7 +15,7 @@ from mr_disco.native.arrays import Float64s, UInt64s
 from mr_disco.primitives.hashing import coin
 
 # A reach that admits every pair. It is finite, so that an item without partners still drops out.
-FULL_REACH = 1e30
+_FULL_REACH = 1e30
 # For --estimator share, the reaches that there are, as multiples of the oversampling. A coin is >= 2**-53.
 STEPS = np.outer(
     2.0 ** np.arange(54), 1 + np.arange(accuracy.STEPS_AN_OCTAVE) / accuracy.STEPS_AN_OCTAVE
@@ -27,7 +27,6 @@ class Coins(NamedTuple):
 
     key: np.uint64
     oversampling: float  # infinite where every pair is counted
-    highest_reach: float
     are_in_steps: bool
 
     @property
@@ -36,7 +35,7 @@ class Coins(NamedTuple):
 
     def reaches(self, identities: UInt64s) -> Float64s:
         if not self.are_tossed:
-            return np.full(len(identities), self.highest_reach)
+            return np.full(len(identities), _FULL_REACH)
         reaches = np.empty(len(identities))
         _toss(identities, self.key, 1.0 if self.are_in_steps else self.oversampling, reaches)
         if self.are_in_steps:

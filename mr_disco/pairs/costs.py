@@ -11,6 +11,7 @@ import numpy as np
 from mr_disco.catalog.catalog import Catalog, tallied
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.native.arrays import Float64s, Int64s
+from mr_disco.pairs.recounting import BITMAP_DOCUMENTS
 from mr_disco.settings import Settings
 from mr_disco.step import Task
 
@@ -102,6 +103,10 @@ class CostModel:
         """Whether counting every co-occurrence is cheaper than sampling and recounting the candidates."""
         factor = _WEIGHTED_FACTOR if settings.weighted else 1
         exact = factor * self._counting_ns(math.inf)
+        if settings.has_shortlists:
+            saves_shuffle = 2 * self._partner_cells(settings.gamma) < self._partner_cells(math.inf)
+            sampled = factor**2 * self._counting_ns(settings.gamma) + self._shortlists_ns(settings)
+            return exact < sampled and not saves_shuffle
         if settings.uses_minhash:
             union = self._own[:, None] + self._other[None, :] - self._together
             expected = settings.hash_count * self._together / union
@@ -119,6 +124,11 @@ class CostModel:
         if exact < _SMALL_RUN_NS:
             return exact + _LEAST_SAVING_NS < verified
         return exact < _MARGIN * verified + _UNFORESEEN_NS
+
+    def _shortlists_ns(self, settings: Settings) -> float:
+        checks = np.minimum(self._own, self._documents / BITMAP_DOCUMENTS)
+        candidates = settings.shortlist * self._owners * (_CANDIDATE_NS + _CHECK_NS * checks)
+        return float(candidates.sum() + _RECOUNTED_CELL_NS * (self._partners * self._other).sum())
 
     def _counting_ns(self, gamma: float) -> float:
         samples = (self._pairs * self._together * self._chances(gamma)).sum()

@@ -13,6 +13,7 @@ from mr_disco.pairs.route import route_of
 from mr_disco.plan import Plan
 from mr_disco.primitives.hashing import coin, seed_key
 from mr_disco.read.blocks import Block
+from mr_disco.settings import Settings
 from mr_disco.step import Task
 from mr_disco.tunings import DISK_MB, MEMORY_MB, PARTITION_MB
 
@@ -109,7 +110,7 @@ def check_room(task: Task, catalog: Catalog, cells_shipped: int, tile_bytes: int
         return
     batches = min(route.cells / cells_shipped, catalog.floats.sum() / task.counters[CELLS_READ])
     disk = batches * task.counters["stored_bytes"]
-    if shortage := shortage_of_disk(disk, task.tuning(DISK_MB, math.inf) * 2**20):
+    if shortage := shortage_of_disk(disk, task.tuning(DISK_MB, math.inf) * 2**20, task.settings):
         raise RunError(shortage)
     task_bytes = BASE_BYTES + catalog_bytes(catalog) + batches * tile_bytes + route.buffer_bytes
     workers = int(task.tuning(WORKERS, 1))
@@ -118,14 +119,15 @@ def check_room(task: Task, catalog: Catalog, cells_shipped: int, tile_bytes: int
         raise RunError(shortage)
 
 
-def shortage_of_disk(shuffle_bytes: float, free: float) -> str | None:
+def shortage_of_disk(shuffle_bytes: float, free: float, settings: Settings) -> str | None:
     """The figures and the remedies, if the shuffle does not fit the temporary folder."""
     if shuffle_bytes <= free:
         return None
+    sampling = f"{settings.options_to_sample} shuffles less. " if settings.options_to_sample else ""
     return (
         f"{NO_ROOM} the shuffle: it would take about {in_bytes(shuffle_bytes)}, and the temporary folder has "
         f"{in_bytes(free)}. Name a larger one with --local-tmp-dir, or raise --min-count or --epsilon. "
-        f"-D {DISK_MB}=N sets the limit."
+        f"{sampling}-D {DISK_MB}=N sets the limit."
     )
 
 

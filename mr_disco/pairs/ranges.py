@@ -13,7 +13,7 @@ from mr_disco.measures import mean
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s, Int64s
 from mr_disco.native.instructions import LINE_BYTES, at_least, prefetch, trailing_zeros
-from mr_disco.pairs.route import Accumulation, Pairing, route_of
+from mr_disco.pairs.route import Pairing, route_of
 from mr_disco.pairs.slices import Slice
 from mr_disco.pairs.thinning import strengths_of
 from mr_disco.step import Task
@@ -140,7 +140,7 @@ class RangeFinder:
         route, windows = self._route, self._catalog.windows
         if not route.coins.are_tossed:
             listed = self._listed(owners, partners)
-        elif route.accumulation is Accumulation.SUMS:
+        elif route.samples_by_weight:
             listed = self._sampled_by_strengths(owners, partners)
         else:
             listed = self._sampled_by_magnitudes(owners, partners)

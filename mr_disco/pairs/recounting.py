@@ -15,7 +15,7 @@ from mr_disco.native.instructions import MASK_LANES, count_ones, prefetch, reach
 from mr_disco.pairs.masks import list_bits
 
 _WORDS = 4
-_DOCUMENTS = 64 * _WORDS
+BITMAP_DOCUMENTS = 64 * _WORDS
 
 
 class Recount(NamedTuple):
@@ -55,7 +55,7 @@ def starts_of(owners: Int32s, items: int) -> Int64s:
 @kernel
 def _recount(numbers: Int32s, ends: Int32s, recount: Recount) -> int:
     bitmaps, partners = recount.bitmaps, recount.partners
-    for first in range(0, len(ends), _DOCUMENTS):
+    for first in range(0, len(ends), BITMAP_DOCUMENTS):
         present = _mark(numbers, ends, first, recount)
         for index in range(present):
             owner = recount.present[index]
@@ -78,7 +78,7 @@ def _recount(numbers: Int32s, ends: Int32s, recount: Recount) -> int:
 def _mark(numbers: Int32s, ends: Int32s, first: int, recount: Recount) -> int:
     """Set the bits of the documents from `first` on, and list their items. Returns how many there are."""
     start = ends[first - 1] if first else 0
-    for document in range(min(_DOCUMENTS, len(ends) - first)):
+    for document in range(min(BITMAP_DOCUMENTS, len(ends) - first)):
         word, bit = document >> 6, np.uint64(1) << np.uint64(document & 63)
         for place in range(start, ends[first + document]):
             prefetch(recount.bitmaps, _WORDS * upcoming(numbers, place))

@@ -43,7 +43,8 @@ class _TileCounter:
         self._route = route_of(task)
         self._catalog = catalog
         self._scorer = scorer
-        self._selector = Selector.of(self._route, catalog, partners_kept(task, catalog), scorer)
+        top = partners_kept(self._route.settings.shortlist, catalog)
+        self._selector = Selector.of(self._route, catalog, top, scorer)
         self._accumulator: Counts | WeightSums
         if self._route.accumulation is Accumulation.SUMS:
             is_plain = scorer.stand_ins is None and not len(scorer.divisors.of_item)

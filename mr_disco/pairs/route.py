@@ -17,7 +17,7 @@ from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.checks import check_choice
 from mr_disco.native.arrays import Float64s
 from mr_disco.pairs.best import ENTRY_BYTES, room_for
-from mr_disco.pairs.coins import FULL_REACH, Coins
+from mr_disco.pairs.coins import Coins
 from mr_disco.pairs.costs import CostModel, expected_cells
 from mr_disco.pairs.grid import MOST_GROUPS, MOST_SHARES, Grid, MagnitudeGrid, NameGrid, groups_for
 from mr_disco.plan import NORM
@@ -69,11 +69,13 @@ class CellBytes(NamedTuple):
 class Route:
     """The choices by which a run counts its pairs. Every task works out the same ones."""
 
+    settings: Settings  # with what the data decided
     pairing: Pairing
     grid: Grid
     accumulation: Accumulation
     selection: Selection
     coins: Coins
+    samples_by_weight: bool  # and not by magnitude
     least_samples: float  # at which a pair is a candidate for a recount; infinite if there is none
     counts_collisions: bool  # of MinHash, in place of co-occurrences
     filters_magnitudes: bool
@@ -97,16 +99,17 @@ class Route:
     @property
     def finds_all_best_at_once(self) -> bool:
         """Whether a buffer is final when it is emptied, as no other holds partners of its item."""
-        return self.selection is Selection.ONE_BUFFER and len(self.grid.tiles) == 1
+        is_whole = self.selection is Selection.ONE_BUFFER and len(self.grid.tiles) == 1
+        return is_whole and not self.settings.has_shortlists
 
 
 def route_of(task: Task) -> Route:
     return task.loaded(_choose_route)
 
 
-def partners_kept(task: Task, catalog: Catalog) -> int:
-    """The partners that an item keeps: the K of --top, or fewer if no item could have so many partners."""
-    return min(task.settings.top or 0, max(1, catalog.size - 1))
+def partners_kept(top: int, catalog: Catalog) -> int:
+    """`top`, or fewer if no item could have so many partners."""
+    return min(top, max(1, catalog.size - 1))
 
 
 def _choose_route(task: Task) -> Route:
@@ -137,12 +140,14 @@ def _choose_route(task: Task) -> Route:
     room = task.partition_bytes * (1 if selection is Selection.THRESHOLD else 1 - _BUFFERS_SHARE)
     cells = expected_cells(task, settings, catalog) if catalog else np.zeros(0)
     return Route(
+        settings,
         pairing,
         _choose_grid(task, catalog, cells, room / cell_bytes.in_a_tile),
         Accumulation.SUMS if settings.sums_weights else Accumulation.COUNTS,
         selection,
         coins,
-        least_samples=settings.least_samples if settings.recounts else math.inf,
+        is_in_order_of_weights,
+        least_samples=settings.least_samples if settings.has_candidate_bar else math.inf,
         counts_collisions=settings.uses_minhash,
         filters_magnitudes=settings.least_ratio > 0,
         is_directed=settings.measure.is_directed or weighs_partners_only,
@@ -163,6 +168,8 @@ def _decisions(task: Task) -> dict[str, int]:
     settings = task.settings.as_decided(decisions)
     way = task.jobconf(tunings.VERIFY_WAY, "cheaper")
     check_choice(f"-D {tunings.VERIFY_WAY}", way, ("cheaper", "sample", "count"))
+    if settings.has_shortlists and (settings.shrink or settings.min_together):  # no miss rate is known then
+        return decisions | {COUNTS_EXACTLY: 1}
     if not settings.may_count_instead or way == "sample":
         return decisions
     if way == "count" or CostModel(task, task.loaded(Catalog.load)).counting_is_cheaper(settings):
@@ -174,7 +181,6 @@ def _coins_for(settings: Settings) -> Coins:
     return Coins(
         seed_key(settings.seed, "coin"),
         oversampling=math.inf if settings.uses_minhash else settings.gamma,
-        highest_reach=math.inf if settings.sums_weights else FULL_REACH,
         are_in_steps=settings.uses_share,
     )
 
@@ -184,11 +190,13 @@ def _choose_selection(task: Task, settings: Settings, catalog: Catalog | None) -
 
     Without a `catalog`, a pair cannot be offered to both of its items.
     """
-    # Scores that are yet to be recounted, or rescored by another estimator, cannot be ranked.
-    if not settings.top or settings.recounts or settings.estimator_name in ESTIMATORS:
+    # Where each pair that may pass is recounted, or rescored by another estimator, none can be ranked yet.
+    if not settings.top or settings.has_candidate_bar or settings.estimator_name in ESTIMATORS:
         return Selection.THRESHOLD, 0
     if catalog and not catalog.has_queries:
-        buffer_bytes = ENTRY_BYTES * room_for(catalog.size, partners_kept(task, catalog)) * catalog.size
+        buffer_bytes = (
+            ENTRY_BYTES * room_for(catalog.size, partners_kept(settings.shortlist, catalog)) * catalog.size
+        )
         if _prefers_buffer_for_each(task, buffer_bytes):
             return Selection.BUFFER_FOR_EACH, buffer_bytes
     return Selection.ONE_BUFFER, 0

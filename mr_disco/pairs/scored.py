@@ -92,9 +92,15 @@ def write_pairs(task: Task, pairs: Pairs, kind: str = PAIRS, partition: int = 0)
         task.write_lines([line])
 
 
+def list_ends(items: Int32s) -> tuple[Int64s, Int64s]:
+    """The last place of each run of equal items, and its length."""
+    lasts = np.flatnonzero(np.append(items[1:] != items[:-1], len(items) > 0))
+    return lasts, np.diff(lasts, prepend=-1)
+
+
 def write_best(task: Task, pairs: Pairs) -> None:
     """Write pairs that are all of their first items' best partners, in order, and count the full lists."""
-    partners = np.diff(np.flatnonzero(np.diff(pairs.first, prepend=-1, append=-1)))
+    _, partners = list_ends(pairs.first)
     task.count("items_with_all_partners", np.count_nonzero(partners >= min(task.settings.top or 0, 2**31)))
     write_pairs(task, pairs, BEST)
 

@@ -88,12 +88,7 @@ class Scorer:
         if self.has_candidates:
             estimated = batch.take(~self._is_exact(catalog, batch))
             candidates = estimated.take(self._are_candidates(catalog, estimated))
-            self._task.count("candidates", len(candidates.owners))
-            if len(candidates.owners):
-                items = {"first": candidates.owners, "second": candidates.partners}
-                self._task.write_lines(
-                    [numbering_of(self._task.plan).encode(CANDIDATES, 0, catalog, **items)]
-                )
+            write_candidates(self._task, catalog, candidates.owners, candidates.partners)
         write_pairs(self._task, self.passing(catalog, batch))
 
     def _is_exact(self, catalog: Catalog, batch: ScoredBatch) -> Flags:
@@ -140,6 +135,12 @@ class SampleScorer(Scorer):
             batch.totals.astype(np.float64), probability, self._settings.confidence
         )
         return self._score(low, own, other), self._score(high, own, other)
+
+
+def write_candidates(task: Task, catalog: Catalog, first: Int32s, second: Int32s) -> None:
+    task.count("candidates", len(first))
+    if len(first):
+        task.write_lines([numbering_of(task.plan).encode(CANDIDATES, 0, catalog, first=first, second=second)])
 
 
 def magnitudes_of(catalog: Catalog, batch: ScoredBatch) -> tuple[Float64s, Float64s]:

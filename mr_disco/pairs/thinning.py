@@ -67,8 +67,12 @@ class _Survivors(NamedTuple):
         return int(self.ends[-1]) if len(self.ends) else 0
 
 
-def thin(route: Route, catalog: Catalog, block: Block, may_repeat: bool) -> Thinned:
-    """Drop the cells that are too popular to pair, and sort each document's others. For runs without weights.
+def thin(
+    route: Route, catalog: Catalog, block: Block, may_repeat: bool, document_weights: Float32s = NO_WEIGHTS
+) -> Thinned:
+    """Drop the cells that are too popular to pair, and sort each document's others.
+
+    A cell has no weight, or else that of its document.
 
     NumPy sorts 32-bit keys twice as fast as wider ones. So the bits that an item leaves free hold a *tag*,
     the last bits of its document's index, and as many documents as they tell apart are sorted at a time.
@@ -90,7 +94,10 @@ def thin(route: Route, catalog: Catalog, block: Block, may_repeat: bool) -> Thin
     trims = route.coins.are_tossed and not route.needs_every_coin
     if trims or may_repeat:
         kept = kept.first(_tidy(items, reaches, catalog.floats, catalog.mean_kind, trims, kept))
-    return Thinned(items[: kept.cells], kept.ends, block.identities.take(kept.places))
+    weights = (
+        document_weights[kept.places].repeat(sizes_of(kept.ends)) if len(document_weights) else NO_WEIGHTS
+    )
+    return Thinned(items[: kept.cells], kept.ends, block.identities.take(kept.places), weights)
 
 
 def strengths_of(items: Int32s, weights: Float32s, stand_ins: Float32s | None) -> Float32s:
@@ -113,7 +120,8 @@ def thin_weighted(route: Route, cells: UnitCells, strengths: Float32s, identitie
     orders = ~strengths.view(np.int32) if route.coins.are_tossed else cells.numbers
     keys = np.empty(len(cells.numbers), np.int64)
     kept = _Survivors.of_up_to(len(cells.ends), fewest=2)
-    kept = kept.first(_drop_light(cells.ends, strengths, route.coins.reaches(identities), orders, keys, kept))
+    reaches = route.coins.reaches(identities) if route.coins.are_tossed else np.full(len(identities), np.inf)
+    kept = kept.first(_drop_light(cells.ends, strengths, reaches, orders, keys, kept))
     _sort_short_documents(keys, kept.ends, np.empty(_FEW_CELLS, np.int64))
     sizes = sizes_of(kept.ends)
     is_long = sizes > _FEW_CELLS

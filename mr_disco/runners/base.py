@@ -24,7 +24,7 @@ from mr_disco.catalog.magnitudes import MAGNITUDES, magnitudes_in
 from mr_disco.documents.reading import first_skipped_row
 from mr_disco.errors import InputError, OptionError, explained, warn_caller
 from mr_disco.extras import load_pyarrow
-from mr_disco.finish.advice import advice, warning_of_folder_name, warning_of_size
+from mr_disco.finish.advice import advice, warning_of_cost, warning_of_folder_name, warning_of_size
 from mr_disco.finish.console import Listener
 from mr_disco.finish.description import DESCRIPTION, describe, most_popular
 from mr_disco.finish.named_pairs import Scored, read_scored
@@ -339,8 +339,9 @@ class DiscoRunner(MRJobRunner):
         """Show the progress of a step, or of its "map" or "reduce" phase, as each has its own pace."""
         if self._pipeline[number].name == SAMPLE and not self._has_judged_size:
             self._has_judged_size, plan = True, self._job.plan
-            if warning := warning_of_size(plan.settings, self._figures() or {}, plan.has_queries):
-                self.listener.warn(warning)
+            for warning_of in (warning_of_size, warning_of_cost):
+                if warning := warning_of(plan.settings, self._figures() or {}, plan.has_queries):
+                    self.listener.warn(warning)
         label = f"step {number + 1} of {len(self._pipeline)}: {self._pipeline[number].name}"
         self.listener.progress(f"{phase}, {label}" if phase else label, share)
 

@@ -33,6 +33,8 @@ def name_ranks(names):
 
 
 def expect(corpus, options):
+    if options.get("verify"):
+        options = {name: value for name, value in options.items() if name != "oversampling"}
     values = _cells(corpus, options)
     present = _with_data(values, np.ones(values.nnz))
     magnitudes = np.bincount(values.indices, minlength=len(corpus.names))
@@ -82,6 +84,11 @@ def _walk_range(present, first, second, x, y, options):
     sums = (present.T @ scipy.sparse.diags_array(lengths ** -options["alpha"]) @ present).tocsr()
     scores = (sums[first, second] if len(first) else 0) / (x ** options["alpha"] * y ** options["beta"])
     error = _WEIGHTED_PRECISION * np.maximum(scores, 1)
+    if gamma := options.get("oversampling"):
+        # A sample adds at most `step`, so the variance is at most the score times that.
+        q = np.minimum(1, gamma / np.sqrt(x * y))
+        step = 1 / (q * x ** options["alpha"] * y ** options["beta"])
+        error += np.where(q == 1, 0, _bernstein(scores * step, step))
     return scores - error, scores + error
 
 

@@ -76,6 +76,8 @@ def draw_case(seed):
     options |= _filters(chance("filters"), corpus)
     way, counting = _way_of_counting(chance("way"), options, len(corpus.items))
     options |= counting | {name: True for name in ("sort", "details") if chance(name).random() < 0.2}
+    if way == "sampled walks":
+        options.pop("details", None)
     if way == "exact" or way.startswith("verify"):
         options |= {"counts": True} if chance("counts").random() < 0.25 else {}
 
@@ -86,7 +88,7 @@ def draw_case(seed):
         tried = settings_to_try(len(corpus.items))
         drawn = {name: chance(f"{name} {run}").choice(values) for name, values in tried.items()}
         settings = {name: value for name, value in drawn.items() if value is not None}
-        if way == "verify by sampling":
+        if way in ("verify by sampling", "verify shortlists"):
             settings["mr_disco.verify"] = "sample"
         view = chance(f"view {run}").choice(["rows", "lines" if FORMS[form].is_file else "matrix"])
         layouts.append(Layout(chance(f"cores {run}").choice([1, 2, 2, 3]), settings, view))
@@ -160,6 +162,8 @@ def _filters(rng, corpus):
 def _way_of_counting(rng, options, cells):
     measure, is_weighted = options["measure"], "weighted" in options
     ways = {"exact": {"exact": True} if measure in RATIOS else {}}
+    if measure == "rp3beta" and not {"shrink", "min_together"} & set(options):
+        ways["sampled walks"] = {"oversampling": random.Random(cells).choice([3, 20, 150])}
     if measure in RATIOS:
         by_pairs = {"method": "pairs"} if measure == "jaccard" else {}
         sampling = {"oversampling": rng.choice([3, 20, 150, 2000]), "seed": rng.randrange(100)}
@@ -170,6 +174,8 @@ def _way_of_counting(rng, options, cells):
             "verify by sampling": verify | by_pairs,
             "sampled": sampling | by_pairs,
         }
+        if "top" in options and not options["epsilon"]:
+            ways["verify shortlists"] = sampling | verify
         if not is_weighted:
             ways["share"] = sampling | {"estimator": "share"}
         if measure == "jaccard":
@@ -177,12 +183,13 @@ def _way_of_counting(rng, options, cells):
             ways["MinHash"] = method | {"hashes": rng.choice([1, 16, 70, 300]), "seed": sampling["seed"]}
             if options["epsilon"] >= 0.2:
                 ways["verify by MinHash"] = verify | method
-    frequencies = {"exact": 3, "MinHash": 3, "sampled": 2}
+    frequencies = {"exact": 3, "MinHash": 3, "sampled": 2, "verify shortlists": 4, "sampled walks": 2}
     way = rng.choices(list(ways), [frequencies.get(way, 1) for way in ways])[0]
 
     counting, is_by_minhash = ways[way], measure == "jaccard" and way.endswith(("MinHash", "verify"))
     # These two paths write a record for each pair or each hash, so they get the smaller corpora.
-    if not is_weighted and measure != "rp3beta" and cells < (2500 if is_by_minhash else 30_000):
+    is_plain = not is_weighted and measure != "rp3beta" and way != "verify shortlists"
+    if is_plain and cells < (2500 if is_by_minhash else 30_000):
         if "queries" in options and rng.random() < 0.4:
             return way, counting | {"annotate": True}
         if measure in RATIOS and way != "share" and cells < 2500 and rng.random() < 0.3:

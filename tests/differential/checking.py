@@ -124,6 +124,7 @@ def _check_pairs(case, written, expected):
         assert np.array_equal(written.counts, true), "a count is wrong"
 
     is_missing = expected.is_due & ~np.isin(expected_keys, keys)
+    is_missing &= low > written.stats.get("sure_score", -np.inf) * MILLION
     if "top" in case.options:
         is_missing &= ~_is_outranked(case, written, expected.first, expected.second, low)
     _refuse(case, is_missing, "are missing", expected.first, expected.second, score=low)

@@ -226,7 +226,7 @@ class MachineRunner(DiscoRunner):
         room = _limit_bytes(jobconf, tunings.DISK_MB) + _bytes_in(self.scratch / _BLOCKS)
         task_bytes = forecast.predict(plan, figures)["task_memory_bytes"]
         for shortage in (
-            forecast.shortage_of_disk(forecast.stored_bytes(plan, figures), room),
+            forecast.shortage_of_disk(forecast.stored_bytes(plan, figures), room, plan.settings),
             forecast.shortage_of_memory(
                 self._memory_of_run(task_bytes), task_bytes, _limit_bytes(jobconf, tunings.MEMORY_MB)
             ),
