@@ -25,6 +25,7 @@ from mr_disco.read.tables.arrow_arrays import (
     floats_of,
     holds_lists,
     holds_numbers,
+    holds_strings,
     kept_rows,
     plain_type,
     spelled,
@@ -154,6 +155,10 @@ def _plain_seconds(times: ArrowArray) -> Float64s:
     """The times that are typed, numbers or in ISO 8601 throughout, as Unix seconds. NaN for the others."""
     if holds_numbers(times.type) and not pa.types.is_boolean(times.type):
         return unix_seconds(floats_of(times))
+    if holds_strings(times.type) and spelled(times[:1]).joined().tobytes().endswith(b" UTC"):  # from BigQuery
+        from pyarrow import compute  # slow to import
+
+        times = compute.replace_substring(times.cast(pa.large_string()), " UTC", "Z")
     # Arrow reads strings with a zone only into a type that has one, and others only into one that has none.
     for kind in (pa.timestamp("us", "UTC"), pa.timestamp("us")):
         with contextlib.suppress(pa.ArrowException):
