@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -134,8 +133,7 @@ def read_frame(frame: Frame, context: ReadContext) -> Cells:
             return gather(frame_rows(frame, layout, context))
         context.weighted = True
     # Integers without a fault need no names but those of the distinct ones, which saves a quarter of a run.
-    with ThreadPoolExecutor(2) as pool:
-        ids, (numbers, items) = pool.map(lambda array: number_integers(values_of(whole(array))), arrays)
+    ids, (numbers, items) = (number_integers(values_of(whole(array))) for array in arrays)
     context.codec.admit(items, integers=True)
     return by_document(*ids, numbers, items, weights)
 

@@ -53,7 +53,8 @@ class Field(NamedTuple):
     def holds_only_0_and_1(self) -> bool:
         if not holds_numbers(self.kind):
             return False
-        return bool(np.isin(np.nan_to_num(floats_of(self.values())), (0, 1)).all())
+        parts = (self.values()[:FIRST_ROWS], self.values())  # the first rows mostly tell
+        return all(np.isin(np.nan_to_num(floats_of(part)), (0, 1)).all() for part in parts)
 
     def first_cells(self) -> list[str]:
         return [cell.decode(errors="replace") for cell in spelled(self.values()[:FIRST_ROWS], "").to_list()]
