@@ -1,6 +1,7 @@
 """The driver's side of a Spark session, classic or through Spark Connect: files, functions and actions."""
 
 import atexit
+import contextlib
 import functools
 import itertools
 import math
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import threading
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
@@ -37,7 +39,7 @@ Result = TypeVar("Result")
 
 _SPARKS_HASH_SEED = 42
 _BYTES_A_TASK, _MOST_TASKS = 2**25, 2000
-_HOST = re.compile(r"\(TID \d+\) \((\S+) executor")
+_MOST_HOSTS = 3
 _UNFIT_PYTHON = re.compile("Cannot run program|No module named|PYTHON_VERSION_MISMATCH|PACKAGE_NOT_INSTALLED")
 _SECONDS_BETWEEN_SIGNS, _SECONDS_TO_CANCEL = 0.2, 10
 _archives: "weakref.WeakKeyDictionary[Spark, list[str]]" = weakref.WeakKeyDictionary()
@@ -73,6 +75,7 @@ class Driver:
 
             settings = spark._jsparkSession.sessionState().newHadoopConf()
             self.store = hadoop_store.HadoopStore(spark._jvm, settings)
+        self._earlier_failures = self._failed_tasks()
         remote.store_of = self.store.or_arrow if self.store else remote.by_arrow
         if spark not in _archives:  # once for a session, which cannot take a file back
             packages = (Path(zipped(package, scratch)) for package in (mr_disco, mrjob))
@@ -153,8 +156,19 @@ class Driver:
         if isinstance(error := outcome.exception(), mr_disco.errors.DiscoError | OSError):
             raise error
         if error:
-            raise _explained(error) from None
+            raise _explained(error, sorted(self._failed_tasks() - self._earlier_failures)) from None
         return outcome.result()
+
+    def _failed_tasks(self) -> Counter[str]:
+        """How many have failed on each host. Spark 4 leaves the host out of an error that Python raised."""
+        failed = Counter[str]()
+        with contextlib.suppress(Exception):  # Spark may be gone, and Spark Connect does not tell
+            context = self.spark.sparkContext._jsc.sc()
+            context.listenerBus().waitUntilEmpty()
+            executors = context.statusStore().executorList(False)
+            for executor in map(executors.apply, range(executors.size())):
+                failed[executor.hostPort().rpartition(":")[0]] += executor.failedTasks()
+        return failed
 
     def _act_tagged(self, action: Callable[[], Result], outcome: "Future[Result]") -> None:
         try:
@@ -217,10 +231,9 @@ def _with_package(archives: list[str], work: bytes) -> Callable[[Batches], Batch
     return run
 
 
-def _explained(failure: BaseException) -> mr_disco.errors.DiscoError:
-    """Return a task's own error if there is one, and else Spark's. A host that is at fault is named."""
-    # PySpark leaves Java's words, which name the host, out of an error that Python raised.
-    where = f" on {host[1]}" if (host := _HOST.search(f"{failure} {failure.__context__}")) else ""
+def _explained(failure: BaseException, hosts: list[str]) -> mr_disco.errors.DiscoError:
+    """Return a task's own error or else Spark's. It names the hosts, unless the input is at fault."""
+    where = f" on {', '.join(hosts[:_MOST_HOSTS])}" if hosts else ""
     if error := error_in(failure):
         return RunError(f"a task failed{where}: {error}") if isinstance(error, RunError) else error
     remedy = "Its log has the rest; on the command line, -v shows it."

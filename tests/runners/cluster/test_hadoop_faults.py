@@ -83,7 +83,7 @@ def test_a_failure_in_the_last_step_leaves_nothing(hadoop, two_steps, tmp_path):
     options = ["--python-bin", python, "-o", f"hdfs://{tmp_path}/out", "-D", "mapreduce.reduce.maxattempts=2"]
     result = hadoop.job(*two_steps, *options)
     assert result.returncode == 1
-    assert b"the threshold step on localhost failed: a task ended with status 3" in result.stderr
+    assert re.search(rb"the threshold step on \S+ failed: a task ended with status 3", result.stderr)
     assert hadoop.files(tmp_path) == [f"{tmp_path}/tmp"]
 
 

@@ -115,10 +115,10 @@ def test_files_of_many_pages_from_a_client_that_has_only_pyspark_client(server, 
         [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", tmp_path, wanted], check=True
     )
     program = """
-import mr_disco.runners.spark.dataframes, mr_disco.runners.spark.pieces, mr_disco.cli, pyspark
+import mr_disco.runners.spark.dataframes, mr_disco.runners.spark.pieces, pyspark, runpy
 assert pyspark.is_remote_only()
 mr_disco.runners.spark.pieces.PAGE_PIECES = 9
-mr_disco.cli.main_and_exit()
+runpy.run_module("mr_disco", run_name="__main__")
 """
     question = ["count", corpus, "--epsilon", "1"]
     result = subprocess.run(
