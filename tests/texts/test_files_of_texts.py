@@ -150,7 +150,7 @@ def test_a_folder_is_written_whole_or_not_at_all_and_replaces_nothing(tmp_path):
     for folder, message in ((shards, "exists"), (shards / "1.csv", "exists"), (tmp_path, "exists")):
         with pytest.raises(OptionError, match=message):
             duplicates(shards, columns="text", keep=f"{folder}/")
-    with pytest.raises(OptionError, match="that of --keep"):
+    with pytest.raises(OptionError, match="--keep .* that of -o"):
         run("duplicates", shards, "--columns", "text", "--keep", f"{tmp_path}/out/", "-o", tmp_path / "out")
     write_lines(shards / "2.jsonl", ['{"text": "a"}', '{"text":\r"b"}'])  # only the copy refuses this one
     with pytest.raises(InputError, match="2.jsonl, line 2"):

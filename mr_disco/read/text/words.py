@@ -85,11 +85,12 @@ def _respelled(texts: Names, table: CharacterTable) -> Bytes:
     end = _respell(texts, table.entries, lines, is_missing, findings)
     if findings[0]:
         table.fill(np.flatnonzero(is_missing).tolist())
-        return _respelled(texts, table)
-    lines[:_CONTEXT] = lines[end : end + _CONTEXT + PADDING] = SPACE
+        end = _respell(texts, table.entries, lines, is_missing, findings)
+    lines.resize(end + _CONTEXT + PADDING, refcheck=False)  # it gives the unused room back
+    lines[:_CONTEXT] = lines[end:] = SPACE
     if findings[1]:
         return padded(unicodedata.normalize("NFC", lines[: end + _CONTEXT].tobytes().decode()).encode())
-    return lines[: end + _CONTEXT + PADDING]
+    return lines
 
 
 @helper

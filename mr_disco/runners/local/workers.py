@@ -68,6 +68,7 @@ def serve(orders: int, replies: int) -> NoReturn:
 def _take_orders(orders: int, replies: int) -> NoReturn:
     execute: Executor = _receive(orders)
     prepare_heap(execute.plan)
+    reply: Outcome | Exception
     while True:
         order = _receive(orders)
         try:
