@@ -33,7 +33,7 @@ test-differential: $(VENV)/.has-test
 
 # Needs JDK 17, Maven, and Python 3.6, 3.8, 3.11 and 3.13.
 test-hadoop: $(VENV)/.has-dev
-	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest tests/runners/cluster
+	$(BIN)/pytest tests/runners/cluster
 
 # Hadoop and Spark on hosts that share nothing. Needs root on Linux, iproute2, util-linux, JDK 17 and Maven.
 test-hosts: $(VENV)/.has-dev

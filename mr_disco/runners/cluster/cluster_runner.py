@@ -79,6 +79,9 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         """Why the step failed, as far as the logs can be had."""
         raise NotImplementedError
 
+    def _pick_error(self, log_interpretation: dict[str, Any], step_type: str) -> None:
+        """Do nothing: `_failure` finds the cause."""
+
     def find(self, pattern: str) -> list[InputFile]:
         self._found[pattern] = super().find(pattern)
         return self._found[pattern]

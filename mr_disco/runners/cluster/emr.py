@@ -258,9 +258,6 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         Logs reach S3 minutes after their step, and the next step need not wait for them.
         """
 
-    def _pick_error(self, log_interpretation: dict[str, Any], step_type: str) -> None:
-        """Do nothing: `_failure` finds the cause."""
-
     def _check_for_failed_bootstrap_action(self, cluster: dict[str, Any]) -> None:
         """Do nothing: `_failure` finds the cause."""
 

@@ -278,9 +278,6 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         elif _ENDED.search(line):
             self._running_job = None
 
-    def _pick_error(self, log_interpretation: dict[str, Any], step_type: str) -> None:
-        """Do nothing: `_failure` finds the cause."""
-
     def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
         """Log the counters only if the client printed them.
 

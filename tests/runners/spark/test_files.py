@@ -77,9 +77,7 @@ def bytes_read(spark):
 
 def test_under_dynamic_allocation_the_input_decides_the_tasks(spark, corpus, monkeypatch):
     """There the default parallelism is 2 at the start, whatever the cluster's size."""
-    monkeypatch.setattr(
-        "mr_disco.runners.spark.session._BYTES_A_TASK", corpus.stat().st_size / 4.5, raising=False
-    )
+    monkeypatch.setattr("mr_disco.runners.spark.session._BYTES_A_TASK", corpus.stat().st_size / 4.5)
     spark.conf.set("spark.sql.legacy.setCommandRejectsSparkCoreConfs", "false")
     spark.conf.set("spark.dynamicAllocation.enabled", "true")
     try:
@@ -197,7 +195,7 @@ def assert_large_parts_are_replaced(aws, bucket, corpus, tmp_path, monkeypatch):
     similar_pairs([["old", "older"]]).save(tmp_path / "old")
     for file in (tmp_path / "old").iterdir():
         bucket.put_object(Key=f"out/{file.name}", Body=file.read_bytes())
-    monkeypatch.setattr("mr_disco.read.remote._LARGEST_COPY", 0, raising=False)
+    monkeypatch.setattr("mr_disco.read.remote._LARGEST_COPY", 0)
     aws.server.meddle = refusing_copies
     output = ["--output-format", "parquet", "-o", "s3://corpora/out", "--overwrite"]
     lines = run("cosine", corpus, "--exact", "-r", "spark", *output).lines
