@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from mr_disco.errors import InputError, OptionError
+from mr_disco.native.arrays import Int32s
+from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect, ReadingOptions
 from mr_disco.read.python.corpus import Cells, by_document, gather, number_integers
@@ -17,10 +19,12 @@ from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import NO_EDGES, NO_TIMES, ONE_HOT, ReadContext
 from mr_disco.read.rows import Rows
 from mr_disco.read.tables.arrow_arrays import (
+    ArrowArray,
     element_type,
     floats_of,
     holds_numbers,
     holds_strings,
+    spelled,
     values_of,
     whole,
 )
@@ -123,8 +127,7 @@ def _in_keywords(message: str) -> str:
 def read_frame(frame: Frame, context: ReadContext) -> Cells:
     layout = layout_of(frame, context)
     arrays = [field.values() for field in (layout.ids, *layout.items) if field]
-    are_integers = all(pa.types.is_integer(array.type) and not array.null_count for array in arrays)
-    if not (are_integers and layout.dialect.groups_rows) or context.undirected:
+    if not (layout.dialect.groups_rows and all(map(_is_coded, arrays))) or context.undirected:
         return gather(frame_rows(frame, layout, context))
     weights = None
     if layout.weights:
@@ -132,10 +135,25 @@ def read_frame(frame: Frame, context: ReadContext) -> Cells:
         if weights is None or context.bad_weights(weights).any():
             return gather(frame_rows(frame, layout, context))
         context.weighted = True
-    # Integers without a fault need no names but those of the distinct ones, which saves a quarter of a run.
-    ids, (numbers, items) = (number_integers(values_of(whole(array))) for array in arrays)
-    context.codec.admit(items, integers=True)
+    # Only the distinct values need names, which saves a quarter of a run.
+    ids, (numbers, items) = (_numbered(whole(array)) for array in arrays)
+    context.codec.admit(items, integers=holds_numbers(arrays[1].type))
     return by_document(*ids, numbers, items, weights)
+
+
+def _is_coded(array: ArrowArray) -> bool:
+    """Whether the column holds integers or categories, and lacks no value."""
+    if array.null_count or not pa.types.is_dictionary(array.type):
+        return not array.null_count and bool(pa.types.is_integer(array.type))
+    is_plain = holds_strings(array.type.value_type) or pa.types.is_integer(array.type.value_type)
+    return is_plain and bool(spelled(whole(array).dictionary).lengths.all())
+
+
+def _numbered(array: ArrowArray) -> tuple[Int32s, Names]:
+    if pa.types.is_integer(array.type):
+        return number_integers(values_of(array))
+    distinct = Dictionary()
+    return distinct.add(spelled(array.dictionary)).take(values_of(array.indices)), distinct.names
 
 
 def frame_rows(frame: Frame, layout: FrameLayout, context: ReadContext) -> Iterator[Rows]:
