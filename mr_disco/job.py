@@ -1,147 +1,153 @@
-"""What the jobs share: their steps, their options, and how they are run."""
+"""The job that finds similar pairs, step by step as in the paper. The other jobs reuse its steps.
 
-import os
-import sys
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import Any, ClassVar, NoReturn
+#x, an item's *magnitude*, is the number of documents that hold x. #xy is the number that hold both x and y.
+Each function here declares one step. It returns None if the run has no need of it.
+"""
 
-import mr_disco.mapreduce  # noqa: F401  It readies mrjob, which newer Pythons cannot import as it is.
+from functools import partial
+
+from mr_disco.runners.program import Program  # first, as it readies mrjob for newer Pythons
 
 # isort: split
-from mrjob.job import MRJob
-
-from mr_disco.catalog import count
-from mr_disco.documents import group
-from mr_disco.estimators import estimate
-from mr_disco.extras import load_pyarrow
-from mr_disco.finish import console, top, verify, write
-from mr_disco.mapreduce.task import Context, Streams, side_file
-from mr_disco.measures import Measure
-from mr_disco.options.command_line import add_options
-from mr_disco.options.command_table import command_named, help_text
-from mr_disco.options.request import Request
-from mr_disco.plan import GROUP, PLAN, SAMPLE, TIMELINE, Plan
-from mr_disco.read.files import STDIN
-from mr_disco.step import Step
-from mr_disco.stopping import as_command
-from mr_disco.version import __version__
-
-
-class Program(MRJob):
-    """A job whose tasks read batches from standard input, where mrjob's read one record at a time."""
-
-    plan: Plan
-
-    def planned_steps(self) -> list[Step]:
-        """The steps that run."""
-        raise NotImplementedError
-
-    def run_mapper(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "mapper")
-
-    def run_combiner(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "combiner")
-
-    def run_reducer(self, step_num: int = 0) -> None:
-        self._run_task(step_num, "reducer")
-
-    def _run_task(self, step_num: int, role: str) -> None:
-        streams = Streams(self.stdin, self.stdout, self.stderr)
-        self.planned_steps()[step_num].run(role, self.plan, streams, Context(os.environ, Path()))
+from mr_disco.catalog.count import mapper_count_items, mapper_export_magnitudes, reducer_sum_counts
+from mr_disco.catalog.numbering import numbering_of
+from mr_disco.documents.group import mapper_spread_rows, reducer_gather_documents
+from mr_disco.documents.reading import documents_in
+from mr_disco.estimators.estimate import estimator_of
+from mr_disco.estimators.sampled import mapper_sample_documents, reducer_similarity
+from mr_disco.finish.report.digest import mapper_digest_pairs, reducer_choose_entries
+from mr_disco.finish.shortlist import mapper_spread_estimates, reducer_shortlist
+from mr_disco.finish.top import candidates_in, mapper_spread_partners, pairs_in, reducer_keep_best, scored_in
+from mr_disco.finish.verify import mapper_recount_candidates, reducer_sum_recounts
+from mr_disco.finish.write import mapper_deal_pairs, reducer_threshold
+from mr_disco.plan import COUNT, EXPORT, GROUP, INPUT, REPORT, SAMPLE, SHORTLIST, THRESHOLD, TOP, VERIFY, Plan
+from mr_disco.step import Step, needed
 
 
 class DiscoJob(Program):
-    MEASURE: ClassVar[Measure]
-
-    def __init__(self, args: Iterable[str] | None = None) -> None:
-        super().__init__(None if args is None else list(args))
-
-    @classmethod
-    def command(cls) -> str:
-        """Its name on the command line."""
-        return cls.MEASURE.name
-
-    def configure_args(self) -> None:
-        super().configure_args()
-        add_options(self.arg_parser, command_named(self.command()).parsed)
-        self.arg_parser.add_argument("--version", action="version", version=f"mr-disco {__version__}")
-
-    def load_args(self, args: list[str]) -> None:
-        self.arg_parser.error = console.refuse_arguments
-        if {"-h", "--help", "--help-all"} & set(args):
-            self._show_help(args)
-        super().load_args(args)
-        self.request = Request.of(self.command(), vars(self.options))
-        # The runner replaces it once it has looked at the input, and sends that one to the tasks.
-        self.plan = Plan(self.request.settings)
-        if self.is_task() and (path := Path(side_file(PLAN))).exists():
-            self.plan = Plan.loads(path.read_text())
-
-    def _show_help(self, args: list[str]) -> NoReturn:
-        runner = self.arg_parser.parse_known_args(args)[0].runner
-        summary = (type(self).__doc__ or "").partition("\n")[0]
-        print(help_text(self.command(), summary, shows_all="--help-all" in args), end="")
-        if runner in ("hadoop", "emr"):
-            print(
-                "\nmrjob's own options follow. Here --cleanup-on-failure is TMP,JOB by default,\n"
-                "--check-input-paths is off, and those for Spark do nothing.\n"
-            )
-            Program(["--help", f"--runner={runner}"])  # a plain job prints the runner's options
-        sys.exit()
-
-    def inputs(self) -> tuple[list[str], list[str]]:
-        """The paths of the texts that are held already, and those of the job's own input."""
-        return [], self.options.args or [STDIN]
+    """The base of every job. A subclass names its `MEASURE`, or lists steps of its own."""
 
     def steps(self) -> list[Step]:
-        """The pipeline of every measure."""
-        return [
-            *group.steps(self.plan),  # a table's rows -> documents
-            *count.steps(self.plan),  # documents -> each item's magnitude, #x
-            *estimate.steps(self.plan),  # map: one coin a document; reduce: each pair's samples
-            *verify.steps(self.plan),  # with --verify: documents -> the candidates' exact #xy
-            *top.steps(self.plan),  # with --top: each item's best partners
-            *write.steps(self.plan, top.pairs_in(self.plan)),  # the pairs that pass, named and scored
-        ]
-
-    def planned_steps(self) -> list[Step]:
-        """The steps that run: a dry run ends with the sampling."""
-        steps = self.steps()
-        for step in steps:
-            if self.plan.has_timeline and step.reads == [GROUP] and step.name != TIMELINE:
-                step.side.append(TIMELINE)  # `read_documents` needs it
-        return (
-            steps[: [step.name for step in steps].index(SAMPLE) + 1] if self.plan.settings.dry_run else steps
+        plan = self.plan
+        return needed(
+            group_rows(plan),
+            count_magnitudes(plan),
+            export_magnitudes(plan),
+            *sample_and_reduce_to_similarity(plan),
+            shortlist_partners(plan),
+            recount_candidates(plan),
+            keep_best_partners(plan),
+            digest_for_report(plan, pairs_in(plan)),
+            threshold_at_epsilon(plan, pairs_in(plan)),
         )
 
-    def make_runner(self) -> Any:
-        from mr_disco.runners import make_runner  # a task needs none of it
 
-        return make_runner(self)
+def group_rows(plan: Plan) -> Step | None:
+    """A table's rows -> documents."""
+    if not plan.groups_rows:
+        return None
+    return Step(GROUP, reads=[INPUT], mapper=mapper_spread_rows, reducer=reducer_gather_documents)
 
-    def parse_output(self, chunks: Iterable[bytes]) -> Iterator[tuple[tuple[str, str], Any]]:
-        """`((a, b), score)` for each line. Where there are more columns, the value is a list of them all."""
-        for table in self.output_tables(chunks):
-            for first, second, *values in zip(*table.to_pydict().values(), strict=True):
-                yield (first, second), values if len(values) > 1 else values[0]
 
-    def output_tables(self, chunks: Iterable[bytes]) -> Iterator[Any]:
-        """The output's lines as Arrow tables."""
-        load_pyarrow("reading the output")
-        from mr_disco.finish.results import result_tables  # a node may lack pyarrow
+def count_magnitudes(plan: Plan) -> Step | None:
+    """Documents -> #x for each item. Every later task gets these as a side file."""
+    if plan.has_magnitudes:
+        return None
+    return Step(COUNT, reads=[documents_in(plan)], mapper=mapper_count_items, reducer=reducer_sum_counts)
 
-        return result_tables(chunks, self.plan.settings.output_format, self.plan.columns)
 
-    @classmethod
-    def run(cls) -> None:
-        cls.run_with(sys.argv[1:])
+def export_magnitudes(plan: Plan) -> Step | None:
+    """Magnitudes -> those that the user's own process needs, for --save-magnitudes or --queries."""
+    if not plan.exports_magnitudes:
+        return None
+    return Step(EXPORT, reads=[COUNT], mapper=mapper_export_magnitudes)
 
-    @classmethod
-    def run_with(cls, args: list[str]) -> None:
-        """Run as a command: a failure ends in one message and an exit status."""
-        with as_command(is_task=any(argument.startswith("--step-num") for argument in args)):
-            cls(args).execute()
 
-    def run_job(self) -> None:
-        console.run_job(self)
+def sample_and_reduce_to_similarity(plan: Plan) -> list[Step]:
+    """Documents -> scored pairs. This is DISCO itself.
+
+    The mapper keeps a co-occurrence with probability oversampling / mean(#x, #y), so the shuffle does not
+    grow with the documents. The reducer adds up each pair's samples, and scales them back to a score. With an
+    infinite oversampling that is an exact count. MinHash, weights and RP3β have steps of their own.
+    """
+    estimator, numbering = estimator_of(plan), numbering_of(plan)
+    if estimator.own_steps:
+        return estimator.own_steps(plan)
+    sample = Step(
+        SAMPLE,
+        reads=[numbering.documents_in(plan)],
+        side=[COUNT] if plan.settings.measure.needs_documents else numbering.side,
+        mapper=mapper_sample_documents,
+        reducer=partial(reducer_similarity, estimator.scorer),
+    )
+    return [*numbering.steps(plan), sample]  # with --annotate, steps that join the magnitudes in come first
+
+
+def shortlist_partners(plan: Plan) -> Step | None:
+    """Estimated pairs -> the few times K for each item that are worth a recount."""
+    if not plan.has_shortlists:
+        return None
+    estimator = estimator_of(plan)
+    return Step(
+        SHORTLIST,
+        reads=[estimator.counted_in],
+        side=estimator.recounter.side(plan),
+        mapper=mapper_spread_estimates,
+        reducer=reducer_shortlist,
+    )
+
+
+def recount_candidates(plan: Plan) -> Step | None:
+    """Documents -> the exact #xy of each pair whose samples say that it may pass."""
+    if not plan.may_recount:
+        return None
+    return Step(
+        VERIFY,
+        reads=[documents_in(plan)],
+        side=[*estimator_of(plan).recounter.side(plan), candidates_in(plan)],
+        mapper=mapper_recount_candidates,
+        reducer=reducer_sum_recounts,
+    )
+
+
+def keep_best_partners(plan: Plan) -> Step | None:
+    """Scored pairs -> each item's best K, for --top."""
+    if not plan.settings.top:
+        return None
+    return Step(
+        TOP,
+        reads=scored_in(plan),
+        side=[*numbering_of(plan).side, *([SHORTLIST] if plan.has_shortlists else [])],
+        mapper=mapper_spread_partners,
+        reducer=reducer_keep_best,
+    )
+
+
+def digest_for_report(plan: Plan, pairs: list[str]) -> Step | None:
+    """The pairs of these steps -> as many as fit the page of --report."""
+    if not plan.needs_report:
+        return None
+    return Step(
+        REPORT,
+        reads=pairs,
+        side=_side_for_names(plan),
+        mapper=mapper_digest_pairs,
+        reducer=reducer_choose_entries,
+        one_reducer=True,
+    )
+
+
+def threshold_at_epsilon(plan: Plan, pairs: list[str]) -> Step:
+    """The pairs of these steps -> the output: those that reach epsilon, with their names."""
+    return Step(
+        THRESHOLD,
+        reads=pairs,
+        side=_side_for_names(plan),
+        mapper=mapper_deal_pairs,
+        reducer=reducer_threshold,
+        one_reducer=plan.settings.sort or plan.settings.output_format == "csv" or plan.drops_duplicates,
+    )
+
+
+def _side_for_names(plan: Plan) -> list[str]:
+    return [] if plan.renames_items and not plan.has_labels else numbering_of(plan).side

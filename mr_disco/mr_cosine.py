@@ -15,7 +15,7 @@ class MRCosine(DiscoJob):
 
     #x is the number of documents that hold x. A co-occurrence is sampled with probability
     oversampling / sqrt(#x #y), so a pair costs at most `oversampling` samples on average, however
-    many documents there are. `DiscoJob.steps` lists the steps.
+    many documents there are. job.py has the steps.
     """
 
     MEASURE = COSINE

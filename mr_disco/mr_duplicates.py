@@ -6,18 +6,15 @@ from pathlib import Path
 if not __package__:  # run as a script, perhaps from a checkout that is not installed
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from mr_disco.job import DiscoJob
-
-# isort: split
+from mr_disco import job
 from mr_disco.errors import OptionError
-from mr_disco.finish import write
 from mr_disco.plan import DROP
 from mr_disco.settings import DUPLICATES
-from mr_disco.step import Step
+from mr_disco.step import Step, needed
 from mr_disco.texts import comparing, components, dropping, prefixes
 
 
-class MRDuplicates(DiscoJob):
+class MRDuplicates(job.DiscoJob):
     """Find the texts that nearly repeat an earlier one, exactly.
 
     A text is dropped if its set of shingles reaches epsilon with that of an earlier one that is kept.
@@ -35,13 +32,14 @@ class MRDuplicates(DiscoJob):
         return self.options.against or self.options.containing or [], super().inputs()[1]
 
     def steps(self) -> list[Step]:
-        return [
+        return needed(
             *prefixes.steps(self.plan),  # texts -> their shingles, the rarest first
             *components.steps(self.plan),  # the components of those that meet in their rarest shingles
             *comparing.steps(self.plan),  # within each, a text against the kept ones before it
             *dropping.steps(self.plan),  # the dropped texts and their copies, by name
-            *write.steps(self.plan, [DROP]),
-        ]
+            job.digest_for_report(self.plan, [DROP]),
+            job.threshold_at_epsilon(self.plan, [DROP]),
+        )
 
 
 if __name__ == "__main__":

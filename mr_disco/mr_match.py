@@ -6,19 +6,15 @@ from pathlib import Path
 if not __package__:  # run as a script, perhaps from a checkout that is not installed
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from mr_disco.job import DiscoJob
-
-# isort: split
+from mr_disco import job
 from mr_disco.errors import OptionError
-from mr_disco.estimators import estimate
-from mr_disco.finish import top, write
 from mr_disco.plan import NAME
 from mr_disco.settings import MATCH
-from mr_disco.step import Step
+from mr_disco.step import Step, needed
 from mr_disco.texts import matching, transposing
 
 
-class MRMatch(DiscoJob):
+class MRMatch(job.DiscoJob):
     """Find each name's best match, although it is spelled otherwise.
 
     Each name is an item, and each of its shingles a document. The scores are exact.
@@ -38,13 +34,14 @@ class MRMatch(DiscoJob):
         return catalogue, [names]
 
     def steps(self) -> list[Step]:
-        return [
+        return needed(
             *transposing.steps(self.plan),  # names -> an item for each, and a document for each shingle
-            *estimate.steps(self.plan),  # the scores of those that share a shingle
-            *top.steps(self.plan),  # each one's best
+            *job.sample_and_reduce_to_similarity(self.plan),  # of those that share a shingle
+            job.keep_best_partners(self.plan),
             *matching.steps(self.plan),  # ties, --one-to-one and --unmatched
-            *write.steps(self.plan, [NAME]),
-        ]
+            job.digest_for_report(self.plan, [NAME]),
+            job.threshold_at_epsilon(self.plan, [NAME]),
+        )
 
 
 if __name__ == "__main__":

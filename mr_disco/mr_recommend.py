@@ -6,20 +6,14 @@ from pathlib import Path
 if not __package__:  # run as a script, perhaps from a checkout that is not installed
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from mr_disco.job import DiscoJob
-
-# isort: split
-from mr_disco.catalog import count
-from mr_disco.documents import group
-from mr_disco.estimators import estimate
-from mr_disco.finish import top, write
-from mr_disco.plan import RECOMMENDATIONS
+from mr_disco import job
+from mr_disco.plan import GROUP, RECOMMENDATIONS, TIMELINE
 from mr_disco.recommending import suggest, timing
 from mr_disco.settings import RECOMMEND
-from mr_disco.step import Step
+from mr_disco.step import Step, needed
 
 
-class MRRecommend(DiscoJob):
+class MRRecommend(job.DiscoJob):
     """Find each document's best new items: what a customer may buy, or whom a user may follow.
 
     An item's score is the sum of its scores as a neighbour of the document's own items.
@@ -31,16 +25,21 @@ class MRRecommend(DiscoJob):
 
     def steps(self) -> list[Step]:
         plan = self.plan
-        return [
-            *group.steps(plan),  # a table's rows -> documents
-            *timing.timeline_steps(plan),  # with --time-column: the latest time, and where to cut
-            *count.steps(plan),  # documents -> each item's magnitude
-            *estimate.steps(plan),  # the scores of the pairs
-            *top.steps(plan),  # each item's neighbours
-            *timing.best_seller_steps(plan),  # what a hold-out by time compares with
-            *suggest.steps(plan),  # documents -> their best new items
-            *write.steps(plan, [RECOMMENDATIONS]),
-        ]
+        steps = needed(
+            job.group_rows(plan),
+            timing.find_timeline(plan),
+            job.count_magnitudes(plan),
+            *job.sample_and_reduce_to_similarity(plan),
+            job.keep_best_partners(plan),  # each item's neighbours
+            timing.count_recent_best_sellers(plan),
+            suggest.recommend_items(plan),
+            job.digest_for_report(plan, [RECOMMENDATIONS]),
+            job.threshold_at_epsilon(plan, [RECOMMENDATIONS]),
+        )
+        for step in steps:
+            if plan.has_timeline and step.reads == [GROUP] and step.name != TIMELINE:
+                step.side.append(TIMELINE)  # `read_documents` needs it
+        return steps
 
 
 if __name__ == "__main__":

@@ -79,3 +79,7 @@ class Step(MRStep):
             task.finish()
         else:
             streams.stdout.writelines(streams.stdin)
+
+
+def needed(*steps: Step | None) -> list[Step]:
+    return [step for step in steps if step is not None]

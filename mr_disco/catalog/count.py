@@ -8,26 +8,15 @@ from mr_disco.catalog.magnitudes import TOTALS, Totals, encode_magnitudes, magni
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.catalog.tally import Tally
 from mr_disco.documents.block_files import most_names, read_block_files
-from mr_disco.documents.reading import documents_in
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.native.arrays import Int64s, grown
-from mr_disco.plan import COUNT, EXPORT, QUERIES, Plan
+from mr_disco.plan import QUERIES
 from mr_disco.primitives import grouping
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.step import Step, Task
+from mr_disco.step import Task
 
 _SPREAD_AT_ONCE = 2**19
-
-
-def steps(plan: Plan) -> list[Step]:
-    planned = []
-    if not plan.has_magnitudes:
-        reads = [documents_in(plan)]
-        planned.append(Step(COUNT, reads=reads, mapper=mapper_count_items, reducer=reducer_sum_counts))
-    if plan.exports_magnitudes:
-        planned.append(Step(EXPORT, reads=[COUNT], mapper=mapper_export_magnitudes))
-    return planned
 
 
 def mapper_count_items(task: Task) -> None:

@@ -1,27 +1,38 @@
-"""Finds a run's estimator: the module here that `Settings.estimator_name` names, and its `ESTIMATOR`."""
+"""The table of estimators: the ways from documents and magnitudes to scored pairs."""
 
-import importlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mr_disco.estimators import minhash, textbook, textbook_minhash, walks
+from mr_disco.estimators.share import ShareScorer
+from mr_disco.estimators.weighted import products
+from mr_disco.estimators.weighted.exact_products import WeightedRecounter
 from mr_disco.pairs.candidates import Recounter
-from mr_disco.plan import SAMPLE, Plan
+from mr_disco.pairs.scorers import SampleScorer, Scorer
+from mr_disco.plan import COMPARE, SAMPLE, Plan
 from mr_disco.step import Step
 
 
 class Estimator(NamedTuple):
-    """A way from documents and magnitudes to pairs."""
+    """One scores the paper's samples in its own way, or has steps of its own in place of the paper's."""
 
-    steps: Callable[[Plan], list[Step]]
+    scorer: type[Scorer] = SampleScorer
+    own_steps: Callable[[Plan], list[Step]] | None = None
     counted_in: str = SAMPLE  # the step that writes the pairs
-    recounter: type[Recounter] = Recounter  # for --verify
+    recounter: type[Recounter] = Recounter
+
+
+# By `Settings.estimator_name`.
+_ESTIMATORS = {
+    "sampled": Estimator(),
+    "share": Estimator(scorer=ShareScorer),
+    "weighted": Estimator(own_steps=products.steps, recounter=WeightedRecounter),
+    "walks": Estimator(own_steps=walks.steps),
+    "minhash": Estimator(own_steps=minhash.steps, counted_in=COMPARE),
+    "textbook": Estimator(own_steps=textbook.steps),
+    "textbook_minhash": Estimator(own_steps=textbook_minhash.steps, counted_in=COMPARE),
+}
 
 
 def estimator_of(plan: Plan) -> Estimator:
-    """Import and return the plan's estimator, so that a run loads only the one that it uses."""
-    estimator: Estimator = importlib.import_module(f"{__package__}.{plan.settings.estimator_name}").ESTIMATOR
-    return estimator
-
-
-def steps(plan: Plan) -> list[Step]:
-    return estimator_of(plan).steps(plan)
+    return _ESTIMATORS[plan.settings.estimator_name]

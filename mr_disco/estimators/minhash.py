@@ -10,7 +10,6 @@ from mr_disco.catalog.audit import check_magnitudes
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.estimators import sampled
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.signatures import (
     BAND,
     Hashing,
@@ -87,7 +86,7 @@ def steps(plan: Plan) -> list[Step]:
             reads=[numbering.documents_in(plan)],
             side=side,
             mapper=_unless_counting(mapper_emit_hashes, sampled.mapper_sample_documents),
-            reducer=_unless_counting(reducer_sign_items, partial(sampled.reducer_count_pairs, SampleScorer)),
+            reducer=_unless_counting(reducer_sign_items, partial(sampled.reducer_similarity, SampleScorer)),
         ),
         Step(COLLIDE, reads=[SAMPLE], side=side, reducer=_unless_counting(reducer_pair_equal_minima, _copy)),
         Step(
@@ -95,7 +94,7 @@ def steps(plan: Plan) -> list[Step]:
             reads=[COLLIDE],
             side=side,
             mapper=_unless_counting(mapper_slice_collisions, _copy),
-            reducer=_unless_counting(partial(sampled.reducer_count_pairs, MinHashScorer), _copy),
+            reducer=_unless_counting(partial(sampled.reducer_similarity, MinHashScorer), _copy),
         ),
     ]
 
@@ -238,6 +237,3 @@ def mapper_slice_collisions(task: Task) -> None:
         block = Block(columns["items"], ends, np.zeros(len(ends), np.uint64))
         shipper.add(catalog, thin(route_of(task), catalog, block, may_repeat=False))
     shipper.finish()
-
-
-ESTIMATOR = Estimator(steps, counted_in=COMPARE)

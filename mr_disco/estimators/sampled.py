@@ -3,31 +3,13 @@
 With an infinite oversampling every co-occurrence is a sample, so exact runs go this way too.
 """
 
-from functools import partial
-
-from mr_disco.catalog.numbering import numbering_of
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.pairs.batches import counted_batches, may_repeat
 from mr_disco.pairs.reducing import count_tiles
 from mr_disco.pairs.route import route_of
-from mr_disco.pairs.scorers import SampleScorer, Scorer
+from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.thinning import thin
 from mr_disco.pairs.tiles import Shipper
-from mr_disco.plan import COUNT, SAMPLE, Plan
-from mr_disco.step import Step, Task
-
-
-def steps(scorer: type[Scorer], plan: Plan) -> list[Step]:
-    """The steps that sample and score. Another estimator from the same samples needs only a `scorer`."""
-    numbering = numbering_of(plan)
-    sample = Step(
-        SAMPLE,
-        reads=[numbering.documents_in(plan)],
-        side=[COUNT] if plan.settings.measure.needs_documents else numbering.side,
-        mapper=mapper_sample_documents,
-        reducer=partial(reducer_count_pairs, scorer),
-    )
-    return [*numbering.steps(plan), sample]
+from mr_disco.step import Task
 
 
 def mapper_sample_documents(task: Task) -> None:
@@ -41,9 +23,6 @@ def mapper_sample_documents(task: Task) -> None:
     shipper.finish()
 
 
-def reducer_count_pairs(scorer: type[Scorer], task: Task) -> None:
+def reducer_similarity(scorer: type[Scorer], task: Task) -> None:
     """Slices -> the pairs that pass, or each item's best. One increment a sample; holds one tile."""
     count_tiles(task, scorer(task))
-
-
-ESTIMATOR = Estimator(partial(steps, SampleScorer))

@@ -5,14 +5,10 @@ reducer also learns how many of the owner's documents had a coin that admits the
 rounded down to a *step*, so that those numbers are a short histogram for each owner.
 """
 
-from functools import partial
-
 import numpy as np
 
 from mr_disco import accuracy
 from mr_disco.catalog.catalog import Catalog
-from mr_disco.estimators import sampled
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.native.arrays import Float64s, Int32s, Int64s
 from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.coins import STEPS
@@ -30,7 +26,7 @@ def _step_needed(gamma: float, means: Float64s) -> Int64s:
     return np.searchsorted(gamma * STEPS, means)
 
 
-class _ShareScorer(SampleScorer):
+class ShareScorer(SampleScorer):
     """Scores a pair by the share of its owner's sampled documents that hold the partner.
 
     The selector first scores as the paper does, against floors that are low enough to lose no pair.
@@ -109,6 +105,3 @@ class _ShareScorer(SampleScorer):
             batch.totals.astype(np.float64), trials, self._settings.confidence, unseen
         )
         return self._score(own * low, own, other), self._score(own * high, own, other)
-
-
-ESTIMATOR = Estimator(partial(sampled.steps, _ShareScorer))

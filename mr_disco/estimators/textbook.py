@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from mr_disco.documents.reading import documents_in
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.textbook_tasks import (
     Background,
     Document,
@@ -44,6 +43,3 @@ def mapper_sample_pairs(background: Background, document: Document) -> Emitted:
 def reducer_sum(_: Background, pair: object, counts: Iterator[int]) -> Emitted:
     """A pair's counts -> their sum. The `Scorer` scales it, as it knows the case of probability 1."""
     yield pair, sum(counts)
-
-
-ESTIMATOR = Estimator(steps)

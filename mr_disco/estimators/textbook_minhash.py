@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from mr_disco.documents.reading import documents_in
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.minhash import MinHashScorer
 from mr_disco.estimators.textbook import reducer_sum
 from mr_disco.estimators.textbook_tasks import (
@@ -67,6 +66,3 @@ def reducer_pair_equal_minima(background: Background, _: object, items: Iterator
     for first, second in itertools.combinations(background.in_order(items), 2):
         if background.is_wanted(first, second):
             yield (first, second), 1
-
-
-ESTIMATOR = Estimator(steps, counted_in=COMPARE)

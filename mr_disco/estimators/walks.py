@@ -12,7 +12,6 @@ import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import documents_in
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.weighted.exact_products import WeightedScorer
 from mr_disco.estimators.weighted.weighing import with_largest_of_repeats, without_repeats
 from mr_disco.measures import WalkPowers, walk_powers
@@ -91,6 +90,3 @@ class _WalkScorer(WeightedScorer):
         if not len(chances := self.divisors.chances):
             return super()._is_exact(catalog, batch)
         return chances[batch.owners] * chances[batch.partners] >= 1
-
-
-ESTIMATOR = Estimator(steps)

@@ -4,24 +4,12 @@ A true partner is left out only if its estimate is no higher than the last on th
 gives each item a *sure score*: a partner that reaches it is left out with at most --miss-rate.
 """
 
-from mr_disco.estimators.estimate import estimator_of
 from mr_disco.finish.top import SURE_SCORES, merged_best, spread_partners
 from mr_disco.pairs.route import partners_kept, route_of
 from mr_disco.pairs.scored import PARTNERS, Pairs, list_ends, write_pairs
 from mr_disco.pairs.scorers import write_candidates
 from mr_disco.pairs.scoring import MILLION, millionths
-from mr_disco.plan import SHORTLIST, Plan
-from mr_disco.step import Step, Task
-
-
-def steps(plan: Plan) -> list[Step]:
-    if not plan.has_shortlists:
-        return []
-    estimator = estimator_of(plan)
-    reads, side = [estimator.counted_in], estimator.recounter.side(plan)
-    return [
-        Step(SHORTLIST, reads=reads, side=side, mapper=mapper_spread_estimates, reducer=reducer_shortlist)
-    ]
+from mr_disco.step import Task
 
 
 def mapper_spread_estimates(task: Task) -> None:

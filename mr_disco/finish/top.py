@@ -27,7 +27,7 @@ from mr_disco.pairs.scored import (
 )
 from mr_disco.plan import SHORTLIST, TOP, VERIFY, Plan
 from mr_disco.primitives.grouping import group
-from mr_disco.step import Step, Task
+from mr_disco.step import Task
 
 SURE_SCORES = "sure-scores"  # see `finish.shortlist`
 # A mapper prunes some 300,000 pairs at a time. A reducer prunes when its records have grown to so many bytes.
@@ -38,16 +38,9 @@ _HELD_PAIR_BYTES = 512
 _CACHED_PAIRS, _FEW_PARTITIONS = 2**17, 32
 
 
-def steps(plan: Plan) -> list[Step]:
-    if not plan.settings.top:
-        return []
-    reads, side = _scored_in(plan), [*numbering_of(plan).side, *([SHORTLIST] if plan.has_shortlists else [])]
-    return [Step(TOP, reads=reads, side=side, mapper=mapper_spread_partners, reducer=reducer_keep_best)]
-
-
 def pairs_in(plan: Plan) -> list[str]:
     """What a step reads to get the pairs that pass."""
-    return [TOP] if plan.settings.top else _scored_in(plan)
+    return [TOP] if plan.settings.top else scored_in(plan)
 
 
 def candidates_in(plan: Plan) -> str:
@@ -55,7 +48,8 @@ def candidates_in(plan: Plan) -> str:
     return SHORTLIST if plan.has_shortlists else estimator_of(plan).counted_in
 
 
-def _scored_in(plan: Plan) -> list[str]:
+def scored_in(plan: Plan) -> list[str]:
+    """The steps that write pairs with their final scores."""
     return [candidates_in(plan), *([VERIFY] if plan.may_recount else [])]
 
 

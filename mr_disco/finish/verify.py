@@ -11,18 +11,15 @@ import numpy as np
 from mr_disco import tunings
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.documents.block_files import repeatable_block_files
-from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.estimate import estimator_of
-from mr_disco.finish import shortlist
 from mr_disco.finish.top import candidates_in
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.candidates import Candidates
 from mr_disco.pairs.scored import PAIRS, PARTNERS, write_pairs
 from mr_disco.pairs.scorers import CANDIDATES
-from mr_disco.plan import VERIFY, Plan
 from mr_disco.read.blocks import BlockFile
-from mr_disco.step import Step, Task
+from mr_disco.step import Task
 
 _RECOUNTS = "recounts"
 _MOST_CANDIDATES = 20_000_000
@@ -39,16 +36,6 @@ class _Round(NamedTuple):
     @property
     def end_partition(self) -> int:
         return self.first_partition + math.ceil(len(self.candidates.first) / _PARTITION_CANDIDATES)
-
-
-def steps(plan: Plan) -> list[Step]:
-    if not plan.may_recount:
-        return []
-    reads, side = [documents_in(plan)], [*estimator_of(plan).recounter.side(plan), candidates_in(plan)]
-    verify = Step(
-        VERIFY, reads=reads, side=side, mapper=mapper_recount_candidates, reducer=reducer_sum_recounts
-    )
-    return [*shortlist.steps(plan), verify]
 
 
 def mapper_recount_candidates(task: Task) -> None:

@@ -1,4 +1,4 @@
-"""The last step: writes the pairs that passed, with their names and scores."""
+"""The last step: writes the pairs that reach epsilon, with their names and scores."""
 
 from collections.abc import Iterator
 
@@ -6,48 +6,20 @@ import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.lists import labelled_items
-from mr_disco.catalog.numbering import numbering_of
 from mr_disco.errors import InputError
 from mr_disco.finish import rendering
 from mr_disco.finish.named_pairs import encode_scored, named
 from mr_disco.finish.ordering import in_order, oriented
-from mr_disco.finish.report import digest
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.scored import BEST, PAIRS, Dealer, Pairs, decode_pairs, write_pairs
-from mr_disco.plan import REPORT, THRESHOLD, Plan
+from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.grouping import group
-from mr_disco.step import Step, Task
+from mr_disco.result_columns import NO_MATCH
+from mr_disco.step import Task
 
 # --sort orders bands of scores by their keys, and each band in the reducer. There are 2**5 bands an octave.
 _BAND_BITS = 5
 _MIDDLE_BAND = 64 << _BAND_BITS
-
-
-def steps(plan: Plan, reads: list[str]) -> list[Step]:
-    """The report step, if there is one, and the last. `reads` names the steps that wrote the pairs."""
-    settings = plan.settings
-    side = [] if plan.renames_items and not plan.has_labels else numbering_of(plan).side
-    planned = []
-    if plan.needs_report:
-        planned.append(
-            Step(
-                REPORT,
-                reads=reads,
-                side=side,
-                mapper=digest.mapper_digest_pairs,
-                reducer=digest.reducer_choose_entries,
-                one_reducer=True,
-            )
-        )
-    last = Step(
-        THRESHOLD,
-        reads=reads,
-        side=side,
-        mapper=mapper_deal_pairs,
-        reducer=reducer_write_pairs,
-        one_reducer=settings.sort or settings.output_format == "csv" or plan.drops_duplicates,
-    )
-    return [*planned, last]
 
 
 def mapper_deal_pairs(task: Task) -> None:
@@ -76,13 +48,14 @@ def _bands(scores: Int64s) -> Int64s:
     return bands
 
 
-def reducer_write_pairs(task: Task) -> None:
-    """Pairs -> the output. It holds one record at a time, or for --sort at most a partition."""
+def reducer_threshold(task: Task) -> None:
+    """Pairs -> the lines of those that reach epsilon. It holds a record, or for --sort a partition."""
     settings = task.settings
     if task.plan.has_labels and task.plan.has_one_catalog:
         _check_labels(task)
     header = b"" if task.plan.returns_arrays else rendering.header(settings.output_format, task.plan.columns)
     for pairs in _batches(task):
+        pairs = _reaching_epsilon(task, pairs)
         scored = named(task, pairs)
         if task.plan.returns_arrays:
             task.write_lines([encode_scored(scored)])
@@ -95,6 +68,13 @@ def reducer_write_pairs(task: Task) -> None:
             task.count("labelled_pairs", np.count_nonzero(scored.more["label_b"].lengths))
         header = b""
     task.write_lines([header])
+
+
+def _reaching_epsilon(task: Task, pairs: Pairs) -> Pairs:
+    """Leave out the pairs whose written score falls short. Earlier steps do that too, to save work."""
+    least = task.settings.epsilon * MILLION
+    falls_short = (pairs.scores < least - max(1, abs(least) / MILLION)) & (pairs.scores != NO_MATCH)
+    return pairs.take(~falls_short) if falls_short.any() else pairs
 
 
 def _check_labels(task: Task) -> None:

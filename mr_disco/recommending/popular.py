@@ -24,7 +24,7 @@ class Suggestions(NamedTuple):
         return Suggestions(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int64))
 
     def take(self, chosen: Flags | slice) -> "Suggestions":
-        return Suggestions(*(column[chosen] for column in self))
+        return Suggestions(self.documents[chosen], self.items[chosen], self.scores[chosen])
 
 
 class _History(NamedTuple):

@@ -41,9 +41,10 @@ from mr_disco.step import Step, Task
 _SUGGESTIONS, _RECOMMENDED_ITEMS = "suggestions", "recommended-items"
 
 
-def steps(plan: Plan) -> list[Step]:
+def recommend_items(plan: Plan) -> Step:
+    """Documents -> their best new items."""
     best_sellers = [RECENT] if plan.hides_latest_rows else []
-    step = Step(
+    return Step(
         RECOMMENDATIONS,
         reads=[documents_in(plan)],
         side=[COUNT, TOP, *(summing_steps_of(plan) if plan.has_weights else []), *best_sellers],
@@ -51,7 +52,6 @@ def steps(plan: Plan) -> list[Step]:
         reducer=reducer_name_documents,
         needs_rows=True,
     )
-    return [step]
 
 
 def mapper_recommend_items(task: Task) -> None:

@@ -15,18 +15,20 @@ from mr_disco.step import Step, Task
 _SECONDS = "seconds"
 
 
-def timeline_steps(plan: Plan) -> list[Step]:
+def find_timeline(plan: Plan) -> Step | None:
+    """Documents -> the latest time, and where --holdout cuts."""
     if not plan.has_timeline:
-        return []
-    return [
-        Step(TIMELINE, reads=[GROUP], mapper=mapper_tally_times, reducer=reducer_find_cut, one_reducer=True)
-    ]
+        return None
+    return Step(
+        TIMELINE, reads=[GROUP], mapper=mapper_tally_times, reducer=reducer_find_cut, one_reducer=True
+    )
 
 
-def best_seller_steps(plan: Plan) -> list[Step]:
+def count_recent_best_sellers(plan: Plan) -> Step | None:
+    """Documents -> what a hold-out by time compares with."""
     if not plan.hides_latest_rows:
-        return []
-    step = Step(
+        return None
+    return Step(
         RECENT,
         reads=[GROUP],
         side=[COUNT],
@@ -35,7 +37,6 @@ def best_seller_steps(plan: Plan) -> list[Step]:
         one_reducer=True,
         needs_rows=True,
     )
-    return [step]
 
 
 def mapper_tally_times(task: Task) -> None:

@@ -7,9 +7,8 @@ import numpy as np
 from mr_disco import accuracy
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import documents_in
-from mr_disco.estimators.estimate import Estimator
 from mr_disco.estimators.weighted import summing
-from mr_disco.estimators.weighted.exact_products import WeightedRecounter, WeightedScorer
+from mr_disco.estimators.weighted.exact_products import WeightedScorer
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of
 from mr_disco.native.arrays import Flags, Float64s
 from mr_disco.pairs.batches import counted_batches
@@ -93,6 +92,3 @@ class WeightedSampleScorer(WeightedScorer):
         else:
             low, high = (bound / gamma for bound in accuracy.poisson_interval(scores * gamma, deviations**2))
         return np.maximum(low, -1), np.minimum(high, 1)
-
-
-ESTIMATOR = Estimator(steps, recounter=WeightedRecounter)
