@@ -82,6 +82,21 @@ def test_the_row_numbers_of_pandas_and_r_are_no_items(tmp_path, content):
         ("a.csv", "items\n\"['tea', 'milk']\"\n['bun']\n", "", "a whole list in one cell"),
         ("a.txt", '"green tea,milk"\n"tea,whole milk,jam"\n', "", "a whole list in one cell"),
         ("a.csv", 'id,items\n7,"tea,milk"\n3,"tea,jam"\n', "--columns id,items", "a whole list in one cell"),
+        (
+            "a.txt",
+            "".join(f"{2 * row}: {100 + row}{' 7' * (row % 2)}\n" for row in range(12)),
+            "",
+            "--id-first",
+        ),
+        (
+            "a.txt",
+            "".join(f"u{row} {100 + row % 7}{' 7' * (row % 2)}\n" for row in range(12)),
+            "",
+            "--id-first",
+        ),
+        ("a.csv", "kunde,ware,2024\nann,tea,5\nbob,jam,6\n", "--columns 1,2", "--header"),
+        ("a.csv", 'name\n"Best\nfine\nok\n15"\n', "--text-column name", "--quoting none"),
+        ("a.json", '{"user": [1, 1, 2], "item": [5, 6, 5]}', "--columns user,item", 'orient="records"'),
         ("a.txt", "1 2\n2 1\n3 1\n3 2\n", "", "--input-format pairs --columns 1,2"),
         (
             "u.data",

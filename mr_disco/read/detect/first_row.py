@@ -16,7 +16,9 @@ _NUMBER = re.compile(r"[-+]?\.?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 _NO_VALUE = re.compile(r"|na|n/a|#n/a|nan|null|none|\\n|\?|-", re.IGNORECASE)
 _NAME_OF_IDS = re.compile(r"(?i:id|.*[\s_.\-]id|(user|item|movie|order|session|visitor)id)|.*[a-z]I[Dd]")
-_USUAL_NAME = re.compile(r"(user|customer|order|item|product|source|target|name|text)s?", re.IGNORECASE)
+_USUAL_NAME = re.compile(
+    r"(user|customer|order|item|product|source|target|from|to|name|text)s?", re.IGNORECASE
+)
 
 
 class Head(NamedTuple):
@@ -79,7 +81,7 @@ def is_header(first: list[str], below: list[list[str]]) -> bool | None:
         elif _NO_VALUE.fullmatch(name) or not cells:
             continue
         elif _pattern(name) in (patterns := set(map(_pattern, set(cells)))):
-            seems_data = True
+            seems_data |= len(name) <= 1 + max(map(len, cells))  # a year may name a column of amounts
         else:
             are_codes = len(cells) > 1 and len(patterns) == 1 and "0" in min(patterns)
             seems_header |= patterns == {"0"} or (are_codes and "0" not in _pattern(name))

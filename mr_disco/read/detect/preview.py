@@ -42,7 +42,8 @@ class Preview:
     name: str
     lines: list[str]
     offsets: list[int]  # of each line in UTF-8, and of the end
-    quoting: str = DOUBLE
+    quoting: str
+    is_whole: bool  # the file has no more lines
 
     @staticmethod
     def of(name: str, text: str, whole: bool, quoting: str | None, offset: int = 0) -> "Preview":
@@ -61,7 +62,7 @@ class Preview:
             if lines[-1].strip():
                 filled += 1
             offsets.append(offsets[-1] + len(match[0].encode()))
-        return Preview(name, lines, offsets, quoting or DOUBLE)
+        return Preview(name, lines, offsets, quoting or DOUBLE, whole and filled < PREVIEW_LINES)
 
     @cached_property
     def filled(self) -> list[str]:

@@ -159,15 +159,25 @@ def _refuse_other_layouts(table: Table, name: str, may_be_rows: bool, options: R
 
 
 def _start_with_ids(rows: list[list[str]], name: str) -> bool:
-    """Whether the first cells count up, or all differ while the second ones often repeat."""
+    """Whether the first cells are numbered in rising order, or all differ while the second ones repeat."""
     firsts = [cells[0] for cells in rows]
     seconds = [cells[1] for cells in rows if len(cells) > 1]
     if len(set(firsts)) < len(firsts) or not seconds:
         return False
-    # Tokens are often numbers themselves.
-    is_telling = len(rows) >= _SOME_LINES and firsts[-1].isdecimal() if name == "tokens" else len(rows) > 2
-    have_repeats = len(seconds) >= _MANY_LINES and 2 * len(set(seconds)) <= len(seconds)
-    return have_repeats or (is_telling and counts_up(firsts[1:] if len(rows) > _FEW_LINES else firsts))
+    if len(seconds) >= _MANY_LINES and 2 * len(set(seconds)) <= len(seconds):
+        return True
+    if len(rows) < _SOME_LINES:  # tokens are often numbers themselves
+        return name == "baskets" and len(rows) > 2 and counts_up(firsts)
+    return _rise(firsts[1:]) and (firsts[-1][0].isdecimal() or not _rise(seconds[1:]))
+
+
+def _rise(cells: list[str]) -> bool:
+    """Whether the cells differ only in a number, which rises, as in u3, u7, u12."""
+    parts = [re.split(r"(\d+)", cell) for cell in cells]
+    if len({(len(one), *one[::2]) for one in parts}) != 1 or len(parts[0]) != 3:
+        return False
+    numbers = [float(number) for _, number, _ in parts]
+    return numbers == sorted(set(numbers))
 
 
 def _refuse_prose(preview: Preview) -> None:

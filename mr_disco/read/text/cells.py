@@ -36,7 +36,7 @@ OPEN_QUOTE, _TEXT_AFTER_QUOTE, _TOO_MANY_CELLS = range(1, 4)
 _GAVE_UP = -1
 # NA, None, nan and null are left out, as they are also real ids and tags.
 _NO_NAME = rb"NULL \N N/A #N/A NaN <NA>".split()
-_ROUNDED_NUMBER = re.compile(rb"-?\d([.,]\d+)?E\+[1-9]\d")
+_ROUNDED_NUMBER = re.compile(rb"-?\d([.,]\d+)?[Ee]\+[1-9]\d")
 _COMMENT = re.compile(rb"#(\s+\D|[^\w\s]|$)")
 
 

@@ -132,8 +132,8 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
 def _refuse_whole_table(preview: Preview, values: list[Any], options: ReadingOptions) -> None:
     """Stop at a file that is one object with a column, or with all the rows, in each field."""
     fields = list(values[0].values()) if values and isinstance(values[0], dict) else []
-    kinds = (dict, list) if options.reads_texts or len(options.column_names) > 2 else dict
-    has_columns = len(fields) > 1 and all(isinstance(field, kinds) for field in fields)
+    kinds = (dict, list) if options.reads_texts or len(options.column_names) > 1 else dict
+    has_columns = preview.is_whole and len(fields) > 1 and all(isinstance(field, kinds) for field in fields)
     if _WHOLE_TABLE.match("".join(preview.filled[:3])) or (
         has_columns and "." not in (options.columns or "")
     ):

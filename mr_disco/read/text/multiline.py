@@ -108,9 +108,11 @@ def _look_like_rows(lines: list[bytes], dialect: Dialect) -> bool:
             return len(line.split())
         return 1 + line.count(mark) - (line.count(mark + b" ") if is_prose else 0)
 
-    if dialect.width:  # with one column, any line would look like a row
+    if dialect.width == 1:  # any line would be a row, so only many lines without a paragraph's end count
+        return len(others) > 2 and len(lines) == 1 + len(others)
+    if dialect.width:
         rows = sum(cells_in(line) == dialect.width for line in others)
-        return 1 < dialect.width <= cells_in(first) and 2 * rows > len(others)
+        return cells_in(first) >= dialect.width and 2 * rows > len(others)
     # Baskets have any width. But the name of an item has few lines, and seldom a delimiter as well.
     inside = [first.rpartition(b'"')[2], *(line.partition(b'"')[0] for line in others)]
     return len(others) > 2 or any(cells_in(text) > 1 for text in inside)
