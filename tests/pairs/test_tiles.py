@@ -80,7 +80,9 @@ def test_the_magnitude_filter_rules_out_whole_tiles(follows):
 @pytest.mark.parametrize("forced", [[], route(5), route(3, shares=4)], ids=["chosen", "groups", "shares"])
 def test_an_item_that_is_in_every_document(tmp_path, forced):
     documents = [["all", *random.Random(n).sample(items, 1)] for n, items in enumerate(bundled(5000))]
-    result = run("overlap", write_tokens(tmp_path / "in", documents), "--exact", *forced)
+    result = run(
+        "overlap", write_tokens(tmp_path / "in", documents), "--input-format=tokens", "--exact", *forced
+    )
     assert result.lines == brute_force(documents, "overlap")
 
 
