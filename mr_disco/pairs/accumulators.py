@@ -28,7 +28,7 @@ from mr_disco.native.instructions import MASK_LANES, reaching, reaching_each
 from mr_disco.pairs.deferring import add_products_that_may_pass, cutoff_for
 from mr_disco.pairs.masks import list_bits
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
-from mr_disco.pairs.scoring import ONE, least_total, term
+from mr_disco.pairs.scoring import ONE, term
 from mr_disco.pairs.selectors import (
     LARGEST_PIECE,
     Selector,
@@ -36,6 +36,7 @@ from mr_disco.pairs.selectors import (
     close_owner,
     has_room,
     highest_in,
+    least_for_any,
     need_of,
     offer_to_owner,
     offer_to_partners,
@@ -128,7 +129,7 @@ def _count_owners(side: TileSide, owner: int, end: int, counts: Counts, selector
 @kernel
 def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector: Selector) -> int:
     ranges, oversampling = side.ranges, selector.scoring.oversampling
-    least = int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
+    least = least_for_any(selector)
     done = 0
     while owner < end and done < _BATCH_SAMPLES and has_room(selector):
         samples = samples_of(ranges, owner)
@@ -186,21 +187,27 @@ def _add_products(side: TileSide, owner: int, samples: int, oversampling: float,
         fetch_ahead(ranges, index, partners)
         fetch_ahead(ranges, index, weights)
         (begin, end), own = bounds_of(ranges, index), ranges.owner_weights[index]
-        if listed == _SWEEP:
-            for place in range(begin, end):
-                sums.totals[partners[place]] += _sampled_term(own, weights[place], oversampling)
-        else:
+        if oversampling < math.inf:
             for place in range(begin, end):
                 amount = _sampled_term(own, weights[place], oversampling)
-                listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
+                if listed == _SWEEP:
+                    sums.totals[partners[place]] += amount
+                else:
+                    listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
+        elif listed == _SWEEP:
+            for place in range(begin, end):
+                sums.totals[partners[place]] += term(own, weights[place])
+        else:
+            for place in range(begin, end):
+                listed = add_and_list(
+                    sums.totals, partners[place], term(own, weights[place]), sums.touched, listed
+                )
     return listed
 
 
 @helper
 def _sampled_term(own: float, other: float, oversampling: float) -> int:
     """A sampled product other than 0 stands for at least 1 / oversampling."""
-    if oversampling == math.inf:
-        return term(own, other)
     product = np.float64(own) * ONE * other
     return int(math.copysign(max(abs(product), ONE / oversampling), product)) * int(product != 0)
 
@@ -311,10 +318,18 @@ def _take(
             piece.totals[index] = totals[piece.partners[index]]
         for partner in range(begin, end):
             totals[partner] = 0
-        return taken
-    for place in range(begin, end):
-        partner = piece.partners[taken] = touched[place]
-        total = piece.totals[taken] = totals[partner]
-        totals[partner] = 0
-        taken += int(total >= (min(need, needs[partner]) if selector.offers_to_both else need))
+    elif selector.offers_to_both:
+        least = min(need, least_for_any(selector))
+        for place in range(begin, end):
+            partner = piece.partners[taken] = touched[place]
+            total = piece.totals[taken] = totals[partner]
+            totals[partner] = 0
+            if total >= least:
+                taken += int(total >= min(need, needs[partner]))
+    else:
+        for place in range(begin, end):
+            partner = piece.partners[taken] = touched[place]
+            total = piece.totals[taken] = totals[partner]
+            totals[partner] = 0
+            taken += int(total >= need)
     return taken

@@ -132,6 +132,14 @@ def need_of(selector: Selector, owner: int, rarest: int) -> int:
 
 
 @helper
+def least_for_any(selector: Selector) -> int:
+    """A total below which no pair passes. It is 0 where that would depend on the items."""
+    if selector.scoring.is_weighted and not len(selector.divisors.of_item):
+        return int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
+    return 0
+
+
+@helper
 def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
     """Keep those of the piece's first `size` partners that pass.
 
