@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mr_disco.native import helper
-from mr_disco.native.arrays import Bytes, Int32s, Int64s, Integer
+from mr_disco.native.arrays import Bytes, Int32s, Int64s, Integer, UInt64s
 
 MASK_LANES = 64
 LINE_BYTES = 64  # of the processor's cache
+LINE_WORDS = LINE_BYTES // 8
 # About as many items as a loop gets through while one entry arrives from the shared cache.
 _PREFETCH_DISTANCE = 24
 
@@ -57,6 +58,11 @@ def trailing_zeros(word: Integer) -> int:
 
 def count_ones(word: Integer) -> int:
     return int(word).bit_count()
+
+
+def count_shared(words: UInt64s, one: Integer, other: Integer) -> int:
+    """Count the bits that are set in both of two runs of `LINE_WORDS` words."""
+    return sum(count_ones(words[one + lane] & words[other + lane]) for lane in range(LINE_WORDS))
 
 
 def shift_right(value: Integer, places: Integer) -> np.uint32:

@@ -12,10 +12,12 @@ from numba.extending import lower_builtin, type_callable
 
 from mr_disco.native.instructions import (
     LINE_BYTES,
+    LINE_WORDS,
     MASK_LANES,
     at_least,
     bytes_between,
     count_ones,
+    count_shared,
     load_word,
     prefetch,
     reaching,
@@ -66,9 +68,9 @@ class _Call:
         """The type of the first argument's elements in memory, where a boolean takes a byte."""
         return self.context.get_data_type(self.kinds[0].dtype)
 
-    def llvm(self, name: str, *arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
+    def llvm(self, name: str, *arguments: Any, result: Any = None) -> Any:
+        kind = ir.FunctionType(result or ir.VoidType(), [argument.type for argument in arguments])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
     def in_all_lanes(self, value: Any, lanes: int = 64) -> Any:
         first = self.builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT(0))
@@ -105,6 +107,13 @@ def _mask_of(call: _Call, bars: Any) -> Any:
     builder, lanes = call.builder, bars.type.count
     compare = builder.icmp_signed if call.kinds[0].dtype.signed else builder.icmp_unsigned
     return builder.zext(builder.bitcast(compare(">=", call.vector(lanes), bars), ir.IntType(lanes)), WORD)
+
+
+def _count_shared(call: _Call) -> Any:
+    of_other = _Call(call.context, call.builder, call.kinds[::2], call.values[::2])
+    shared = call.builder.and_(call.vector(LINE_WORDS), of_other.vector(LINE_WORDS))
+    counts = call.llvm(f"llvm.ctpop.v{LINE_WORDS}i64", shared, result=shared.type)
+    return call.llvm(f"llvm.vector.reduce.add.v{LINE_WORDS}i64", counts, result=WORD)
 
 
 def _store_word(call: _Call) -> None:
@@ -156,6 +165,7 @@ def register_primitives() -> None:
     _define(reaching_each, types.int64, _reaching_each)
     _define(trailing_zeros, types.int64, lambda call: call.builder.cttz(call.argument(0), ir.IntType(1)(0)))
     _define(count_ones, types.int64, lambda call: call.builder.ctpop(call.argument(0)))
+    _define(count_shared, types.int64, _count_shared)
     _define(shift_right, types.uint32, _shift_right)
     _define(prefetch, types.none, _prefetch)
     # numba's own indexing tests every index for a negative value, which keeps loops from vectorizing.

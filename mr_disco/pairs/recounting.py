@@ -1,8 +1,8 @@
 """Counts exactly how many documents hold each candidate pair.
 
-It takes 256 documents at a time, and gives each item a bitmap of those that hold it.
+It takes 512 documents at a time, and gives each item a bitmap of those that hold it, in one cache line.
 A pair's count is then the number of bits that its two bitmaps share. Only the candidates whose rarer
-item is in any of the 256 are looked at, which in short documents is few of them.
+item is in any of the 512 are looked at, which in short documents is few of them.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,11 @@ import numpy as np
 
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Bytes, Int32s, Int64s, UInt64s, unshared
-from mr_disco.native.instructions import MASK_LANES, count_ones, prefetch, reaching, upcoming
+from mr_disco.native.instructions import LINE_WORDS, MASK_LANES, count_shared, prefetch, reaching, upcoming
 from mr_disco.pairs.masks import list_bits
 
-_WORDS = 4
-BITMAP_DOCUMENTS = 64 * _WORDS
+BITMAP_DOCUMENTS = 64 * LINE_WORDS
+_OWNERS_AHEAD = 8
 
 
 class Recount(NamedTuple):
@@ -38,7 +38,7 @@ class Recount(NamedTuple):
             starts_of(owners, items),
             partners,
             np.zeros(len(owners), np.int64),
-            unshared(_WORDS * items, np.uint64),
+            unshared(LINE_WORDS * items, np.uint64),
             np.zeros(items + MASK_LANES, np.uint8),
             np.empty(items + MASK_LANES, np.int32),
         )
@@ -59,18 +59,16 @@ def _recount(numbers: Int32s, ends: Int32s, recount: Recount) -> int:
         present = _mark(numbers, ends, first, recount)
         for index in range(present):
             owner = recount.present[index]
-            prefetch(partners, recount.starts[recount.present[min(index + 8, present - 1)]])
+            prefetch(partners, recount.starts[recount.present[min(index + _OWNERS_AHEAD, present - 1)]])
             for candidate in range(recount.starts[owner], recount.starts[owner + 1]):
-                prefetch(bitmaps, _WORDS * upcoming(partners, candidate))
-                own, other, shared = _WORDS * owner, _WORDS * partners[candidate], 0
-                for word in range(_WORDS):
-                    shared += count_ones(bitmaps[own + word] & bitmaps[other + word])
-                recount.counts[candidate] += shared
+                prefetch(bitmaps, LINE_WORDS * upcoming(partners, candidate))
+                one, other = LINE_WORDS * owner, LINE_WORDS * partners[candidate]
+                recount.counts[candidate] += count_shared(bitmaps, one, other)
         for index in range(present):
             item = recount.present[index]
             recount.is_present[item] = 0
-            for word in range(_WORDS):
-                bitmaps[_WORDS * item + word] = 0
+            for word in range(LINE_WORDS):
+                bitmaps[LINE_WORDS * item + word] = 0
     return 0
 
 
@@ -81,9 +79,9 @@ def _mark(numbers: Int32s, ends: Int32s, first: int, recount: Recount) -> int:
     for document in range(min(BITMAP_DOCUMENTS, len(ends) - first)):
         word, bit = document >> 6, np.uint64(1) << np.uint64(document & 63)
         for place in range(start, ends[first + document]):
-            prefetch(recount.bitmaps, _WORDS * upcoming(numbers, place))
+            prefetch(recount.bitmaps, LINE_WORDS * upcoming(numbers, place))
             item = numbers[place]
-            recount.bitmaps[_WORDS * item + word] |= bit
+            recount.bitmaps[LINE_WORDS * item + word] |= bit
             recount.is_present[item] = 1
         start = ends[first + document]
     present = 0

@@ -52,6 +52,11 @@ def count_bits(word: np.uint64, counts: Int64s) -> int:
 
 
 @kernel
+def shared_bits(words: UInt64s, one: int, other: int) -> int:
+    return instructions.count_shared(words, one, other)
+
+
+@kernel
 def shifted(value: int, places: int) -> int:
     return int(instructions.shift_right(value, places))
 

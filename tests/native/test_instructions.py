@@ -83,6 +83,13 @@ def test_counts_of_bits(as_run, word):
 
 
 @both_ways
+@given(words=st.lists(st.integers(0, 2**64 - 1), min_size=11, max_size=11))
+def test_the_bits_that_two_lines_share(as_run, words):
+    shared = "".join(f"{one & other:b}" for one, other in zip(words[:8], words[3:], strict=True))
+    assert as_run(probes.shared_bits)(np.array(words, np.uint64), 0, 3) == shared.count("1")
+
+
+@both_ways
 @given(value=st.integers(0, 2**32 - 1), places=st.integers(0, 31))
 @example(value=2**32 - 1, places=31)
 def test_a_shift_brings_in_zeros(as_run, value, places):

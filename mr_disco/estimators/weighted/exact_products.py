@@ -9,8 +9,7 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.block_files import read_blocks
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of
 from mr_disco.native import kernel
-from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s, UInt32s
-from mr_disco.native.instructions import prefetch, upcoming
+from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s
 from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.candidates import Candidates, Recounter
 from mr_disco.pairs.recounting import starts_of
@@ -22,8 +21,6 @@ from mr_disco.plan import COUNT, Plan
 from mr_disco.read.blocks import BlockFile
 from mr_disco.step import Task
 
-# Most items have no more candidates than this, so they are listed without a branch.
-_FEW = 4
 # What single precision may take from a score that ties with epsilon.
 _TIE_SLACK = 3e-7
 # A score that would be written as 0 is left out: by rounding alone it could as well be negative.
@@ -55,10 +52,14 @@ class WeightedRecounter(Recounter):
         weigher = self._task.loaded(Weigher)
         places = candidates.places(others=len(candidates.items))
         factors = weigher.factors_for(places < len(candidates.items))
-        accumulator = WeightedRecount.of(candidates.owners, candidates.partners, len(candidates.items))
+        items = len(candidates.items) + 1  # the last stands for all the others
+        documents, products = np.zeros((2, len(candidates.owners)), np.int64)
+        starts, absent = starts_of(candidates.owners, items), np.full(items, np.nan, np.float32)
+        recount = _Recount(starts, candidates.partners, documents, products, absent)
         for block in read_blocks(self._task, weigher.catalog.number, block_files):
-            recount(weigher.unit_cells(block, factors), places, accumulator)
-        return {"documents": accumulator.tallies[::2], "products": accumulator.tallies[1::2]}
+            cells = weigher.unit_cells(block, factors)
+            _recount(cells._replace(numbers=places.take(cells.numbers)), recount)
+        return {"documents": documents, "products": products}
 
     def passing(self, catalog: Catalog, first: Int32s, second: Int32s, columns: dict[str, Int64s]) -> Pairs:
         counts = columns["documents"]
@@ -69,70 +70,34 @@ class WeightedRecounter(Recounter):
         return scorer.passing(catalog, ScoredBatch(first, second, sums, scores, counts))
 
 
-class WeightedRecount(NamedTuple):
-    """The arrays in which `recount` adds up the candidates.
+class _Recount(NamedTuple):
+    """Item x owns the candidates from `starts[x]` to `starts[x + 1]`, with these `partners` and sums.
 
-    Item x's entry is two numbers from 2x, in one cache line: its weight, and its first candidate.
-    `weights` is another view of `entries`, and between documents all their bits are 0. A cell of weight 0
-    is held as -0.0, to tell it from an absent one. Candidate i's tallies are two numbers from 2i: the
-    documents that hold it, and the sum of its products.
+    `weights` has the present document's cells by their items, and else NaN.
     """
 
-    entries: UInt32s
-    weights: Float32s
+    starts: Int64s
     partners: Int32s
-    checks: Int32s  # scratch, as is the next
-    own_weights: Float32s
-    tallies: Int64s
-
-    @staticmethod
-    def of(owners: Int32s, partners: Int32s, items: int) -> "WeightedRecount":
-        """The candidates must be sorted by their owners. One more item, the last, stands for all others."""
-        entries = np.zeros(2 * items + 4, np.uint32)
-        entries[1::2] = starts_of(owners, items + 1)
-        room = len(owners) + _FEW
-        scratch = np.empty(room, np.int32), np.empty(room, np.float32)
-        return WeightedRecount(
-            entries, entries.view(np.float32), partners, *scratch, np.zeros(2 * len(owners), np.int64)
-        )
+    documents: Int64s
+    products: Int64s
+    weights: Float32s
 
 
 @kernel
-def recount(cells: UnitCells, places: Int32s, accumulator: WeightedRecount) -> int:
-    """Add each candidate's documents and products to its tallies.
-
-    It takes one look-up for each candidate of each cell. `places` renumbers the cells, in place.
-    """
-    items = cells.numbers
-    entries = accumulator.entries
-    weights = accumulator.weights
-    checks = accumulator.checks
-    for cell in range(len(items)):
-        items[cell] = places[items[cell]]
-    start = 0
+def _recount(cells: UnitCells, recount: _Recount) -> int:
+    """Add each candidate's documents and products. It takes one look-up for each candidate of each cell."""
+    items, weights, start = cells.numbers, recount.weights, 0
     for end in cells.ends:
-        listed = 0
         for cell in range(start, end):
-            prefetch(entries, 2 * upcoming(items, cell))
-            entry, own = 2 * items[cell], cells.weights[cell]
-            weights[entry], first = own if own else np.float32(-0.0), np.int64(entries[entry + 1])
-            size = entries[entry + 3] - first
-            for lane in range(_FEW):
-                checks[listed + lane] = first + lane
-            for lane in range(_FEW):
-                accumulator.own_weights[listed + lane] = own
-            if size > _FEW:
-                for lane in range(_FEW, size):
-                    checks[listed + lane], accumulator.own_weights[listed + lane] = first + lane, own
-            listed += size
-        for index in range(listed):
-            candidate = checks[index]
-            own = accumulator.own_weights[index]
-            entry = 2 * accumulator.partners[candidate]
-            accumulator.tallies[2 * candidate] += int(entries[entry] != 0)
-            accumulator.tallies[2 * candidate + 1] += term(own, weights[entry])
+            weights[items[cell]] = cells.weights[cell]
         for cell in range(start, end):
-            weights[2 * items[cell]] = 0
+            for candidate in range(recount.starts[items[cell]], recount.starts[items[cell] + 1]):
+                other = weights[recount.partners[candidate]]
+                is_there = not np.isnan(other)
+                recount.documents[candidate] += is_there
+                recount.products[candidate] += term(cells.weights[cell], other if is_there else np.float32(0))
+        for cell in range(start, end):
+            weights[items[cell]] = np.nan
         start = end
     return 0
 
