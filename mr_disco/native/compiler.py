@@ -44,7 +44,7 @@ _IDLE_SECONDS = 3
 _OBJECTS_A_COLLECTION = 200_000
 
 
-class _WholeTuple(models.TupleModel):  # type: ignore[misc]
+class _WholeTuple(models.TupleModel):
     """Passes a NamedTuple to a helper as one value. numba would take it apart, to hundreds of arguments."""
 
     def get_argument_type(self) -> Any:

@@ -131,8 +131,8 @@ _COMMANDS = {
             "follows.txt --input-format pairs --graph -o tonight --overwrite",
             "orders.csv --columns customer,product --holdout 0.2 --measure cosine > /dev/null",
         ],
-        "--columns --top --only --fill --time-column --half-life --holdout --graph --undirected "
-        "--min-count --labels -o --overwrite -r",
+        "--columns --top --only --fill --time-column --half-life --holdout --graph --min-count --labels "
+        "-o --overwrite -r",
         f"{_OF_DOCUMENTS} {_OF_WEIGHTS} --neighbors --measure --alpha --beta --oversampling --seed "
         "--sort --report",
         rewordings={

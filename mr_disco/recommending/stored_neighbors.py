@@ -9,9 +9,10 @@ import io
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.mapreduce.mapped import Arrays, machine_folder
@@ -31,7 +32,8 @@ def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
 
     def in_memory(task: Task) -> Neighbors:
         index = _write(task, read, partners := io.BytesIO(), scores := io.BytesIO())
-        columns = map(np.frombuffer, (partners.getbuffer(), scores.getbuffer()), _types_in(index))
+        buffers = partners.getbuffer(), scores.getbuffer()
+        columns: Iterable[NDArray[Any]] = map(np.frombuffer, buffers, _types_in(index))
         return Neighbors(index["starts"], index["ends"], *columns)
 
     def build() -> Arrays:
