@@ -39,6 +39,7 @@ SHAPES = {
     "tweets": _TWEETS,
     "follows": _FOLLOWS,
     "tweets-10m": _TWEETS._replace(documents=10_000_000),
+    "follows-3m": _FOLLOWS._replace(documents=3_000_000),
     "follows-20k": _FOLLOWS._replace(documents=20_000),
     "dense": Shape(4_000, 17_500, 330.0, 0.5, 3000, 0.6, "p"),
 }

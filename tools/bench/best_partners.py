@@ -10,7 +10,7 @@ from tools.bench.measuring import Contender, peer, product, ratio, table
 from tools.bench.question import PEERS, Question, best
 from tools.bench.standings import Standings, checked_partners
 
-_OVERSAMPLING = 300
+_OVERSAMPLING = 1000
 
 
 def exact(asked: Question, choices: Choices) -> Iterator[str]:
@@ -28,7 +28,8 @@ def exact(asked: Question, choices: Choices) -> Iterator[str]:
 
 
 def _sampled(path: Path) -> Contender:
-    return product(path.stem, *best(10).about(path).arguments(), path, "--oversampling", _OVERSAMPLING)
+    sampling = ["--oversampling", _OVERSAMPLING, "--verify"]
+    return product(path.stem, *best(10).about(path).arguments(), path, *sampling)
 
 
 def sampled(choices: Choices) -> Iterator[str]:
@@ -39,7 +40,8 @@ def sampled(choices: Choices) -> Iterator[str]:
         choices.race([own, truth])
         kept = kept_of_best(own.output, truth.output, path) if own.times and truth.times else None
         shares = [f"{kept.partners:.1%}", f"{kept.total_score:.2%}"] if kept else ["", ""]
-        rows.append([path.stem, own.cost, truth.cost, *shares])
+        costs = [f"{one.cost}, {one.millions('shuffle_bytes')} MB shuffled" for one in (own, truth)]
+        rows.append([path.stem, *costs, *shares])
     yield table(f"corpus | --oversampling {_OVERSAMPLING} | exact | true partners | their total score", rows)
 
 

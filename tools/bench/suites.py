@@ -50,7 +50,7 @@ SUITES = {
     "small-files": Suite(small_files),
     "top-generous": Suite(best_partners.generous, ["retail"]),
     # These two judge the answers, which are the same in every round.
-    "top-sampled": Suite(best_partners.sampled, ["follows"], rounds=1),
+    "top-sampled": Suite(best_partners.sampled, ["follows-3m"], rounds=1, limit=600),
     "recommend-quality": Suite(on_recommending.quality),
     # These take minutes for each run, and docs/sizing.md rests on them.
     "scale": Suite(partial(scale.race, best(10)), ["graph-1m", "graph-4m"], rounds=1, limit=600),
