@@ -49,7 +49,7 @@ JOB_DEFAULTS: dict[str, dict[str, object]] = {
     },
 }
 # A shortlist has so many times K partners, and is never shorter than this.
-_SHORTLIST_FACTOR, _SHORTEST_SHORTLIST = 4, 20
+_SHORTLIST_FACTOR, _SHORTEST_SHORTLIST = 5, 20
 # The oversampling that the advice suggests for best partners.
 ADVISED_OVERSAMPLING = 1000
 # With any of these, a ratio's scores are estimates unless --verify is given too.

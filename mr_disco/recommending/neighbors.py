@@ -10,11 +10,14 @@ from mr_disco.errors import InputError
 from mr_disco.native import helper, kernel
 from mr_disco.native.arguments import KernelFunction
 from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, unshared
-from mr_disco.native.instructions import LINE_BYTES, prefetch
+from mr_disco.native.instructions import LINE_BYTES, MASK_LANES, prefetch, reaching
 from mr_disco.pairs.accumulators import add_and_list
 from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, prune
+from mr_disco.pairs.masks import list_bits
 from mr_disco.read.blocks import Block
 
+# Where a document has a term for so many items, sweeping all the totals beats listing those that it meets.
+_SWEPT_ITEMS = 8
 # A kernel returns at least this often, so that the task can report progress and be interrupted.
 _BATCH_TERMS = 2**27
 _HIGHEST_TOTAL = 2.0**62
@@ -66,13 +69,12 @@ class Recommender:
 
     def __init__(self, neighbors: Neighbors, ranks: Ranks, count: int, allowed: Flags | None = None) -> None:
         items = len(neighbors.starts)
-        self._neighbors, self._pairs = neighbors, int(neighbors.ends.max(initial=0))
+        self._neighbors = neighbors
         capacity = min(count, max(1, items))
         self._highest_score = float(max(neighbors.scores.max(initial=0), -neighbors.scores.min(initial=0)))
-        self._longest_list = int((neighbors.ends - neighbors.starts).max(initial=0))
         self._scratch = _Scratch(
-            unshared(items, np.int64),
-            np.empty(0, np.int32),
+            unshared(items + MASK_LANES, np.int64),
+            np.empty(items + MASK_LANES, np.int32),
             np.ones(items, np.bool_) if allowed is None else allowed,
             Buffers.of(1, capacity, ranks),
             ScoredBatch.empty(BATCH_PAIRS + capacity),
@@ -89,16 +91,12 @@ class Recommender:
         weights = np.zeros(0) if block.weights is None else block.weights
         selves = np.full(len(block.ends), -1, np.int32) if selves is None else selves
         documents = _Documents(block.numbers, block.ends, weights, selves)
-        longest = int(block.sizes.max(initial=0))
-        heaviest = abs(documents.weights).max(initial=1) * longest
+        heaviest = abs(documents.weights).max(initial=1) * block.sizes.max(initial=0)
         if heaviest * self._highest_score > _HIGHEST_TOTAL:
             raise InputError(
                 "a document's scores come to more than a number can hold. "
                 "Divide the weights by a constant, or choose another measure."
             )
-        most_terms = min(longest * self._longest_list, self._pairs)
-        if len(self._scratch.touched) <= most_terms:
-            self._scratch = self._scratch._replace(touched=np.empty(most_terms + 1, np.int32))
         done = 0
         while done < len(block.ends):
             neighbors, stop = self._neighbors_for(block, done)
@@ -136,12 +134,19 @@ def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scrat
     while document < len(documents.ends) and filled < BATCH_PAIRS and done < _BATCH_TERMS:
         start = int(documents.ends[document - 1]) if document else 0
         end = int(documents.ends[document])
-        listed, terms = _add_terms(neighbors, documents, start, end, scratch)
+        terms = 0
+        for cell in range(start, end):
+            terms += neighbors.ends[documents.items[cell]] - neighbors.starts[documents.items[cell]]
+        sweeps = _SWEPT_ITEMS * terms > len(neighbors.starts)
+        listed = _add_terms(neighbors, documents, start, end, sweeps, scratch)
         for cell in range(start, end):
             scratch.totals[documents.items[cell]] = 0
         if documents.selves[document] >= 0:
             scratch.totals[documents.selves[document]] = 0
-        _offer(scratch, listed)
+        if sweeps:
+            _offer_all(scratch)
+        else:
+            _offer(scratch, listed, 1)
         filled = drain(scratch.buffers, 0, document, scratch.best, filled)
         document, done = document + 1, done + terms
     scratch.filled[0] = filled
@@ -150,28 +155,29 @@ def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scrat
 
 @helper
 def _add_terms(
-    neighbors: Neighbors, documents: _Documents, start: int, end: int, scratch: _Scratch
-) -> tuple[int, int]:
-    """Add the scores of a document's neighbours to the totals. Returns the items listed, and the terms.
+    neighbors: Neighbors, documents: _Documents, start: int, end: int, sweeps: bool, scratch: _Scratch
+) -> int:
+    """Add the scores of a document's neighbours to the totals. Returns how many items are listed.
 
     Terms are whole millionths, so their order changes nothing.
     """
-    totals, touched = scratch.totals, scratch.touched
-    listed = terms = 0
+    totals, partners, scores, listed = scratch.totals, neighbors.partners, neighbors.scores, 0
     for cell in range(start, end):
         _fetch(neighbors, documents.items[min(cell + 1, len(documents.items) - 1)])
         first, last = neighbors.starts[documents.items[cell]], neighbors.ends[documents.items[cell]]
-        terms += last - first
         if len(documents.weights):
-            weight = documents.weights[cell]
             for place in range(first, last):
-                amount = int(np.rint(weight * neighbors.scores[place]))
-                listed = add_and_list(totals, neighbors.partners[place], amount, touched, listed)
+                amount = int(np.rint(documents.weights[cell] * scores[place]))
+                listed = add_and_list(
+                    totals, partners[place], amount, scratch.touched, 0 if sweeps else listed
+                )
+        elif sweeps:
+            for place in range(first, last):
+                totals[partners[place]] += scores[place]
         else:
             for place in range(first, last):
-                amount = neighbors.scores[place]
-                listed = add_and_list(totals, neighbors.partners[place], amount, touched, listed)
-    return listed, terms
+                listed = add_and_list(totals, partners[place], scores[place], scratch.touched, listed)
+    return listed
 
 
 @helper
@@ -185,11 +191,21 @@ def _fetch(neighbors: Neighbors, item: int) -> None:
 
 
 @helper
-def _offer(scratch: _Scratch, listed: int) -> None:
-    """Offer the listed items to the buffer, and zero their totals."""
-    least = 1
+def _offer(scratch: _Scratch, listed: int, least: int) -> int:
+    """Offer the listed items that reach `least`, and zero all their totals. Returns the new least total."""
     for place in range(listed):
         item = scratch.touched[place]
         total, scratch.totals[item] = scratch.totals[item], 0
         if total >= least and append(scratch.buffers, 0, item, total, 0, scratch.allowed[item]):
             least = prune(scratch.buffers, 0)
+    return least
+
+
+@helper
+def _offer_all(scratch: _Scratch) -> None:
+    """As `_offer`, for all the items. It starts from the end, as the popular ones raise the bar soonest."""
+    totals, least = scratch.totals, 1
+    for start in range(len(totals) - MASK_LANES & -MASK_LANES, -1, -MASK_LANES):
+        least = _offer(scratch, list_bits(reaching(totals, start, least), start, scratch.touched, 0), least)
+        for item in range(start, start + MASK_LANES):
+            totals[item] = 0
