@@ -127,7 +127,7 @@ def _tokens_may_be_rows(table: Table) -> bool:
         return True
     distinct = len({tuple(row.cells) for row in table.rows})
     if table.width == 2:
-        return distinct >= _FEW_LINES
+        return distinct >= (_FEW_LINES if all(map(is_number, table.rows[-1].cells)) else _SOME_LINES)
     ends_in_numbers = table.width <= 4 and all(is_number(row.cells[-1]) for row in table.rows[1:])
     has_tabs = all("\t" in line for line in table.preview.uncommented)
     return distinct >= _SOME_LINES and (ends_in_numbers or has_tabs)
