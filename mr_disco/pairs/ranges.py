@@ -1,4 +1,4 @@
-"""Finds an owner's partners in each of its documents. They are a *range* of the partners' slice.
+"""An owner's partners in one of its documents are a *range* of the partners' slice.
 
 Say a thinned document is `jam milk tea`, rarest first. If the rarer item owns a pair, the range of jam is
 `milk tea`, and that of milk is `tea`. The magnitude filter and the coin may cut a range short.
@@ -8,19 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.catalog.catalog import Catalog
-from mr_disco.measures import mean
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s, Int64s
-from mr_disco.native.instructions import LINE_BYTES, at_least, prefetch, trailing_zeros
-from mr_disco.pairs.route import Pairing, route_of
+from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s
+from mr_disco.native.instructions import LINE_BYTES, prefetch
 from mr_disco.pairs.slices import Slice
-from mr_disco.pairs.thinning import strengths_of
-from mr_disco.step import Task
 
 LINE_PARTNERS = LINE_BYTES // np.int32().itemsize
-# A range may be read so many partners at a time, and so up to that many past its end.
-COPIED_AT_ONCE = 8
 _LENGTH = 2**32 - 1
 # How many ranges ahead memory is fetched while they are placed, and while they are read.
 _PLACED_AHEAD, _READ_AHEAD = 16, 16
@@ -62,13 +55,6 @@ class CellRanges(NamedTuple):
     ends: Int32s
 
 
-class _Bounds(NamedTuple):
-    """For each document of a batch, where its cells begin and end in a slice; 0 and 0 if it has none."""
-
-    begins: Int32s
-    ends: Int32s
-
-
 class Ranges(NamedTuple):
     """The ranges of a whole side, by owner. Item `first_owner + i` has `words[starts[i]:stops[i]]`.
 
@@ -96,7 +82,7 @@ class Ranges(NamedTuple):
             starts.copy(),
             np.empty(words, np.int64),
             np.empty(words if has_weights else 0, np.float32),
-            np.empty(partners + COPIED_AT_ONCE, np.int32),
+            np.empty(partners, np.int32),
             np.empty(partners if has_weights else 0, np.float32),
         )
 
@@ -108,245 +94,10 @@ class Ranges(NamedTuple):
         return place + len(partners.items)
 
 
-class RangeFinder:
-    """Finds the ranges of one side of a tile, a batch at a time. `stand_ins` is as `strengths_of` takes it.
-
-    Where groups are narrow, the coin and the magnitude filter admit all of a document's pairs in the tile
-    or none, as a rule. The least and the greatest mean magnitude of its pairs tell which, without a search.
-    """
-
-    def __init__(self, task: Task, catalog: Catalog, side: Side, stand_ins: Float32s | None) -> None:
-        self._task = task
-        self._route = route_of(task)
-        self._catalog = catalog
-        self._side, self._stand_ins = side, stand_ins
-        owners = side.owners
-        partners = side.partners
-        floats = catalog.floats
-        self._least_mean = mean(catalog.mean_kind, floats[owners[0]], floats[partners[0]])
-        self._greatest_mean = mean(catalog.mean_kind, floats[owners[-1]], floats[partners[-1]])
-        starts, ends = (limits[owners.start : owners.stop] for limits in catalog.windows)
-        filters = self._route.filters_magnitudes
-        self._skips_rare = (
-            filters and self._route.pairing is not Pairing.RARER and starts.max() > partners.start
-        )
-        self._cuts_popular = filters and ends.min() < partners.stop
-
-    def find(self, owners: Slice, partners: Slice, counts_samples: bool) -> CellRanges:
-        """Return the ranges of one batch, cut by the coin and the magnitude filter.
-
-        With `counts_samples`, also count its samples. A pair that both its items own counts once.
-        """
-        route, windows = self._route, self._catalog.windows
-        if not route.coins.are_tossed:
-            listed = self._listed(owners, partners)
-        elif route.samples_by_weight:
-            listed = self._sampled_by_strengths(owners, partners)
-        else:
-            listed = self._sampled_by_magnitudes(owners, partners)
-        if self._skips_rare:
-            _skip_rare(listed, owners.items, partners.items, windows.starts)
-        if self._cuts_popular:
-            _cut_popular(listed, owners.items, partners.items, windows.ends)
-        if counts_samples and not route.counts_collisions:
-            self._task.count("samples", _count_samples(listed, self._side.is_diagonal))
-        if self._side.is_diagonal and route.leaves_pairs_to_popular_item:
-            _cut_later_items(listed, owners.items)
-        return listed
-
-    def _listed(self, owners: Slice, partners: Slice, is_wanted: Flags | None = None) -> CellRanges:
-        """List the uncut ranges, in all the owners' documents or in those that are wanted."""
-        side = self._side
-        listed = CellRanges(*np.empty((4, len(owners.items) + 1), np.int32))
-        is_wanted = np.ones(len(owners.sizes), np.bool_) if is_wanted is None else is_wanted
-        follows_owner = side.is_diagonal and self._route.pairing is Pairing.RARER
-        bounds = _Bounds(*np.zeros((2, max(owners.gaps.sum(), partners.gaps.sum()) + 1), np.int32))
-        _find_bounds(partners, bounds)
-        count = _list(owners, bounds, is_wanted, side.owners.start, side.is_owned, follows_owner, listed)
-        return CellRanges(*(column[:count] for column in listed))
-
-    def _sampled_by_strengths(self, owners: Slice, partners: Slice) -> CellRanges:
-        listed = self._listed(owners, partners)
-        own, others = (strengths_of(one.items, one.weights, self._stand_ins) for one in (owners, partners))
-        _cut_by_strengths(listed, own, others, self._route.coins.reaches(owners.identities))
-        return listed
-
-    def _sampled_by_magnitudes(self, owners: Slice, partners: Slice) -> CellRanges:
-        coins, catalog = self._route.coins, self._catalog
-        if self._greatest_mean <= coins.oversampling:  # every coin admits every pair
-            return self._listed(owners, partners)
-        reaches = coins.reaches(owners.identities)
-        listed = self._listed(owners, partners, reaches >= self._least_mean)
-        _cut_by_coin(
-            listed,
-            owners.items,
-            partners.items,
-            reaches,
-            self._greatest_mean,
-            catalog.floats,
-            catalog.mean_kind,
-        )
-        return listed
-
-
 @kernel
 def count_cells(items: Int32s, first_item: int, cells: Int32s) -> int:
     for item in items:
         cells[item - first_item] += 1
-    return 0
-
-
-@kernel
-def _find_bounds(partners: Slice, bounds: _Bounds) -> int:
-    document = end = 0
-    for entry in range(len(partners.sizes)):
-        document += partners.gaps[entry]
-        bounds.begins[document] = end
-        end += partners.sizes[entry]
-        bounds.ends[document] = end
-    return 0
-
-
-@kernel
-def _list(
-    owners: Slice,
-    bounds: _Bounds,
-    is_wanted: Flags,
-    first_owner: int,
-    is_owned: Flags,
-    follows_owner: bool,
-    listed: CellRanges,
-) -> int:
-    """List each owned cell with all the partners in its document, or with those that follow it there."""
-    count = document = stop = 0
-    for entry in range(len(owners.sizes)):
-        document += owners.gaps[entry]
-        start, stop = stop, stop + owners.sizes[entry]
-        first, end = bounds.begins[document], bounds.ends[document]
-        for cell in range(start, stop if is_wanted[entry] and first < end else start):
-            listed.cells[count], listed.documents[count] = cell, entry
-            listed.begins[count], listed.ends[count] = cell + 1 if follows_owner else first, end
-            count += int(is_owned[owners.items[cell] - first_owner] & (listed.begins[count] < end))
-    return count
-
-
-@kernel
-def _cut_by_coin(
-    listed: CellRanges,
-    owners: Int32s,
-    partners: Int32s,
-    reaches: Float64s,
-    greatest_mean: float,
-    magnitudes: Float64s,
-    mean_kind: int,
-) -> int:
-    """End each range before the first partner whose mean magnitude with the owner is beyond the reach.
-
-    As a document's owners get more popular, their ranges only get shorter.
-    """
-    document_end = end = 0
-    for index in range(len(listed.cells)):
-        begin = listed.begins[index]
-        cell = listed.cells[index]
-        reach = reaches[listed.documents[index]]
-        if reach >= greatest_mean:
-            continue
-        if listed.ends[index] != document_end:
-            end = document_end = listed.ends[index]
-        own = magnitudes[owners[cell]]
-        while end > begin and mean(mean_kind, own, magnitudes[partners[end - 1]]) > reach:
-            end -= 1
-        listed.ends[index] = max(begin, end)
-    return 0
-
-
-@kernel
-def _cut_by_strengths(listed: CellRanges, owners: Float32s, partners: Float32s, reaches: Float64s) -> int:
-    """End each range before the first partner that is too light to be sampled with the owner.
-
-    As a document's owners get lighter, their ranges only get shorter.
-    """
-    document_end = end = 0
-    for index in range(len(listed.cells)):
-        if listed.ends[index] != document_end:
-            end = document_end = listed.ends[index]
-        begin = listed.begins[index]
-        cell = listed.cells[index]
-        reach = reaches[listed.documents[index]]
-        while end > begin and np.float64(owners[cell]) * partners[end - 1] * reach < 1:
-            end -= 1
-        listed.ends[index] = end
-    return 0
-
-
-@helper
-def _first_from(items: Int32s, place: int, end: int, limit: int) -> int:
-    """The first place from `place` on whose item is `limit` or more, but no later than `end`."""
-    while place + LINE_PARTNERS <= len(items):
-        below = trailing_zeros(at_least(items, place, limit))
-        if min(below, end - place - 1) < LINE_PARTNERS:
-            return min(place + below, end)
-        place += LINE_PARTNERS
-    while place < end and items[place] < limit:
-        place += 1
-    return min(place, end)
-
-
-@kernel
-def _skip_rare(listed: CellRanges, owners: Int32s, partners: Int32s, window_starts: Int32s) -> int:
-    """Move each range's begin past the partners that are too rare for its owner's window.
-
-    No range starts earlier than the one before it did, so the search goes on from there.
-    """
-    begin = 0
-    for index in range(len(listed.cells)):
-        limit = window_starts[owners[listed.cells[index]]]
-        begin = _first_from(partners, max(begin, listed.begins[index]), listed.ends[index], limit)
-        listed.begins[index] = begin
-    return 0
-
-
-@kernel
-def _cut_popular(listed: CellRanges, owners: Int32s, partners: Int32s, window_ends: Int32s) -> int:
-    """End each range before the partners that are too popular for its owner's window.
-
-    The filter mostly takes a few partners from a range's end, so the search starts just before that.
-    Where it takes more, the search goes on from the range before, whose partners were all rare enough.
-    Then the processor has to wait for one search before it can start the next.
-    """
-    reached = 0
-    for index in range(len(listed.cells)):
-        begin, end = listed.begins[index], listed.ends[index]
-        limit = window_ends[owners[listed.cells[index]]]
-        near_end = max(begin, end - LINE_PARTNERS)
-        if near_end == begin or partners[near_end - 1] < limit:
-            reached = _first_from(partners, near_end, end, limit)
-        else:
-            reached = _first_from(partners, max(reached, begin), end, limit)
-        listed.ends[index] = reached
-    return 0
-
-
-@kernel
-def _count_samples(listed: CellRanges, is_diagonal: bool) -> int:
-    samples = 0
-    for index in range(len(listed.cells)):
-        begin = max(listed.begins[index], listed.cells[index] + 1) if is_diagonal else listed.begins[index]
-        samples += max(0, listed.ends[index] - begin)
-    return samples
-
-
-@kernel
-def _cut_later_items(listed: CellRanges, items: Int32s) -> int:
-    """Cut from each range's end the partners that are numbered no lower than its owner.
-
-    The lightest cells are mostly those of popular items, whose own ranges hold these pairs.
-    """
-    for index in range(len(listed.cells)):
-        owner, end = items[listed.cells[index]], listed.ends[index]
-        while end > listed.begins[index] and items[end - 1] >= owner:
-            end -= 1
-        listed.ends[index] = end
     return 0
 
 

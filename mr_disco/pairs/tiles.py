@@ -10,9 +10,10 @@ from mr_disco.catalog.numbering import numbering_of
 from mr_disco.mapreduce.packing import PackedColumns
 from mr_disco.mapreduce.records import Record, shared_line
 from mr_disco.native.arrays import Float32s, Int32s, sizes_of
+from mr_disco.pairs.finding import RangeFinder
 from mr_disco.pairs.forecast import check_room
 from mr_disco.pairs.grid import Tile
-from mr_disco.pairs.ranges import RangeFinder, Ranges, Side, count_cells
+from mr_disco.pairs.ranges import Ranges, Side, count_cells
 from mr_disco.pairs.route import Accumulation, Pairing, Route, route_of
 from mr_disco.pairs.slices import Slice, slices_of
 from mr_disco.pairs.thinning import Thinned

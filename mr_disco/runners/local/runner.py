@@ -48,6 +48,7 @@ _BLOCKS = "blocks"
 # The modules whose kernels a run is likely to call after its first pass: the most pressing first.
 LATE_KERNELS = [
     "mr_disco.pairs.accumulators",
+    "mr_disco.pairs.finding",
     "mr_disco.pairs.ranges",
     "mr_disco.primitives.names",
     "mr_disco.finish.rendering",
