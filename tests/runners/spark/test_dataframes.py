@@ -114,15 +114,15 @@ def test_files_of_many_pages_from_a_client_that_has_only_pyspark_client(server, 
     subprocess.run(
         [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", tmp_path, wanted], check=True
     )
-    program = """
+    (program := tmp_path / "client.py").write_text("""
 import mr_disco.runners.spark.dataframes, mr_disco.runners.spark.pieces, pyspark, runpy
 assert pyspark.is_remote_only()
 mr_disco.runners.spark.pieces.PAGE_PIECES = 9
 runpy.run_module("mr_disco", run_name="__main__")
-"""
+""")
     question = ["count", corpus, "--epsilon", "1"]
     result = subprocess.run(
-        [sys.executable, "-c", program, *question, "-r", "spark", "--spark-master", server],
+        [sys.executable, program, *question, "-r", "spark", "--spark-master", server],
         env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}"},
         capture_output=True,
     )
