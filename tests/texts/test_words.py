@@ -83,6 +83,9 @@ def test_every_character_can_be_read():
         ("K.L.M.", "KLM"),
         ("OBrien", "O’Brien"),
         ("PS-LX350H", "pslx350h"),
+        ("e-mail", "email"),
+        ("Coca-Cola", "Coca Cola"),
+        ("Saint-Étienne", "saint etienne"),
         ("Sony - Turntable", "Sony:Turntable"),
     ],
 )

@@ -23,7 +23,13 @@ from mr_disco.read.text.scanning import CR, LF, SPACE, write_places
 
 _LONE_CR = re.compile(rb"\r[^\r\n]")
 # What a name loses: punctuation inside a word, and a dash. Commas, colons and brackets part words instead.
-_NOT_IN_NAMES = re.compile(rb"[-./'&_](?<=[a-z0-9\x80-\xff].)(?=[a-z0-9\x80-\xff])|-(?<= -)(?= )")
+# So does a hyphen between two plain words, as Coca-Cola is also Coca Cola, while PS-LX350 is also PSLX350.
+_NOT_IN_NAMES = re.compile(
+    rb"""[-./'&_] (?<=[a-z0-9\x80-\xff].) (?=[a-z0-9\x80-\xff])
+           (?! (?<=[a-z\x80-\xff]{2}-) [a-z\x80-\xff]{2,}+ (?![0-9]) )
+       | - (?<=[ ]-) (?=[ ])""",
+    re.VERBOSE,
+)
 # A byte is judged by so many on either side.
 _CONTEXT = 2
 # No character's bytes are respelled as more than so many times as many.
