@@ -70,11 +70,12 @@ def _readings(text: str) -> set[float]:
     if not (found := _DATE_AND_CLOCK.fullmatch(text.lower())):
         return set()
     first, second, third, hour, minute, seconds, half = found.groups(default="0")
-    orders = (
-        [(first, second, third)]
-        if len(first) == 4 and first.isdecimal()
-        else [(third, first, second), (third, second, first)]
-    )
+    if len(first) == 4 and first.isdecimal():
+        orders = [(first, second, third)]
+    elif first.isdecimal() and text.startswith(f"{first}."):  # where dates have dots, the day comes first
+        orders = [(third, second, first)]
+    else:
+        orders = [(third, first, second), (third, second, first)]
     hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")
     readings = set()
     for year, month, day in orders:

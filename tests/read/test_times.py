@@ -99,6 +99,13 @@ def test_a_day_that_could_be_the_month_is_a_stop(tmp_path):
             lines(data, skip_bad_rows=True)
 
 
+def test_a_date_with_dots_has_the_day_first(tmp_path):
+    dates = [f"2024-{1 + row % 12:02}-{1 + row % 7:02}" for row in range(60)]
+    expected = lines(holders(tmp_path, dates)[0])
+    for data in holders(tmp_path, [".".join(reversed(date.split("-"))) for date in dates]):
+        assert lines(data) == expected
+
+
 @pytest.mark.parametrize("spelling", ["seconds", "milliseconds", "a zone"])
 def test_times_are_not_taken_for_weights(tmp_path, spelling):
     for data in holders(tmp_path, list(map(SPELLINGS[spelling], TIMES))):
