@@ -171,6 +171,11 @@ class SimilarPairs:
             only: the items that may be recommended, or a file of them. All items still count as history.
             fill: fill short lists with the most popular items of the run, at score 0.
         """
+        if self.stats.get("job") == RECOMMEND:
+            raise OptionError(
+                "this result holds each document's recommendations, which neighbors(id) looks up. To serve a "
+                "basket, use the items' neighbours: similar_pairs(data, 'rp3beta', top=200)."
+            )
         return self._built_graph().recommend(documents, _checked_count(k), only, as_flag("fill", fill))
 
     def groups(self) -> dict[Any, int]:

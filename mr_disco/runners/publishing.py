@@ -24,8 +24,13 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def refusal_to_overwrite(option: str, place: str) -> OptionError:
-    remedy = "Add --overwrite, or name a new folder" if option == "-o" else "Remove it, or name a new one"
-    return OptionError(f"{option} {place} exists, and is never overwritten unasked. {remedy}.")
+    if option != "-o":
+        return OptionError(
+            f"{option} {place} exists, and is never overwritten. Name a new one, or move it away."
+        )
+    return OptionError(
+        f"-o {place} exists, and is never overwritten unasked. Add --overwrite, or name a new folder."
+    )
 
 
 def check_destination(folder: str, option: str = "-o") -> None:

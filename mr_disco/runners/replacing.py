@@ -72,10 +72,16 @@ def check_is_a_result(path: str, existing: Existing) -> None:
     else:
         fact = "" if is_marked else f"lacks the {DESCRIPTION} that marks a result of mr_disco"
     if fact:
-        raise OptionError(f"{path} {fact}, and so is not overwritten. Remove it, or choose another name.")
+        raise OptionError(
+            f"{path} {fact}, and so is not overwritten. Choose another name, or move away what is there."
+        )
 
 
 def check_not_empty(path: str, stats: Mapping[str, Any]) -> None:
-    """Refuse to replace `path` with the outcome of a run that read nothing."""
+    """Refuse to replace `path` with the outcome of a run that read nothing, or recommended nothing."""
     if stats.get("texts", stats.get("documents")) == 0:
         raise InputError(f"the input is empty, so {path} stays as it was. Check the input.")
+    if stats.get("served_documents") == 0:  # to find no pair or no duplicate may well be right
+        raise InputError(
+            f"nothing is recommended, so {path} stays as it was. Check the input and the filters."
+        )

@@ -82,7 +82,8 @@ class KeptInput(NamedTuple):
         written = {source.dialect.format for source in self._sources if source.file.size}
         if not ({"text"} if self.options.whole_files else written) <= set(formats):
             raise OptionError(
-                f"--keep writes the input's own format, so {path} would not be {promised}. Rename it."
+                f"--keep writes the input's own format, so {path} would not be {promised}. "
+                "Give it the input's ending."
             )
 
     def _layout(self, file: InputFile, source: Source) -> tuple[object, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
+import mr_disco
 from mr_disco import InputError, OptionError, similar_pairs
 from tests.support import bundled, command, output_of, real_data, route, run, write_tokens
 
@@ -91,6 +92,11 @@ def test_documents_that_the_run_never_saw():
         pairs.recommend(["tea", "milk"])
     with pytest.raises(OptionError, match="k must"):
         pairs.recommend([[1]], 0)
+
+
+def test_the_documents_of_a_nightly_result_do_not_pass_for_a_baskets_items():
+    with pytest.raises(OptionError, match="neighbours"):
+        mr_disco.recommend([[0, 1, 2], [0, 1], [2]]).recommend([[1]])
 
 
 def test_the_weights_of_a_new_document_are_never_dropped():

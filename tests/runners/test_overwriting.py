@@ -67,6 +67,12 @@ def test_a_header_without_rows_replaces_nothing(yesterday, job):
     assert items_in(yesterday) == "ab"
 
 
+def test_no_recommendation_at_all_replaces_nothing(yesterday):
+    with pytest.raises(InputError, match="nothing is recommended"):
+        run("recommend", yesterday.parent / "today", "-o", yesterday, "--overwrite")
+    assert items_in(yesterday) == "ab"
+
+
 def test_an_interrupted_run_replaces_nothing(yesterday):
     job = ALL_JOBS["cosine"]([str(yesterday.parent / "today"), "-o", str(yesterday), "--overwrite"])
     with pytest.raises(KeyboardInterrupt), job.sandbox().make_runner() as runner:

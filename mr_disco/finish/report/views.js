@@ -117,7 +117,7 @@ const VIEWS = {
     overview: () => [
       section("pairs", "Dropped texts, the least alike first", bestFirst(entries).reverse(), [
         firstColumn("dropped"),
-        secondColumn("as it repeats"),
+        secondColumn("kept"),
         scoreColumn,
       ]),
     ],
