@@ -56,7 +56,7 @@ def fetching(choices: Choices) -> Iterator[str]:
     options = ["--no-conf", "-r", "spark", "--spark-master", f"local[{THREADS}]", "--epsilon", "1"]
     options += [f"-D{name}={value}" for name, value in local_spark.SETTINGS.items()]
     rows = []
-    for items in (3200, 6400):
+    for items in (2400, 4800):
         path = corpora.kept(f"one-document-{items}.txt", [" ".join(f"item{n:05}" for n in range(items))])
         with job_class("count")([*options, str(path)]).sandbox().make_runner() as runner:
             runner.run()

@@ -130,7 +130,8 @@ class Driver:
                 rows = self.act(pieces.where(f"place >= {start} and place < {end}").collect)
                 yield [piece for _, piece in sorted(rows)]
             return
-        paged = pieces.repartitionByRange(len(pages), "place").sortWithinPartitions("place")
+        # The driver's JVM holds several copies of two partitions, and a heap of 1 GB ran out at a page each.
+        paged = pieces.repartitionByRange(4 * len(pages), "place").sortWithinPartitions("place")
         rows = self.act(lambda: paged.toLocalIterator(prefetchPartitions=True))
         while page := self.act(lambda: [piece for _, piece in itertools.islice(rows, PAGE_PIECES)]):
             yield page
