@@ -1,8 +1,8 @@
 """The inside of a tile: the sparse product AᵀA by Gustavson's algorithm, one owner's row at a time.
 
-The owner's ranges are added up in an array with a total for each partner: a count, or a sum of products of
-weights. The totals that may be of use go to the selector, and the array is all 0 again. To find them, the
-partners are listed as they are met, or where an owner meets many, the whole array is *swept*.
+The owner's ranges are added up in an array with a total for each partner: a count, or in `weight_sums` a
+sum of products. The totals that may be of use go to the selector, and the array is all 0 again. To find them,
+the partners are listed as they are met, or where an owner meets many, the whole array is *swept*.
 
 It relies on these orders, and on no other:
 
@@ -16,19 +16,16 @@ Totals are integers, and ties go by name. So neither the order of an owner's ran
 partners are offered changes the result.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mr_disco.catalog.catalog import Windows
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Bytes, Float32s, Float64s, Int32s, Int64s, Integer, unshared
+from mr_disco.native.arrays import Bytes, Int32s, Integer, unshared
 from mr_disco.native.instructions import MASK_LANES, reaching, reaching_each
-from mr_disco.pairs.deferring import add_products_that_may_pass, cutoff_for
 from mr_disco.pairs.masks import list_bits
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
-from mr_disco.pairs.scoring import ONE, term
 from mr_disco.pairs.selectors import (
     LARGEST_PIECE,
     Selector,
@@ -43,14 +40,12 @@ from mr_disco.pairs.selectors import (
 )
 
 # A kernel returns at least this often, so that the task can report progress and be interrupted.
-_BATCH_SAMPLES = 2**25
+BATCH_SAMPLES = 2**25
 # Where an owner has a sample for so many bytes of totals, sweeping them all beats listing those it meets.
 _SWEPT_BYTES = 32
-_SWEEP = -1  # in place of a number of listed partners
+SWEEP = -1  # in place of a number of listed partners
 # For best partners the pieces grow. Each raises the owner's floor, which few partners of the next one reach.
 _FIRST_PIECE_A_PARTNER, _PIECE_GROWTH = 8, 4
-# Estimates of a number of documents are added in these steps, so that their order changes nothing.
-_DOCUMENT_STEPS = 2.0**12
 
 
 class TileSide(NamedTuple):
@@ -85,33 +80,10 @@ class Counts(NamedTuple):
         return _count_owners(side, owner, end, self, selector)
 
 
-class WeightSums(NamedTuple):
-    """The accumulator that sums each partner's products of weights, in fixed point.
-
-    `stand_ins` is as `strengths_of` takes it, or is empty where no filter asks for a pair's documents.
-    """
-
-    totals: Int64s
-    touched: Int32s
-    needs: Int64s
-    stand_ins: Float32s
-    may_defer: bool
-
-    @staticmethod
-    def of(items: int, stand_ins: Float32s | None, may_defer: bool) -> "WeightSums":
-        room = items + MASK_LANES
-        touched, needs = np.empty(room, np.int32), np.ones(room, np.int64)
-        stand_ins = np.zeros(0, np.float32) if stand_ins is None else stand_ins
-        return WeightSums(unshared(room, np.int64), touched, needs, stand_ins, may_defer)
-
-    def add_up(self, side: TileSide, owner: int, end: int, selector: Selector) -> int:
-        return _sum_owners(side, owner, end, self, selector)
-
-
 @kernel
 def _count_owners(side: TileSide, owner: int, end: int, counts: Counts, selector: Selector) -> int:
     done = 0
-    while owner < end and done < _BATCH_SAMPLES and has_room(selector):
+    while owner < end and done < BATCH_SAMPLES and has_room(selector):
         samples = samples_of(side.ranges, owner)
         if samples:
             start, stop = words_of(side.ranges, owner)
@@ -121,29 +93,17 @@ def _count_owners(side: TileSide, owner: int, end: int, counts: Counts, selector
                 listed = _add_counts(side, owner, samples, counts.small, counts.touched)
             else:
                 listed = _add_counts(side, owner, samples, counts.large, counts.touched)
-            _hand_over(side, owner, listed, is_small, counts.small, counts.large, counts, selector)
-        owner, done = owner + 1, done + samples
-    return owner
-
-
-@kernel
-def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector: Selector) -> int:
-    ranges, oversampling = side.ranges, selector.scoring.oversampling
-    least = least_for_any(selector)
-    done = 0
-    while owner < end and done < _BATCH_SAMPLES and has_room(selector):
-        samples = samples_of(ranges, owner)
-        if samples:
-            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer else math.inf
-            if cutoff < math.inf:
-                listed = add_products_that_may_pass(ranges, owner, cutoff, least, sums.totals, sums.touched)
-            else:
-                listed = _add_products(side, owner, samples, oversampling, sums)
-            if len(sums.stand_ins):
-                _add_documents(ranges, owner, oversampling, sums.stand_ins, selector.piece.togethers)
-            _hand_over(side, owner, listed, False, sums.totals, sums.totals, sums, selector)
-            if len(sums.stand_ins):
-                _forget_documents(ranges, owner, selector.piece.togethers)
+            hand_over(
+                side,
+                owner,
+                listed,
+                is_small,
+                counts.small,
+                counts.large,
+                counts.touched,
+                counts.needs,
+                selector,
+            )
         owner, done = owner + 1, done + samples
     return owner
 
@@ -162,80 +122,19 @@ def add_and_list(totals: Totals, partner: Integer, amount: Integer, touched: Int
 
 @helper
 def _add_counts(side: TileSide, owner: int, samples: int, totals: Totals, touched: Int32s) -> int:
-    """Add 1 for each sample. Returns how many partners are listed, or `_SWEEP`."""
-    ranges, listed = side.ranges, _listed_at_first(side, owner, samples, totals)
+    """Add 1 for each sample. Returns how many partners are listed, or `SWEEP`."""
+    ranges, listed = side.ranges, listed_at_first(side, owner, samples, totals)
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         fetch_ahead(ranges, index, ranges.partners)
         begin, end = bounds_of(ranges, index)
-        if listed == _SWEEP:
+        if listed == SWEEP:
             for place in range(begin, end):
                 totals[ranges.partners[place]] += 1
         else:
             for place in range(begin, end):
                 listed = add_and_list(totals, ranges.partners[place], 1, touched, listed)
     return listed
-
-
-@helper
-def _add_products(side: TileSide, owner: int, samples: int, oversampling: float, sums: WeightSums) -> int:
-    """As `_add_counts`, with the product of the two weights."""
-    ranges, listed = side.ranges, _listed_at_first(side, owner, samples, sums.totals)
-    partners, weights = ranges.partners, ranges.weights
-    start, stop = words_of(ranges, owner)
-    for index in range(start, stop):
-        fetch_ahead(ranges, index, partners)
-        fetch_ahead(ranges, index, weights)
-        (begin, end), own = bounds_of(ranges, index), ranges.owner_weights[index]
-        if oversampling < math.inf:
-            for place in range(begin, end):
-                amount = _sampled_term(own, weights[place], oversampling)
-                if listed == _SWEEP:
-                    sums.totals[partners[place]] += amount
-                else:
-                    listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
-        elif listed == _SWEEP:
-            for place in range(begin, end):
-                sums.totals[partners[place]] += term(own, weights[place])
-        else:
-            for place in range(begin, end):
-                listed = add_and_list(
-                    sums.totals, partners[place], term(own, weights[place]), sums.touched, listed
-                )
-    return listed
-
-
-@helper
-def _sampled_term(own: float, other: float, oversampling: float) -> int:
-    """A sampled product other than 0 stands for at least 1 / oversampling."""
-    product = np.float64(own) * ONE * other
-    return int(math.copysign(max(abs(product), ONE / oversampling), product)) * int(product != 0)
-
-
-@helper
-def _add_documents(
-    ranges: Ranges, owner: int, oversampling: float, stand_ins: Float32s, togethers: Float64s
-) -> None:
-    """Estimate how many documents each partner shares with the owner, whatever their weights."""
-    least = ONE / oversampling
-    start, stop = words_of(ranges, owner)
-    for index in range(start, stop):
-        begin, end = bounds_of(ranges, index)
-        own = abs(ranges.owner_weights[index]) or stand_ins[owner]
-        for place in range(begin, end):
-            partner = ranges.partners[place]
-            other = abs(ranges.weights[place]) or stand_ins[partner]
-            stands_for = min(max(1.0, least / (np.float64(own) * ONE * other)), 2.0**40)
-            togethers[partner] += np.floor(stands_for * _DOCUMENT_STEPS) / _DOCUMENT_STEPS
-
-
-@helper
-def _forget_documents(ranges: Ranges, owner: int, togethers: Float64s) -> None:
-    start, stop = words_of(ranges, owner)
-    for index in range(start, stop):
-        begin, end = bounds_of(ranges, index)
-        for place in range(begin, end):
-            togethers[ranges.partners[place]] = 0
 
 
 @helper
@@ -246,20 +145,21 @@ def _partners_of(side: TileSide, owner: int) -> tuple[int, int]:
 
 
 @helper
-def _listed_at_first(side: TileSide, owner: int, samples: int, totals: Totals) -> int:
+def listed_at_first(side: TileSide, owner: int, samples: int, totals: Totals) -> int:
     first, end = _partners_of(side, owner)
-    return _SWEEP if (end - first) * totals.itemsize < _SWEPT_BYTES * samples else 0
+    return SWEEP if (end - first) * totals.itemsize < _SWEPT_BYTES * samples else 0
 
 
 @helper
-def _hand_over(
+def hand_over(
     side: TileSide,
     owner: int,
     listed: int,
     is_small: bool,
     small: Totals,
     large: Totals,
-    accumulator: Counts | WeightSums,
+    touched: Int32s,
+    needs: Totals,
     selector: Selector,
 ) -> None:
     """Give the selector the owner's totals, which are the `small` or the `large` ones, a piece at a time.
@@ -267,7 +167,7 @@ def _hand_over(
     Good partners should come early, to raise the floor. So the `listed` ones go in the order in which they
     were met, and a sweep starts with the popular items.
     """
-    touched, needs, sweeps = accumulator.touched, accumulator.needs, listed == _SWEEP
+    sweeps = listed == SWEEP
     small[owner] = large[owner] = 0  # a range may hold its own owner
     first, end = _partners_of(side, owner)
     end = end + MASK_LANES - 1 & -MASK_LANES

@@ -6,7 +6,7 @@ import numpy as np
 
 from mr_disco.catalog.audit import check_magnitudes
 from mr_disco.catalog.catalog import Catalog
-from mr_disco.pairs.accumulators import Counts, TileSide, WeightSums
+from mr_disco.pairs.accumulators import Counts, TileSide
 from mr_disco.pairs.best import ScoredBatch, drained
 from mr_disco.pairs.ranges import Ranges, Side
 from mr_disco.pairs.route import Accumulation, Pairing, Selection, partners_kept, route_of
@@ -15,6 +15,7 @@ from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.pairs.selectors import Selector
 from mr_disco.pairs.tiles import ReceivedTile
+from mr_disco.pairs.weight_sums import WeightSums
 from mr_disco.step import Task
 
 _BAND_RATIO = 4

@@ -47,7 +47,6 @@ _BLOCKS = "blocks"
 
 # The modules whose kernels a run is likely to call after its first pass: the most pressing first.
 LATE_KERNELS = [
-    "mr_disco.pairs.accumulators",
     "mr_disco.pairs.finding",
     "mr_disco.pairs.ranges",
     "mr_disco.primitives.names",
@@ -63,7 +62,12 @@ class MachineRunner(DiscoRunner):
     runs_tasks_here = True
 
     def run(self) -> None:
-        compile_ahead(LATE_KERNELS if self._num_cores() > 1 else ())
+        plan = self._job.plan
+        accumulator = (
+            "weight_sums" if plan.has_weights or plan.settings.measure.weighs_documents else "accumulators"
+        )
+        first = [] if plan.drops_duplicates else [f"mr_disco.pairs.{accumulator}"]
+        compile_ahead([*first, *LATE_KERNELS] if self._num_cores() > 1 else ())
         super().run()
 
     @cached_property
