@@ -43,6 +43,9 @@ def expected_cells(task: Task, settings: Settings, catalog: Catalog) -> Float64s
         cells = np.divide(min(settings.gamma, 1e30), catalog.least_means, dtype=np.float64)
         np.minimum(cells, 1, out=cells)
         cells *= catalog.floats
+        if not (settings.epsilon or settings.samples_nothing or settings.weighted or catalog.has_queries):
+            # Without a threshold, that bound takes the catalog's rarest item to be in every document.
+            cells *= min(1, CostModel(task, catalog).cells_sent(settings.gamma) / max(1, cells.sum()))
     if catalog.has_queries:  # only documents that hold a listed item are sent
         meetings = _meeting_rate(task, catalog) * catalog.floats[: catalog.owners].sum()
         cells[catalog.owners :] *= min(1, _MARGIN * meetings)
@@ -98,6 +101,11 @@ class CostModel:
         company = _MARGIN * self._owners[:, None] * self._owned * self._together / self._other
         is_rarest = np.diff(np.minimum(1, np.cumsum(company, axis=0)), axis=0, prepend=0)
         return float((self._partners * self._other * (is_rarest * self._chances(gamma)).sum(axis=0)).sum())
+
+    def cells_sent(self, gamma: float) -> float:
+        """Those of the partners, and that of each document's rarest item."""
+        partners = self._partner_cells(gamma)
+        return _MARGIN * (partners + min(partners, float(self._documents)))
 
     def counting_is_cheaper(self, settings: Settings) -> bool:
         """Whether counting every co-occurrence is cheaper than sampling and recounting the candidates."""
