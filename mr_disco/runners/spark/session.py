@@ -130,9 +130,10 @@ class Driver:
                 rows = self.act(pieces.where(f"place >= {start} and place < {end}").collect)
                 yield [piece for _, piece in sorted(rows)]
             return
-        # The driver's JVM holds several copies of two partitions, and a heap of 1 GB ran out at a page each.
+        # The driver's JVM holds several copies of two partitions, so they are a quarter of a page.
         paged = pieces.repartitionByRange(4 * len(pages), "place").sortWithinPartitions("place")
-        rows = self.act(lambda: paged.toLocalIterator(prefetchPartitions=True))
+        # The RDD's iterator, as with the DataFrame's the JVM's heap fills up with what it has fetched.
+        rows = self.act(lambda: paged.rdd.toLocalIterator(prefetchPartitions=True))
         while page := self.act(lambda: [piece for _, piece in itertools.islice(rows, PAGE_PIECES)]):
             yield page
 
