@@ -62,7 +62,7 @@ def shown_in(page):
     data, partners = json.loads(re.search(r'application/json">(.*?)</script>', page)[1]), defaultdict(list)
     for first, second, score in zip(data["first"], data["second"], data["scores"], strict=True):
         partners[data["names"][first]].append((data["names"][second], f"{score / 1e6:.6f}"))
-    histogram = page[page.index("Pairs by score") : page.index("Time by step")]
+    histogram = page[page.index("Lines by score") : page.index("Time by step")]
     return partners, [int(n.replace(",", "")) for n in re.findall(r'"number">(.*?)<', histogram)]
 
 
