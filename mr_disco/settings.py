@@ -227,7 +227,13 @@ class Settings:
 
     @property
     def _is_by_pairs(self) -> bool:
-        return self.method == "pairs" or self.estimator != ESTIMATORS[0]
+        """Whether Jaccard is sampled as Dice is. That finds the candidates for a recount far more cheaply."""
+        asks_for_minhash = self.method or self.hashes or self.textbook
+        return (
+            self.method == "pairs"
+            or self.estimator != ESTIMATORS[0]
+            or (self.verify and not asks_for_minhash)
+        )
 
     @cached_property
     def gamma(self) -> float:

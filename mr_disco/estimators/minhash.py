@@ -29,7 +29,7 @@ from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.forecast import OCCURRENCE_BYTES
 from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scored import THIN
-from mr_disco.pairs.scorers import SampleScorer, Scorer, magnitudes_of
+from mr_disco.pairs.scorers import Scorer, magnitudes_of
 from mr_disco.pairs.thinning import thin
 from mr_disco.pairs.tiles import Shipper
 from mr_disco.plan import COLLIDE, COMPARE, SAMPLE, Plan
@@ -38,7 +38,7 @@ from mr_disco.primitives.grouping import Groups, group
 from mr_disco.primitives.hashing import mix
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block
-from mr_disco.step import Step, Task, Work
+from mr_disco.step import Step, Task
 
 _OCCURRENCES = "occurrences"
 WINS = "wins"
@@ -85,38 +85,18 @@ def steps(plan: Plan) -> list[Step]:
             SAMPLE,
             reads=[numbering.documents_in(plan)],
             side=side,
-            mapper=_unless_counting(mapper_emit_hashes, sampled.mapper_sample_documents),
-            reducer=_unless_counting(reducer_sign_items, partial(sampled.reducer_similarity, SampleScorer)),
+            mapper=mapper_emit_hashes,
+            reducer=reducer_sign_items,
         ),
-        Step(COLLIDE, reads=[SAMPLE], side=side, reducer=_unless_counting(reducer_pair_equal_minima, _copy)),
+        Step(COLLIDE, reads=[SAMPLE], side=side, reducer=reducer_pair_equal_minima),
         Step(
             COMPARE,
             reads=[COLLIDE],
             side=side,
-            mapper=_unless_counting(mapper_slice_collisions, _copy),
-            reducer=_unless_counting(partial(sampled.reducer_similarity, MinHashScorer), _copy),
+            mapper=mapper_slice_collisions,
+            reducer=partial(sampled.reducer_similarity, MinHashScorer),
         ),
     ]
-
-
-def _unless_counting(work: Work, instead: Work) -> Work:
-    """Return a task function that does `work`, or `instead` if the route counts exactly.
-
-    The steps are fixed before --verify can know that counting every co-occurrence is cheaper.
-    """
-    return partial(_do_one, work, instead)
-
-
-def _do_one(work: Work, instead: Work, task: Task) -> None:
-    if route_of(task).counts_collisions:
-        work(task)
-    else:
-        instead(task)
-
-
-def _copy(task: Task) -> None:
-    for line in task.lines():
-        task.write_lines([line])
 
 
 def _partitions(task: Task, occurrences_a_cell: int, occurrences_an_item: int, few: int = 0) -> int:

@@ -83,7 +83,7 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
             "S", f"the same seed gives the same answer everywhere (default {Settings.seed})", int
         ),
         "--estimator": _value("E", f"{', '.join(ESTIMATORS)} (default paper); share errs far less"),
-        "--method": _value("M", f"jaccard: {', '.join(METHODS)} (default {METHODS[0]})"),
+        "--method": _value("M", f"jaccard: {', '.join(METHODS)} (default pairs, or for estimates the first)"),
         "--hashes": _value("K", "jaccard: the number of MinHash functions (default 50 / epsilon)", int),
     },
     "weights (cosine)": {

@@ -26,7 +26,6 @@ _SHARP_BAR = 200
 # Nanoseconds on one core. Only their ratios matter.
 _SAMPLE_NS, _CELL_NS, _RANGE_NS = 1.0, 25, 25
 _RECOUNTED_CELL_NS, _CHECK_NS, _CANDIDATE_NS = 7, 1.5, 400
-_HASH_NS, _MINIMUM_NS = 0.6, 120
 _WEIGHTED_FACTOR = 2
 # In a small run, a smaller saving is not worth a change of method.
 _SMALL_RUN_NS, _LEAST_SAVING_NS = 1e8, 3e7
@@ -115,16 +114,10 @@ class CostModel:
             saves_shuffle = 2 * self._partner_cells(settings.gamma) < self._partner_cells(math.inf)
             sampled = factor**2 * self._counting_ns(settings.gamma) + self._shortlists_ns(settings)
             return exact < sampled and not saves_shuffle
-        if settings.uses_minhash:
-            union = self._own[:, None] + self._other[None, :] - self._together
-            expected = settings.hash_count * self._together / union
-            unsure = np.ones_like(union)
-            first_pass = self._minhash_ns(settings.hash_count, expected)
-        else:
-            expected = self._together * self._chances(settings.gamma)
-            unsure = (self._means > settings.gamma).astype(np.float64)
-            # Weights cost that factor once more where they are sampled.
-            first_pass = factor**2 * self._counting_ns(settings.gamma)
+        expected = self._together * self._chances(settings.gamma)
+        unsure = (self._means > settings.gamma).astype(np.float64)
+        # Weights cost that factor once more where they are sampled.
+        first_pass = factor**2 * self._counting_ns(settings.gamma)
         candidates = self._pairs * unsure * _reaching(_MARGIN * expected, settings.least_samples)
         recount = (candidates * (_CANDIDATE_NS + _CHECK_NS * self._rarer)).sum()
         recount += _RECOUNTED_CELL_NS * (self._partners * self._other).sum()
@@ -142,16 +135,6 @@ class CostModel:
         samples = (self._pairs * self._together * self._chances(gamma)).sum()
         return float(
             _SAMPLE_NS * samples + _CELL_NS * self._partner_cells(gamma) + _RANGE_NS * self._ranges(gamma)
-        )
-
-    def _minhash_ns(self, hashes: int, expected: Float64s) -> float:
-        # An item's marks are hashed when they are emitted, combined and reduced.
-        marks = self._partners * np.minimum(self._other, 40 * hashes)
-        hashing = _HASH_NS * hashes * (self._documents + 3 * marks.sum()) + _CELL_NS * marks.sum()
-        return float(
-            hashing
-            + _MINIMUM_NS * hashes * self._partners.sum()
-            + _SAMPLE_NS * (self._pairs * expected).sum()
         )
 
 

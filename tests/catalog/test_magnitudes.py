@@ -43,7 +43,9 @@ def test_a_dictionary_narrows_a_larger_background_model(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [["cosine"], ["jaccard"], ["cosine", "--textbook"], ["cosine", "--dry-run"]], ids=" ".join
+    "options",
+    [["cosine"], ["jaccard", "--estimate"], ["cosine", "--textbook"], ["cosine", "--dry-run"]],
+    ids=" ".join,
 )
 @pytest.mark.parametrize(
     ("content", "cause"),

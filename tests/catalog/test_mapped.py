@@ -19,7 +19,7 @@ MAPPED = "-Dmr_disco.route.catalog=mapped"
         ["cosine", "--top", 2, "--epsilon", 0, "--sort", "--details"],
         ["cosine", "--estimator", "share"],
         ["cosine", "--weighting", "bm25", "--verify"],
-        ["jaccard"],
+        ["jaccard", "--estimate"],
         ["cosine", "--min-count", 10**6],
     ],
     ids=lambda options: " ".join(map(str, options)),

@@ -67,7 +67,9 @@ def assert_forecast_holds(*options):
 
 
 @pytest.mark.parametrize(
-    "options", [["cosine"], ["overlap", "--verify"], ["jaccard"], ["dice", "--textbook"]], ids=" ".join
+    "options",
+    [["cosine"], ["overlap", "--verify"], ["jaccard", "--estimate"], ["dice", "--textbook"]],
+    ids=" ".join,
 )
 def test_a_dry_run_predicts_the_cost(corpus, options):
     assert_forecast_holds(*options, corpus)

@@ -10,7 +10,9 @@ from tests.support import brute_force, read_tokens, run, write_tokens
 @pytest.mark.slow
 @pytest.mark.parametrize("most", [1, 7, 100])
 @pytest.mark.parametrize(
-    "options", [["cosine"], ["jaccard"], ["cosine", "--weighting", "tfidf"]], ids=" ".join
+    "options",
+    [["cosine"], ["jaccard", "--method", "sampled-minhash"], ["cosine", "--weighting", "tfidf"]],
+    ids=" ".join,
 )
 def test_candidates_past_the_limit_are_recounted_in_rounds(corpus, options, most):
     options = [*options, corpus, "--verify", "--epsilon", 0.4 if most == 1 else 0.2]

@@ -39,7 +39,7 @@ def test_blocks_are_not_cached_beyond_a_set_limit(follows):
 
 @pytest.mark.parametrize("measure", ["cosine", "jaccard"])
 def test_saved_magnitudes_leave_the_predicted_memory_as_it_is(follows, tmp_path, measure):
-    options = [measure, follows, "--dry-run"]
+    options = [measure, follows, "--estimate", "--dry-run"]
     counted = run(*options, "--save-magnitudes", tmp_path / "saved").stats["task_memory_bytes"]
     given = run(*options, "--magnitudes", tmp_path / "saved").stats["task_memory_bytes"]
     assert given == pytest.approx(counted, rel=0.02)
