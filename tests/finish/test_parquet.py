@@ -8,6 +8,8 @@ from pyarrow import parquet
 
 from mr_disco import OptionError
 from mr_disco.finish import parquet_output as writer
+from mr_disco.plan import Plan
+from mr_disco.settings import Settings
 from tests.support import command, output_of, run
 
 READERS = {
@@ -57,10 +59,13 @@ def test_a_long_result_is_cut_into_row_groups_and_files(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "GROUP_BYTES", 50)
     text = b"".join(b"a%d\tb\t0.500000\n" % number for number in range(300))
     writer.write_parquet(
-        tmp_path, (text[start : start + 7] for start in range(0, len(text), 7)), ("a", "b", "score"), b"{}"
+        tmp_path,
+        (text[start : start + 7] for start in range(0, len(text), 7)),
+        Plan(Settings("cosine")),
+        b"{}",
     )
     assert READERS["pandas"](tmp_path) == [[f"a{number}", "b", 0.5] for number in range(300)]
-    assert len(list(tmp_path.iterdir())) > 1
+    assert len(list(tmp_path.glob("*.parquet"))) > 1
 
 
 def test_it_needs_a_folder_and_leaves_none_if_it_fails(corpus, tmp_path, monkeypatch):
