@@ -18,7 +18,7 @@ test-slow: $(VENV)/.has-test
 
 # The two above check the kernels' indexes. This one runs the machine code that users get.
 test-shipped: $(VENV)/.has-test
-	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest -m "not slow" tests/pairs tests/estimators tests/finish tests/primitives tests/native tests/read tests/stream tests/texts tests/recommending
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest -m "not slow" tests/differential tests/pairs tests/primitives tests/native tests/read/test_round_trip.py tests/stream/test_similarity.py tests/texts/test_duplicates.py tests/recommending/test_recommend.py
 
 # The others get the newest numba. This one has the oldest that setup.cfg allows, which Intel Macs must use.
 OLDEST_NUMBA := $(shell sed -n 's/^ *numba>=\([0-9.]*\),.*/\1/p' setup.cfg)
