@@ -62,7 +62,7 @@ def count_ones(word: Integer) -> int:
 
 def count_shared(words: UInt64s, one: Integer, other: Integer) -> int:
     """Count the bits that are set in both of two runs of `LINE_WORDS` words."""
-    return sum(count_ones(words[one + lane] & words[other + lane]) for lane in range(LINE_WORDS))
+    return int(np.bitwise_count(words[one:][:LINE_WORDS] & words[other:][:LINE_WORDS]).sum())
 
 
 def shift_right(value: Integer, places: Integer) -> np.uint32:
