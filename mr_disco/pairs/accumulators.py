@@ -22,7 +22,7 @@ import numpy as np
 
 from mr_disco.catalog.catalog import Windows
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Bytes, Int32s, Integer, unshared
+from mr_disco.native.arrays import Bytes, Int32s, Int64s, Integer, unshared
 from mr_disco.native.instructions import MASK_LANES, reaching, reaching_each
 from mr_disco.pairs.masks import list_bits
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
@@ -159,7 +159,7 @@ def hand_over(
     small: Totals,
     large: Totals,
     touched: Int32s,
-    needs: Totals,
+    needs: Bytes | Int64s,
     selector: Selector,
 ) -> None:
     """Give the selector the owner's totals, which are the `small` or the `large` ones, a piece at a time.
@@ -198,7 +198,7 @@ def _take(
     begin: int,
     end: int,
     need: int,
-    needs: Totals,
+    needs: Bytes | Int64s,
     touched: Int32s,
     selector: Selector,
 ) -> int:

@@ -95,7 +95,7 @@ def _recount(cells: UnitCells, recount: _Recount) -> int:
                 other = weights[recount.partners[candidate]]
                 is_there = not np.isnan(other)
                 recount.documents[candidate] += is_there
-                recount.products[candidate] += term(cells.weights[cell], other if is_there else np.float32(0))
+                recount.products[candidate] += term(cells.weights[cell], other if is_there else 0.0)
         for cell in range(start, end):
             weights[items[cell]] = np.nan
         start = end
