@@ -13,7 +13,7 @@ from mr_disco.version import __version__ as __version__
 
 # Here, as an old Python cannot even parse the next module that a task imports.
 if sys.version_info < (3, 11):  # noqa: UP036
-    from mr_disco import prerequisites
+    from mr_disco.system import prerequisites
 
     prerequisites.load()
 

@@ -8,7 +8,7 @@ import sys
 
 from mr_disco.errors import PREFIX
 from mr_disco.jobs import JOBS, job_class
-from mr_disco.stopping import as_command
+from mr_disco.system.stopping import as_command
 from mr_disco.version import __version__
 
 _TOOLS = {

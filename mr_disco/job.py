@@ -20,8 +20,20 @@ from mr_disco.finish.shortlist import mapper_spread_estimates, reducer_shortlist
 from mr_disco.finish.top import candidates_in, mapper_spread_partners, pairs_in, reducer_keep_best, scored_in
 from mr_disco.finish.verify import mapper_recount_candidates, reducer_sum_recounts
 from mr_disco.finish.write import mapper_deal_pairs, reducer_threshold
-from mr_disco.plan import COUNT, EXPORT, GROUP, INPUT, REPORT, SAMPLE, SHORTLIST, THRESHOLD, TOP, VERIFY, Plan
-from mr_disco.step import Step, needed
+from mr_disco.planning.plan import (
+    COUNT,
+    EXPORT,
+    GROUP,
+    INPUT,
+    REPORT,
+    SAMPLE,
+    SHORTLIST,
+    THRESHOLD,
+    TOP,
+    VERIFY,
+    Plan,
+)
+from mr_disco.planning.step import Step, needed
 
 
 class DiscoJob(Program):

@@ -8,9 +8,9 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
 
 from mr_disco import job
 from mr_disco.errors import OptionError
-from mr_disco.plan import NAME
-from mr_disco.settings import MATCH
-from mr_disco.step import Step, needed
+from mr_disco.parameters.settings import MATCH
+from mr_disco.planning.plan import NAME
+from mr_disco.planning.step import Step, needed
 from mr_disco.texts import matching, transposing
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 if not __package__:  # run as a script, perhaps from a checkout that is not installed
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
+from mr_disco.formulas.measures import OVERLAP
 from mr_disco.job import DiscoJob
-from mr_disco.measures import OVERLAP
 
 
 class MROverlap(DiscoJob):

@@ -7,10 +7,10 @@ if not __package__:  # run as a script, perhaps from a checkout that is not inst
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from mr_disco import job
-from mr_disco.plan import GROUP, RECOMMENDATIONS, TIMELINE
+from mr_disco.parameters.settings import RECOMMEND
+from mr_disco.planning.plan import GROUP, RECOMMENDATIONS, TIMELINE
+from mr_disco.planning.step import Step, needed
 from mr_disco.recommending import suggest, timing
-from mr_disco.settings import RECOMMEND
-from mr_disco.step import Step, needed
 
 
 class MRRecommend(job.DiscoJob):

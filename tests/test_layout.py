@@ -21,23 +21,11 @@ LAYERS = [
     {"pairs"},
     {"catalog"},
     {"documents"},
-    {"step"},
-    {"plan"},
+    {"planning"},
     {"read", "mapreduce"},
     {"primitives"},
-    {"native", "settings"},
-    {
-        "accuracy",
-        "checks",
-        "extras",
-        "measures",
-        "prerequisites",
-        "result_columns",
-        "stopping",
-        "tunings",
-        "version",
-        "weightings",
-    },
+    {"native", "parameters"},
+    {"formulas", "system", "version"},
     {"errors"},
 ]
 # The settings that choose a way of computing, and who may read them. All others ask the plan or the route.
@@ -47,9 +35,14 @@ MODES = {
     "sums_weights",
 }
 READERS_OF_MODES = (
-    *("settings.py", "options/", "api/", "runners/preparing.py"),  # the options
+    *("parameters/settings.py", "options/", "api/", "runners/preparing.py"),  # the options
     "read/",
-    *("plan.py", "pairs/route.py", "pairs/costs.py", "estimators/estimate.py"),  # the route, and its costs
+    *(
+        "planning/plan.py",
+        "pairs/route.py",
+        "pairs/costs.py",
+        "estimators/estimate.py",
+    ),  # the route, and its costs
     *("finish/summary.py", "finish/advice.py"),  # which tell the user what was chosen
 )
 
@@ -82,7 +75,7 @@ def test_imports_point_one_way():
 def test_mapreduce_knows_no_step_measure_or_format():
     own = (tree for path, tree in trees().items() if path.parts[0] == "mapreduce")
     known = {part for tree in own for part in parts_imported_by(tree)}
-    assert known == {"mapreduce", "primitives", "native", "prerequisites", "tunings"}
+    assert known == {"mapreduce", "primitives", "native", "system", "parameters"}
 
 
 def test_only_the_options_the_readers_and_the_route_read_a_mode():

@@ -8,8 +8,8 @@ from unittest.mock import patch
 from mr_disco.jobs import job_class
 from mr_disco.mapreduce.packing import Column
 from mr_disco.mapreduce.records import Record, SharedLine, is_record
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 
 
 def shown(column: Column) -> str:
@@ -47,7 +47,7 @@ class TracedTask(Task):
 def main(measure: str, *options: str) -> None:
     logging.getLogger("mrjob").addHandler(logging.NullHandler())
     job = job_class(measure)(["--no-conf", "--num-cores", "1", *options])
-    with patch("mr_disco.step.Task", TracedTask), job.make_runner() as runner:
+    with patch("mr_disco.planning.step.Task", TracedTask), job.make_runner() as runner:
         runner.run()
 
 

@@ -1,5 +1,5 @@
 """`similar_pairs`: the jobs, called from Python."""
 
-from mr_disco import prerequisites
+from mr_disco.system import prerequisites
 
 prerequisites.load()

@@ -19,11 +19,11 @@ from mr_disco.finish.description import Integers
 from mr_disco.job import DiscoJob
 from mr_disco.jobs import job_class
 from mr_disco.options.request import Request
+from mr_disco.parameters.settings import Settings
 from mr_disco.read.dialect import DOUBLE
 from mr_disco.read.files import written_whole
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, as_words, is_path
-from mr_disco.settings import Settings
 
 # The keywords that describe a file, or for data in memory mean something else.
 OF_FILES = ("input_format", "columns", "other_columns", "delimiter", "encoding", "quoting", "text_column")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from mr_disco.errors import InputError, OptionError
 from mr_disco.options.command_line import OPTIONS
-from mr_disco.plan import LISTS
+from mr_disco.planning.plan import LISTS
 from mr_disco.read.python.objects import as_item, is_padding, name_of, shown, unwrapped
 from mr_disco.read.python.sources import as_frame
 from mr_disco.read.python.values import as_flag, as_number, as_path, as_text, is_path

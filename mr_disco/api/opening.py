@@ -17,11 +17,11 @@ from mr_disco.api.saved_results import Saved
 from mr_disco.errors import DiscoError, InputError
 from mr_disco.finish.description import DESCRIPTION, METADATA_KEY, VERSION
 from mr_disco.finish.results import ArrowTable, result_tables
+from mr_disco.parameters.result_columns import COUNT_COLUMNS, DETAIL_COLUMNS, PAIR_COLUMNS, columns_after
+from mr_disco.parameters.settings import HEADINGS
 from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, find_local, open_local
 from mr_disco.read.remote import SUCCESS_MARK
-from mr_disco.result_columns import COUNT_COLUMNS, DETAIL_COLUMNS, PAIR_COLUMNS, columns_after
-from mr_disco.settings import HEADINGS
 
 _PARQUET_MARK = b"PAR1"
 _CHUNK_BYTES = 2**20

@@ -11,11 +11,11 @@ from mr_disco.finish.description import Integers, most_popular
 from mr_disco.finish.named_pairs import Scored
 from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown, padded
 from mr_disco.pairs.scoring import MILLION
+from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH, PAIR_COLUMNS, types_of
 from mr_disco.primitives.decimals import decimal_names, small_integers
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted, look_up
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH, PAIR_COLUMNS, types_of
 
 _SCORE = PAIR_COLUMNS[2]
 _DTYPES: dict[type, type] = {str: object, float: np.float64, int: np.int64, bool: np.bool_}

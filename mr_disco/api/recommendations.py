@@ -19,12 +19,12 @@ from mr_disco.api.job_calls import (
 from mr_disco.api.result import SimilarPairs
 from mr_disco.api.run import InputFormat, Listed, MeasureName
 from mr_disco.errors import OptionError
-from mr_disco.extras import load_pyarrow
+from mr_disco.parameters.settings import RECOMMEND, Settings
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.python.read_context import NO_EDGES, ReadContext
 from mr_disco.read.python.sources import frame_in, open_corpus
 from mr_disco.read.python.values import PathLike
-from mr_disco.settings import RECOMMEND, Settings
+from mr_disco.system.extras import load_pyarrow
 
 
 def recommend(

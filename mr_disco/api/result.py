@@ -16,16 +16,16 @@ from numpy.typing import NDArray
 from mr_disco.api.pair_arrays import PairArrays
 from mr_disco.api.pair_graph import PairGraph, connected_groups
 from mr_disco.api.saved_results import Saved, save_result
-from mr_disco.checks import check_number
 from mr_disco.errors import InputError, OptionError, RunError
-from mr_disco.extras import load_pyarrow
 from mr_disco.finish.summary import accuracy_in_words, counted
 from mr_disco.native.arrays import Int32s
 from mr_disco.options.command_line import OPTIONS
+from mr_disco.parameters.checks import check_number
+from mr_disco.parameters.settings import DUPLICATES, RECOMMEND
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.objects import Item, shown
 from mr_disco.read.python.values import PathLike, as_flag, as_number, as_path
-from mr_disco.settings import DUPLICATES, RECOMMEND
+from mr_disco.system.extras import load_pyarrow
 
 if TYPE_CHECKING:
     import pandas

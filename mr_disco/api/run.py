@@ -17,11 +17,11 @@ from mr_disco.api.job_calls import (
     run_to_end,
 )
 from mr_disco.api.result import SimilarPairs
-from mr_disco.checks import check_choice
 from mr_disco.errors import InputError, OptionError
-from mr_disco.extras import load_pyspark
+from mr_disco.formulas.measures import MEASURES
 from mr_disco.job import DiscoJob
-from mr_disco.measures import MEASURES
+from mr_disco.parameters.checks import check_choice
+from mr_disco.parameters.settings import Settings
 from mr_disco.read.blocks import NUMBERED, PACKED, BlockWriter
 from mr_disco.read.python.objects import Item
 from mr_disco.read.python.read_context import ReadContext
@@ -29,7 +29,7 @@ from mr_disco.read.python.sources import is_frame, open_corpus
 from mr_disco.read.python.strings import write_texts
 from mr_disco.read.python.values import PathLike, as_text
 from mr_disco.read.staged_texts import staged_dialect
-from mr_disco.settings import Settings
+from mr_disco.system.extras import load_pyspark
 
 InputFormat: TypeAlias = Literal[
     "tokens", "text", "baskets", "pairs", "jsonl", "parquet", "matrix-market", "libsvm", "one-hot"

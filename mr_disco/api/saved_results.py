@@ -14,13 +14,13 @@ from mr_disco.finish import rendering
 from mr_disco.finish.description import DESCRIPTION, METADATA_KEY, describe
 from mr_disco.finish.named_pairs import Scored
 from mr_disco.native.arrays import cuts
+from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 from mr_disco.read.files import InputFile, check_writable, written_whole
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS
 from mr_disco.runners.publishing import existing_at, private_draft, published, replace_folder
 from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty, check_outputs
-from mr_disco.stopping import signals_held
+from mr_disco.system.stopping import signals_held
 
 _PARQUET = ".parquet"
 _BATCH_BYTES = 2**24

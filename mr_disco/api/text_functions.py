@@ -18,12 +18,12 @@ from mr_disco.api.job_calls import (
 )
 from mr_disco.api.result import SimilarPairs
 from mr_disco.errors import OptionError
+from mr_disco.parameters.settings import DUPLICATES, MATCH
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import is_frame
 from mr_disco.read.python.strings import write_texts
 from mr_disco.read.python.values import PathLike, is_path
 from mr_disco.read.staged_texts import staged_dialect
-from mr_disco.settings import DUPLICATES, MATCH
 
 Ratio: TypeAlias = Literal["cosine", "dice", "overlap", "jaccard"]
 Runner: TypeAlias = Literal["inline", "local", "hadoop", "emr", "spark"]

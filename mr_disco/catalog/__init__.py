@@ -1,5 +1,5 @@
 """Counts the items and numbers them."""
 
-from mr_disco import prerequisites
+from mr_disco.system import prerequisites
 
 prerequisites.load()

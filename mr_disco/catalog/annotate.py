@@ -11,11 +11,11 @@ from mr_disco.documents.reading import documents_in, write_documents
 from mr_disco.mapreduce.partitioning import Spreader
 from mr_disco.mapreduce.records import Record, joined
 from mr_disco.native.arrays import Int64s, grown
-from mr_disco.plan import JOIN, REGROUP, Plan
+from mr_disco.planning.plan import JOIN, REGROUP, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.hashing import mix
 from mr_disco.read.rows import Documents, Rows
-from mr_disco.step import Step, Task
 
 # Small records and small block files, as the point of --annotate is a task's memory.
 ROWS_A_RECORD, MOST_NAMES = 2**9, 2**17

@@ -9,9 +9,9 @@ from mr_disco.catalog.tally import Tally
 from mr_disco.documents.block_files import Translation, most_names, read_block_files
 from mr_disco.errors import InputError
 from mr_disco.native.arrays import Int64s
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block
-from mr_disco.step import Task
 
 _REMEDY = "Leave --magnitudes out, or save them again from this input with --save-magnitudes."
 # Small enough that a counter holds the sum over a million mappers.

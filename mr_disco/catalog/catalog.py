@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco import tunings
 from mr_disco.catalog.lists import listed
 from mr_disco.catalog.magnitudes import MAGNITUDES
 from mr_disco.catalog.text_keys import are_held, identities_in
-from mr_disco.checks import check_choice
+from mr_disco.formulas.measures import TIE_SLACK
 from mr_disco.mapreduce.mapped import Arrays, machine_folder, mapped
 from mr_disco.mapreduce.records import joined
 from mr_disco.mapreduce.task import side_file
-from mr_disco.measures import TIE_SLACK
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s, Int64s
-from mr_disco.plan import COUNT, QUERIES
+from mr_disco.parameters import tunings
+from mr_disco.parameters.checks import check_choice
+from mr_disco.planning.plan import COUNT, QUERIES
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 
 # With fewer bytes of magnitudes, building the arrays is quicker than writing and mapping them.
 _LEAST_MAPPED_BYTES = 2**22

@@ -10,11 +10,11 @@ from mr_disco.catalog.tally import Tally
 from mr_disco.documents.block_files import most_names, read_block_files
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.native.arrays import Int64s, grown
-from mr_disco.plan import QUERIES
+from mr_disco.planning.plan import QUERIES
+from mr_disco.planning.step import Task
 from mr_disco.primitives import grouping
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 
 _SPREAD_AT_ONCE = 2**19
 

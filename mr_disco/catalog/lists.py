@@ -3,10 +3,10 @@
 import numpy as np
 
 from mr_disco.native.arrays import Flags
-from mr_disco.plan import DICTIONARY, LABELS, STOP_WORDS
+from mr_disco.planning.plan import DICTIONARY, LABELS, STOP_WORDS
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 
 LIST = "list"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from mr_disco.mapreduce.records import Record, encode
 from mr_disco.native.arrays import Int64s, cuts
-from mr_disco.plan import COUNT
+from mr_disco.planning.plan import COUNT
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 
 MAGNITUDES, TOTALS = "magnitudes", "totals"
 _RECORD_BYTES = 2**20

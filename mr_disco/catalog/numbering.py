@@ -19,11 +19,11 @@ from mr_disco.mapreduce import partitioning
 from mr_disco.mapreduce.packing import Column, PackedColumns, pack_columns
 from mr_disco.mapreduce.records import Record, joined, shared_line
 from mr_disco.native.arrays import Int32s
-from mr_disco.plan import COUNT, REGROUP, Plan
+from mr_disco.planning.plan import COUNT, REGROUP, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 from mr_disco.read.blocks import Block
-from mr_disco.step import Step, Task
 
 _ITEM_COLUMNS = ("items", "first", "second")
 _INPUT_BYTES_A_PARTITION, _FEW_PARTITIONS = 2**24, 32

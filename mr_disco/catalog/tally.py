@@ -10,9 +10,9 @@ from mr_disco.documents.block_files import Translation
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Int32s, Int64s, grown
 from mr_disco.native.instructions import prefetch, upcoming
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block, BlockFile
-from mr_disco.step import Task
 
 # A stamp and a count have 32 bits, so that an item's two take half the cache that they would at 64.
 _LAST_STAMP = 2**31 - 1

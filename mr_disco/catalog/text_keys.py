@@ -7,7 +7,7 @@ import numpy as np
 
 from mr_disco.documents.reading import first_identity_in
 from mr_disco.native.arrays import Flags, UInt64s
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 from mr_disco.primitives.names import Names
 
 _KEY = np.dtype(">u8")

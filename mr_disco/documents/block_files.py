@@ -13,12 +13,12 @@ import numpy as np
 
 from mr_disco.documents.reading import read_documents, write_documents
 from mr_disco.native.arrays import Int32s, grown
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.block_cache import BlockCache
 from mr_disco.read.blocks import Block, BlockFile, StoredBlockFile
 from mr_disco.read.rows import Documents
-from mr_disco.step import Task
 
 # Gives each name its number in some numbering, or -1 to leave the item out.
 NumberOf: TypeAlias = Callable[[Names], Int32s]

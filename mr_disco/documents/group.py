@@ -11,13 +11,13 @@ from mr_disco.documents.reading import read_input, write_documents
 from mr_disco.documents.row_buffers import RowSender, received_rows
 from mr_disco.errors import InputError
 from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.grouping import Groups, group
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.read.rows import Documents, Rows
-from mr_disco.step import Task
 
 
 def mapper_spread_rows(task: Task) -> None:

@@ -10,7 +10,8 @@ from mr_disco.documents.timeline import Timeline, weights_by_age
 from mr_disco.errors import RunError
 from mr_disco.mapreduce.records import encode
 from mr_disco.native.arrays import Flags, Int64s, UInt64s, cuts
-from mr_disco.plan import GROUP, INPUT, Plan
+from mr_disco.planning.plan import GROUP, INPUT, Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.hashing import coin, mix, seed_key
 from mr_disco.read.dialect import Dialect, Source
 from mr_disco.read.files import InputFile
@@ -19,7 +20,6 @@ from mr_disco.read.rows import Batch, Documents, Rows, gathered
 from mr_disco.read.source_batches import batches_of
 from mr_disco.read.text.lines import BadLine, read_lines
 from mr_disco.read.text.parsing import located, parse_batch, place_in_words
-from mr_disco.step import Task
 
 # An identity is the file's place among the inputs, above the line's offset: up to 16 TiB a file.
 _OFFSET_BITS = 44

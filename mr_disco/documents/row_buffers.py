@@ -14,11 +14,11 @@ from mr_disco.mapreduce.records import Record, encode_bytes
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import PADDING, Bytes, Float64s, Int32s, Int64s, UInt64s
 from mr_disco.native.instructions import bytes_between, prefetch
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names, check_text_size, copy_name
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.scanning import inside, write_places
-from mr_disco.step import Task
 
 # The size of all of a mapper's buffers together. It is less with --annotate, which is to save memory.
 _HELD_BYTES, _HELD_BYTES_ANNOTATED = 2**24, 2**21

@@ -6,8 +6,8 @@ import numpy as np
 
 from mr_disco.mapreduce.records import encode
 from mr_disco.native.arrays import Float64s
-from mr_disco.plan import TIMELINE
-from mr_disco.step import Task
+from mr_disco.planning.plan import TIMELINE
+from mr_disco.planning.step import Task
 
 DAY = 86_400
 # A weight of 0 would take the cell out of its document. This one is still a number in single precision.

@@ -9,8 +9,8 @@ from mr_disco.estimators.weighted import products
 from mr_disco.estimators.weighted.exact_products import WeightedRecounter
 from mr_disco.pairs.candidates import Recounter
 from mr_disco.pairs.scorers import SampleScorer, Scorer
-from mr_disco.plan import COMPARE, SAMPLE, Plan
-from mr_disco.step import Step
+from mr_disco.planning.plan import COMPARE, SAMPLE, Plan
+from mr_disco.planning.step import Step
 
 
 class Estimator(NamedTuple):

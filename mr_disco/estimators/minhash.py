@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from mr_disco import accuracy
 from mr_disco.catalog.audit import check_magnitudes
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.numbering import numbering_of
@@ -22,6 +21,7 @@ from mr_disco.estimators.signatures import (
     list_collisions,
     sign,
 )
+from mr_disco.formulas import accuracy
 from mr_disco.mapreduce.partitioning import partition_of
 from mr_disco.native.arrays import Flags, Float64s, UInt32s, cuts, padded
 from mr_disco.pairs.batches import counted_batches
@@ -32,13 +32,13 @@ from mr_disco.pairs.scored import THIN
 from mr_disco.pairs.scorers import Scorer, magnitudes_of
 from mr_disco.pairs.thinning import thin
 from mr_disco.pairs.tiles import Shipper
-from mr_disco.plan import COLLIDE, COMPARE, SAMPLE, Plan
+from mr_disco.planning.plan import COLLIDE, COMPARE, SAMPLE, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.grouping import Groups, group
 from mr_disco.primitives.hashing import mix
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block
-from mr_disco.step import Step, Task
 
 _OCCURRENCES = "occurrences"
 WINS = "wins"

@@ -9,7 +9,7 @@ from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.thinning import thin
 from mr_disco.pairs.tiles import Shipper
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 
 def mapper_sample_documents(task: Task) -> None:

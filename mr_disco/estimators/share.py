@@ -7,15 +7,15 @@ rounded down to a *step*, so that those numbers are a short histogram for each o
 
 import numpy as np
 
-from mr_disco import accuracy
 from mr_disco.catalog.catalog import Catalog
+from mr_disco.formulas import accuracy
 from mr_disco.native.arrays import Float64s, Int32s, Int64s
 from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.coins import STEPS
 from mr_disco.pairs.scorers import SampleScorer, Scorer, magnitudes_of
 from mr_disco.pairs.scoring import score_counts
 from mr_disco.pairs.tiles import ReceivedTile
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 # A key is an owner << _STEP_BITS | a step.
 _STEP_BITS = len(STEPS).bit_length()

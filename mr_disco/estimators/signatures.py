@@ -9,9 +9,9 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Int32s, Int64s, UInt32s, UInt64s
 from mr_disco.native.instructions import trailing_zeros
+from mr_disco.planning.step import Task
 from mr_disco.primitives.grouping import Groups
 from mr_disco.primitives.hashing import document_key, nth_hash, seed_key
-from mr_disco.step import Task
 
 HIGHEST = np.uint64(2**64 - 1)
 # A signature is cut into bands of so many positions, a bit for each.

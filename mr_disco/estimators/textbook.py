@@ -14,8 +14,8 @@ from mr_disco.estimators.textbook_tasks import (
     pair_reducer,
 )
 from mr_disco.pairs.scorers import SampleScorer
-from mr_disco.plan import COUNT, SAMPLE, Plan
-from mr_disco.step import Step
+from mr_disco.planning.plan import COUNT, SAMPLE, Plan
+from mr_disco.planning.step import Step
 
 
 def steps(plan: Plan) -> list[Step]:

@@ -16,8 +16,8 @@ from mr_disco.estimators.textbook_tasks import (
     pair_reducer,
     reducer,
 )
-from mr_disco.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
-from mr_disco.step import Step
+from mr_disco.planning.plan import COLLIDE, COMPARE, COUNT, SAMPLE, Plan
+from mr_disco.planning.step import Step
 
 
 def steps(plan: Plan) -> list[Step]:

@@ -14,8 +14,8 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.estimators.signatures import Hashing, hashing_of
 from mr_disco.pairs.batches import counted_batches
 from mr_disco.pairs.scorers import Scorer
+from mr_disco.planning.step import Task
 from mr_disco.primitives.hashing import hash_document
-from mr_disco.step import Task
 
 # Keys and values travel as JSON, which has no types.
 Emitted: TypeAlias = Iterator[tuple[Any, Any]]

@@ -14,7 +14,7 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.weighted.exact_products import WeightedScorer
 from mr_disco.estimators.weighted.weighing import with_largest_of_repeats, without_repeats
-from mr_disco.measures import WalkPowers, walk_powers
+from mr_disco.formulas.measures import WalkPowers, walk_powers
 from mr_disco.native.arrays import Flags
 from mr_disco.pairs.batches import counted_batches, may_repeat
 from mr_disco.pairs.best import ScoredBatch
@@ -23,8 +23,8 @@ from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scoring import Divisors
 from mr_disco.pairs.thinning import UnitCells, thin, thin_weighted
 from mr_disco.pairs.tiles import Shipper
-from mr_disco.plan import COUNT, SAMPLE, Plan
-from mr_disco.step import Step, Task
+from mr_disco.planning.plan import COUNT, SAMPLE, Plan
+from mr_disco.planning.step import Step, Task
 
 # A sum of products must stay below this, to fit its fixed point.
 _HIGHEST_SUM = 512

@@ -4,7 +4,14 @@ import re
 from collections.abc import Mapping
 
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.settings import ADVISED_OVERSAMPLING, COUNTS_EXACTLY, DEFAULT_TOP, MATCH, RECOMMEND, Settings
+from mr_disco.parameters.settings import (
+    ADVISED_OVERSAMPLING,
+    COUNTS_EXACTLY,
+    DEFAULT_TOP,
+    MATCH,
+    RECOMMEND,
+    Settings,
+)
 
 _USUAL_MIN_COUNT, _USUAL_MIN_TOGETHER = 10, 5
 # With fewer pairs than this, a reader sees for themselves what they rest on.

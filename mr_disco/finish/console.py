@@ -12,7 +12,7 @@ from typing import IO, Any, NoReturn, cast
 from mr_disco.errors import OptionError, RunError, printable
 from mr_disco.finish.summary import summary
 from mr_disco.native import compiling
-from mr_disco.stopping import drop_output
+from mr_disco.system.stopping import drop_output
 
 # Without a terminal, progress is a line this often. A run that is shorter writes none.
 _SECONDS_BETWEEN_LINES = 60

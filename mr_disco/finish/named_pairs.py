@@ -10,10 +10,10 @@ from mr_disco.mapreduce.packing import Column
 from mr_disco.mapreduce.records import Record, encode
 from mr_disco.native.arrays import Int32s, Int64s
 from mr_disco.pairs.scored import Pairs
+from mr_disco.parameters.result_columns import COUNT_COLUMNS, DETAIL_COLUMNS, LABEL_COLUMNS
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.result_columns import COUNT_COLUMNS, DETAIL_COLUMNS, LABEL_COLUMNS
-from mr_disco.step import Task
 
 SCORED = "scored"
 

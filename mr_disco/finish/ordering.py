@@ -12,9 +12,9 @@ from mr_disco.errors import explained
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int32s, Int64s
 from mr_disco.pairs.scored import PAIRS, Pairs, decode_pairs, encode_pairs
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.step import Task
 
 # What sorting holds at its peak: for a pair, and for each byte of a record, which may bring names.
 _PAIR_BYTES, _COPIES_OF_RECORD = 96, 4

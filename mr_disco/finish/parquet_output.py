@@ -8,7 +8,7 @@ from pyarrow import parquet
 
 from mr_disco.finish.description import DESCRIPTION, METADATA_KEY
 from mr_disco.finish.results import ArrowTable, result_tables
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 
 # The size of the lines that become one row group.
 GROUP_BYTES = 2**25

@@ -11,11 +11,11 @@ from mr_disco.finish.named_pairs import Scored
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import PADDING, Bytes, Int32s, Int64s
 from mr_disco.native.instructions import store_word
+from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names, copy_name
 from mr_disco.read.escapes import escape_name, needs_escapes
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH
 
 # What a spreadsheet takes for a formula, also after blanks; and the apostrophe, so that it can be undone.
 _FORMULA = re.compile(rb"[\t\n']|\s*([=+\-@]|\xef\xbc[\x9d\x8b\x8d\xa0])")

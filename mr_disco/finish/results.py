@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 from pyarrow import csv, json
 
+from mr_disco.parameters.result_columns import types_of
 from mr_disco.read.escapes import unescape_name
-from mr_disco.result_columns import types_of
 
 ArrowTable: TypeAlias = Any  # pyarrow ships no types
 

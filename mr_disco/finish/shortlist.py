@@ -9,7 +9,7 @@ from mr_disco.pairs.route import partners_kept, route_of
 from mr_disco.pairs.scored import PARTNERS, Pairs, list_ends, write_pairs
 from mr_disco.pairs.scorers import write_candidates
 from mr_disco.pairs.scoring import MILLION, millionths
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 
 def mapper_spread_estimates(task: Task) -> None:

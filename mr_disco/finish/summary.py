@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mr_disco.errors import in_bytes
-from mr_disco.measures import RP3BETA
+from mr_disco.formulas.measures import RP3BETA
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.plan import Plan
-from mr_disco.settings import DUPLICATES, ESTIMATORS, MATCH, RECOMMEND, SIMILAR, Settings
+from mr_disco.parameters.settings import DUPLICATES, ESTIMATORS, MATCH, RECOMMEND, SIMILAR, Settings
+from mr_disco.planning.plan import Plan
 from mr_disco.version import __version__
 
 COUNTERS = (

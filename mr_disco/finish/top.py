@@ -25,9 +25,9 @@ from mr_disco.pairs.scored import (
     write_best,
     write_pairs,
 )
-from mr_disco.plan import SHORTLIST, TOP, VERIFY, Plan
+from mr_disco.planning.plan import SHORTLIST, TOP, VERIFY, Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.grouping import group
-from mr_disco.step import Task
 
 SURE_SCORES = "sure-scores"  # see `finish.shortlist`
 # A mapper prunes some 300,000 pairs at a time. A reducer prunes when its records have grown to so many bytes.

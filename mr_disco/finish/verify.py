@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco import tunings
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.documents.block_files import repeatable_block_files
 from mr_disco.estimators.estimate import estimator_of
@@ -18,8 +17,9 @@ from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.candidates import Candidates
 from mr_disco.pairs.scored import PAIRS, PARTNERS, write_pairs
 from mr_disco.pairs.scorers import CANDIDATES
+from mr_disco.parameters import tunings
+from mr_disco.planning.step import Task
 from mr_disco.read.blocks import BlockFile
-from mr_disco.step import Task
 
 _RECOUNTS = "recounts"
 _MOST_CANDIDATES = 20_000_000

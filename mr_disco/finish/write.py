@@ -13,9 +13,9 @@ from mr_disco.finish.ordering import in_order, oriented
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.scored import BEST, PAIRS, Dealer, Pairs, decode_pairs, write_pairs
 from mr_disco.pairs.scoring import MILLION
+from mr_disco.parameters.result_columns import NO_MATCH
+from mr_disco.planning.step import Task
 from mr_disco.primitives.grouping import group
-from mr_disco.result_columns import NO_MATCH
-from mr_disco.step import Task
 
 # --sort orders bands of scores by their keys, and each band in the reducer. There are 2**5 bands an octave.
 _BAND_BITS = 5

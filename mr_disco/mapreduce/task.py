@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, SupportsInt, TypeVar, cast
 
-from mr_disco import tunings
 from mr_disco.mapreduce.packing import Column
 from mr_disco.mapreduce.records import MAX_PARTITIONS, Record, SharedLine, encode, encode_bytes, shared_line
+from mr_disco.parameters import tunings
 
 Loaded = TypeVar("Loaded")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mr_disco.native import compiling, linking
 from mr_disco.native.calling import KERNELS
-from mr_disco.stopping import as_command
+from mr_disco.system.stopping import as_command
 
 
 def modules_with_kernels() -> list[str]:

@@ -17,7 +17,7 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.datamodel import models
 from numba.extending import intrinsic, register_jitable, register_model
 
-from mr_disco.measures import COMPILED
+from mr_disco.formulas.measures import COMPILED
 from mr_disco.native.arguments import KernelFunction, Shape, TupleShape, argument_shapes
 from mr_disco.native.calling import HELPERS, KERNELS
 from mr_disco.native.compiling import REPLY

@@ -4,10 +4,17 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from mr_disco.formulas.weightings import WEIGHTINGS
+from mr_disco.parameters.settings import (
+    ESTIMATORS,
+    JOB_DEFAULTS,
+    METHODS,
+    OUTPUT_FORMATS,
+    RECOMMEND,
+    Settings,
+)
 from mr_disco.read.dialect import ALL, DOUBLE, POSTS, PROSE, QUOTINGS
 from mr_disco.read.formats import FORMATS
-from mr_disco.settings import ESTIMATORS, JOB_DEFAULTS, METHODS, OUTPUT_FORMATS, RECOMMEND, Settings
-from mr_disco.weightings import WEIGHTINGS
 
 
 def _value(metavar: str, help_: str, type_: type = str) -> dict[str, Any]:

@@ -4,9 +4,10 @@ import argparse
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from mr_disco.measures import COSINE, JACCARD, MEASURES, RATIOS, RP3BETA, Measure
+from mr_disco.formulas.measures import COSINE, JACCARD, MEASURES, RATIOS, RP3BETA, Measure
+from mr_disco.formulas.weightings import WEIGHTINGS
 from mr_disco.options.command_line import MRJOB_OPTIONS, OPTIONS, SECTIONS
-from mr_disco.settings import (
+from mr_disco.parameters.settings import (
     ADVISED_OVERSAMPLING,
     DEFAULT_TOP,
     DUPLICATES,
@@ -15,7 +16,6 @@ from mr_disco.settings import (
     RECOMMEND,
     Settings,
 )
-from mr_disco.weightings import WEIGHTINGS
 
 _INPUTS = "[FILE | FOLDER | GLOB | -]..."
 _OF_ANY_JOB = (

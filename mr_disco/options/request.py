@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from mr_disco.checks import check_number
 from mr_disco.errors import OptionError
-from mr_disco.measures import MEASURES
-from mr_disco.plan import LISTS, QUERIES
+from mr_disco.formulas.measures import MEASURES
+from mr_disco.parameters.checks import check_number
+from mr_disco.parameters.settings import Settings
+from mr_disco.planning.plan import LISTS, QUERIES
 from mr_disco.read.dialect import ALL, Dialect, ReadingOptions
 from mr_disco.read.files import check_writable
-from mr_disco.settings import Settings
 
 Filled = TypeVar("Filled", Settings, ReadingOptions)
 

@@ -8,7 +8,7 @@ from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.catalog.numbering import Numbered, numbering_of
 from mr_disco.catalog.tally import Census, pairs_within
 from mr_disco.pairs.forecast import CELLS_READ, in_sample, tell_catalog
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 
 def counted_batches(task: Task) -> Iterator[Numbered]:

@@ -13,10 +13,10 @@ from mr_disco.pairs.recounting import Recount
 from mr_disco.pairs.scored import Pairs
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.renumbering import compacted
 from mr_disco.read.blocks import BlockFile
-from mr_disco.step import Task
 
 
 class Candidates(NamedTuple):

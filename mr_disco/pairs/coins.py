@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco import accuracy
+from mr_disco.formulas import accuracy
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Float64s, UInt64s
 from mr_disco.primitives.hashing import coin

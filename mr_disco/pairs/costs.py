@@ -12,8 +12,8 @@ from mr_disco.catalog.catalog import Catalog, tallied
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.native.arrays import Float64s, Int64s
 from mr_disco.pairs.recounting import BITMAP_DOCUMENTS
-from mr_disco.settings import Settings
-from mr_disco.step import Task
+from mr_disco.parameters.settings import Settings
+from mr_disco.planning.step import Task
 
 _BINS_AN_OCTAVE = 4
 # The items in a document, where --magnitudes leaves their number unknown.

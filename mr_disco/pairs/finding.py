@@ -7,7 +7,7 @@ strength. Then the partners that the coin or the magnitude filter rules out stan
 import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
-from mr_disco.measures import mean
+from mr_disco.formulas.measures import mean
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s
 from mr_disco.native.instructions import at_least, trailing_zeros
@@ -15,7 +15,7 @@ from mr_disco.pairs.ranges import LINE_PARTNERS, CellRanges, Side
 from mr_disco.pairs.route import Pairing, route_of
 from mr_disco.pairs.slices import Slice
 from mr_disco.pairs.thinning import strengths_of
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 
 class RangeFinder:

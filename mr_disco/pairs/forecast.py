@@ -10,12 +10,12 @@ from collections.abc import Mapping
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.errors import NO_ROOM, RunError, in_bytes
 from mr_disco.pairs.route import route_of
-from mr_disco.plan import Plan
+from mr_disco.parameters.settings import Settings
+from mr_disco.parameters.tunings import DISK_MB, MEMORY_MB, PARTITION_MB
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.hashing import coin, seed_key
 from mr_disco.read.blocks import Block
-from mr_disco.settings import Settings
-from mr_disco.step import Task
-from mr_disco.tunings import DISK_MB, MEMORY_MB, PARTITION_MB
 
 _SAMPLE_BYTES, _LEAST_SHARE = 2**25, 0.1
 # The memory that every process takes: Python, NumPy, LLVM and the buffers of the reader and the shuffle.

@@ -16,7 +16,7 @@ from mr_disco.pairs.scoring import MILLION
 from mr_disco.pairs.selectors import Selector
 from mr_disco.pairs.tiles import ReceivedTile
 from mr_disco.pairs.weight_sums import WeightSums
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 _BAND_RATIO = 4
 

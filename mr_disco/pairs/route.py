@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco import tunings
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
-from mr_disco.checks import check_choice
 from mr_disco.native.arrays import Float64s
 from mr_disco.pairs.best import ENTRY_BYTES, room_for
 from mr_disco.pairs.coins import Coins
 from mr_disco.pairs.costs import CostModel, expected_cells
 from mr_disco.pairs.grid import MOST_GROUPS, MOST_SHARES, Grid, MagnitudeGrid, NameGrid, groups_for
-from mr_disco.plan import NORM
+from mr_disco.parameters import tunings
+from mr_disco.parameters.checks import check_choice
+from mr_disco.parameters.settings import COUNTS_EXACTLY, ESTIMATORS, MIXED_SIGNS, Settings
+from mr_disco.planning.plan import NORM
+from mr_disco.planning.step import Task
 from mr_disco.primitives.hashing import seed_key
-from mr_disco.settings import COUNTS_EXACTLY, ESTIMATORS, MIXED_SIGNS, Settings
-from mr_disco.step import Task
 
 # The kind of record by which the step that sums the weights tells of a negative one.
 NEGATIVE_WEIGHT = "negative-weight"

@@ -10,10 +10,10 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.numbering import AnnotatedNumbering, Numbering, numbering_of
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Choice, Flags, Int32s, Int64s, Whole, cuts
-from mr_disco.plan import REPORT, THRESHOLD
+from mr_disco.planning.plan import REPORT, THRESHOLD
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.step import Task
 
 # The kinds of record that hold `Pairs`. In PAIRS a pair counts for both of its items, and in PARTNERS only
 # for its first. BEST is as PARTNERS, and has all of an item's best partners, in order.

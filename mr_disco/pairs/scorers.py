@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from mr_disco import accuracy
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.catalog.numbering import numbering_of
-from mr_disco.measures import TIE_SLACK
+from mr_disco.formulas import accuracy
+from mr_disco.formulas.measures import TIE_SLACK
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s, Int64s
 from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.route import route_of
 from mr_disco.pairs.scored import THIN, Pairs, write_pairs
 from mr_disco.pairs.scoring import REJECTED, Divisors, Scoring, millionths, score_counts
 from mr_disco.pairs.tiles import ReceivedTile
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 CANDIDATES = "candidates"
 _MOST_DOCUMENTS = 2**62

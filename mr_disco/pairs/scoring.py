@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.measures import NO_SCORE, association, least_share, mean, ratio
+from mr_disco.formulas.measures import NO_SCORE, association, least_share, mean, ratio
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Float64s, Int64s, Integer
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.catalog.catalog import Catalog
-from mr_disco.measures import mean
+from mr_disco.formulas.measures import mean
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s, Int64s, UInt32s, UInt64s, sizes_of
 from mr_disco.native.instructions import prefetch, upcoming

@@ -17,7 +17,7 @@ from mr_disco.pairs.ranges import Ranges, Side, count_cells
 from mr_disco.pairs.route import Accumulation, Pairing, Route, route_of
 from mr_disco.pairs.slices import Slice, slices_of
 from mr_disco.pairs.thinning import Thinned
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 
 # A batch has about so many cells for each group, up to a limit. Each of its slices costs some calls.
 _CELLS_A_SLICE, _MOST_CELLS = 2**17, 2**22

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mr_disco.checks import check_choice
 from mr_disco.errors import OptionError
+from mr_disco.parameters.checks import check_choice
 from mr_disco.read.files import InputFile
 from mr_disco.read.formats import FORMATS, format_named
 

@@ -20,7 +20,7 @@ from typing import IO, TYPE_CHECKING, cast
 from mr_disco.errors import InputError, OptionError, RunError
 from mr_disco.read.compression import compression_of, decompressing
 from mr_disco.read.text.lines import Readable
-from mr_disco.stopping import signals_held
+from mr_disco.system.stopping import signals_held
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

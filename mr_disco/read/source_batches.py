@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from mr_disco.extras import load_pyarrow
 from mr_disco.read.dialect import Source
 from mr_disco.read.files import decompressed, limited
 from mr_disco.read.rows import Batch
 from mr_disco.read.text.lines import BadLine, read_lines
 from mr_disco.read.text.parsing import located, parse_batch
+from mr_disco.system.extras import load_pyarrow
 
 
 def batches_of(source: Source, parts: list[int] | None, skips_bad_rows: bool) -> Iterator[Batch]:

@@ -11,10 +11,10 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import cell_hashes
 from mr_disco.finish.summary import BILLION
 from mr_disco.native.arrays import Flags
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.read.rows import Documents, Rows
 from mr_disco.recommending.popular import Suggestions
-from mr_disco.step import Task
 
 
 def are_to_be_found(documents: Documents, is_hidden: Flags) -> Flags:

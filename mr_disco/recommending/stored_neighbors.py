@@ -18,9 +18,9 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.mapreduce.mapped import Arrays, machine_folder
 from mr_disco.mapreduce.task import side_file
 from mr_disco.native.arrays import Int32s, Int64s
+from mr_disco.planning.step import Task
 from mr_disco.read.blocks import Block
 from mr_disco.recommending.neighbors import Neighbors, Recommender
-from mr_disco.step import Task
 
 # Items, their partners and their scores. An item's pairs are adjacent, in one batch.
 Batches: TypeAlias = Iterable[tuple[Int32s, Int32s, Int64s]]

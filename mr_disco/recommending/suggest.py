@@ -26,7 +26,8 @@ from mr_disco.estimators.weighted.weighing import (
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scored import BEST, write_renamed
-from mr_disco.plan import COUNT, NORM, ONLY, RECENT, RECOMMENDATIONS, TOP, Plan
+from mr_disco.planning.plan import COUNT, NORM, ONLY, RECENT, RECOMMENDATIONS, TOP, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
@@ -36,7 +37,6 @@ from mr_disco.recommending.holdout import Judge, are_to_be_found
 from mr_disco.recommending.neighbors import Recommender
 from mr_disco.recommending.popular import Suggestions, filled
 from mr_disco.recommending.stored_neighbors import Batches, recommender_for
-from mr_disco.step import Step, Task
 
 _SUGGESTIONS, _RECOMMENDED_ITEMS = "suggestions", "recommended-items"
 

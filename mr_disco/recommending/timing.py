@@ -9,8 +9,8 @@ from mr_disco.documents.reading import read_documents, read_packed_documents
 from mr_disco.documents.timeline import DAY, Timeline
 from mr_disco.errors import InputError
 from mr_disco.native.arrays import Float64s, Int64s
-from mr_disco.plan import COUNT, GROUP, RECENT, TIMELINE, Plan
-from mr_disco.step import Step, Task
+from mr_disco.planning.plan import COUNT, GROUP, RECENT, TIMELINE, Plan
+from mr_disco.planning.step import Step, Task
 
 _SECONDS = "seconds"
 

@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mr_disco.errors import OptionError
-from mr_disco.extras import load_pyspark
+from mr_disco.system.extras import load_pyspark
 
 if TYPE_CHECKING:
     from mrjob.job import MRJob

@@ -19,11 +19,9 @@ from mrjob.parse import is_uri
 from mrjob.runner import MRJobRunner
 from mrjob.util import to_lines
 
-from mr_disco import tunings
 from mr_disco.catalog.magnitudes import MAGNITUDES, magnitudes_in
 from mr_disco.documents.reading import first_skipped_row
 from mr_disco.errors import InputError, OptionError, explained, warn_caller
-from mr_disco.extras import load_pyarrow
 from mr_disco.finish.advice import advice, warning_of_cost, warning_of_folder_name, warning_of_size
 from mr_disco.finish.console import Listener
 from mr_disco.finish.description import DESCRIPTION, describe, most_popular
@@ -34,7 +32,10 @@ from mr_disco.mapreduce.records import Record, joined
 from mr_disco.mapreduce.task import COUNTER_GROUP, side_file
 from mr_disco.options.request import Request
 from mr_disco.pairs import forecast
-from mr_disco.plan import COUNT, DROP, EXPORT, PLAN, QUERIES, REPORT, SAMPLE, Plan, figures_of
+from mr_disco.parameters import tunings
+from mr_disco.parameters.settings import SIMILAR
+from mr_disco.planning.plan import COUNT, DROP, EXPORT, PLAN, QUERIES, REPORT, SAMPLE, Plan, figures_of
+from mr_disco.planning.step import Step
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, every_local_path, find_local, open_local, written_whole
@@ -53,9 +54,8 @@ from mr_disco.runners.publishing import (
     replace_folder,
 )
 from mr_disco.runners.replacing import Existing, check_is_a_result, check_not_empty, check_outputs
-from mr_disco.settings import SIMILAR
-from mr_disco.step import Step
-from mr_disco.stopping import signals_held
+from mr_disco.system.extras import load_pyarrow
+from mr_disco.system.stopping import signals_held
 from mr_disco.texts.dropping import dropped_in
 from mr_disco.texts.kept_input import KeptInput
 from mr_disco.texts.spreading import nothing_held

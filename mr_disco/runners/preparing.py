@@ -11,10 +11,12 @@ import numpy as np
 from mr_disco.catalog.lists import LIST
 from mr_disco.catalog.magnitudes import encode_magnitudes
 from mr_disco.errors import InputError, OptionError
+from mr_disco.formulas.weightings import WEIGHTINGS
 from mr_disco.mapreduce.records import encode
 from mr_disco.mapreduce.task import side_file
 from mr_disco.options.request import Request
-from mr_disco.plan import COUNT, DICTIONARY, LABELS, STOP_WORDS, Plan
+from mr_disco.parameters.settings import DUPLICATES, RECOMMEND, Settings
+from mr_disco.planning.plan import COUNT, DICTIONARY, LABELS, STOP_WORDS, Plan
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
 from mr_disco.read.detect.detection import Detected, detect
@@ -27,9 +29,7 @@ from mr_disco.read.saved_magnitudes import read_magnitudes
 from mr_disco.read.staged_texts import stage_files, without_links
 from mr_disco.read.unpacking import room_for_copies
 from mr_disco.runners.replacing import check_outputs
-from mr_disco.settings import DUPLICATES, RECOMMEND, Settings
 from mr_disco.texts.kept_input import KeptInput
-from mr_disco.weightings import WEIGHTINGS
 
 _FROM_PYTHON = "Python objects"
 

@@ -11,18 +11,18 @@ import mr_disco.mapreduce  # noqa: F401  It readies mrjob, which newer Pythons c
 # isort: split
 from mrjob.job import MRJob
 
-from mr_disco.extras import load_pyarrow
 from mr_disco.finish import console
+from mr_disco.formulas.measures import Measure
 from mr_disco.mapreduce.task import Context, Streams, side_file
-from mr_disco.measures import Measure
 from mr_disco.options.command_line import add_options
 from mr_disco.options.command_table import command_named, help_text
 from mr_disco.options.request import Request
-from mr_disco.plan import PLAN, SAMPLE, Plan
+from mr_disco.planning.plan import PLAN, SAMPLE, Plan
+from mr_disco.planning.step import Step
 from mr_disco.read.files import STDIN
 from mr_disco.runners import make_runner
-from mr_disco.step import Step
-from mr_disco.stopping import as_command
+from mr_disco.system.extras import load_pyarrow
+from mr_disco.system.stopping import as_command
 from mr_disco.version import __version__
 
 

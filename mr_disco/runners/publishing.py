@@ -16,7 +16,7 @@ from mr_disco.finish.description import DESCRIPTION
 from mr_disco.read.files import check_writable
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners.replacing import Existing
-from mr_disco.stopping import signals_held
+from mr_disco.system.stopping import signals_held
 
 # A fresh ext4 volume holds this and nothing else.
 _SYSTEM_FOLDER = "lost+found"

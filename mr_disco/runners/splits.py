@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mr_disco.errors import OptionError
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 from mr_disco.read import manifest
 from mr_disco.read.blocks import StoredBlockFile
 from mr_disco.read.files import InputFile, decompressed, limited, no_progress

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mr_disco.measures import TIE_SLACK
+from mr_disco.formulas.measures import TIE_SLACK
 from mr_disco.native.arrays import Flags, Int32s
 from mr_disco.primitives.names import Names
 from mr_disco.stream.pair_table import find_slot

@@ -9,12 +9,12 @@ import sys
 import time
 from typing import Any
 
-from mr_disco.checks import check_number
 from mr_disco.errors import DiscoError, OptionError
 from mr_disco.finish.console import Terminal, command_parser, write_output
 from mr_disco.finish.summary import counted
 from mr_disco.options.command_line import OPTIONS
 from mr_disco.options.request import filled
+from mr_disco.parameters.checks import check_number
 from mr_disco.read.dialect import DOUBLE, Dialect, ReadingOptions
 from mr_disco.read.escapes import escape_name
 from mr_disco.read.item_lists import read_item

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.measures import mean
+from mr_disco.formulas.measures import mean
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Float64s, Int32s, Int64s, UInt64s
 from mr_disco.native.instructions import prefetch

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from mr_disco.checks import check_epsilon, check_number
 from mr_disco.errors import InputError, OptionError, warn_caller
+from mr_disco.parameters.checks import check_epsilon, check_number
 from mr_disco.read.python.objects import Item, ItemCodec, as_item, is_padding, name_of
 from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.python.sources import open_corpus

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mr_disco.checks import check_choice, check_oversampling, check_seed
 from mr_disco.errors import RunError
-from mr_disco.measures import MEASURES
+from mr_disco.formulas.measures import MEASURES
 from mr_disco.native.arrays import Float64s, Int64s, UInt64s, grown
+from mr_disco.parameters.checks import check_choice, check_oversampling, check_seed
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.hashing import seed_key
 from mr_disco.read.dialect import ReadingOptions

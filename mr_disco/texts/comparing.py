@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mr_disco import tunings
 from mr_disco.catalog.text_keys import are_held
 from mr_disco.errors import RunError
 from mr_disco.mapreduce.records import joined
 from mr_disco.native.arrays import Int64s, UInt64s, cuts
-from mr_disco.plan import COMPARE, LINK, ORDER, Plan
+from mr_disco.parameters import tunings
+from mr_disco.planning.plan import COMPARE, LINK, ORDER, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.grouping import group
 from mr_disco.primitives.hashing import mix
-from mr_disco.step import Step, Task
 from mr_disco.texts.components import COMPONENTS
 from mr_disco.texts.prefix_index import NOBODY, IndexedTexts, search
 from mr_disco.texts.prefixes import SETS, Sets

@@ -11,10 +11,10 @@ from mr_disco.mapreduce.partitioning import Spreader
 from mr_disco.mapreduce.records import joined
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Int32s, grown
-from mr_disco.plan import LINK, ORDER, Plan
+from mr_disco.planning.plan import LINK, ORDER, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.hashing import GOLDEN
-from mr_disco.step import Step, Task
 from mr_disco.texts.prefixes import SETS, Sets, spans
 from mr_disco.texts.shingles import numbered
 from mr_disco.texts.spreading import CELLS, CELLS_A_RECORD, partitions_of_cells

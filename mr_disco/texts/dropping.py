@@ -10,8 +10,8 @@ from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int64s, UInt64s
 from mr_disco.pairs.scored import write_renamed
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.plan import COMPARE, DROP, ORDER, Plan
-from mr_disco.step import Step, Task
+from mr_disco.planning.plan import COMPARE, DROP, ORDER, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.texts.comparing import ALL_PAIRS, DECISIONS
 from mr_disco.texts.members import MEMBERS, Members
 from mr_disco.texts.spreading import by_kind

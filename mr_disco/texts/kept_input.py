@@ -16,7 +16,7 @@ import numpy as np
 from mr_disco.documents.reading import first_identity_in
 from mr_disco.errors import OptionError
 from mr_disco.native.arrays import Flags, Int64s, UInt64s
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 from mr_disco.read.compression import compressing, compression_by_name
 from mr_disco.read.detect.preview import PREVIEW_BYTES
 from mr_disco.read.dialect import ReadingOptions, Source

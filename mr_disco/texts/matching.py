@@ -13,10 +13,10 @@ from mr_disco.native import kernel
 from mr_disco.native.arrays import Flags, Int64s, UInt64s
 from mr_disco.pairs.scored import BEST, PAIRS, decode_pairs, write_renamed
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.plan import COUNT, NAME, Plan
+from mr_disco.parameters.result_columns import NO_MATCH
+from mr_disco.planning.plan import COUNT, NAME, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.names import Names
-from mr_disco.result_columns import NO_MATCH
-from mr_disco.step import Step, Task
 from mr_disco.texts.members import MEMBERS, Members
 from mr_disco.texts.shingles import numbered
 

@@ -10,11 +10,11 @@ from mr_disco.documents.reading import first_identity_in
 from mr_disco.documents.row_numbers import RowNumbers
 from mr_disco.mapreduce.records import Record, joined
 from mr_disco.native.arrays import Int64s, UInt64s
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names
-from mr_disco.step import Task
 from mr_disco.texts.spreading import taken
 
 MEMBERS = "members"

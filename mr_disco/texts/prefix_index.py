@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mr_disco.measures import TIE_SLACK, mean, ratio
+from mr_disco.formulas.measures import TIE_SLACK, mean, ratio
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scoring import rounded
-from mr_disco.step import Task
+from mr_disco.planning.step import Task
 from mr_disco.texts.prefixes import spans
 
 NOBODY = -1

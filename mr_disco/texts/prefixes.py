@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from mr_disco.catalog.text_keys import are_held
 from mr_disco.documents.row_numbers import ROW_COUNTS
+from mr_disco.formulas.measures import TIE_SLACK
 from mr_disco.mapreduce.partitioning import ROWS_A_RECORD, Spreader, write_rows
 from mr_disco.mapreduce.records import encode, joined
-from mr_disco.measures import TIE_SLACK
 from mr_disco.native.arrays import Flags, Int32s, Int64s, UInt64s, cuts
-from mr_disco.plan import INPUT, ORDER, SHINGLE, Plan
+from mr_disco.planning.plan import INPUT, ORDER, SHINGLE, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.hashing import GOLDEN
-from mr_disco.step import Step, Task
 from mr_disco.texts.members import MEMBERS
 from mr_disco.texts.shingles import numbered, perhaps_repeated
 from mr_disco.texts.spreading import (

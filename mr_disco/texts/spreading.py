@@ -17,13 +17,13 @@ from mr_disco.errors import InputError
 from mr_disco.mapreduce.partitioning import ROWS_A_RECORD, Spreader
 from mr_disco.mapreduce.records import Record, joined
 from mr_disco.native.arrays import Flags, Int64s, UInt64s, sizes_of
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.hashing import mix
 from mr_disco.primitives.names import Names
 from mr_disco.read.rows import Batch
 from mr_disco.read.text.words import words_of
-from mr_disco.step import Task
 from mr_disco.texts.shingles import Shingled, shingled
 
 Columns: TypeAlias = dict[str, Any]

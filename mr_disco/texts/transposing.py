@@ -9,10 +9,10 @@ from mr_disco.documents.block_files import store_documents
 from mr_disco.documents.row_numbers import ROW_COUNTS
 from mr_disco.mapreduce.partitioning import write_rows
 from mr_disco.native.arrays import Int32s, UInt64s
-from mr_disco.plan import COUNT, GROUP, INPUT, TALLY, Plan
+from mr_disco.planning.plan import COUNT, GROUP, INPUT, TALLY, Plan
+from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.grouping import group
 from mr_disco.read.rows import Documents, Rows
-from mr_disco.step import Step, Task
 from mr_disco.texts.members import MEMBERS
 from mr_disco.texts.shingles import numbered
 from mr_disco.texts.spreading import cells_by_partition, mapper_spread_shingles

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from mr_disco.finish.advice import warning_of_size
-from mr_disco.settings import Settings
+from mr_disco.parameters.settings import Settings
 from tests.support import SAMPLE, command, read_tokens, real_data, run, true_scores, write_tokens
 
 

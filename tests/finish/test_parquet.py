@@ -8,8 +8,8 @@ from pyarrow import parquet
 
 from mr_disco import OptionError
 from mr_disco.finish import parquet_output as writer
-from mr_disco.plan import Plan
-from mr_disco.settings import Settings
+from mr_disco.parameters.settings import Settings
+from mr_disco.planning.plan import Plan
 from tests.support import command, output_of, run
 
 READERS = {

@@ -7,7 +7,7 @@ import scipy.sparse
 from mr_disco import similar_pairs
 from mr_disco.finish.advice import warning_of_cost
 from mr_disco.finish.summary import summary
-from mr_disco.settings import Settings
+from mr_disco.parameters.settings import Settings
 from tests.support import bundled, route, run, write_tokens
 
 SAMPLED = ["-Dmr_disco.verify=sample"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2_contingency
 
 from mr_disco import OptionError
-from mr_disco.measures import MEASURES, association
+from mr_disco.formulas.measures import MEASURES, association
 from tests.finish.test_top import best_of
 from tests.support import SCORES, magnitudes_of, planted, read_tokens, real_data, run, write_tokens
 

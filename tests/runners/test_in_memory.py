@@ -10,9 +10,9 @@ import pytest
 import scipy.sparse
 
 from mr_disco import RunError, similar_pairs
+from mr_disco.planning.step import Task
 from mr_disco.read.blocks import StoredBlockFile
 from mr_disco.runners.local.workers import Workers
-from mr_disco.step import Task
 from tests.support import wait_for
 
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from mr_disco.step import Step
+from mr_disco.planning.step import Step
 from tests.support import SAMPLE, command, run
 
 GIB = 2**30

@@ -8,8 +8,8 @@ import pytest
 from pyarrow import parquet
 
 from mr_disco import InputError
+from mr_disco.planning.step import Step
 from mr_disco.read.blocks import BlockWriter
-from mr_disco.step import Step
 from tests.documents.test_blocks import append, run_changing
 from tests.support import brute_force, bundled, run, write_tokens
 

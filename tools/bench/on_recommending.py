@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterator
 from pathlib import Path
 
-from mr_disco.settings import JOB_DEFAULTS, RECOMMEND
+from mr_disco.parameters.settings import JOB_DEFAULTS, RECOMMEND
 from tools import corpora, real_corpora
 from tools.bench.choices import Choices
 from tools.bench.measuring import module, product, table

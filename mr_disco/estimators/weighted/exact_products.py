@@ -17,9 +17,9 @@ from mr_disco.pairs.scored import THIN, Pairs
 from mr_disco.pairs.scorers import Scorer, magnitudes_of
 from mr_disco.pairs.scoring import MILLION, Scoring, score_sum, term
 from mr_disco.pairs.thinning import UnitCells
-from mr_disco.plan import COUNT, Plan
+from mr_disco.planning.plan import COUNT, Plan
+from mr_disco.planning.step import Task
 from mr_disco.read.blocks import BlockFile
-from mr_disco.step import Task
 
 # What single precision may take from a score that ties with epsilon.
 _TIE_SLACK = 3e-7

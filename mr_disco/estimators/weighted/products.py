@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mr_disco import accuracy
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.weighted import summing
 from mr_disco.estimators.weighted.exact_products import WeightedScorer
 from mr_disco.estimators.weighted.weighing import Weigher, summing_steps_of
+from mr_disco.formulas import accuracy
 from mr_disco.native.arrays import Flags, Float64s
 from mr_disco.pairs.batches import counted_batches
 from mr_disco.pairs.best import ScoredBatch
@@ -19,8 +19,8 @@ from mr_disco.pairs.scorers import magnitudes_of
 from mr_disco.pairs.scoring import MILLION, ONE
 from mr_disco.pairs.thinning import strengths_of, thin_weighted
 from mr_disco.pairs.tiles import Shipper
-from mr_disco.plan import COUNT, SAMPLE, Plan
-from mr_disco.step import Step, Task
+from mr_disco.planning.plan import COUNT, SAMPLE, Plan
+from mr_disco.planning.step import Step, Task
 
 
 def steps(plan: Plan) -> list[Step]:

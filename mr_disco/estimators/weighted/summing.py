@@ -10,8 +10,8 @@ from mr_disco.documents.reading import documents_in
 from mr_disco.estimators.weighted.item_sums import ItemSums
 from mr_disco.estimators.weighted.weighing import SUMS, Weigher, merge_record, power_of, summing_steps_of
 from mr_disco.pairs.route import NEGATIVE_WEIGHT
-from mr_disco.plan import COUNT, NORM, Plan
-from mr_disco.step import Step, Task
+from mr_disco.planning.plan import COUNT, NORM, Plan
+from mr_disco.planning.step import Step, Task
 
 _PARTITION_ITEMS = 2**15
 

@@ -14,14 +14,14 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.errors import InputError
 from mr_disco.estimators.weighted.item_sums import ItemSums
+from mr_disco.formulas.weightings import WEIGHTINGS
 from mr_disco.mapreduce.records import Record
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s
 from mr_disco.pairs.thinning import UnitCells
-from mr_disco.plan import MEAN, NORM, TOTAL, Plan
+from mr_disco.planning.plan import MEAN, NORM, TOTAL, Plan
+from mr_disco.planning.step import Task
 from mr_disco.read.blocks import Block
-from mr_disco.step import Task
-from mr_disco.weightings import WEIGHTINGS
 
 SUMS = "sums"
 # Up to this scale, an item's two factors fit one float.

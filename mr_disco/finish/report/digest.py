@@ -16,10 +16,10 @@ from mr_disco.mapreduce.records import Record, joined
 from mr_disco.native.arrays import Float64s, Int64s
 from mr_disco.pairs.scored import BEST, PAIRS, PARTNERS, Pairs, decode_pairs, encode_pairs, write_pairs
 from mr_disco.pairs.scoring import MILLION
+from mr_disco.parameters.result_columns import NO_MATCH
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.result_columns import NO_MATCH
-from mr_disco.step import Task
 
 # An entry is one partner of one item, so a pair without a direction is two.
 MOST_PARTNERS, MOST_ENTRIES = 50, 500_000

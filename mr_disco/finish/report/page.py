@@ -15,9 +15,9 @@ from mr_disco.finish import summary
 from mr_disco.finish.report.digest import MOST_BYTES, MOST_ENTRIES, MOST_PARTNERS, Digest
 from mr_disco.finish.report.page_data import as_json, page_data
 from mr_disco.finish.summary import counted
-from mr_disco.plan import Plan
+from mr_disco.parameters.settings import SIMILAR, Settings
+from mr_disco.planning.plan import Plan
 from mr_disco.read.files import written_whole
-from mr_disco.settings import SIMILAR, Settings
 
 _LONGEST_TEXT = 600
 _SHOWN_INPUTS = 5

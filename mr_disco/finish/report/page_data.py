@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mr_disco.finish.report.digest import LONGEST_NAME, MOST_BYTES
-from mr_disco.plan import Plan
+from mr_disco.parameters.result_columns import NO_MATCH
+from mr_disco.planning.plan import Plan
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.result_columns import NO_MATCH
 
 _OF_ENTRIES = ("together", "below", "above", "estimated")
 _OF_ITEMS = ("magnitudes", "is_other", "is_unpaired")

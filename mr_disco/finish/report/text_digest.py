@@ -7,10 +7,10 @@ import numpy as np
 
 from mr_disco.finish.report.digest import ENTRIES, MOST_BYTES, MOST_ENTRIES, name_columns
 from mr_disco.native.arrays import Int64s, cuts
+from mr_disco.parameters.result_columns import NO_MATCH
+from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
-from mr_disco.result_columns import NO_MATCH
-from mr_disco.step import Task
 
 
 class TextDigest:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.extras import load_pyarrow
 from mr_disco.primitives.names import Names
 from mr_disco.read.compression import CODECS
 from mr_disco.read.detect.chosen_columns import comparable
@@ -27,6 +26,7 @@ from mr_disco.read.tables.parquet import as_stored, is_parquet
 from mr_disco.read.text.decoding import UTF8, decoded, encoding_of
 from mr_disco.read.text.parsing import checksums
 from mr_disco.read.unpacking import unpacked_if_room
+from mr_disco.system.extras import load_pyarrow
 
 # Each look at a remote file is a request or a process. Once this many agree, the rest follow them.
 _REMOTE_LOOKS = 16

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mr_disco.errors import InputError
+from mr_disco.formulas.weightings import WEIGHTINGS
 from mr_disco.native.arrays import Flags, Float64s
 from mr_disco.read.python.objects import ItemCodec, shown
-from mr_disco.weightings import WEIGHTINGS
 
 ONE_HOT = "one-hot"
 NO_EDGES = "undirected is for a table whose rows are edges. Pass a frame of two columns, or leave it out."

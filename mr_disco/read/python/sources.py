@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mr_disco.errors import InputError, OptionError
-from mr_disco.extras import load_pyarrow
 from mr_disco.read.python.corpus import Corpus
 from mr_disco.read.python.iterables import IterableCorpus
 from mr_disco.read.python.matrices import is_matrix, read_matrix
 from mr_disco.read.python.objects import is_instance, unwrapped
 from mr_disco.read.python.read_context import NO_EDGES, NO_TIMES, ONE_HOT, ReadContext
+from mr_disco.system.extras import load_pyarrow
 
 if TYPE_CHECKING:
     from mr_disco.read.python.frames import Frame

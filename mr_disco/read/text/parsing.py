@@ -7,10 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mr_disco import tunings
 from mr_disco.errors import InputError
-from mr_disco.extras import load_pyarrow
 from mr_disco.native.arrays import Int64s
+from mr_disco.parameters import tunings
 from mr_disco.primitives.names import Names
 from mr_disco.read.dialect import Dialect
 from mr_disco.read.files import ROW, InputFile, open_local
@@ -19,6 +18,7 @@ from mr_disco.read.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 from mr_disco.read.rows import NO_ID, Batch, Rows
 from mr_disco.read.text.lines import BadLine, BadRows, Lines
 from mr_disco.read.text.words import words_of
+from mr_disco.system.extras import load_pyarrow
 
 NOT_UTF8 = "this is not UTF-8. Name the file's encoding, for example --encoding cp1252."
 NOT_TEXT = "this holds a NUL byte, so it is not text. Export the data as CSV, JSON lines or plain text."

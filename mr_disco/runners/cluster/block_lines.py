@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from mr_disco.documents.reading import encode_documents
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 from mr_disco.read.blocks import PACKED, StoredBlockFile
 from mr_disco.read.dialect import Source
 from mr_disco.read.files import InputFile

@@ -13,10 +13,10 @@ from typing import Any
 
 from mrjob.step import StepFailedException
 
-from mr_disco import tunings
 from mr_disco.errors import DiscoError, InputError
 from mr_disco.mapreduce.task import side_file
-from mr_disco.plan import INPUT, READ_BY_CALLER, THRESHOLD, Plan
+from mr_disco.parameters import tunings
+from mr_disco.planning.plan import INPUT, READ_BY_CALLER, THRESHOLD, Plan
 from mr_disco.read.compression import CODECS
 from mr_disco.read.files import InputFile, copied
 from mr_disco.read.manifest import HADOOP_COMMAND, of_whole_files
@@ -26,7 +26,7 @@ from mr_disco.runners.cluster import patience
 from mr_disco.runners.cluster.block_lines import with_blocks_as_lines
 from mr_disco.runners.remote_runner import RemoteRunner
 from mr_disco.runners.shipping import ShipsPackage
-from mr_disco.stopping import Terminated, on_hangup
+from mr_disco.system.stopping import Terminated, on_hangup
 
 _ENVIRONMENT = side_file("environment")
 # For the `hadoop fs` by which a task fetches a file. Its heap would reserve a quarter of the node's memory.

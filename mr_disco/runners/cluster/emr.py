@@ -13,7 +13,7 @@ from mrjob.emr import EMRJobRunner
 from mrjob.parse import is_s3_uri
 
 from mr_disco.errors import DiscoError, InputError, OptionError, RunError
-from mr_disco.plan import READ_BY_CALLER, Plan
+from mr_disco.planning.plan import READ_BY_CALLER, Plan
 from mr_disco.read.formats import FORMATS, format_named
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs

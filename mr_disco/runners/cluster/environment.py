@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import IO, NamedTuple
 
 from mr_disco.errors import OptionError, RunError
-from mr_disco.prerequisites import LEAST_PYTHON
+from mr_disco.system.prerequisites import LEAST_PYTHON
 
 LIBRARIES = ("numpy", "numba", "llvmlite", "mmh3")
 _MANYLINUX = re.compile(r"manylinux(_2_\d+|2014|2010|1)_(\w+)")

@@ -17,9 +17,9 @@ from mrjob.hadoop import HadoopJobRunner
 from mrjob.logs.step import _interpret_hadoop_jar_command_stderr, _parse_indented_counters
 from mrjob.parse import is_uri
 
-from mr_disco import tunings
-from mr_disco.checks import check_choice
 from mr_disco.errors import DiscoError, RunError
+from mr_disco.parameters import tunings
+from mr_disco.parameters.checks import check_choice
 from mr_disco.read.manifest import cause_of_failure
 from mr_disco.runners import globs
 from mr_disco.runners.cluster.cluster_runner import ClusterRunner

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from mr_disco import tunings
 from mr_disco.errors import OptionError, RunError
+from mr_disco.parameters import tunings
 
 Answer = TypeVar("Answer")
 

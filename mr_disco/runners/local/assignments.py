@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mr_disco.documents.block_files import BLOCK_CACHE
+from mr_disco.planning.step import Step
 from mr_disco.read.block_cache import BlockCache
 from mr_disco.read.files import InputFile
 from mr_disco.runners.local.shuffle import Segment
 from mr_disco.runners.splits import Split, as_environment, settings_for
-from mr_disco.step import Step
 
 
 class Assignment(NamedTuple):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mr_disco.mapreduce.task import Context, Streams
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 from mr_disco.runners.failures import task_failure
 from mr_disco.runners.local.assignments import Assignment
 from mr_disco.runners.local.shuffle import Segment, Spiller, merged

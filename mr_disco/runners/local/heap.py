@@ -3,7 +3,7 @@
 import ctypes
 import sys
 
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 # Arrays of this size and more go back to the system when they are freed. Smaller ones come from a reserve.

@@ -16,9 +16,9 @@ import numpy as np
 from mr_disco.mapreduce.records import Record, SharedLine
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.native.arrays import cuts
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Step
 from mr_disco.runners.local.assignments import Assignment
-from mr_disco.step import Step
 
 
 class _Order(NamedTuple):

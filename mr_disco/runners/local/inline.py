@@ -6,10 +6,10 @@ from pathlib import Path
 from mrjob.inline import InlineMRJobRunner
 from mrjob.parse import parse_mr_job_stderr
 
-from mr_disco.plan import COUNT, INPUT, READ_BY_CALLER, Plan
+from mr_disco.planning.plan import COUNT, INPUT, READ_BY_CALLER, Plan
+from mr_disco.planning.step import Step
 from mr_disco.runners.local.in_memory import InMemory
 from mr_disco.runners.local.runner import MachineRunner
-from mr_disco.step import Step
 
 # Below this much input, starting workers takes longer than the work. The textbook path is far slower.
 _SMALL_INPUT, _SMALL_TEXTBOOK_INPUT = 2**19, 2**15

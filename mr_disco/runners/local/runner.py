@@ -12,13 +12,14 @@ from pathlib import Path
 
 from mrjob.parse import is_uri, parse_mr_job_stderr
 
-from mr_disco import tunings
 from mr_disco.documents.reading import documents_in
 from mr_disco.errors import OptionError, RunError, is_full_disk
 from mr_disco.mapreduce.task import REDUCERS, side_file
 from mr_disco.native.compiling import compile_ahead
 from mr_disco.pairs import forecast
-from mr_disco.plan import GROUP, INPUT, SAMPLE
+from mr_disco.parameters import tunings
+from mr_disco.planning.plan import GROUP, INPUT, SAMPLE
+from mr_disco.planning.step import Step
 from mr_disco.read.files import InputFile
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.assignments import Assignment
@@ -39,7 +40,6 @@ from mr_disco.runners.splits import (
     whole_number,
     worth_unpacking,
 )
-from mr_disco.step import Step
 
 _LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
 _BLOCKS = "blocks"

@@ -24,7 +24,7 @@ from mr_disco.runners.local.executing import Advance, Executor, Outcome
 from mr_disco.runners.local.forking import can_fork, fork
 from mr_disco.runners.local.heap import prepare_heap
 from mr_disco.runners.local.orphans import Caller
-from mr_disco.stopping import STOPPING, signals_held
+from mr_disco.system.stopping import STOPPING, signals_held
 
 
 def _send(descriptor: int, message: Any) -> None:

@@ -21,6 +21,7 @@ from mr_disco.documents.reading import encode_documents
 from mr_disco.errors import InputError, OptionError
 from mr_disco.finish.named_pairs import read_scored
 from mr_disco.pairs.scoring import MILLION
+from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.read.files import InputFile
 from mr_disco.read.python.corpus import token_lines, token_widths
 from mr_disco.read.python.frame_documents import UNLIKE_ENDS, layout_of, read_frame
@@ -29,7 +30,6 @@ from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import NO_EDGES, ReadContext
 from mr_disco.read.rows import Documents, Rows
 from mr_disco.read.tables.arrow_arrays import as_strings, holds_lists
-from mr_disco.result_columns import DECIMAL, MORE_COLUMNS, PAIR_COLUMNS, types_of
 from mr_disco.runners.spark.executor_tasks import executor_folder, output_pieces, task_number
 from mr_disco.runners.spark.pieces import Batches, Incoming, Piece, Report, as_batches
 from mr_disco.runners.spark.session import DataFrame

@@ -17,7 +17,8 @@ from pyspark import TaskContext
 from mr_disco.documents.reading import FIRST_IDENTITY
 from mr_disco.errors import InputError
 from mr_disco.mapreduce.task import Context, Streams, side_file
-from mr_disco.plan import Plan
+from mr_disco.planning.plan import Plan
+from mr_disco.planning.step import Step
 from mr_disco.read import remote
 from mr_disco.read.files import InputFile, no_progress
 from mr_disco.runners.local.heap import prepare_heap
@@ -33,7 +34,6 @@ from mr_disco.runners.spark.pieces import (
     report_piece,
 )
 from mr_disco.runners.splits import Split, as_environment, opened, settings_for
-from mr_disco.step import Step
 
 if TYPE_CHECKING:
     from mr_disco.runners.spark.hadoop_store import Access

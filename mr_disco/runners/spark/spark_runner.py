@@ -18,7 +18,8 @@ from pyspark.sql import SparkSession
 from mr_disco.errors import OptionError
 from mr_disco.finish.summary import counted
 from mr_disco.mapreduce.task import REDUCERS, side_file
-from mr_disco.plan import INPUT, READ_BY_CALLER, Plan
+from mr_disco.planning.plan import INPUT, READ_BY_CALLER, Plan
+from mr_disco.planning.step import Step
 from mr_disco.read import remote
 from mr_disco.read.files import InputFile
 from mr_disco.read.manifest import of_whole_files
@@ -31,7 +32,6 @@ from mr_disco.runners.spark.executor_tasks import Order, run_task
 from mr_disco.runners.spark.pieces import IS_REPORT, Report
 from mr_disco.runners.spark.session import DataFrame, Driver, Spark, reducer_labels, start_spark
 from mr_disco.runners.splits import SPLIT_SIZE, Split, as_environment, splits_of_input, whole_number
-from mr_disco.step import Step
 
 if TYPE_CHECKING:
     from mr_disco.runners.spark.hadoop_store import Access

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from mrjob.step import MRStep
 
 from mr_disco.mapreduce.task import Context, StreamingTask, Streams
-from mr_disco.plan import SAMPLE, Plan
+from mr_disco.planning.plan import SAMPLE, Plan
 
 
 class Task(StreamingTask):

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from mr_disco.parameters.result_columns import columns_after
+from mr_disco.parameters.settings import DUPLICATES, MATCH, RECOMMEND, SIMILAR, Settings
 from mr_disco.read.blocks import NUMBERED, PACKED
 from mr_disco.read.dialect import Dialect, Source
 from mr_disco.read.files import InputFile
-from mr_disco.result_columns import columns_after
-from mr_disco.settings import DUPLICATES, MATCH, RECOMMEND, SIMILAR, Settings
 
 # The lists that a user may give, by their options' names.
 LISTS = DICTIONARY, QUERIES, STOP_WORDS, ONLY = "dictionary", "queries", "stop_words", "only"

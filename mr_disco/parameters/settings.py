@@ -10,12 +10,21 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from mr_disco import accuracy
-from mr_disco.checks import check_choice, check_number, check_oversampling, check_seed
 from mr_disco.errors import OptionError
-from mr_disco.measures import COSINE, JACCARD, MAGNITUDE_POWERS, MEASURES, OVERLAP, RATIOS, RP3BETA, Measure
-from mr_disco.result_columns import PAIR_COLUMNS
-from mr_disco.weightings import WEIGHTINGS
+from mr_disco.formulas import accuracy
+from mr_disco.formulas.measures import (
+    COSINE,
+    JACCARD,
+    MAGNITUDE_POWERS,
+    MEASURES,
+    OVERLAP,
+    RATIOS,
+    RP3BETA,
+    Measure,
+)
+from mr_disco.formulas.weightings import WEIGHTINGS
+from mr_disco.parameters.checks import check_choice, check_number, check_oversampling, check_seed
+from mr_disco.parameters.result_columns import PAIR_COLUMNS
 
 METHODS = ("sampled-minhash", "minhash", "pairs")
 OUTPUT_FORMATS = ("tsv", "csv", "jsonl", "parquet")

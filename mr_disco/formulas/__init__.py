@@ -1,0 +1,1 @@
+"""The formulas of the measures, the weightings and the bounds on error."""

@@ -1,0 +1,1 @@
+"""What a run is asked for: its checked settings, the names of -D, and its result's columns."""
