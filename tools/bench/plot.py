@@ -8,13 +8,13 @@ _SPEED = "times as fast"
 
 
 def _leads(page: str) -> dict[str, float]:
-    """By each row's first two cells, from the tables that have the column."""
+    """By each row's first two cells, from the table of questions."""
     leads: dict[str, float] = {}
     for table in re.findall(r"(?:^\|.*\n)+", page.replace("`", ""), re.MULTILINE):
         header, _, *rows = (
             [cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines()
         )
-        if _SPEED in header:
+        if _SPEED in header and header[0] == "question":
             leads |= {f"{row[0]}: {row[1]}": float(row[header.index(_SPEED)]) for row in rows}
     return leads
 
