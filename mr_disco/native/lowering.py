@@ -76,6 +76,16 @@ class _Call:
         first = self.builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(INT, lanes)(None))
 
+    def mask(self, flags: Any) -> Any:
+        """Return a word with a bit for each lane of a comparison.
+
+        It passes through assembly that does nothing. LLVM would otherwise turn later work on the word back
+        into work on lanes, and without AVX-512 it moves those one at a time.
+        """
+        word = self.builder.zext(self.builder.bitcast(flags, ir.IntType(flags.type.count)), WORD)
+        nothing = ir.InlineAsm(ir.FunctionType(WORD, [WORD]), "", "=r,0")
+        return self.builder.call(nothing, [word], attrs=("readnone", "nounwind"))
+
 
 def _bytes_between(call: _Call) -> Any:
     builder = call.builder
@@ -83,8 +93,7 @@ def _bytes_between(call: _Call) -> Any:
     low = call.argument(2, types.uint8)
     high = call.argument(3, types.uint8)
     above_low = builder.sub(lanes, call.in_all_lanes(low))
-    inside = builder.icmp_unsigned("<=", above_low, call.in_all_lanes(builder.sub(high, low)))
-    return builder.bitcast(inside, WORD)
+    return call.mask(builder.icmp_unsigned("<=", above_low, call.in_all_lanes(builder.sub(high, low))))
 
 
 def _reaching(call: _Call, lanes: int) -> Any:
@@ -104,9 +113,8 @@ def _reaching_each(call: _Call) -> Any:
 
 def _mask_of(call: _Call, bars: Any) -> Any:
     """Return a mask with a bit set for each of the call's values that is at least its threshold in `bars`."""
-    builder, lanes = call.builder, bars.type.count
-    compare = builder.icmp_signed if call.kinds[0].dtype.signed else builder.icmp_unsigned
-    return builder.zext(builder.bitcast(compare(">=", call.vector(lanes), bars), ir.IntType(lanes)), WORD)
+    compare = call.builder.icmp_signed if call.kinds[0].dtype.signed else call.builder.icmp_unsigned
+    return call.mask(compare(">=", call.vector(bars.type.count), bars))
 
 
 def _count_shared(call: _Call) -> Any:
