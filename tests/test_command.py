@@ -40,6 +40,8 @@ VALUES = {
     **dict.fromkeys(("--stats", "--report", "--keep", "--magnitudes", "--save-magnitudes"), "x"),
     **dict.fromkeys(("--local-tmp-dir", "--spark-master", "--text-column", "--delimiter"), "x"),
     "--miss-rate": "0.01",
+    "--time-column": "day",
+    "--half-life": "30 --time-column day",
     "--estimator": "share",
     "--method": "pairs",
     "--weighting": "log",

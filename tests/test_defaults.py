@@ -55,7 +55,8 @@ def test_top_gives_k_partners_unless_there_is_a_threshold(tmp_path, measure):
     documents = [[f"i{one}", f"i{other}"] for one in range(8) for other in range(one)]
     documents += [[f"i{one}"] for one in range(8)]
     path = write_tokens(tmp_path / "in", documents)
-    assert len(run(measure, path, "--top", 3).lines) == len(similar_pairs(documents, measure, top=3)) == 24
+    from_python = similar_pairs(documents, measure, top=3, input_format="tokens")
+    assert len(run(measure, path, "--top", 3).lines) == len(from_python) == 24
     assert run(measure, path, "--top", 3, "--epsilon", 0.5).lines == []
 
 

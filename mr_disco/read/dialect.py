@@ -76,7 +76,7 @@ class ReadingOptions:
                 "--whole-files takes each file as it is. Leave out --columns, --delimiter and --input-format."
             )
         if self.label_columns is not None and self.label_columns.count(",") != 1:
-            raise OptionError("--label-columns takes the item's column and then the label's.")
+            raise OptionError("--label-columns takes two columns. Name the item's and then the label's.")
         if self.id_first and (self.columns or self.reads_texts):
             raise OptionError("--id-first is for tokens and baskets. Name a table's ids in --columns.")
         if self.reads_texts:

@@ -105,7 +105,10 @@ def test_the_two_sides_may_differ_in_type(tmp_path, name, rows):
 
 @pytest.mark.parametrize("name", ["pairs-v1", "pairs-v1.parquet"])
 def test_the_first_version_of_the_format_opens(name):
-    assert_same(read_pairs(FIXTURES / name), RESULTS["strings" if name == "pairs-v1" else "integers"]())
+    opened, pairs = read_pairs(FIXTURES / name), RESULTS["strings" if name == "pairs-v1" else "integers"]()
+    stored, fresh = (one.to_pandas().sort_values(["a", "b"], ignore_index=True) for one in (opened, pairs))
+    assert stored.equals(fresh) and list(opened.items) == list(pairs.items)  # no order was asked for
+    assert (opened.to_scipy() != pairs.to_scipy()).nnz == 0
 
 
 def test_another_process_looks_an_item_up(tmp_path):
