@@ -59,18 +59,20 @@ def _read(path: str, files: list[InputFile]) -> Saved:
             raise ValueError(f"it has the columns {', '.join(columns)}")
         integers = ("int" in str(schema.types[0]), "int" in str(schema.types[1]))
         tables = (_parquet_tables(file) for file in files)
+        rows = sum(parquet.read_metadata(file.path).num_rows for file in files)
     else:
         description = _checked(path, stored.read_bytes() if stored.is_file() else None)
         output_format, columns = _layout_of(first_line.decode(errors="replace"))
         columns = tuple(description.get("columns", columns))
         integers = (False, False)
         tables = (result_tables(_chunks(file), output_format, columns) for file in files)
+        rows = description.get("stats", {}).get("pairs") or 0
     stats = description.get("stats", {})
     # Each part of a folder of Parquet files has the description of them all.
     expected = stats.get("pairs") if stored.is_file() else None
     pairs = from_tables(
         _read_ahead(itertools.chain.from_iterable(tables)),
-        stats.get("pairs") or 0,
+        rows,
         description.get("integers", integers),
         columns,
     )

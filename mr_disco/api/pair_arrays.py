@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mr_disco.finish.description import Integers, most_popular
 from mr_disco.finish.named_pairs import Scored
-from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown, padded
+from mr_disco.native.arrays import Float64s, Int32s, Int64s, grown
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH, PAIR_COLUMNS, types_of
 from mr_disco.primitives.decimals import decimal_names, small_integers
@@ -20,9 +20,6 @@ from mr_disco.primitives.renumbering import compacted, look_up
 _SCORE = PAIR_COLUMNS[2]
 _DTYPES: dict[type, type] = {str: object, float: np.float64, int: np.int64, bool: np.bool_}
 _INTEGER_TYPES = ("int64", "uint64")
-# Integers in Parquet are numbered by their eight bytes. With this bit flipped, those are short names to the
-# dictionary, which it finds without comparing texts.
-_FLIPPED_BIT = 2**62
 
 
 class PairArrays(NamedTuple):
@@ -152,6 +149,8 @@ def from_tables(
     tables: Iterable[Any], expected: int, integers: Integers, names: tuple[str, ...]
 ) -> PairArrays:
     """Collect the Arrow tables of a result that was written out. It holds one of them at a time."""
+    from mr_disco.read.tables.arrow_arrays import are_missing, spelled, values_of  # they import pyarrow
+
     dictionary = Dictionary()
     collected = _Columns(names, expected)
     stored_type = "string"
@@ -160,29 +159,22 @@ def from_tables(
         first_type, second_type = map(str, batch.schema.types[:2])
         stored_type = first_type if first_type == second_type else "string"
         for column, items in zip((first, second), batch.columns, strict=False):
-            column[:] = _added(_bytes_of(items, stored_type), dictionary)
+            if stored_type not in _INTEGER_TYPES:
+                column[:] = _added(spelled(items), dictionary)
+            elif not items.null_count:
+                dictionary.add_integers(values_of(items), column)
+            else:
+                numbers = np.empty(len(items) - items.null_count, np.int32)
+                dictionary.add_integers(values_of(items.drop_null()), numbers)
+                column[:], column[~are_missing(items)] = -1, numbers
         if first.min() < 0 or np.count_nonzero(second < 0) != batch.column(2).null_count:
             raise ValueError("a pair lacks an item or its score")
         for column, values in zip(more, batch.columns[2:], strict=True):
             is_plain = column.dtype.kind in "if" and not values.null_count
-            # pyarrow's own conversion imports pandas, which takes longer than reading a million pairs.
-            column[:] = np.from_dlpack(values) if is_plain else values.to_pylist()
+            column[:] = values_of(values) if is_plain else values.to_pylist()
     if stored_type in _INTEGER_TYPES:
-        return collected.as_pairs(dictionary.names.joined().view(stored_type) ^ _FLIPPED_BIT)
+        return collected.as_pairs(dictionary.integers(stored_type))
     return collected.as_named_pairs(dictionary.names, integers)
-
-
-def _bytes_of(items: Any, stored_type: str) -> Names:
-    """The bytes of each string or integer in an Arrow array. A null has none."""
-    if stored_type in _INTEGER_TYPES:
-        stored: NDArray[Any] = np.from_dlpack(items.drop_null() if items.null_count else items)
-        numbers = stored ^ _FLIPPED_BIT
-        is_valid = items.is_valid().to_pylist() if items.null_count else np.ones(len(items))
-        return Names.back_to_back(numbers.view(np.uint8), numbers.itemsize * np.array(is_valid, np.int32))
-    strings = items.cast("string")
-    _, offsets, text = strings.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(strings) + 1, 4 * strings.offset)
-    return Names(padded(text), bounds[:-1], bounds[1:])
 
 
 def _added(names: Names, dictionary: Dictionary) -> Int32s:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import PADDING, Bytes, Int32s, Int64s, Integer, UInt64s, grown
@@ -19,6 +20,8 @@ _LARGE = 2**22
 _LEAST_FULL_KEY = np.uint64(9 << 56)
 _LONG = np.uint64(1 << 63)
 _ONE, _LOW_HALF = np.uint64(1), np.uint64(2**32 - 1)
+# With this bit flipped, the eight bytes of most integers are their own key.
+_FLIPPED_BIT = np.uint64(1 << 62)
 
 
 class _Slots(NamedTuple):
@@ -105,6 +108,18 @@ class Dictionary:
             if done < names.size:
                 self._make_room(int(names.ends[done] - names.starts[done]))
         return numbers
+
+    def add_integers(self, integers: NDArray[np.integer], numbers: Int32s) -> None:
+        """Fill in each integer's number, without spelling it. Such a dictionary takes no other names."""
+        words = integers.astype(f"{integers.dtype.kind}8", copy=False).view(np.uint64)
+        if _find_words(self._table, words, numbers):
+            is_left = numbers < 0
+            left = words[is_left] ^ _FLIPPED_BIT
+            numbers[is_left] = self.add(Names.back_to_back(left.view(np.uint8), np.full(len(left), 8)))
+
+    def integers(self, kind: DTypeLike) -> NDArray[np.integer]:
+        """What `add_integers` has numbered, in that order."""
+        return (self.names.joined().view(np.uint64) ^ _FLIPPED_BIT).astype(kind)
 
     def _make_room(self, name_length: int) -> None:
         slots, text, bounds = self._table[:3]
@@ -283,6 +298,20 @@ def _find(table: _Slots, names: Names, numbers: Int32s) -> int:
             slot = _probe(table, table.keys[(first & _STRIDE) + index - first], names, index)
             numbers[index] = _number_in(table, slot)
     return 0
+
+
+@kernel
+def _find_words(table: _Slots, words: UInt64s, numbers: Int32s) -> int:
+    """Fill in the numbers of the words that are keys of the table, and else -1. Returns how many are not."""
+    left = 0
+    for index in range(len(words)):
+        key = words[index] ^ _FLIPPED_BIT
+        slot = _home(table, key)
+        while min(table.slots[slot] ^ key, table.slots[slot]):
+            slot = _slot_after(table, slot)
+        numbers[index] = _number_in(table, slot) if _LEAST_FULL_KEY <= key < _LONG else -1
+        left += int(numbers[index] < 0)
+    return left
 
 
 @kernel

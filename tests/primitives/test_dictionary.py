@@ -1,3 +1,5 @@
+import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -33,3 +35,17 @@ def test_a_name_of_eight_bytes_is_not_taken_for_a_shorter_one_and_its_length():
         ]
     )
     assert Dictionary().add(names).tolist() == list(range(names.size))
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.int32, np.uint32, np.int64, np.uint64])
+def test_integers_are_numbered_as_a_dict_numbers_them(kind):
+    limits, generator = np.iinfo(kind), np.random.default_rng(0)
+    edges = [one for one in (0, -1, 2**62, 2**62 + 1, 2**63 - 1, 2**63) if limits.min <= one <= limits.max]
+    distinct = np.concatenate(
+        [np.array(edges, kind), generator.integers(limits.min, limits.max, 3000, kind, endpoint=True)]
+    )
+    dictionary, expected = Dictionary(), {}
+    for batch in generator.choice(distinct, (20, 2000)):
+        dictionary.add_integers(batch, numbers := np.empty(len(batch), np.int32))
+        assert numbers.tolist() == [expected.setdefault(one, len(expected)) for one in batch.tolist()]
+    assert dictionary.integers(kind).tolist() == list(expected)

@@ -164,12 +164,11 @@ def number_integers(integers: NDArray[np.integer]) -> tuple[Int32s, Names]:
         return numbers, decimal_names(
             np.array(least) + np.arange(int(most) - int(least) + 1).astype(integers.dtype)
         )
-    dictionary = Dictionary()
-    parts = []
-    for start in range(0, len(integers), BLOCK_CELLS):  # an integer's own bytes serve as its name
-        own = integers[start : start + BLOCK_CELLS]
-        parts.append(dictionary.add(Names.back_to_back(own.tobytes(), np.full(len(own), own.itemsize))))
-    return _joined(parts), decimal_names(dictionary.names.joined().view(integers.dtype))
+    dictionary, numbers = Dictionary(), np.empty(len(integers), np.int32)
+    for start in range(0, len(integers), BLOCK_CELLS):
+        part = slice(start, start + BLOCK_CELLS)
+        dictionary.add_integers(np.ascontiguousarray(integers[part]), numbers[part])
+    return numbers, decimal_names(dictionary.integers(integers.dtype))
 
 
 def gather(batches: Iterator[Rows]) -> Cells:
