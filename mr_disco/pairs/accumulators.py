@@ -4,13 +4,14 @@ The owner's ranges are added up in an array with a total for each partner: a cou
 sum of products. The totals that may be of use go to the selector, and the array is all 0 again. To find them,
 the partners are listed as they are met, or where an owner meets many, the whole array is *swept*.
 
-It relies on these orders, and on no other:
+It relies on these orders. Those that finding the ranges needs are at the top of `finding`.
 
-1. Items are numbered by ascending magnitude, and no score rises with a magnitude. So a total that is too
-   low with one partner is too low with every later one (`selectors.need_of`).
+1. Items are numbered by ascending magnitude; with --queries, the listed items and the others each ascend.
+   No score's ceiling rises with a magnitude. So a total that is too low with one partner is too low with
+   every later one (`selectors.need_of`).
 2. Where a pair is offered to both of its items, the owners come in ascending order, or else the partners'
    `needs` are reset (`reducing._bands`).
-3. Where every product is added, a range's partners ascend (`deferring`).
+3. Where no coin is tossed, a range's partners ascend, so that `deferring` can search them.
 
 Totals are integers, and ties go by name. So neither the order of an owner's ranges nor that in which its
 partners are offered changes the result.
@@ -45,7 +46,7 @@ BATCH_SAMPLES = 2**25
 _SWEPT_BYTES = 32
 SWEEP = -1  # in place of a number of listed partners
 # For best partners the pieces grow. Each raises the owner's floor, which few partners of the next one reach.
-_FIRST_PIECE_A_PARTNER, _PIECE_GROWTH = 8, 4
+_FIRST_PIECE_PER_PARTNER, _PIECE_GROWTH = 8, 4
 
 
 class TileSide(NamedTuple):
@@ -174,7 +175,7 @@ def hand_over(
     count = end - (first & -MASK_LANES) if sweeps else listed
     done, size = 0, LARGEST_PIECE
     if selector.keeps_best:
-        size = _FIRST_PIECE_A_PARTNER * selector.buffers.top + MASK_LANES & -MASK_LANES
+        size = _FIRST_PIECE_PER_PARTNER * selector.buffers.top + MASK_LANES & -MASK_LANES
     while done < count:
         size = min(size, count - done, LARGEST_PIECE)
         begin = end - done - size if sweeps else done

@@ -85,7 +85,7 @@ def drained(buffers: Buffers) -> Iterator[ScoredBatch]:
 
 def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, top: int, ranks: Ranks) -> Int64s:
     """Return the indexes of each item's best pairs, the best first. `by_item` groups the pairs' indexes."""
-    batch = ScoredBatch.empty(len(partners))
+    batch = ScoredBatch.empty(len(partners))  # an index travels in the place of a count
     return batch.totals[: _best_of_groups(by_item, partners, scores, Buffers.of(1, top, ranks), batch)]
 
 
@@ -125,7 +125,10 @@ def prune(buffers: Buffers, buffer: int) -> int:
 
 @helper
 def drain(buffers: Buffers, buffer: int, item: int, batch: ScoredBatch, place: int) -> int:
-    """Move the best of a buffer to the batch, in order, as pairs of `item`. Returns the place after them."""
+    """Move the best of a buffer to the batch, in order, as pairs of `item`. Returns the place after them.
+
+    An entry's place is the number of better entries, so no partner may be in the buffer twice.
+    """
     low = first = buffers.room * buffer
     count = min(buffers.sizes[buffer], buffers.top)
     depth, buffers.pivots[0] = 0, first + buffers.sizes[buffer]
@@ -153,6 +156,7 @@ def drain(buffers: Buffers, buffer: int, item: int, batch: ScoredBatch, place: i
 
 @helper
 def _is_better(buffers: Buffers, entry: int, score: int, tag: int) -> int:
+    """Compare by score and then by tag. Scores are integers, so adding 1 only decides a tie."""
     return int(buffers.scores[entry] + (buffers.tags[entry] > tag) > score)
 
 

@@ -15,7 +15,7 @@ from mr_disco.pairs.recounting import BITMAP_DOCUMENTS
 from mr_disco.parameters.settings import Settings
 from mr_disco.planning.step import Task
 
-_BINS_AN_OCTAVE = 4
+_BINS_PER_OCTAVE = 4
 # The items in a document, where --magnitudes leaves their number unknown.
 _USUAL_LENGTH = 100
 # Real items keep more company than chance gives them.
@@ -77,7 +77,7 @@ class CostModel:
         self._means = settings.measure.mean(own, other)
         # Of the pairs of two bins, the share that the row's items own.
         self._owned: Float64s = (
-            self._rarer >= least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_AN_OCTAVE)
+            self._rarer >= least_ratio * np.maximum(own, other) / 2 ** (1 / _BINS_PER_OCTAVE)
         ).astype(np.float64)
         if not catalog.has_queries:
             self._owned *= (own < other) + (own == other) / 2
@@ -145,7 +145,7 @@ def _binned(magnitudes: Int64s, settings: Settings) -> tuple[Float64s, Float64s]
     """
     distinct, repeats = tallied(magnitudes)
     repeats *= settings.admits(distinct)
-    bins = (np.log2(np.maximum(distinct, 1)) * _BINS_AN_OCTAVE).astype(np.int64)
+    bins = (np.log2(np.maximum(distinct, 1)) * _BINS_PER_OCTAVE).astype(np.int64)
     items = np.bincount(bins, repeats).astype(np.float64)
     sums = np.bincount(bins, distinct * repeats)
     return items[items > 0], np.maximum(sums[items > 0] / items[items > 0], 1)

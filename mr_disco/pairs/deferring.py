@@ -22,7 +22,7 @@ _LEAST_MEAN_LENGTH = 32
 # The search for a cutoff starts at this multiple of the owner's samples, and falls by a factor each time.
 _FIRST_CUTOFF, _CUTOFF_FACTOR, _CUTOFF_TRIES = 4.0, 0.6, 8
 # A look-up costs about as much as going through so many partners of a range.
-_PARTNERS_A_LOOK_UP = 16
+_PARTNERS_PER_LOOK_UP = 16
 # Weights are in single precision, so a column's length may be a little above 1.
 _SLACK = 1e-5
 
@@ -59,7 +59,7 @@ def add_products_that_may_pass(
         if listed and _is_deferred(ranges, index, cutoff):
             squares -= float(ranges.owner_weights[index]) ** 2
             begin, end = bounds_of(ranges, index)
-            if end - begin < _PARTNERS_A_LOOK_UP * listed:
+            if end - begin < _PARTNERS_PER_LOOK_UP * listed:
                 _add_to_listed(ranges, index, totals)
             else:
                 listed = _look_up(ranges, index, least - _most_added(squares), totals, partners[:listed])

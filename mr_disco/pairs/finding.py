@@ -1,7 +1,11 @@
 """Finds the ranges of a batch of documents: lists each owner's cell with its partners, and cuts those short.
 
-The cuts rely on the order within a document, which is by item, or where weights are sampled by falling
-strength. Then the partners that the coin or the magnitude filter rules out stand at a range's ends.
+The cuts rely on these orders:
+
+1. A document's cells are sorted by item, or by falling strength where weights are sampled. So the partners
+   that the coin or the magnitude filter rules out stand at a range's ends. Weights have no such filter.
+2. A later owner's window never starts or ends earlier, so each search can go on from the last one.
+3. The coin cuts first, as it tells one document's ranges from the next one's by their uncut ends.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ OCCURRENCE_BYTES = 32
 # The size of a scored pair in a record.
 _PAIR_BYTES = 10
 # What a reducer holds for each item of the catalog: its floor, its totals and its need.
-_REDUCER_BYTES_AN_ITEM = 14
+_REDUCER_BYTES_PER_ITEM = 14
 # The setting by which a runner tells tasks how many of them share the memory.
 WORKERS = "mr_disco.workers"
 CELLS_READ = "cells_read"
@@ -66,7 +66,7 @@ def predict(plan: Plan, counters: Mapping[str, int]) -> dict[str, int]:
 
 def catalog_bytes(catalog: Catalog) -> int:
     """The bytes that a task holds for the items, mapped or not."""
-    return catalog.nbytes + _REDUCER_BYTES_AN_ITEM * catalog.size
+    return catalog.nbytes + _REDUCER_BYTES_PER_ITEM * catalog.size
 
 
 def tell_catalog(task: Task, catalog: Catalog) -> None:

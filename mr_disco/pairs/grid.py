@@ -20,7 +20,7 @@ MOST_GROUPS = 1024
 # Each share of a tile is sent the whole tile, so with more reducers it is cheaper to cut more groups.
 MOST_SHARES = 8
 # Tiles differ in cost, and with so many for each reducer that evens out.
-_TILES_A_REDUCER = 4
+_TILES_PER_REDUCER = 4
 # A smaller group would cost more in calls than it saves in memory. A larger would overflow 32-bit places.
 _FEWEST_CELLS, _MOST_CELLS = 2**12, 2**30
 
@@ -117,7 +117,7 @@ def groups_for(cells: float, room: float, reducers: int) -> int:
     # One tile holds one group and not two, and each reducer has the ranges of only a share of its owners.
     if by_memory <= min(reducers, 3) and reducers <= MOST_SHARES and cells <= _MOST_CELLS:
         return 1
-    by_reducers = math.ceil(math.sqrt(2 * _TILES_A_REDUCER * reducers)) if reducers > 1 else 1
+    by_reducers = math.ceil(math.sqrt(2 * _TILES_PER_REDUCER * reducers)) if reducers > 1 else 1
     return max(1, min(max(by_memory, by_reducers), int(cells / _FEWEST_CELLS), MOST_GROUPS))
 
 

@@ -1,8 +1,8 @@
 """Scores an owner's totals, and keeps the pairs that pass: all that reach a threshold, or each item's best.
 
 A score below an item's *floor* cannot be written for it. The floor starts at the threshold, and with --top
-it rises to the K-th best score so far. A pair meets three tests, each dearer than the last: its total must
-reach the owner's *need*, a quick ceiling on its score must reach the floor, and then it is scored.
+it rises to the K-th best score so far. A pair meets three tests, each costlier than the last: its total
+must reach the owner's *need*, a quick ceiling on its score must reach the floor, and then it is scored.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -147,7 +147,7 @@ def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
     """
     piece, buffers = selector.piece, selector.buffers
     buffer = owner if selector.offers_to_both else 0
-    highest = _find_keys(selector, owner, size)
+    highest = _find_keys_and_maxima(selector, owner, size)
     bar = _key_of(selector.floors[owner])
     if selector.keeps_best:
         bar = _bar_for(piece.keys, size, buffers.top, bar, highest)
@@ -213,7 +213,7 @@ def _key_of(score: float) -> int:
 
 
 @helper
-def _find_keys(selector: Selector, owner: int, size: int) -> int:
+def _find_keys_and_maxima(selector: Selector, owner: int, size: int) -> int:
     """Work out the key of each partner's ceiling, and return the highest.
 
     The loops are apart, so that all but the look-ups become vector instructions.
@@ -248,7 +248,10 @@ def _find_keys(selector: Selector, owner: int, size: int) -> int:
 
 @helper
 def _bar_for(keys: Int32s, size: int, top: int, low: int, high: int) -> int:
-    """Search from `low` to `high` for a bar that `top` of the keys reach, and few more."""
+    """Search from `low` to `high` for a bar that `top` of the keys reach, and few more.
+
+    Any bar from `low` up gives the right pairs, so only the speed depends on it.
+    """
     reached, middle = size, max(low, _key_of(0.0))
     for _ in range(_MOST_HALVINGS):
         if reached <= top + top // 4:
@@ -294,5 +297,5 @@ def _scored(
 @helper
 def _raise_floor(floors: Float64s, item: Integer, lowest: int) -> None:
     """Raise it to just below the lowest of the item's best scores, as a tie may still win by its name."""
-    floor = (lowest - 0.51) / MILLION
+    floor = (lowest - 0.51) / MILLION  # half a millionth for rounding, and a margin
     floors[item] = max(floors[item], floor - abs(floor) * 1e-9)

@@ -20,7 +20,7 @@ from mr_disco.pairs.thinning import Thinned
 from mr_disco.planning.step import Task
 
 # A batch has about so many cells for each group, up to a limit. Each of its slices costs some calls.
-_CELLS_A_SLICE, _MOST_CELLS = 2**17, 2**22
+_CELLS_PER_SLICE, _MOST_CELLS = 2**17, 2**22
 _MOST_BLOCKS = 2**10
 _SLICES = "slices"
 
@@ -33,7 +33,7 @@ class Shipper:
         self._route = route_of(task)
         self._stand_ins = stand_ins
         self._grid = self._route.grid
-        self._batch_cells = min(_CELLS_A_SLICE * self._grid.groups, _MOST_CELLS)
+        self._batch_cells = min(_CELLS_PER_SLICE * self._grid.groups, _MOST_CELLS)
         self._catalog: Catalog | None = None
         self._group_of: Int32s = np.zeros(0, np.int32)
         self._held: list[Thinned] = []
