@@ -102,13 +102,14 @@ class Plan:
 
     @property
     def has_timeline(self) -> bool:
-        """Whether the rows' times are of use."""
-        return bool(self.settings.time_column and (self.settings.half_life or self.settings.holdout))
+        """Whether the rows' times are of use. An empty input has no rows."""
+        settings = self.settings
+        return bool(self.groups_rows and settings.time_column and (settings.half_life or settings.holdout))
 
     @property
     def hides_latest_rows(self) -> bool:
         """Whether --holdout goes by time, and not by chance."""
-        return bool(self.settings.time_column and self.settings.holdout)
+        return self.has_timeline and bool(self.settings.holdout)
 
     @cached_property
     def is_graph(self) -> bool | None:

@@ -100,7 +100,7 @@ def _suggestions(task: Task, recommender: Recommender, block: Block, selves: Int
     Otherwise all the terms of a customer who has been away would round to 0.
     """
     scales = None
-    if task.settings.half_life and block.weights is not None:
+    if task.settings.half_life and block.weights is not None and len(block.weights):
         documents = np.repeat(np.arange(len(block.ends)), block.sizes)
         latest = np.full(len(block.ends), -np.inf)
         np.maximum.at(latest, documents, np.floor(block.weights))

@@ -109,6 +109,7 @@ def test_exact_agrees_with_scikit_learn_on_movielens():
         (scipy.sparse.csr_array([[1, 0], [0, 4.5]]), {"skip_bad_rows": True}, "binarize"),
         (scipy.sparse.csr_array([[1], [np.nan]]), {"binarize": True}, "row 1, column 0.*nan"),
         (scipy.sparse.csr_array(([1], [9], [0, 1]), shape=(1, 2)), {}, "do not fit"),
+        (scipy.sparse.bsr_array(([[[1]]], [9], [0, 1]), shape=(1, 2)), {}, "do not fit"),
         (scipy.sparse.csr_array(([1], [-1], [0, 1]), shape=(1, 2)), {}, "do not fit"),
         (scipy.sparse.coo_array([1, 0]), {}, "two-dimensional"),
         (scipy.sparse.csr_array(np.ones((1, 10**6 + 1), bool)), {}, "matrix.T"),

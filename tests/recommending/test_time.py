@@ -150,3 +150,11 @@ def test_a_half_life_of_two_years_beats_none_and_the_best_sellers_on_movielens(t
         for more in ([], ["--half-life", 730])
     )
     assert timed["ndcg"] > max(plain["ndcg"], timed["popular_ndcg"])
+
+
+@pytest.mark.parametrize("content", ["", "\n", "user,item,day\n"])
+@pytest.mark.parametrize("options", [["--half-life", 9], ["--holdout", 0.2], ["--half-life", 9, "--fill"]])
+def test_a_table_without_rows_gives_no_recommendations(tmp_path, content, options):
+    (tmp_path / "in.csv").write_text(content)
+    arguments = ["--columns", "user,item", "--time-column", "day", *options]
+    assert run("recommend", tmp_path / "in.csv", *arguments).lines == []

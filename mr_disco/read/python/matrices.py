@@ -88,7 +88,7 @@ def _by_rows(data: SparseMatrix) -> SparseMatrix:
         rows, columns = np.nonzero((dense != 0) & (dense == dense))
         bounds = bounds_of(np.bincount(rows, minlength=len(dense)))
         return SimpleNamespace(data=dense[rows, columns], indices=columns, indptr=bounds, shape=dense.shape)
-    if data.format in ("csr", "csc"):
+    if data.format in ("csr", "csc", "bsr"):
         _check_indexes(data)
     # Converting adds up the repeated cells of a COO matrix, which would overflow a narrow type.
     is_narrow = data.format == "coo" and data.dtype.kind != "b" and data.dtype.itemsize < 8
