@@ -27,29 +27,29 @@ Unnumbered: TypeAlias = Callable[[NumberOf], Block]
 
 # The setting by which a runner offers a task a block cache for its documents.
 BLOCK_CACHE = "mr_disco.block_cache"
-# A block file ends when it has too many names, which bounds a mapper's memory at so many bytes for each.
+# A block file ends when it has too many names, which bounds a mapper's memory.
 # Every pass looks a file's names up anew, so fewer files are much faster.
-_BYTES_A_NAME = 56
-# The limit on names in a block file that is not kept, whose names serve only this pass.
-_MOST_PASSING_NAMES = 2**19 - 2**17
+_BYTES_PER_NAME = 56
+# The limit on names in a block file that is not cached, and so serves only one pass.
+_MOST_UNCACHED_NAMES = 2**19 - 2**17
 
 
 def most_names(task: Task) -> int:
-    """The number of names beyond which a block file ends, if it is counted or kept."""
-    return max(_MOST_PASSING_NAMES, int(task.partition_bytes / _BYTES_A_NAME))
+    """The number of names beyond which a block file ends, if it is counted or cached."""
+    return max(_MOST_UNCACHED_NAMES, int(task.partition_bytes / _BYTES_PER_NAME))
 
 
-def read_block_files(task: Task, most: int) -> Iterator[BlockFile]:
-    """This task's documents, in numbers of each file's own. Read a file's blocks before the next file."""
+def read_block_files(task: Task, name_limit: int) -> Iterator[BlockFile]:
+    """Yield the task's block files, each with its own numbering. Read a file's blocks before the next."""
     if task.plan.is_numbered:
         start, length = (int(task.jobconf(f"mapreduce.map.input.{name}")) for name in ("start", "length"))
         yield StoredBlockFile(task.jobconf("mapreduce.map.input.file"), start, length)
         return
-    block_cache = BlockCache(Path(task.jobconf(BLOCK_CACHE))) if task.jobconf(BLOCK_CACHE) else None
+    block_cache = _offered_cache(task)
     if block_cache and block_cache.is_complete:
         yield from block_cache.block_files()
     else:
-        yield from _parsed_block_files(_parsed(task), most, block_cache)
+        yield from _parsed_block_files(_parsed(task), name_limit, block_cache)
 
 
 def read_blocks(
@@ -58,19 +58,18 @@ def read_blocks(
     block_files: Iterable[BlockFile] | None = None,
     places: Int32s | None = None,
 ) -> Iterator[Block]:
-    """This task's documents, or those of `block_files`, in the numbers that `number_of` gives.
+    """Yield the task's blocks, or the blocks of `block_files`, with their items numbered by `number_of`.
 
-    `places` gives each of those items another number in turn, or -1 to leave it out.
+    `places`, if given, maps each number to a second one, or to -1 to leave the item out.
     """
-    # An item that is not among them has the number -1, and so takes the place at the end.
-    onward = None if places is None else np.append(places, np.int32(-1))
+    # An unknown item has the number -1, which indexes the -1 that is appended here.
+    place_of = None if places is None else np.append(places, np.int32(-1))
 
     def placed(numbers: Int32s) -> Int32s:
-        return numbers if onward is None else onward.take(numbers)
+        return numbers if place_of is None else place_of.take(numbers)
 
-    for block_file in block_files or read_block_files(
-        task, most_names(task) if task.jobconf(BLOCK_CACHE) else _MOST_PASSING_NAMES
-    ):
+    name_limit = most_names(task) if task.jobconf(BLOCK_CACHE) else _MOST_UNCACHED_NAMES
+    for block_file in block_files or read_block_files(task, name_limit):
         translation = Translation(block_file, lambda names: placed(number_of(names)))
         for block in block_file.blocks():
             task.keep_alive()
@@ -83,19 +82,18 @@ def repeatable_block_files(task: Task) -> Iterator[Callable[[], Iterator[BlockFi
 
     Standard input can be read only once, so it is put in a block cache of its own.
     """
-    if task.plan.is_numbered or (
-        task.jobconf(BLOCK_CACHE) and BlockCache(Path(task.jobconf(BLOCK_CACHE))).is_complete
-    ):
+    block_cache = _offered_cache(task)
+    if task.plan.is_numbered or (block_cache and block_cache.is_complete):
         yield lambda: read_block_files(task, most_names(task))
         return
     with tempfile.TemporaryDirectory(dir=task.folder) as folder:
-        yield cache_blocks(_parsed(task), Path(folder, "blocks"), _MOST_PASSING_NAMES).block_files
+        yield cache_blocks(_parsed(task), Path(folder, "blocks"), _MOST_UNCACHED_NAMES).block_files
 
 
-def cache_blocks(batches: Iterator[Unnumbered], folder: Path, most: int) -> BlockCache:
+def cache_blocks(batches: Iterator[Unnumbered], folder: Path, name_limit: int) -> BlockCache:
     """Write the documents to a new block cache. There will be no other copy, so a full disk is an error."""
     block_cache = BlockCache(folder)
-    for block_file in _parsed_block_files(batches, most, block_cache):
+    for block_file in _parsed_block_files(batches, name_limit, block_cache):
         for _ in block_file.blocks():
             pass
     if not block_cache.is_complete:
@@ -112,24 +110,29 @@ def store_documents(task: Task, batches: Iterator[Documents]) -> None:
             write_documents(task, documents)
 
 
+def _offered_cache(task: Task) -> BlockCache | None:
+    folder = task.jobconf(BLOCK_CACHE)
+    return BlockCache(Path(folder)) if folder else None
+
+
 def _parsed(task: Task) -> Iterator[Unnumbered]:
     return (partial(_numbered, documents) for documents in read_documents(task))
 
 
 def _parsed_block_files(
-    batches: Iterator[Unnumbered], most: int, block_cache: BlockCache | None
+    batches: Iterator[Unnumbered], name_limit: int, block_cache: BlockCache | None
 ) -> Iterator[BlockFile]:
     is_last = False
     while not is_last:
-        block_file = _ParsedBlockFile(batches, most, block_cache)
+        block_file = _ParsedBlockFile(batches, name_limit, block_cache)
         yield block_file
-        is_last = block_file.names.size <= most
+        is_last = block_file.names.size <= name_limit
     if block_cache:
         block_cache.complete()
 
 
 class Translation:
-    """Maps a block file's numbers to others. Each name is looked up once, however often it occurs."""
+    """Renumbers a block file's items. Each name is looked up once, however often it occurs."""
 
     def __init__(self, block_file: BlockFile, number_of: NumberOf) -> None:
         self._block_file, self._number_of = block_file, number_of
@@ -148,11 +151,13 @@ class Translation:
 
 
 class _ParsedBlockFile:
-    """Numbers documents as they come, until it has more than `most` names or they run out."""
+    """Numbers documents as they come, until it has over `name_limit` names or the input ends."""
 
-    def __init__(self, batches: Iterator[Unnumbered], most: int, block_cache: BlockCache | None) -> None:
+    def __init__(
+        self, batches: Iterator[Unnumbered], name_limit: int, block_cache: BlockCache | None
+    ) -> None:
         self._batches = batches
-        self._most = most
+        self._name_limit = name_limit
         self._block_cache = block_cache
         self._dictionary = Dictionary()
 
@@ -166,7 +171,7 @@ class _ParsedBlockFile:
             if self._block_cache:
                 self._block_cache.add(block)
             yield block
-            if self._dictionary.size > self._most:
+            if self._dictionary.size > self._name_limit:
                 break
         if self._block_cache:
             self._block_cache.end_block_file(self.names)

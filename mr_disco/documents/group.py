@@ -21,7 +21,7 @@ from mr_disco.read.rows import Documents, Rows
 
 
 def mapper_spread_rows(task: Task) -> None:
-    """A split of the table -> its rows, sent by the hash of their id. The shuffle is as large as they are."""
+    """A split of the table -> its rows, sent by the hash of their id. The shuffle is the size of the rows."""
     sender = RowSender(task)
     for documents in read_input(task):
         rows = documents.rows
@@ -32,7 +32,7 @@ def mapper_spread_rows(task: Task) -> None:
 
 
 def reducer_gather_documents(task: Task) -> None:
-    """Rows -> whole documents: as blocks if it is offered a cache, and else as records. Holds a partition."""
+    """Rows -> whole documents, as blocks if a cache is offered, else as records. Holds one partition."""
     if block_cache := task.jobconf(BLOCK_CACHE):
         cache_blocks(
             (partition.as_block for partition in _partitions(task)), Path(block_cache), most_names(task)
@@ -43,7 +43,7 @@ def reducer_gather_documents(task: Task) -> None:
 
 
 class _Partition(NamedTuple):
-    """Rows as they arrived, in `parts`, and the places among them of each document's rows."""
+    """Rows as they arrived, in `parts`, and the indices of each document's rows in that order."""
 
     parts: list[Rows]
     places: Groups

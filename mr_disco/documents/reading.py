@@ -52,12 +52,11 @@ def read_documents(task: Task) -> Iterator[Documents]:
 
 
 def are_hidden(task: Task, documents: Documents) -> Flags:
-    """Which cells --holdout hides: the latest, or without times those whose own coin says so."""
+    """Which cells --holdout hides: the latest cells, or a random share if the rows have no times."""
     if documents.rows.times is not None:
         return documents.rows.times >= task.loaded(Timeline.load).hidden_from
-    return coin(cell_hashes(documents), seed_key(task.settings.seed, "holdout")) <= (
-        task.settings.holdout or 0
-    )
+    coins = coin(cell_hashes(documents), seed_key(task.settings.seed, "holdout"))
+    return coins <= (task.settings.holdout or 0)
 
 
 def cell_hashes(documents: Documents) -> UInt64s:
@@ -82,7 +81,7 @@ def read_batches(task: Task) -> Iterator[tuple[int, Batch]]:
     for place, batch in _read_listed(task) if _reads_manifest(task) else _read_text(task):
         task.keep_alive()
         if len(batch.skipped):
-            # Each pass that parses counts them anew, and these two keep their highest value.
+            # Each pass that parses recounts the skipped rows, so both counters keep their maximum.
             task.count("skipped_rows", len(batch.skipped))
             task.keep_maximum("first_skipped", _LAST_IDENTITY - int(identities_of(place, batch.skipped)[0]))
         yield place, batch

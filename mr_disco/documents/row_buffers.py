@@ -20,10 +20,11 @@ from mr_disco.read.dialect import Dialect
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.scanning import inside, write_places
 
-# The size of all of a mapper's buffers together. It is less with --annotate, which is to save memory.
+# The size of all of a mapper's buffers together. It is smaller with --annotate, to save memory.
 _HELD_BYTES, _HELD_BYTES_ANNOTATED = 2**24, 2**21
-# Buffers that lay a power of two apart would compete for the same places in the processor's cache.
-_LEAST_CAPACITY, _MOST_CAPACITY, _STAGGER = 2**8, 2**17, 64
+_LEAST_CAPACITY, _MOST_CAPACITY = 2**8, 2**17
+# Added to each capacity, as buffers a power of two apart would compete for the same processor cache sets.
+_STAGGER = 64
 # A record is one line, so two more bytes that UTF-8 never holds stand for the line breaks in names.
 _STAND_INS = {b"\n": b"\xfe", b"\r": b"\xff"}
 _GATHERED_BYTES = 2**23
@@ -31,7 +32,7 @@ _ROWS = "rows"
 END = 0xFD
 # A number's 64 bits travel six to a byte, in bytes from 0x80 to 0xBF.
 NUMBER_BYTES = 11
-# `copy_name` may overwrite so many bytes after a name.
+# `copy_name` may overwrite this many bytes after a name.
 SLACK = 8
 
 
@@ -59,7 +60,9 @@ class RowSender:
         count = task.partitions_by_input(0.5 if task.plan.has_one_catalog else 1)
         held = _HELD_BYTES if task.plan.has_one_catalog else _HELD_BYTES_ANNOTATED
         self._task = task
-        self._buffers = _empty(count, min(max(held // count, _LEAST_CAPACITY), _MOST_CAPACITY) + _STAGGER)
+        self._buffers = _empty_buffers(
+            count, min(max(held // count, _LEAST_CAPACITY), _MOST_CAPACITY) + _STAGGER
+        )
 
     def add(self, rows: Rows) -> None:
         assert rows.ids
@@ -79,7 +82,7 @@ class RowSender:
                 done += 1
 
     def flush(self, least: int = 1) -> None:
-        """Send the buffers of at least so many bytes."""
+        """Send the buffers that hold at least `least` bytes."""
         for partition in np.flatnonzero(self._buffers.sizes >= least).tolist():
             self._send(self._buffers, partition, partition)
 
@@ -87,7 +90,9 @@ class RowSender:
         """Send a row that is longer than a whole buffer, in a record of its own."""
         one = slice(row, row + 1)
         alone = TableRows(table.ids.take(one), table.items.take(one), *(column[one] for column in table[2:]))
-        buffers = _empty(1, int(alone.ids.lengths[0] + alone.items.lengths[0]) + 2 * NUMBER_BYTES + 4 + SLACK)
+        buffers = _empty_buffers(
+            1, int(alone.ids.lengths[0] + alone.items.lengths[0]) + 2 * NUMBER_BYTES + 4 + SLACK
+        )
         fill_buffers(alone, 0, buffers)
         self._send(buffers, 0, partition)
 
@@ -102,12 +107,12 @@ class RowSender:
         buffers.sizes[buffer] = 0
 
 
-def _empty(count: int, capacity: int) -> RowBuffers:
+def _empty_buffers(count: int, capacity: int) -> RowBuffers:
     return RowBuffers(np.empty(count * capacity, np.uint8), np.zeros(count, np.int64), capacity)
 
 
 def received_rows(records: Iterator[Record], dialect: Dialect) -> Iterator[Rows]:
-    """The rows of a good many records at a time. Their `ends` are left empty."""
+    """Yield the records' rows in large batches. The batches' `ends` are left empty."""
     bodies: list[memoryview] = []
     size = 0
     for record in records:
@@ -144,9 +149,8 @@ def _rows_in(bodies: list[memoryview], dialect: Dialect) -> Rows:
         return values
 
     weights = numbers(2) if dialect.has_weights else None
-    return Rows(
-        column(1), np.empty(0, np.int32), weights, column(0), numbers(width - 1) if has_times else None
-    )
+    times = numbers(width - 1) if has_times else None
+    return Rows(column(1), np.empty(0, np.int32), weights, column(0), times)
 
 
 @helper

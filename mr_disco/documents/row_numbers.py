@@ -1,7 +1,7 @@
 """Numbers the lines or rows of the input, although no task knows how many come before its split.
 
-A mapper gives each row its *place* in its batch, and tells how many rows each batch has. Whoever has all of
-those counts can then work out the numbers.
+A mapper gives each row its *place* in its batch, and tells how many rows each batch has. The reducer adds up
+the batches' row counts to get each row's number.
 """
 
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Where a table's rows lie in time: which of them --holdout hides, and how old the others are."""
+"""The times of a table's rows: which rows --holdout hides, and how old the remaining rows are."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mr_disco.planning.plan import TIMELINE
 from mr_disco.planning.step import Task
 
 DAY = 86_400
-# A weight of 0 would take the cell out of its document. This one is still a number in single precision.
+# A weight of 0 would take the cell out of its document. 2**-40 is still above 0 in single precision.
 _MOST_HALF_LIVES = 40
 
 

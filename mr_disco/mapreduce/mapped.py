@@ -1,4 +1,4 @@
-"""Arrays that the tasks of one machine build once between them, and then map from files."""
+"""Arrays that one task builds, and that all tasks on its machine then map from files."""
 
 import fcntl
 import os
@@ -36,7 +36,7 @@ def mapped(folder: Path, build: Callable[[], Arrays]) -> Arrays:
 
 
 def _save(arrays: Arrays, folder: Path) -> None:
-    """Write the arrays to a draft folder and rename it, so that `folder` is whole or absent.
+    """Write the arrays to a draft folder and rename it, so that `folder` appears atomically.
 
     A draft that a killed task left behind is removed first.
     """

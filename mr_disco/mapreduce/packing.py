@@ -75,7 +75,8 @@ class Layout(NamedTuple):
         return values
 
     def read_into(self, values: NDArray[Any], body: memoryview) -> None:
-        values, (low, *high) = _as_whole(values), self.words
+        values = _as_integers(values)
+        low, *high = self.words
         if values.itemsize == 4:
             low.read(body, values.view(np.uint32))
         else:
@@ -114,14 +115,17 @@ def pack_columns(columns: Mapping[str, Column | None]) -> PackedColumns:
 
     A column's layout reads `name=type,lowest,SIZExBITS`, with a size and bits for each array of words.
     """
-    layouts, arrays, end = [], [], 0
+    layouts, arrays = [], []
+    end = 0
     for name, column in columns.items():
         if column is None:
             continue
         kind = _NAMES if isinstance(column, Names) else _name_of(column.dtype)
-        lowest, own = _as_words(column)
-        layouts.append(f"{name}={kind},{lowest}" + "".join(f",{len(values)}x{bits}" for values, bits in own))
-        for values, bits in own:
+        lowest, word_arrays = _as_words(column)
+        layouts.append(
+            f"{name}={kind},{lowest}" + "".join(f",{len(values)}x{bits}" for values, bits in word_arrays)
+        )
+        for values, bits in word_arrays:
             words = _Words(end, len(values), bits)
             arrays.append((values, words))
             end = words.end
@@ -134,7 +138,8 @@ def pack_columns(columns: Mapping[str, Column | None]) -> PackedColumns:
 @functools.lru_cache(2**7)
 def layouts_in(text: str) -> list[dict[str, Layout]]:
     """Parse the column layouts of each part of a record. Cached, as a record may be opened several times."""
-    parts, end = [], 0
+    parts = []
+    end = 0
     for part in text.split(";"):
         layouts = {}
         for column in part.split():
@@ -153,7 +158,7 @@ def _name_of(kind: np.dtype[np.generic]) -> str:
     return kind.name
 
 
-def _as_whole(values: NDArray[Any]) -> NDArray[Any]:
+def _as_integers(values: NDArray[Any]) -> NDArray[Any]:
     """View floats as integers with the same bits. Other arrays are returned as they are."""
     return values.view(f"i{values.itemsize}") if values.dtype.kind == "f" else values
 
@@ -171,10 +176,10 @@ def _as_words(column: Column) -> tuple[int, list[tuple[UInt32s | Flags, int]]]:
         return shortest, [*lengths, (words, 32)]
     if column.dtype == np.bool_ or not len(column):
         return 0, [(column.astype(np.bool_, copy=False), int(column.any()))]
-    whole = _as_whole(column)
-    lowest = whole.min()
-    bits = (int(whole.max()) - int(lowest)).bit_length()
-    excess = (whole - lowest).view(f"u{whole.itemsize}")
+    integers = _as_integers(column)
+    lowest = integers.min()
+    bits = (int(integers.max()) - int(lowest)).bit_length()
+    excess = (integers - lowest).view(f"u{integers.itemsize}")
     if bits > 32:
         return int(lowest), [(excess.astype(np.uint32), 32), ((excess >> 32).astype(np.uint32), bits - 32)]
     return int(lowest), [(excess.astype(np.uint32, copy=False), bits)]

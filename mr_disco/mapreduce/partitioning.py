@@ -1,4 +1,4 @@
-"""Sends rows of columns to partitions by a hash, a good many rows to a record."""
+"""Sends rows of columns to partitions by a hash, with many rows in each record."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _RECORD_BYTES, _ROW_BYTES = 2**21, 32
 
 
 def batch_rows(partitions: int, rows_a_record: int) -> int:
-    """How many rows to gather before they are dealt out: enough to fill records, few enough to hold."""
+    """How many rows to gather before partitioning them: enough to fill records, few enough to hold."""
     return min(max(2**17, partitions * rows_a_record), 2**20)
 
 
@@ -37,11 +37,11 @@ def _concatenated(parts: Sequence[Any]) -> Any:
     return Names.concatenate(parts) if isinstance(parts[0], Names) else np.concatenate(parts)
 
 
-def _dealt_out(column: Column, targets: Int32s, partitions: int) -> dict[int, Column]:
+def _by_partition(column: Column, targets: Int32s, partitions: int) -> dict[int, Column]:
     """The column's values for each partition that gets any."""
     if isinstance(column, Names) or column.itemsize != np.int64().itemsize:
         return {partition: column.take(rows) for partition, rows in group(targets, partitions).each()}
-    # Sorting the values themselves reads them in order, where picking them by their rows jumps about.
+    # Sorting the values themselves reads memory in sequence. Picking them by row would be random access.
     groups = group(targets, partitions, column.view(np.int64))
     return {partition: values.view(column.dtype) for partition, values in groups.each()}
 
@@ -83,7 +83,7 @@ class Spreader:
         if self._rows:
             targets = np.concatenate(self._targets)
             columns = {
-                name: _dealt_out(_concatenated(parts), targets, self._partitions)
+                name: _by_partition(_concatenated(parts), targets, self._partitions)
                 for name, parts in self._held.items()
             }
             for partition in next(iter(columns.values())):

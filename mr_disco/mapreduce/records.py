@@ -20,8 +20,8 @@ from mr_disco.native.arrays import Bytes
 # is its number in base 31, so that consecutive partitions go to consecutive reducers, however many.
 _BASE, _DIGITS, _ZERO = 31, 4, ord("A")
 MAX_PARTITIONS = _BASE**_DIGITS
-# The share of its room that `joined` may fill with packed records, and the size of most unpacked values.
-_HELD_SHARE, _USUAL_BYTES = 1 / 32, 4
+_HELD_SHARE = 1 / 32  # of its room, which `joined` may fill with packed records
+_USUAL_BYTES = 4  # the size of most unpacked values
 
 
 class Record(NamedTuple):
@@ -120,11 +120,11 @@ def joined(records: Iterable[Record], room: float = math.inf) -> Joined:
 
     Numbers are unpacked straight into their place.
 
-    Few records are held to size the arrays. If more follow, all the room is reserved, which takes memory
+    The first few records size the arrays. If more follow, all the room is reserved, which takes memory
     only as it is filled. So a large partition is never held both packed and unpacked.
     """
     rest = iter(records)
-    held, is_all = _first_of(rest, room * _HELD_SHARE)
+    held, is_all = _take_up_to(rest, room * _HELD_SHARE)
     layouts = held[0].layouts() if held else {}
     counts = {name: sum(record.size_of(name) for record in held) for name in layouts}
     factor = 1 if is_all else max(1, room / max(1, _USUAL_BYTES * sum(counts.values())))
@@ -136,7 +136,7 @@ def joined(records: Iterable[Record], room: float = math.inf) -> Joined:
     return Joined(columns, {name: reader.sizes for name, reader in readers.items()})
 
 
-def _first_of(records: Iterator[Record], most_bytes: float) -> tuple[deque[Record], bool]:
+def _take_up_to(records: Iterator[Record], most_bytes: float) -> tuple[deque[Record], bool]:
     """Take records up to the one that passes `most_bytes`. Returns them, and whether all of them fit."""
     held: deque[Record] = deque()
     for record in records:

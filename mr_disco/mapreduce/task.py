@@ -45,23 +45,23 @@ class Context:
     folder: Path
     # What has been loaded from side files. A local worker keeps it from task to task.
     loaded: dict[str, object] = field(default_factory=dict)
-    # For tasks that are threads of one process: earlier steps' lines in place of their side files, a lock
-    # on `loaded`, and the sign that they should end, as a thread cannot be killed.
+    # The rest are for tasks that are threads of one process. `outputs` replaces earlier steps' side files.
     outputs: Mapping[str, list[bytes]] = field(default_factory=dict)
-    loading: AbstractContextManager[object] = field(default_factory=threading.RLock)
-    stopping: threading.Event = field(default_factory=threading.Event)
+    loading: AbstractContextManager[object] = field(default_factory=threading.RLock)  # guards `loaded`
+    stopping: threading.Event = field(default_factory=threading.Event)  # as a thread cannot be killed
 
 
 class StreamingTask:
     """What a mapper or reducer works with: its input, output, settings, side files and counters.
 
     Hadoop's counters can only add, and no task can read them. So maxima, and sums that a reducer needs,
-    travel through the next shuffle as a record of partition 0. The reducer that gets them all has them in
-    `received`, and reports them as counters.
+    travel through the next shuffle as a record of partition 0. That partition's reducer collects the
+    figures in `received`, and reports them as counters.
     """
 
     def __init__(self, label: str, role: str, streams: Streams, context: Context) -> None:
-        self.stdin, self.role = streams.stdin, role
+        self.stdin = streams.stdin
+        self.role = role
         self.counters: Counter[str] = Counter()
         self.received = _Figures({}, {})
         self.label = label
@@ -117,7 +117,7 @@ class StreamingTask:
             self._next_status = time.monotonic() + _STATUS_SECONDS
 
     def lines(self) -> Iterator[bytes]:
-        """Yield the input lines. Those that hold other tasks' figures are added to `received` instead."""
+        """Yield the input lines. Lines with other tasks' figures are added to `received` instead."""
         figures = shared_line(_FIGURES, 0).head
         for line in self.stdin:
             self.keep_alive()
@@ -157,7 +157,7 @@ class StreamingTask:
                 yield from file
 
     def loaded(self, load: Callable[[Self], Loaded]) -> Loaded:
-        """`load(self)`, worked out once for all the tasks of a process."""
+        """Return `load(self)`, cached for all the tasks of a process."""
         with self._context.loading:
             if load.__qualname__ not in self._context.loaded:
                 self._context.loaded[load.__qualname__] = load(self)
@@ -168,7 +168,7 @@ class StreamingTask:
 
     def write_lines(self, lines: Sequence[bytes | memoryview]) -> None:
         size = sum(map(len, lines))
-        if self._takes(size, stored=size):
+        if self._count_output(size, stored=size):
             self._streams.stdout.writelines(lines)
 
     def write_shared(self, lines: Sequence[SharedLine]) -> None:
@@ -177,14 +177,14 @@ class StreamingTask:
         If standard output has a `write_shared` method, it gets them as they are, which saves the copies.
         """
         bodies = {id(body): len(body) for line in lines for body in line.bodies}
-        if not self._takes(sum(line.size for line in lines), stored=sum(bodies.values())):
+        if not self._count_output(sum(line.size for line in lines), stored=sum(bodies.values())):
             return
         if hasattr(self._streams.stdout, "write_shared"):
             self._streams.stdout.write_shared(lines)
         else:
             self._streams.stdout.writelines(line.whole() for line in lines)
 
-    def _takes(self, size: int, stored: int) -> bool:
+    def _count_output(self, size: int, stored: int) -> bool:
         """Count lines that are about to be written, and return whether to write them.
 
         A cluster would move `size` bytes for them, and one machine would store `stored`.

@@ -21,7 +21,7 @@ class TupleShape(NamedTuple):
     fields: list["Shape"]
 
 
-# The type of a scalar, the dtype of an array, or more of those.
+# The type of a scalar, the dtype of an array, or a tuple of shapes.
 Shape: TypeAlias = type | np.dtype[np.generic] | TupleShape
 
 

@@ -39,8 +39,8 @@ def padded(data: bytes | bytearray | memoryview | Bytes) -> Bytes:
 def unshared(size: int, element: type[Element]) -> NDArray[Element]:
     """Return zeros that share no line of the processor's cache with another array.
 
-    Two threads that wrote to one line would slow each other down. The array starts where a line does, so that
-    no vector is loaded from two.
+    That prevents false sharing between threads. The array is aligned to a cache line, so that no vector load
+    spans two lines.
     """
     room = np.zeros(size + 3 * _CACHE_LINE, element)
     bytes_to_next_line = -room.ctypes.data % _CACHE_LINE

@@ -19,21 +19,21 @@ def folder() -> Path:
     for trusted in _trusted_folders():
         if os.access(trusted, os.W_OK):
             return trusted
-    raise _no_place(next(_candidates()))
+    raise _unusable_folder_error(next(_candidates()))
 
 
 def _trusted_folders() -> Iterator[Path]:
-    """The folders to look in, up to the first that can be written. Those before it are only read."""
+    """The folders to look in, up to the first that can be written. Earlier folders are read-only."""
     for candidate in _candidates():
         if _is_trusted(candidate):
             yield candidate
             if os.access(candidate, os.W_OK):
                 return
         elif candidate == Path(os.environ.get("MR_DISCO_CACHE", "")):
-            raise _no_place(candidate)
+            raise _unusable_folder_error(candidate)
 
 
-def _no_place(path: Path) -> RunError:
+def _unusable_folder_error(path: Path) -> RunError:
     return RunError(
         f"cannot keep compiled kernels in {path}. "
         "Set MR_DISCO_CACHE to the full path of a folder that you, and only you, can write."
@@ -51,7 +51,7 @@ def _candidates() -> Iterator[Path]:
 
 
 def _is_trusted(path: Path) -> bool:
-    """Whether it can be read, and only this user or root can have put code there."""
+    """Whether the folder can be read, and only this user or root can have put code there."""
     if not path.is_absolute():
         return False
     try:
@@ -95,13 +95,13 @@ def store(symbol: str, code: bytes) -> None:
 
 
 @contextlib.contextmanager
-def turn_to_compile(symbol: str) -> Iterator[None]:
+def compile_lock(symbol: str) -> Iterator[None]:
     """Lock one kernel, so that only one of the processes that share the folder compiles it.
 
     Each kernel's lock is one byte of the same file.
     """
     with contextlib.ExitStack() as held:
-        with contextlib.suppress(FileNotFoundError):  # deleted just now: at worst, two compile the same
+        with contextlib.suppress(FileNotFoundError):  # deleted just now: at worst, it is compiled twice
             lock = held.enter_context(open(folder() / "locks", "w"))
             fcntl.lockf(lock, fcntl.LOCK_EX, 1, zlib.crc32(symbol.encode()))
         yield

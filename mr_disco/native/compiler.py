@@ -35,13 +35,13 @@ _SCALARS: dict[type, types.Type] = {
 }
 _C_LIBRARY = {
     *("memcpy", "memmove", "memset", "sqrt", "ceil", "floor", "log", "log1p", "exp"),
-    # LLVM writes these in place of a loop or a formula, if the system has them. Only macOS has the first.
+    # LLVM writes these in place of a loop or a formula, if the system has them. memset_pattern16 is macOS's.
     *("memset_pattern16", "bzero", "memcmp", "bcmp", "memchr", "strlen", "wcslen", "exp2", "ldexp"),
 }
 # Long enough for a short run's next kernel. A long run gets the memory back.
 _IDLE_SECONDS = 3
 # numba makes millions of objects that stay alive, and Python would search them for garbage again and again.
-_OBJECTS_A_COLLECTION = 200_000
+_GC_THRESHOLD = 200_000
 
 
 class _WholeTuple(models.TupleModel):
@@ -59,7 +59,7 @@ class _WholeTuple(models.TupleModel):
 def _skip_numbas_backend() -> None:
     """Leave numba only the translation to LLVM code, which `_object_code` then optimizes once.
 
-    It would optimize each helper and make its machine code, and do so again for each function that calls it.
+    numba would optimize each helper and make its machine code, and again for each function that calls it.
     """
 
     def link_only(library: Any, _: str) -> int:
@@ -150,7 +150,7 @@ def _compile(module: str, name: str, symbol: str) -> bytes:
 def main() -> None:
     # numba would load SciPy's BLAS, which no kernel can call, at a cost in time and in memory.
     sys.modules["scipy"] = None  # type: ignore[assignment]
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.set_threshold(_GC_THRESHOLD)
     register_primitives()
     _skip_numbas_backend()
     if processor().triple.startswith("x86"):
@@ -159,8 +159,8 @@ def main() -> None:
     request = sys.stdin.readline()
     while request:
         print(f"\n{REPLY.decode()}{_compile(*request.split()).hex()}", flush=True)
-        has_come, _, _ = select.select([sys.stdin], [], [], _IDLE_SECONDS)
-        request = sys.stdin.readline() if has_come else ""
+        readable, _, _ = select.select([sys.stdin], [], [], _IDLE_SECONDS)
+        request = sys.stdin.readline() if readable else ""
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Gets a kernel's object code: from the cache, or else from a compiler process.
 
 Only the kernels that a run calls are compiled. numba takes about a second to start, so the compiler
-stays for the next kernel, and leaves when none has come for a while.
+process is reused for the next kernel, and exits when it has been idle for a while.
 
 A request is the line `MODULE NAME SYMBOL`, and its reply is a line of `REPLY` and the code in hex.
 """
@@ -21,7 +21,7 @@ from mr_disco.native.target import checks_bounds
 
 REPLY = b"compiled "
 _NOTICE = "Compiling the kernels that this run needs. Each takes about a second, once on this machine."
-# Workers miss the same kernels at the same time. This lets one whose compiler is running go first.
+# Workers miss the same kernels at the same time. A worker whose compiler is already running goes first.
 _HEAD_START_SECONDS = 0.1
 
 _compiler: subprocess.Popen[bytes] | None = None
@@ -38,7 +38,7 @@ def announce_with(notice: Callable[[str], None]) -> None:
 
 
 def compile_ahead(modules: Sequence[str]) -> None:
-    """If a kernel turns out to be missing, have a second core compile those of `modules` meanwhile."""
+    """If a kernel turns out to be missing, have a second core compile the kernels of `modules` meanwhile."""
     global _modules_ahead
     _modules_ahead = modules
 
@@ -50,10 +50,11 @@ def object_code(function: KernelFunction, symbol: str) -> bytes:
     _start_ahead()
     if _compiler is None:
         time.sleep(_HEAD_START_SECONDS)
-    with cache.turn_to_compile(symbol):
-        if not (code := cache.load(symbol)):
+    with cache.compile_lock(symbol):
+        code = cache.load(symbol)  # another process may have compiled it meanwhile
+        if not code:
             _announce_once()
-            code = _compiled(function, symbol)
+            code = _request_compilation(function, symbol)
             cache.store(symbol, code)
     return code
 
@@ -76,17 +77,18 @@ def _start_ahead() -> None:
     _modules_ahead = ()
 
 
-def _compiled(function: KernelFunction, symbol: str) -> bytes:
+def _request_compilation(function: KernelFunction, symbol: str) -> bytes:
     global _compiler
     request = f"{function.__module__} {function.__name__} {symbol}\n".encode()
     try:
         # A compiler that was started earlier may have ended since. Then a new one is started.
-        if _compiler is not None and (reply := _ask(_compiler, request)).startswith(REPLY):
-            return _code_in(reply)
-        _stop()
-        _compiler = _start(f"{__package__}.compiler")
-        if (reply := _ask(_compiler, request)).startswith(REPLY):
-            return _code_in(reply)
+        reply = b"" if _compiler is None else _ask(_compiler, request)
+        if _compiler is None or not reply.startswith(REPLY):
+            _stop()
+            _compiler = _start(f"{__package__}.compiler")
+            reply = _ask(_compiler, request)
+        if reply.startswith(REPLY):
+            return bytes.fromhex(reply.removeprefix(REPLY).decode())
         cause = reply.decode(errors="replace").strip() or (
             f"the compiler ended with status {_compiler.wait()}. See that it has 300 MB of memory."
         )
@@ -101,16 +103,12 @@ def _ask(compiler: subprocess.Popen[bytes], request: bytes) -> bytes:
     assert compiler.stdin and compiler.stdout
     with contextlib.suppress(BrokenPipeError):
         os.write(compiler.stdin.fileno(), request)
-    said = []
+    printed = []
     for line in compiler.stdout:
         if line.startswith(REPLY) and line.endswith(b"\n"):
             return line
-        said.append(line)
-    return b"".join(line for line in said if not line.startswith(REPLY))
-
-
-def _code_in(reply: bytes) -> bytes:
-    return bytes.fromhex(reply.removeprefix(REPLY).decode())
+        printed.append(line)
+    return b"".join(line for line in printed if not line.startswith(REPLY))
 
 
 def _start(module: str, *arguments: str, pipes: int = subprocess.PIPE) -> subprocess.Popen[bytes]:
@@ -154,7 +152,7 @@ def _stop_ahead() -> None:
         _working_ahead.wait()
 
 
-def _disown() -> None:
+def _forget_parents_compiler() -> None:
     """Drop the parent's compiler after a fork, as a worker must neither talk to it nor keep it alive."""
     global _compiler, _modules_ahead
     _modules_ahead = ()
@@ -163,4 +161,4 @@ def _disown() -> None:
             _compiler = None
 
 
-os.register_at_fork(after_in_child=_disown)
+os.register_at_fork(after_in_child=_forget_parents_compiler)

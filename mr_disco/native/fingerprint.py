@@ -20,13 +20,13 @@ from mr_disco.native.arguments import KernelFunction, argument_shapes
 from mr_disco.native.target import checks_bounds, processor
 
 _CONSTANTS = (int, float, complex, str, bytes, np.generic, np.dtype, type(None))
-# Functions from these are not inspected, as the library's version identifies their code.
+# Functions from these libraries are not inspected, as the library's version identifies their code.
 _LIBRARIES = sys.stdlib_module_names | {"numpy"}
 
 
 def symbol_of(function: KernelFunction) -> str:
     """The name of the kernel's entry point, and of its file in the cache."""
-    parts = [_toolchain(), *_described(argument_shapes(function), set()), *_described(function, set())]
+    parts = [_toolchain(), *_describe(argument_shapes(function), set()), *_describe(function, set())]
     digest = mmh3.hash_bytes(repr(parts).encode()).hex()
     return f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{digest}"
 
@@ -41,10 +41,7 @@ def _toolchain() -> str:
 
 
 def _numba_version_file() -> bytes:
-    """Read numba's version file.
-
-    Importing numba, or even importlib.metadata, would slow every run's start.
-    """
+    """Read the file directly, as importing numba or importlib.metadata would slow every run's start."""
     spec = importlib.util.find_spec("numba")
     if spec is None or spec.origin is None:
         return b""
@@ -52,7 +49,7 @@ def _numba_version_file() -> bytes:
         return file.read()
 
 
-def _described(value: object, seen: set[FunctionType]) -> Iterator[object]:
+def _describe(value: object, seen: set[FunctionType]) -> Iterator[object]:
     """Yield plain values that describe `value`, and that differ wherever numba's code would differ."""
     if isinstance(value, _CONSTANTS):
         yield type(value).__name__, str(value) if isinstance(value, np.generic) else repr(value)
@@ -61,10 +58,10 @@ def _described(value: object, seen: set[FunctionType]) -> Iterator[object]:
     elif isinstance(value, tuple | list):
         yield len(value), getattr(value, "_fields", None)
         for element in value:
-            yield from _described(element, seen)
+            yield from _describe(element, seen)
     elif isinstance(value, CodeType):
         yield value.co_code, value.co_names, value.co_varnames
-        yield from _described(value.co_consts, seen)
+        yield from _describe(value.co_consts, seen)
     elif isinstance(value, frozenset):
         yield sorted(map(repr, value))
     elif isinstance(value, type):
@@ -74,8 +71,8 @@ def _described(value: object, seen: set[FunctionType]) -> Iterator[object]:
         if isinstance(value, FunctionType) and value not in seen and not _is_library(value.__module__):
             seen.add(value)
             enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-            used = list(_looked_up(vars(sys.modules[value.__module__]), _names_in(value.__code__)))
-            yield from _described((value.__code__, value.__defaults__, enclosed, used), seen)
+            used = list(_look_up(vars(sys.modules[value.__module__]), _names_in(value.__code__)))
+            yield from _describe((value.__code__, value.__defaults__, enclosed, used), seen)
 
 
 def _names_in(code: CodeType) -> list[str]:
@@ -87,14 +84,14 @@ def _names_in(code: CodeType) -> list[str]:
     return [*code.co_names, *(name for function in inner for name in _names_in(function))]
 
 
-def _looked_up(namespace: dict[str, object], names: list[str]) -> Iterator[object]:
+def _look_up(namespace: dict[str, object], names: list[str]) -> Iterator[object]:
     """The values that `names` may stand for, `module.name` included."""
     for name in names:
         if name in namespace:
             value = namespace[name]
             yield value
             if isinstance(value, ModuleType) and not _is_library(value.__name__):
-                yield from _looked_up(vars(value), [other for other in names if other != name])
+                yield from _look_up(vars(value), [other for other in names if other != name])
 
 
 def _is_library(module: str) -> bool:

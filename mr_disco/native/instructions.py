@@ -1,6 +1,6 @@
 """Processor instructions that numba does not offer: wide loads, masks of comparisons, and prefetching.
 
-Each Python body here is the definition, and tests hold the machine code to it. `native.lowering` gives
+Each Python body here is the definition, and tests compare the machine code with it. `native.lowering` gives
 kernels the same function as portable LLVM code, which becomes SSE, AVX or NEON as the processor allows.
 """
 
@@ -42,7 +42,7 @@ def reaching(values: Bytes | Int32s | Int64s, start: Integer, least: Integer) ->
 
 
 def reaching_each(values: Bytes | Int32s | Int64s, start: Integer, least: Bytes | Int64s) -> int:
-    """As `reaching`, with a threshold for each value. The type of `least` is no wider than theirs."""
+    """As `reaching`, with a threshold for each value. The type of `least` is no wider than `values`."""
     lanes = (lane for lane in range(MASK_LANES) if values[start + lane] >= least[start + lane])
     return _signed(sum(1 << lane for lane in lanes))
 

@@ -25,13 +25,14 @@ def address(function: KernelFunction) -> int:
     with _lock:
         symbol = symbol_of(function)
         if symbol not in _addresses:
-            _addresses[symbol] = _linked(object_code(function, symbol), symbol)
+            _addresses[symbol] = _link(object_code(function, symbol), symbol)
         return _addresses[symbol]
 
 
-def _linked(code: bytes, symbol: str) -> int:
+def _link(code: bytes, symbol: str) -> int:
     _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
     _engine().finalize_object()
-    if not (start := _engine().get_function_address(symbol)):
+    start = _engine().get_function_address(symbol)
+    if not start:
         raise RunError(f"the cached file {symbol}.o holds another kernel. Delete it.")
     return int(start)

@@ -44,7 +44,7 @@ class _Call:
         return self.context.cast(self.builder, self.values[place], self.kinds[place], kind)
 
     def address(self, span: int = 1) -> Any:
-        """Return the address of `array[index]`, where those are the call's first two arguments.
+        """Return the address of `array[index]`, given as the call's first two arguments.
 
         If bounds are checked, the `span` elements from there must lie in the array.
         """
@@ -101,20 +101,20 @@ def _reaching(call: _Call, lanes: int) -> Any:
 
 
 def _reaching_each(call: _Call) -> Any:
-    # `vector` loads from the first argument at the second, so the bars take the place of the values.
+    # `vector` loads from the first argument at the second, so the thresholds replace the values.
     kinds = (call.kinds[2], call.kinds[1])
     values = (call.values[2], call.values[1])
-    of_bars = _Call(call.context, call.builder, kinds, values)
-    bars = of_bars.vector(MASK_LANES)
-    if of_bars.stored_type != call.stored_type:
-        bars = call.builder.zext(bars, ir.VectorType(call.stored_type, MASK_LANES))
-    return _mask_of(call, bars)
+    of_thresholds = _Call(call.context, call.builder, kinds, values)
+    thresholds = of_thresholds.vector(MASK_LANES)
+    if of_thresholds.stored_type != call.stored_type:
+        thresholds = call.builder.zext(thresholds, ir.VectorType(call.stored_type, MASK_LANES))
+    return _mask_of(call, thresholds)
 
 
-def _mask_of(call: _Call, bars: Any) -> Any:
-    """Return a mask with a bit set for each of the call's values that is at least its threshold in `bars`."""
+def _mask_of(call: _Call, thresholds: Any) -> Any:
+    """Return a mask with a bit set for each of the call's values that is at least its threshold."""
     compare = call.builder.icmp_signed if call.kinds[0].dtype.signed else call.builder.icmp_unsigned
-    return call.mask(compare(">=", call.vector(bars.type.count), bars))
+    return call.mask(compare(">=", call.vector(thresholds.type.count), thresholds))
 
 
 def _count_shared(call: _Call) -> Any:
@@ -133,6 +133,7 @@ def _shift_right(call: _Call) -> Any:
 
 
 def _prefetch(call: _Call) -> None:
+    # The constants mean: for reading, into every cache level, of data.
     call.llvm("llvm.prefetch.p0", call.address(0), INT(0), INT(3), INT(1))
 
 

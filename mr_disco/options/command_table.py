@@ -59,7 +59,7 @@ class Command(NamedTuple):
     examples: list[str]
     usual: str  # what most runs need, in the order of the help
     others: str
-    unlisted: str = ""  # those that are parsed only so that an error can say why they do not apply
+    unlisted: str = ""  # options that are parsed only so that an error can say why they do not apply
     rewordings: Mapping[str, Mapping[str, str]] = {}
     inputs: str = _INPUTS
 
@@ -69,15 +69,15 @@ class Command(NamedTuple):
 
     @property
     def parsed(self) -> list[str]:
-        """The options to add to the parser, which leaves out those that mrjob declares."""
+        """The options to add to the parser, without the options that mrjob declares."""
         return [name for name in dict.fromkeys([*self.listed, *self.unlisted.split()]) if name in OPTIONS]
 
 
 def command_named(name: str) -> Command:
-    return _of_measure(MEASURES[name]) if name in MEASURES else _COMMANDS[name]
+    return _measure_command(MEASURES[name]) if name in MEASURES else _COMMANDS[name]
 
 
-def _of_measure(measure: Measure) -> Command:
+def _measure_command(measure: Measure) -> Command:
     everything = " ".join([_OF_DOCUMENTS, _OF_PAIRS, _OF_SAMPLING, _OF_MINHASH, _OF_WEIGHTS])
     usual = "--columns --top --epsilon --min-count {} --sort --counts --labels --report -o -r"
     writes = "item<TAB>item<TAB>score"
@@ -109,7 +109,7 @@ def _of_measure(measure: Measure) -> Command:
     return Command(writes, examples, usual.format("--min-together"), others, everything, rewordings)
 
 
-def _for_texts(job: str) -> dict[str, Mapping[str, str]]:
+def _text_rewordings(job: str) -> dict[str, Mapping[str, str]]:
     defaults = {"epsilon": Settings.epsilon} | JOB_DEFAULTS[job]
     return {
         "--measure": {"help": f"{', '.join(RATIOS)} (default {defaults['measure_name']})"},
@@ -152,14 +152,14 @@ _COMMANDS = {
         ],
         "--columns --whole-files --keep --against --containing --pairs --epsilon --shingles --measure -o -r",
         _OF_TEXTS,
-        rewordings=_for_texts(DUPLICATES),
+        rewordings=_text_rewordings(DUPLICATES),
     ),
     MATCH: Command(
         "name<TAB>match<TAB>score, with matches from the catalogue, or else from the other names",
         ["typed.txt products.txt", "crm.csv ledger.csv --columns id,name --top 3 --epsilon 0.7"],
         "--columns --top --one-to-one --unmatched --epsilon --shingles --measure --sort -o -r",
         f"{_OF_TEXTS} --weighting",
-        rewordings=_for_texts(MATCH),
+        rewordings=_text_rewordings(MATCH),
         inputs="NAMES [CATALOGUE]",
     ),
 }

@@ -39,10 +39,7 @@ class Request:
 
     @staticmethod
     def of(command: str, options: Mapping[str, Any]) -> "Request":
-        """Build a request from the values of the options, by their names as keywords.
-
-        One that is None was not given.
-        """
+        """Build a request from the options' values, by their keyword names. None means not given."""
         check_number("--num-cores", options.get("num_cores"), 1, 4096)
         chosen = (
             {"measure_name": command}
@@ -91,11 +88,9 @@ class Request:
     @property
     def kept_folder(self) -> str | None:
         """The folder of --keep FOLDER/."""
-        return (
-            (self.keep.rstrip("/") or "/")
-            if self.keep and (self.keep.endswith("/") or os.path.isdir(self.keep))
-            else None
-        )
+        if self.keep and (self.keep.endswith("/") or os.path.isdir(self.keep)):
+            return self.keep.rstrip("/") or "/"
+        return None
 
     @property
     def outputs(self) -> dict[str, str]:

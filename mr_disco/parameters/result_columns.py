@@ -17,7 +17,7 @@ DETAIL_COLUMNS: dict[str, type] = {
 }
 COUNT_COLUMNS: dict[str, type] = {"together": int, "count_a": int, "count_b": int}
 LABEL_COLUMNS: dict[str, type] = {"label_a": str, "label_b": str}
-# Those that may follow the score, in their order, each with the type of its values.
+# The columns that may follow the score, in their order, each with the type of its values.
 MORE_COLUMNS = DETAIL_COLUMNS | COUNT_COLUMNS | LABEL_COLUMNS
 
 

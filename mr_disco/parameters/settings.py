@@ -37,15 +37,15 @@ DEFAULT_TOP = 10
 # The counters by which tasks tell the user's process what only the data could decide.
 COUNTS_EXACTLY = "counts_exactly"
 MIXED_SIGNS = "mixed_signs"
-# No item is in this many documents, so from here on nothing is left to chance.
-_ALL = 1e12
+# No item is in this many documents, so an oversampling this high samples every co-occurrence.
+_UNREACHABLE_COUNT = 1e12
 # What a job makes of the pairs, and what it calls the two items of a line.
 SIMILAR = "similar"
 DUPLICATES = "duplicates"
 MATCH = "match"
 RECOMMEND = "recommend"
 HEADINGS = {DUPLICATES: ("dropped", "kept"), MATCH: ("name", "match"), RECOMMEND: ("document", "item")}
-# Where they differ from those of `Settings`. Their scores are exact.
+# Each job's defaults, where they differ from the defaults of `Settings`. These jobs' scores are exact.
 JOB_DEFAULTS: dict[str, dict[str, object]] = {
     DUPLICATES: {"measure_name": JACCARD.name, "epsilon": 0.8, "shingles": "words:5", "exact": True},
     MATCH: {"measure_name": COSINE.name, "top": 1, "shingles": "letters:3", "exact": True},
@@ -57,12 +57,12 @@ JOB_DEFAULTS: dict[str, dict[str, object]] = {
         "exact": True,
     },
 }
-# A shortlist has so many times K partners, and is never shorter than this.
-_SHORTLIST_FACTOR, _SHORTEST_SHORTLIST = 5, 20
+_SHORTLIST_FACTOR = 5  # a shortlist has this many times K partners
+_SHORTEST_SHORTLIST = 20
 # The oversampling that the advice suggests for best partners.
 ADVISED_OVERSAMPLING = 1000
 # With any of these, a ratio's scores are estimates unless --verify is given too.
-_OF_ESTIMATES = ("estimate", "oversampling", "error", "hashes", "method", "estimator", "textbook")
+_ESTIMATE_OPTIONS = ("estimate", "oversampling", "error", "hashes", "method", "estimator", "textbook")
 SHINGLE_UNITS = ("words", "letters")
 _LONGEST_SHINGLE = 1000
 
@@ -113,7 +113,7 @@ class Settings:
     counts: bool = False
     undirected: bool = False
     graph: bool | None = None  # None leaves it to the header
-    # The rest are no options.
+    # The remaining fields are not options.
     job: str = SIMILAR
     recommendations: int = 0  # for each document. `top` is then the number of each item's neighbours
     has_mixed_signs: bool = False  # it is known once the weights have been read
@@ -141,7 +141,7 @@ class Settings:
         if given.get("containing"):  # its paths are among the job's inputs
             given = {"measure_name": OVERLAP.name} | given | {"containing": True}
         given = JOB_DEFAULTS.get(job, {}) | given
-        if given.get("one_to_one") and given["top"] == 1:  # any of a name's pairs may be the one left to it
+        if given.get("one_to_one") and given["top"] == 1:  # a name's best match may be taken by another
             del given["top"]
         if job == RECOMMEND:
             is_exact = "oversampling" not in given
@@ -151,7 +151,7 @@ class Settings:
             return {"weighting": "tfidf"} | given
         if job != SIMILAR or not measure:
             return given
-        if measure.is_ratio and not any(map(given.get, ("exact", *_OF_ESTIMATES))):
+        if measure.is_ratio and not any(map(given.get, ("exact", *_ESTIMATE_OPTIONS))):
             given = {"verify": True} | given
         # The best K are wanted whatever their scores, and a measure of association has no usual threshold.
         if "epsilon" not in given and ("top" in given or not measure.is_ratio):
@@ -173,7 +173,9 @@ class Settings:
 
     def admits(self, magnitudes: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Which items pass --min-count and --max-count."""
-        return (magnitudes >= min(self.min_count, _ALL)) & (magnitudes <= min(self.max_count or _ALL, _ALL))
+        return (magnitudes >= min(self.min_count, _UNREACHABLE_COUNT)) & (
+            magnitudes <= min(self.max_count or _UNREACHABLE_COUNT, _UNREACHABLE_COUNT)
+        )
 
     @property
     def estimator_name(self) -> str:
@@ -218,11 +220,11 @@ class Settings:
 
     @property
     def may_count_instead(self) -> bool:
-        """Whether --verify is free to count exactly. At a threshold, a user who sets the sampling gets it."""
+        """Whether --verify is free to count exactly. At a threshold, a sampling option forbids that."""
         if self.has_shortlists:
             return True
-        is_told = self.oversampling or self.error or self.hashes or self.method in METHODS[:2]
-        return self.recounts and not (is_told or self.textbook or self.annotate)
+        sets_sampling = self.oversampling or self.error or self.hashes or self.method in METHODS[:2]
+        return self.recounts and not (sets_sampling or self.textbook or self.annotate)
 
     @property
     def measure(self) -> Measure:
@@ -230,12 +232,12 @@ class Settings:
 
     @property
     def uses_minhash(self) -> bool:
-        wanted = self.measure is JACCARD and not self._is_by_pairs and not self.exact
+        wanted = self.measure is JACCARD and not self._samples_pairs and not self.exact
         # No number of hashes finds every pair that meets, so epsilon 0 counts exactly, as elsewhere.
         return wanted and (self.epsilon > 0 or self.hashes is not None)
 
     @property
-    def _is_by_pairs(self) -> bool:
+    def _samples_pairs(self) -> bool:
         """Whether Jaccard is sampled as Dice is. That finds the candidates for a recount far more cheaply."""
         asks_for_minhash = self.method or self.hashes or self.textbook
         return (
@@ -253,15 +255,18 @@ class Settings:
             or (self.oversampling is None and self.epsilon == 0)
         ):
             return math.inf
-        gamma = self.oversampling or self._wanted_samples / (
-            self.measure.least_share(self.epsilon) if self.error or self.verify else self.epsilon
-        )
-        return gamma if gamma < _ALL else math.inf
+        if self.oversampling:
+            gamma = self.oversampling
+        elif self.error or self.verify:
+            gamma = self._wanted_samples / self.measure.least_share(self.epsilon)
+        else:
+            gamma = self._wanted_samples / self.epsilon
+        return gamma if gamma < _UNREACHABLE_COUNT else math.inf
 
     @cached_property
     def hash_count(self) -> int:
         """The number of MinHash functions in force."""
-        return self.hashes or math.ceil(min(self._wanted_samples / self.epsilon - 1e-9, _ALL))
+        return self.hashes or math.ceil(min(self._wanted_samples / self.epsilon - 1e-9, _UNREACHABLE_COUNT))
 
     @property
     def samples_nothing(self) -> bool:
@@ -269,15 +274,12 @@ class Settings:
 
     @property
     def least_ratio(self) -> float:
-        """The least ratio of two magnitudes at which a pair can reach epsilon.
-
-        With weights it is 0, as this filter does not hold for them.
-        """
+        """The least ratio of two magnitudes at which a pair can reach epsilon. Weights allow any ratio."""
         return 0 if self.weighted else self.measure.least_ratio(self.epsilon)
 
     @property
     def recounts(self) -> bool:
-        """Whether --verify has candidates to count exactly, as it has if anything is sampled."""
+        """Whether --verify has candidates to count exactly, which is so if anything is sampled."""
         return self.verify and not self.samples_nothing
 
     @property
@@ -292,12 +294,12 @@ class Settings:
 
     @property
     def shortlist(self) -> int:
-        """The partners that each item keeps of those that the tiles find."""
+        """How many partners each item keeps from the tiles."""
         top = self.top or 0
         return max(_SHORTLIST_FACTOR * top, _SHORTEST_SHORTLIST) if self.has_shortlists else top
 
     def sure_scores(self, cutoffs: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The scores from which an estimate is at or below each cutoff with at most --miss-rate."""
+        """For each cutoff, the least true score whose estimate exceeds it, except with chance --miss-rate."""
         if self.samples_nothing:
             return cutoffs
         if self.has_mixed_signs:
@@ -342,7 +344,7 @@ class Settings:
 
     @property
     def error_bound(self) -> float:
-        """The share of its score by which a pair at or above epsilon is off at most, at the confidence."""
+        """The largest relative error of a pair at or above epsilon, at the confidence."""
         if self.samples_nothing or self.recounts:
             return 0.0
         if not self.epsilon or not self.measure.is_ratio:
@@ -390,7 +392,7 @@ class Settings:
         check_choice("--center", self.center or CENTERS[0], CENTERS)
         check_number("--epsilon", self.epsilon, self.measure.lowest, self.measure.highest)
         check_number("--min-together", self.min_together, 0, math.inf, Integral)
-        check_number("--shrink", self.shrink, 0, _ALL)
+        check_number("--shrink", self.shrink, 0, _UNREACHABLE_COUNT)
         check_oversampling(self.oversampling)
         check_number("--error", self.error, 0.0001, 1)
         check_number("--confidence", self.confidence, 0.01, 0.999999999)
@@ -424,19 +426,20 @@ class Settings:
     def _check_association(self) -> None:
         if self.measure.weighs_documents and self.annotate:
             raise OptionError(f"--annotate does not go with {self.measure_name}. Leave it out.")
-        if not self.measure.weighs_documents and (option := self._first_given("alpha", "beta")):
+        option = self._first_given("alpha", "beta")
+        if option and not self.measure.weighs_documents:
             raise OptionError(f"{option} is for {RP3BETA.name}, not {self.measure_name}. Leave it out.")
         if self.oversampling and self.half_life:
             raise OptionError("--half-life counts exactly. Leave --oversampling out.")
         if self.measure.is_ratio:
             return
         if self.oversampling and self.measure.weighs_documents:
-            others = (name for name in _OF_ESTIMATES if name != "oversampling")
+            others = (name for name in _ESTIMATE_OPTIONS if name != "oversampling")
             if option := self._first_given("verify", "counts", "details", "shrink", "min_together", *others):
                 raise OptionError(
                     f"{option} does not go with --oversampling for {self.measure_name}. Give one of them."
                 )
-        elif option := self._first_given("verify", *_OF_ESTIMATES):
+        elif option := self._first_given("verify", *_ESTIMATE_OPTIONS):
             raise OptionError(
                 f"{option} is for sampling, and {self.measure_name} is counted exactly. Leave it out."
             )
@@ -471,7 +474,8 @@ class Settings:
         return next((f"--{name.replace('_', '-')}" for name in given), None)
 
     def _check_combinations(self) -> None:
-        if self.estimate and (option := self._first_given("counts", "exact", "verify")):
+        option = self._first_given("counts", "exact", "verify")
+        if option and self.estimate:
             raise OptionError(f"{option} needs exact scores, and --estimate gives none. Give one of them.")
         if self.undirected and self.graph is False:
             raise OptionError("--undirected is for a graph, and --no-graph says that this is none. Give one.")
@@ -497,7 +501,8 @@ class Settings:
                 "Raise them, or use --method pairs or --exact."
             )
         if self.has_candidate_bar and self.least_samples <= 0:
-            knob = "--hashes" if self.uses_minhash else "--error" if self.error else "--oversampling"
+            pair_knob = "--error" if self.error else "--oversampling"
+            knob = "--hashes" if self.uses_minhash else pair_knob
             raise OptionError(
                 f"this {knob} samples too little to keep --miss-rate {self.miss_rate:g} "
                 f"at --epsilon {self.epsilon:g}. Leave {knob} out, or raise --miss-rate."

@@ -14,7 +14,7 @@ VERIFY_WAY = "mr_disco.verify"
 OUTAGE_SECONDS = "mr_disco.outage.seconds"
 HEADERS = "mr_disco.headers"
 ENVIRONMENT = "mr_disco.environment"
-# The start of the names by which tests and benchmarks force a choice that sizes make otherwise.
+# The prefix of the names by which tests and benchmarks force a choice that normally follows from sizes.
 ROUTE = "mr_disco.route."
 
 _KNOWN = (
@@ -42,7 +42,7 @@ def positive_number(name: str, value: object, default: float) -> float:
 
 
 def warnings_of_unknown(names: Iterable[str]) -> Iterator[str]:
-    """Hadoop takes any name, so a misspelt one would change nothing, and nobody would know."""
+    """Yield a warning for each misspelt name. Hadoop accepts any name, and would ignore it silently."""
     for name in names:
         if _MEANT_FOR_US.match(name) and name not in _KNOWN and not name.startswith(ROUTE):
             yield f"-D {name} is not a setting. Those of mr_disco are {', '.join(_KNOWN)}."

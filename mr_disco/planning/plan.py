@@ -68,7 +68,7 @@ class Plan:
     manifest: str | None = None  # of binary files: the local path of what their mappers read
     needs_report: bool = False
     has_labels: bool = False
-    held_files: int = 0  # so many of the first sources are those of --against, or the catalogue
+    held_files: int = 0  # how many of the first sources belong to --against, or to the catalogue
     counts_from_zero: bool = False  # whether rows are numbered from 0, as in Python
 
     @cached_property
@@ -97,12 +97,12 @@ class Plan:
 
     @property
     def recommends(self) -> bool:
-        """Whether the result names documents, which so have to keep their ids."""
+        """Whether the result names documents, which must therefore keep their ids."""
         return self.settings.job == RECOMMEND
 
     @property
     def has_timeline(self) -> bool:
-        """Whether the rows' times are of use."""
+        """Whether the run uses the rows' times."""
         return bool(self.settings.time_column and (self.settings.half_life or self.settings.holdout))
 
     @property
@@ -126,7 +126,7 @@ class Plan:
 
     @property
     def has_queries(self) -> bool:
-        """Whether some items are compared with the others alone."""
+        """Whether the run compares only the query items with the remaining items."""
         return QUERIES in self.lists or (self.settings.job == MATCH and self.held_files > 0)
 
     @property
@@ -146,7 +146,6 @@ class Plan:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the result's columns."""
         return columns_after(
             self.settings.headings, self.settings.details, self.settings.counts, self.has_labels
         )
@@ -183,10 +182,7 @@ class Plan:
 
     @property
     def breaks_ties_by_name(self) -> bool:
-        """Whether the catalog orders items of one magnitude by name.
-
-        That is for an estimate that depends on which of them owns the pair.
-        """
+        """Whether the catalog orders equal magnitudes by name, as the estimate depends on a pair's owner."""
         return self.settings.uses_share
 
     @property
@@ -219,10 +215,7 @@ class Plan:
         return self.settings.estimator_name in ("sampled", "weighted", "walks") and self.has_one_catalog
 
     def dumps(self) -> str:
-        """Return the plan as JSON.
-
-        It avoids `dataclasses.asdict`, which would copy each value of each of many thousand sources.
-        """
+        """Return the plan as JSON, without `dataclasses.asdict`, which would copy thousands of sources."""
         own = {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
         return json.dumps(own | {"settings": dataclasses.asdict(self.settings)}, default=vars)
 

@@ -14,23 +14,24 @@ class Task(StreamingTask):
 
     def __init__(self, plan: Plan, step: str, role: str, streams: Streams, context: Context) -> None:
         super().__init__(step, role, streams, context)
-        self.plan, self.settings = plan, plan.settings
+        self.plan = plan
+        self.settings = plan.settings
         self._is_measured = step == SAMPLE and role == "mapper"
 
     def partitions_by_input(self, weight: float = 1) -> int:
         """The number of partitions for a shuffle of about `weight` times the input.
 
-        While they are few, they are kept small.
+        Up to 256 partitions, each is kept to about 2 MiB.
         """
         size = self.plan.input_bytes * weight
         return self.partitions_for(max(min(size / 2**21, 256), 16 * size / self.partition_bytes))
 
-    def _takes(self, size: int, stored: int) -> bool:
+    def _count_output(self, size: int, stored: int) -> bool:
         """Count output of this size, and return whether it is to be written.
 
         --stats gives the shuffle of the sampling step, which a dry run measures and drops.
         """
-        super()._takes(size, stored)
+        super()._count_output(size, stored)
         if self._is_measured:
             self.count("shuffle_bytes", size)
             self.count("stored_bytes", stored)
@@ -44,7 +45,7 @@ class Step(MRStep):
     """A Hadoop Streaming step that says what it reads, so that a job can read its documents more than once.
 
     `reads` and `side` name the input or earlier steps. Without a mapper, it goes straight into the shuffle.
-    One that `needs_rows` reads the documents as they stand in their files, and never from a block cache.
+    A step that `needs_rows` reads the documents from their files, and never from a block cache.
     """
 
     def __init__(

@@ -91,14 +91,15 @@ class DiscoRunner(MRJobRunner):
     def __init__(self, job: Job, **kwargs: Any) -> None:
         self.listener: Listener = _PythonWarnings()
         self.stats: dict[str, Any] = {}
-        self._job, self._started = job, time.monotonic()
-        # Beside `scratch`. Workers remove them if this process is killed.
+        self._job = job
+        self._started = time.monotonic()
+        # Temporary paths outside `scratch`. Workers remove them if this process is killed.
         self.temporary_paths: list[str] = []
         self.inputs: list[InputFile] = []  # every file that the run has read
         self._warnings: list[str] = []
         self._seconds: dict[str, float] = {}
         self._pipeline: list[Step] = []
-        self._has_judged_size = False
+        self._has_checked_size = False
         self._predicted_disk: int | None = None  # by a dry run on one machine
         self._parquet_folder: str | None = None
         try:
@@ -114,10 +115,7 @@ class DiscoRunner(MRJobRunner):
         return {**super()._default_opts(), "cleanup_on_failure": ["TMP", "JOB"], "check_input_paths": False}
 
     def _get_local_tmp_dir(self) -> str:
-        """Return the run's temporary folder, made on first use.
-
-        It is private, as it holds the user's data.
-        """
+        """Return the run's temporary folder, made on first use. It is private, as it holds user data."""
         if not self._local_tmp_dir:  # type: ignore[has-type]
             if parent := self._opts["local_tmp_dir"]:
                 os.makedirs(parent, exist_ok=True)
@@ -150,7 +148,7 @@ class DiscoRunner(MRJobRunner):
         return self._job.inputs()[1]
 
     def own_paths(self) -> Iterator[str]:
-        """Yield the path of each file of the job's own input, even of those that `find` passes over."""
+        """Yield the path of each file of the job's own input, including the files that `find` skips."""
         for pattern in self.own_patterns:
             if _is_remote(pattern):
                 yield from (file.uri for one in alternatives(pattern) for file in self._list(one))
@@ -224,7 +222,8 @@ class DiscoRunner(MRJobRunner):
         if not self._job.options.output_dir:
             raise OptionError("--overwrite replaces the result in -o. Add -o, or leave it out.")
         target: str = self._output_dir.rstrip("/")
-        if (existing := self._existing_at(target)) is None:
+        existing = self._existing_at(target)
+        if existing is None:
             return None
         check_is_a_result(target, existing)
         return target
@@ -245,16 +244,17 @@ class DiscoRunner(MRJobRunner):
             with self._result_folder(self._parquet_folder) as folder:
                 write_parquet(folder, self.cat_output(), plan, described(integers=(first, second)))
         else:
-            with self._saved(posixpath.join(self._output_dir, DESCRIPTION)) as file:
+            with self._open_output(posixpath.join(self._output_dir, DESCRIPTION)) as file:
                 file.write(described())
 
     def popular_items(self) -> Names | None:
         """The most popular of the items that were paired, if their counts are on this machine."""
-        settings, count = self._job.plan.settings, self._number_of(COUNT)
+        settings = self._job.plan.settings
+        count = self._number_of(COUNT)
         if not self.runs_tasks_here or settings.job != SIMILAR or count is None:
             return None
-        records = map(Record, to_lines(self._read_step(count)))
-        if not (columns := joined(record for record in records if record.kind == MAGNITUDES).columns):
+        columns = joined(record for record in self._step_records(count) if record.kind == MAGNITUDES).columns
+        if not columns:
             return Names.of([])
         is_admitted = settings.admits(columns["magnitudes"])
         return most_popular(columns["names"].take(is_admitted), columns["magnitudes"][is_admitted])
@@ -309,15 +309,17 @@ class DiscoRunner(MRJobRunner):
         request = self._job.request
         held, own = self._job.inputs()
         self._input_paths = [*held, *own]
-        held_files, own_files = [], [file for one in own for file in self.find(one)]
+        own_files = [file for one in own for file in self.find(one)]
+        held_files = []
         for one in held:
-            held_files += (files := self.find(one))
+            files = self.find(one)
+            held_files += files
             if not any(file.size for file in files):
                 raise nothing_held("the other side" if one in request.staged else one)
         self.listener.announce_compiling()
         prepared = prepare(request, held_files, own_files, self, replaced)
         self.inputs = prepared.inputs
-        self._job.plan = self._placed(prepared.plan)
+        self._job.plan = self._place_inputs(prepared.plan)
         self._pipeline = self._job.planned_steps()
         self._steps = [step.description(number) for number, step in enumerate(self._pipeline)]
         (self.scratch / side_file(PLAN)).write_text(self._job.plan.dumps())
@@ -325,20 +327,21 @@ class DiscoRunner(MRJobRunner):
             self._working_dir_mgr.add("file", str(path), name=path.name)
         return prepared
 
-    def _placed(self, plan: Plan) -> Plan:
-        """The plan, with its files where the tasks will find them."""
+    def _place_inputs(self, plan: Plan) -> Plan:
+        """Put the input where the tasks can reach it, and return the plan with the new paths."""
         return plan
 
     def _add_input_files_for_upload(self) -> None:
-        """Do nothing: `_placed` has already put the input where the tasks find it."""
+        """Do nothing: `_place_inputs` has already put the input where the tasks find it."""
 
     def _number_of(self, name: str) -> int | None:
         return next((number for number, step in enumerate(self._pipeline) if step.name == name), None)
 
     def _show_progress(self, number: int, share: float, phase: str = "") -> None:
         """Show the progress of a step, or of its "map" or "reduce" phase, as each has its own pace."""
-        if self._pipeline[number].name == SAMPLE and not self._has_judged_size:
-            self._has_judged_size, plan = True, self._job.plan
+        if self._pipeline[number].name == SAMPLE and not self._has_checked_size:
+            self._has_checked_size = True
+            plan = self._job.plan
             for warning_of in (warning_of_size, warning_of_cost):
                 if warning := warning_of(plan.settings, self._figures() or {}, plan.has_queries):
                     self.listener.warn(warning)
@@ -348,6 +351,9 @@ class DiscoRunner(MRJobRunner):
     def _read_step(self, number: int) -> Iterator[bytes]:
         """A step's output, in chunks."""
         raise NotImplementedError
+
+    def _step_records(self, number: int) -> Iterator[Record]:
+        return map(Record, to_lines(self._read_step(number)))
 
     def cat_output(self) -> Iterator[bytes]:
         if self.get_output_dir() is None:
@@ -359,7 +365,6 @@ class DiscoRunner(MRJobRunner):
         return read_scored(to_lines(self.cat_output()))
 
     def _figures(self) -> dict[str, int] | None:
-        """The counters of all the steps together."""
         return figures_of(counters.get(COUNTER_GROUP, {}) for counters in self.counters())
 
     def _statistics(self, prepared: Prepared) -> dict[str, Any]:
@@ -368,13 +373,13 @@ class DiscoRunner(MRJobRunner):
         settings = plan.settings.as_decided(figures or {})
         if figures and settings.dry_run:
             figures |= forecast.predict(plan, figures)
-        owners = (
-            prepared.lists[QUERIES].size if QUERIES in prepared.lists else (figures or {}).get("items", 0)
-        )
+        known = figures or {}
+        owners = prepared.lists[QUERIES].size if QUERIES in prepared.lists else known.get("items", 0)
+        task_bytes = known.get("task_memory_bytes")
         return {
             **statistics(settings, figures),
-            "first_skipped_row": first_skipped_row(prepared.plan, figures or {}),
-            "task_memory_bytes": (task_bytes := (figures or {}).get("task_memory_bytes")),
+            "first_skipped_row": first_skipped_row(prepared.plan, known),
+            "task_memory_bytes": task_bytes,
             "memory_bytes": task_bytes and self._memory_of_run(task_bytes),
             "disk_bytes": self._predicted_disk,
             "advice": advice(settings, figures, owners, plan.has_labels) if figures else None,
@@ -396,40 +401,41 @@ class DiscoRunner(MRJobRunner):
         for path in filter(None, (request.keep, request.save_magnitudes, request.report)):
             if os.path.isfile(path):
                 self._check_not_empty(path)
-        self._use_magnitudes(prepared)
+        self._save_magnitudes_and_check_queries(prepared)
         if request.keep and prepared.kept_input:
             self._write_kept_input(prepared.kept_input, request.keep)
         self.stats["total_seconds"] = self._total_seconds()
         if request.stats:
             with written_whole(request.stats) as file:
                 file.write(json.dumps(self.stats, indent=2).encode() + b"\n")
-        if request.report and (report := self._number_of(REPORT)) is not None:
+        report = self._number_of(REPORT)
+        if request.report and report is not None:
             from mr_disco.finish.report.page import write_report
 
             write_report(request.report, plan, self.stats, read_digest(to_lines(self._read_step(report))))
 
     def _write_kept_input(self, kept_input: KeptInput, path: str) -> None:
-        dropped = dropped_in(map(Record, to_lines(self._read_step(self._number_of(DROP) or 0))))
+        dropped = dropped_in(self._step_records(self._number_of(DROP) or 0))
         if target := self._job.request.kept_folder:
             cores = self._job.options.num_cores or Machine.here().workers
             with self._result_folder(target) as folder:
                 kept_input.write_folder(folder, dropped, cores)
         else:
-            with self._saved(path) as file:
+            with self._open_output(path) as file:
                 kept_input.write_file(path, file, dropped)
 
     def _memory_of_run(self, task_bytes: int) -> int | None:
         """The memory of all the run's processes together, or None unless they are on one machine."""
         return None
 
-    def _use_magnitudes(self, prepared: Prepared) -> None:
-        """Save the magnitudes if that was asked for, and warn of the queries that the data lacks."""
+    def _save_magnitudes_and_check_queries(self, prepared: Prepared) -> None:
         present = prepared.given_items
-        if (export := self._number_of(EXPORT)) is not None:
-            batches = list(magnitudes_in(map(Record, to_lines(self._read_step(export)))))
+        export = self._number_of(EXPORT)
+        if export is not None:
+            batches = list(magnitudes_in(self._step_records(export)))
             present = Names.concatenate([names for names, _ in batches])
             if path := self._job.request.save_magnitudes:
-                with self._saved(path) as file:
+                with self._open_output(path) as file:
                     write_magnitudes(file, batches)
         if present and QUERIES in prepared.lists:
             queries = Dictionary(prepared.lists[QUERIES]).names
@@ -439,7 +445,7 @@ class DiscoRunner(MRJobRunner):
                     shown += ", ..."
                 self.warn(f"the data lacks {counted(len(missing), 'item')} of --queries: {shown}")
 
-    def _saved(self, path: str) -> AbstractContextManager[IO[bytes]]:
+    def _open_output(self, path: str) -> AbstractContextManager[IO[bytes]]:
         return written_whole(path)
 
 

@@ -27,23 +27,23 @@ def task_failure(step: str, status: int | None, log: str, host: str = "") -> Dis
             return kind(f"on {host}: {message}" if kind is RunError and host not in message else message)
     step = f"{step} step on {host}" if host else f"{step} step"
     if status and (status < 0 or status > 128):
-        return _killed(step, -status if status < 0 else status - 128)
+        return _killed_error(step, -status if status < 0 else status - 128)
     cause = _CAUSES.get(status or 0, f"a task ended with status {status}" if status else "it did not finish")
-    said = "".join(f"\n  {line}" for line in lines[-15:])
-    return kind(f"the {step} failed: {cause}. -v shows the whole log.{said}")
+    quoted = "".join(f"\n  {line}" for line in lines[-15:])
+    return kind(f"the {step} failed: {cause}. -v shows the whole log.{quoted}")
 
 
 def lost_worker(step: str, status: int) -> RunError:
     """Build the error for a worker that died. `status` is negative for a signal, as in `subprocess`."""
     if status < 0:
-        return _killed(f"{step} step", -status)
+        return _killed_error(f"{step} step", -status)
     return RunError(
         f"a worker of the {step} step ended with status {status}, and there is no result. "
         "Look above for what it said, and run the job again."
     )
 
 
-def _killed(step: str, number: int) -> RunError:
+def _killed_error(step: str, number: int) -> RunError:
     name = signal.Signals(number).name if number in set(signal.Signals) else f"signal {number}"
     return RunError(
         f"a worker of the {step} was killed ({name}), and there is no result. "

@@ -24,7 +24,7 @@ def remote_files(pattern: str, list_files: Callable[[str], Iterator[Listed]]) ->
     def holds(folder: str, inner_pattern: str) -> bool:
         try:
             return any(list_files(f"{globs.escaped(folder.rstrip('/'))}/{inner_pattern}"))
-        except Exception:  # a user need have no rights above the input, and each client has its own error
+        except Exception:  # a user may lack permissions above the input, and each client has its own error
             return False
 
     visible: list[Listed] = []

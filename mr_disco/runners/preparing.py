@@ -72,19 +72,24 @@ def prepare(
     `held` are the files of --against or of the catalogue, and `replaced` is the folder of --overwrite.
     """
     if request.reading.whole_files:
-        held, own = _apart(without_links(held, place.warn), without_links(own, place.warn))
+        held, own = _without_overlap(without_links(held, place.warn), without_links(own, place.warn))
     list_files = {name: place.fetch(path) for name, path in request.lists.items() if isinstance(path, str)}
     magnitudes_file = place.fetch(request.magnitudes) if request.magnitudes else None
     labels_file = place.fetch(request.labels) if isinstance(request.labels, str) else None
     _check_distinct([*held, *own], request)
     inputs = [*held, *own, *list_files.values(), *filter(None, [magnitudes_file, labels_file])]
     check_outputs(request.outputs | ({"-o": replaced} if replaced else {}), inputs)
-    sources, description, manifest, first_document = _sources(held, own, request, place)
+    sources, description, manifest, first_document = _detect_sources(held, own, request, place)
     request, sources = _with_weights(request, sources)
     dialect = sources[0].dialect if sources else Dialect()
     _check_direction(request, sources)
-    is_left_open = not (request.reading.input_format or request.reading.whole_files)
-    if request.settings.job == DUPLICATES and is_left_open and len(own) > 1 and dialect.format == "text":
+    is_format_detected = not (request.reading.input_format or request.reading.whole_files)
+    if (
+        request.settings.job == DUPLICATES
+        and is_format_detected
+        and len(own) > 1
+        and dialect.format == "text"
+    ):
         description += f", in {len(own):,} files (--whole-files compares the files themselves)"
     if request.settings.job == RECOMMEND:
         _check_no_ids_are_lost(sources)
@@ -92,7 +97,8 @@ def prepare(
     lists = {}
     for name, listed in request.lists.items():
         if isinstance(listed, str):
-            lists[name] = read_list(list_files[name], dialect, request.reading.codec, name == STOP_WORDS)
+            file = list_files[name]
+            lists[name] = read_list(file, dialect, request.reading.codec, many_a_line=name == STOP_WORDS)
         else:
             lists[name] = as_read(listed, dialect, many_a_line=name == STOP_WORDS)
         if not lists[name].size:
@@ -112,10 +118,10 @@ def prepare(
     plan = Plan(
         _settings_for_tasks(request.settings),
         sources,
-        list(lists),
-        bool(magnitudes_file),
-        bool(request.save_magnitudes),
-        request.wants_arrays,
+        lists=list(lists),
+        has_magnitudes=bool(magnitudes_file),
+        saves_magnitudes=bool(request.save_magnitudes),
+        returns_arrays=request.wants_arrays,
         manifest=manifest,
         needs_report=bool(request.report),
         has_labels=request.labels is not None,
@@ -134,8 +140,8 @@ def prepare(
     return Prepared(plan, description, first_document, side_files, lists, given_items, kept_input, inputs)
 
 
-def _apart(held: list[InputFile], own: list[InputFile]) -> tuple[list[InputFile], list[InputFile]]:
-    """A file on both sides is held, unless the whole input lies among the held files."""
+def _without_overlap(held: list[InputFile], own: list[InputFile]) -> tuple[list[InputFile], list[InputFile]]:
+    """Drop a file that is on both sides from `own`, or from `held` if `held` has all of `own`."""
     held_paths, own_paths = ({file.path for file in side} for side in (held, own))
     if own_paths <= held_paths:
         return [file for file in held if file.path not in own_paths], own
@@ -169,7 +175,7 @@ def _encode_labels(request: Request, file: InputFile | None, dialect: Dialect, p
     labels = read_labels(file, request.reading, place.scratch, place.warn) if file else request.labels
     assert isinstance(labels, dict)
     labels = {item: label for item, label in labels.items() if item.decode().strip(" \t\xa0")}
-    # Two items may be one as the input spells them.
+    # Two labelled items may get the same spelling in the input's dialect. The first label wins.
     spelled = as_read(list(labels), dialect, many_a_line=False).to_list()
     by_item = dict(reversed(list(zip(spelled, labels.values(), strict=True))))
     return encode(LIST, names=Names.of(by_item), labels=Names.of(by_item.values()))
@@ -182,7 +188,7 @@ def _settings_for_tasks(settings: Settings) -> Settings:
     return settings
 
 
-def _sources(held: list[InputFile], own: list[InputFile], request: Request, place: Place) -> Detected:
+def _detect_sources(held: list[InputFile], own: list[InputFile], request: Request, place: Place) -> Detected:
     files, settings = [*held, *own], request.settings
     if request.dialect:
         return Detected([Source(file, request.dialect) for file in files], _FROM_PYTHON)
@@ -202,7 +208,7 @@ def _sources(held: list[InputFile], own: list[InputFile], request: Request, plac
                 "--other-columns is for a catalogue, --against or --containing. Add one of them."
             )
         return _detect_side(own, reading, request, place)
-    detected = _joined(
+    detected = _join_sides(
         _detect_side(held, reading.for_other_side(), request, place),
         _detect_side(own, reading, request, place),
         place.scratch,
@@ -217,16 +223,16 @@ def _sources(held: list[InputFile], own: list[InputFile], request: Request, plac
 def _detect_side(files: list[InputFile], reading: ReadingOptions, request: Request, place: Place) -> Detected:
     if files and files[0].name in request.staged:
         return Detected([Source(file, request.staged[file.name]) for file in files], _FROM_PYTHON)
-    room = room_for_copies(place.scratch) if place.runs_tasks_here else 0  # an upload is better off packed
+    room = room_for_copies(place.scratch) if place.runs_tasks_here else 0  # uploads stay compressed
     return detect(files, reading, place.open, place.scratch, place.warn, room, place.assumes_headers)
 
 
-def _joined(held: Detected, own: Detected, scratch: Path) -> Detected:
+def _join_sides(held: Detected, own: Detected, scratch: Path) -> Detected:
     """Both sides as one input. Beside binary files, each text file is read whole by one task."""
     sources = [*held.sources, *own.sources]
     description = "; ".join(dict.fromkeys([own.description, held.description]))
     if not held.manifest and not own.manifest:
-        return Detected(sources, description, None, own.first_document)
+        return Detected(sources, description, first_document=own.first_document)
     sides = [(side.manifest, [source.file for source in side.sources]) for side in (held, own)]
     return Detected(
         sources, description, joined_manifest(sides, scratch / "joined-manifest"), own.first_document
@@ -236,7 +242,7 @@ def _joined(held: Detected, own: Detected, scratch: Path) -> Detected:
 def _check_columns_are_used(sources: list[Source], held: list[InputFile], own: list[InputFile]) -> None:
     """Refuse --columns where a file is read as plain lines.
 
-    One side may be lines while the other is tables. Any other mixture is a slip.
+    One side may be lines while the other is tables. Any other mixture is a mistake.
     """
     lists = [source.file.name for source in sources if source.file.size and source.dialect.format == "text"]
     is_one_side = any(lists == [file.name for file in side if file.size] for side in (held, own))

@@ -40,7 +40,7 @@ class Program(MRJob):
 
     @classmethod
     def command(cls) -> str:
-        """Its name on the command line."""
+        """The job's name on the command line."""
         return cls.MEASURE.name
 
     def configure_args(self) -> None:
@@ -54,9 +54,10 @@ class Program(MRJob):
             self._show_help(args)
         super().load_args(args)
         self.request = Request.of(self.command(), vars(self.options))
-        # The runner replaces it once it has looked at the input, and sends that one to the tasks.
+        # The runner replaces this plan once it has looked at the input, and sends the new plan to the tasks.
         self.plan = Plan(self.request.settings)
-        if self.is_task() and (path := Path(side_file(PLAN))).exists():
+        path = Path(side_file(PLAN))
+        if self.is_task() and path.exists():
             self.plan = Plan.loads(path.read_text())
 
     def _show_help(self, args: list[str]) -> NoReturn:
@@ -72,7 +73,7 @@ class Program(MRJob):
         sys.exit()
 
     def inputs(self) -> tuple[list[str], list[str]]:
-        """The paths of the texts that are held already, and those of the job's own input."""
+        """Return the paths of --against, --containing or the catalogue, and the paths of the input."""
         return [], self.options.args or [STDIN]
 
     def planned_steps(self) -> list[Step]:
@@ -105,7 +106,6 @@ class Program(MRJob):
                 yield (first, second), values if len(values) > 1 else values[0]
 
     def output_tables(self, chunks: Iterable[bytes]) -> Iterator[Any]:
-        """The output's lines as Arrow tables."""
         load_pyarrow("reading the output")
         from mr_disco.finish.results import result_tables  # a node may lack pyarrow
 

@@ -1,4 +1,4 @@
-"""How a result gets into the folder of -o: whole, or not at all."""
+"""How a result is committed to the folder of -o, atomically."""
 
 import contextlib
 import ctypes
@@ -20,7 +20,7 @@ from mr_disco.system.stopping import signals_held
 
 # A fresh ext4 volume holds this and nothing else.
 _SYSTEM_FOLDER = "lost+found"
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from fcntl.h and linux/fs.h
 
 
 def refusal_to_overwrite(option: str, place: str) -> OptionError:
@@ -59,7 +59,7 @@ class Destination:
         self.draft = home / f".{self.target.name}.{run_name}"
 
     def publish(self) -> None:
-        """Mark the draft as whole, and move it to the target. If that fails, the draft stays where it is."""
+        """Commit the draft: add the success mark, and move it to the target. On failure the draft stays."""
         try:
             with signals_held():
                 (self.draft / SUCCESS_MARK).touch()
@@ -68,7 +68,7 @@ class Destination:
                 else:
                     self.draft.rename(self.target)
         except OSError as error:
-            raise _not_moved(error, self.draft, self.target) from None
+            raise _move_error(error, self.draft, self.target) from None
 
     def discard(self) -> None:
         shutil.rmtree(self.draft, ignore_errors=True)
@@ -119,7 +119,7 @@ def private_draft(target: str) -> Iterator[str]:
     try:
         yield draft
     finally:
-        with contextlib.suppress(OSError):  # it is gone, or holds a whole result that could not be moved
+        with contextlib.suppress(OSError):  # it is gone, or holds a committed result that could not be moved
             os.rmdir(draft)
 
 
@@ -148,7 +148,7 @@ def replace_folder(draft: Path, target: Path) -> None:
     """
     target = target.resolve()
     try:
-        _inherit_rights(list(draft.iterdir()), [*target.glob("part-*")] or [target / DESCRIPTION])
+        _inherit_permissions(list(draft.iterdir()), [*target.glob("part-*")] or [target / DESCRIPTION])
         if draft.parent == target:
             old = _contents(target) - {draft.name}
             for name in sorted(old, key=lambda name: name != SUCCESS_MARK):
@@ -158,25 +158,25 @@ def replace_folder(draft: Path, target: Path) -> None:
                     (target / name).unlink()
             _move_files_up(draft)
             return
-        _inherit_rights([draft], [target])
+        _inherit_permissions([draft], [target])
         if not _exchange(draft, target):
             aside = draft.with_name(f"{draft.name}.old")
             target.rename(aside)
             draft.rename(target)
             draft = aside
     except OSError as error:
-        raise _not_moved(error, draft, target) from None
+        raise _move_error(error, draft, target) from None
     shutil.rmtree(draft, ignore_errors=True)
 
 
-def _inherit_rights(new: list[Path], old: list[Path]) -> None:
-    """Let only those use the new files who could use all the old ones."""
+def _inherit_permissions(new: list[Path], old: list[Path]) -> None:
+    """Give the new files the intersection of the old files' permissions."""
     statuses = [path.stat() for path in old]
     mode = functools.reduce(operator.and_, (stat.S_IMODE(status.st_mode) for status in statuses))
     for path in new:
         try:
             os.chown(path, -1, statuses[0].st_gid)
-        except PermissionError:  # the group's rights would go to another group
+        except PermissionError:  # the group's permissions would go to another group
             mode &= ~stat.S_IRWXG
         path.chmod(mode)
 
@@ -196,7 +196,7 @@ def _move_files_up(draft: Path) -> None:
     draft.rmdir()
 
 
-def _not_moved(error: OSError, draft: Path, target: Path) -> RunError:
+def _move_error(error: OSError, draft: Path, target: Path) -> RunError:
     return RunError(
         f"cannot move the result to {target} ({error.strerror}). It is whole, in {draft}: move it."
     )

@@ -1,4 +1,4 @@
-"""What the runners with remote files share: reading those, and putting a result there whole or not at all."""
+"""What the runners with remote files share: reading remote files, and committing a remote result."""
 
 import contextlib
 import posixpath
@@ -18,8 +18,8 @@ from mr_disco.runners import globs
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.replacing import Existing
 
-# These rename a folder in one step. An object store copies its files, in the order of their names.
-_TRUE_FILE_SYSTEMS = ("hdfs://", "viewfs://", "file://")
+# These rename a folder atomically. An object store copies its files, in the order of their names.
+_ATOMIC_FILE_SYSTEMS = ("hdfs://", "viewfs://", "file://")
 
 
 class RemoteRunner(DiscoRunner):
@@ -38,8 +38,8 @@ class RemoteRunner(DiscoRunner):
     def _move(self, folder: str, target: str) -> None:
         raise NotImplementedError
 
-    def _inherit_rights(self, draft: str, target: str) -> None:
-        """Let only those use the new files who could use all the old ones."""
+    def _inherit_permissions(self, draft: str, target: str) -> None:
+        """Give the new files the intersection of the old files' permissions."""
 
     def _make_folder(self, uri: str) -> None:
         """Make a folder, where `_put` does not."""
@@ -55,14 +55,15 @@ class RemoteRunner(DiscoRunner):
         return file if file.is_local else copied(file, self.open, self.scratch)
 
     @contextlib.contextmanager
-    def _saved(self, path: str) -> Iterator[IO[bytes]]:
-        with super()._saved(str(self.scratch / "saved") if is_uri(path) else path) as file:
+    def _open_output(self, path: str) -> Iterator[IO[bytes]]:
+        with super()._open_output(str(self.scratch / "saved") if is_uri(path) else path) as file:
             yield file
         if is_uri(path):
             self._put(self.scratch / "saved", path)
 
     def _existing_at(self, folder: str) -> Existing | None:
-        if not is_uri(folder) or not (names := self._names_in(folder)):
+        names = self._names_in(folder) if is_uri(folder) else []
+        if not names:
             return super()._existing_at(folder)
         if DESCRIPTION not in names:
             return Existing(names, None)
@@ -91,17 +92,18 @@ class RemoteRunner(DiscoRunner):
         if not is_uri(target):
             super()._replace(draft, target)
             return
-        aside, is_atomic = f"{draft}.old", target.startswith(_TRUE_FILE_SYSTEMS)
+        aside = f"{draft}.old"
+        is_atomic = target.startswith(_ATOMIC_FILE_SYSTEMS)
         try:
             if is_atomic:
-                self._inherit_rights(draft, target)
+                self._inherit_permissions(draft, target)
             else:
                 self._remove(f"{draft}/{SUCCESS_MARK}")
                 self._remove(f"{target}/{SUCCESS_MARK}")
             self._move(target, aside)
             self._move(draft, target)
             if not is_atomic:
-                self._mark_as_whole(target)
+                self._commit(target)
         except Exception as fault:  # each client has its own errors
             raise RunError(
                 f"cannot move the result to {target} ({fault}). Nothing is lost: what has not arrived is in "
@@ -109,8 +111,9 @@ class RemoteRunner(DiscoRunner):
             ) from None
         self._remove(aside)
 
-    def _mark_as_whole(self, folder: str) -> None:
-        (mark := self.scratch / SUCCESS_MARK).touch()
+    def _commit(self, folder: str) -> None:
+        mark = self.scratch / SUCCESS_MARK
+        mark.touch()
         self._put(mark, posixpath.join(folder, SUCCESS_MARK))
 
     @contextlib.contextmanager
@@ -119,8 +122,9 @@ class RemoteRunner(DiscoRunner):
             with super()._result_folder(target) as folder:
                 yield folder
             return
-        yield (folder := Path(tempfile.mkdtemp(dir=self.scratch)))
-        with self._filling(target):
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        yield folder
+        with self._rolled_back_on_failure(target):
             self._make_folder(target)
             for path in sorted(folder.rglob("*")):
                 uri = posixpath.join(target, path.relative_to(folder))
@@ -128,22 +132,23 @@ class RemoteRunner(DiscoRunner):
                     self._make_folder(uri)
                 else:
                     self._put(path, uri)
-            self._mark_as_whole(target)
+            self._commit(target)
 
     @contextlib.contextmanager
-    def _filling(self, target: str) -> Iterator[None]:
-        """Remove a new remote folder if the code that fills it fails before marking it as whole."""
+    def _rolled_back_on_failure(self, target: str) -> Iterator[None]:
+        """Remove a new remote folder if the code that fills it fails before the commit."""
         if self._names_in(target):
             raise OptionError(f"{target} was made while the job ran, and is never overwritten.")
         try:
             yield
         except BaseException:
             with contextlib.suppress(Exception):  # it must not hide the first error
-                self._remove_unless_whole(target)
+                self._remove_unless_committed(target)
             raise
 
-    def _remove_unless_whole(self, folder: str) -> bool:
-        """Returns whether the folder is whole, and so stays."""
-        if not (is_whole := self._exists(posixpath.join(folder, SUCCESS_MARK))):
+    def _remove_unless_committed(self, folder: str) -> bool:
+        """Return whether the folder has the success mark, and so stays."""
+        is_committed = self._exists(posixpath.join(folder, SUCCESS_MARK))
+        if not is_committed:
             self._remove(folder)
-        return is_whole
+        return is_committed

@@ -29,10 +29,10 @@ class Existing(NamedTuple):
 
 def check_outputs(outputs: Mapping[str, str], inputs: Iterable[InputFile]) -> None:
     """Refuse an output that is an input, holds one, or is another output too. Each is named by its option."""
-    read = {place: file.name for file in inputs for place in _places_of(file)} if outputs else {}
+    read = {place: file.name for file in inputs for place in _canonical_paths_of(file)} if outputs else {}
     written: dict[str, str] = {}
     for option, path in outputs.items():
-        place = _place(path)
+        place = _canonical_path(path)
         name = written.get(place) or next(
             (name for other, name in read.items() if f"{other}/".startswith(f"{place}/")), None
         )
@@ -43,15 +43,15 @@ def check_outputs(outputs: Mapping[str, str], inputs: Iterable[InputFile]) -> No
         written[place] = f"that of {option}"
 
 
-def _places_of(file: InputFile) -> set[str]:
+def _canonical_paths_of(file: InputFile) -> set[str]:
     """Where an input lies, and for a link also where the link lies."""
     if "://" in file.name:  # its path may be that of a local copy
-        return {_place(file.name)}
+        return {_canonical_path(file.name)}
     folder, name = os.path.split(file.name)
     return {file.path, os.path.join(os.path.realpath(folder), name)}
 
 
-def _place(path: str) -> str:
+def _canonical_path(path: str) -> str:
     """One spelling for each local path or URI. HDFS's host is left out, as users may leave it out."""
     scheme, is_uri, rest = path.partition("://")
     if not is_uri or scheme == "file":
@@ -62,7 +62,7 @@ def _place(path: str) -> str:
 
 
 def check_is_a_result(path: str, existing: Existing) -> None:
-    """Refuse to replace anything but an earlier result. Its parts' names prove nothing, as Spark's match."""
+    """Refuse to replace anything but an earlier result. Part names prove nothing: Spark uses them too."""
     is_parquet = any(name.endswith(".parquet") for name in existing.names)
     is_marked = is_description(existing.description) or (is_parquet and existing.description == b"")
     if existing.names == [""]:

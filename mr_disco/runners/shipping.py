@@ -17,7 +17,7 @@ from mr_disco.runners.base import DiscoRunner
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Arrow's own allocator reserves a gigabyte, which counts too.
 _PLAIN_ALLOCATOR = {"ARROW_DEFAULT_MEMORY_POOL": "system"}
-_UNCHECKED = (1).to_bytes(4, "little")
+_UNCHECKED = (1).to_bytes(4, "little")  # a .pyc's flags: based on a hash, which is not checked
 
 
 class ShipsPackage(DiscoRunner):

@@ -27,7 +27,8 @@ _SEARCHED_BYTES = 2**16
 # Opening a file and parsing its first line takes about as long as parsing this many bytes more.
 _OPENING_BYTES = 2**14
 _LARGEST_TAIL = 100 * 10**6
-_LEAST_SHARED_BYTES, _LARGEST_PACKED_PIECE = 2**18, 2**25
+_LEAST_SHARED_BYTES = 2**18  # a smaller compressed file is not worth sharing between cores
+_LARGEST_PACKED_PIECE = 2**25  # in compressed bytes
 
 
 class Split(NamedTuple):
@@ -52,7 +53,8 @@ def as_environment(jobconf: Mapping[str, object]) -> dict[str, str]:
 
 
 def whole_number(jobconf: dict[str, object], name: str) -> int:
-    if not (text := str(jobconf[name])).isdecimal() or not int(text):
+    text = str(jobconf[name])
+    if not text.isdecimal() or not int(text):
         raise OptionError(f"-D {name} must be a whole number of at least 1, not {text!r}.")
     return int(text)
 
@@ -102,10 +104,11 @@ def input_splits(files: list[InputFile], size: float) -> list[Split]:
     count = math.ceil(sum(files[place].size for place in small) / size)
     work = [files[place].size + _OPENING_BYTES for place in small]
     shares: list[list[int]] = [[] for _ in range(count)]
-    total, done = sum(work), 0
-    for place, own in zip(small, work, strict=True):
-        shares[(done + own // 2) * count // total].append(place)
-        done += own
+    total = sum(work)
+    done = 0
+    for place, file_work in zip(small, work, strict=True):
+        shares[(done + file_work // 2) * count // total].append(place)
+        done += file_work
     for places in filter(None, shares):
         end = sum(files[place].size for place in places)
         splits.append(Split(files[places[0]], 0, end, places=places if len(places) > 1 else ()))
@@ -153,10 +156,7 @@ def unpacked_splits(file: InputFile, copy: Path, cores: int) -> Iterator[Split]:
 
 
 def tapered(split: Split) -> list[Split]:
-    """Cut a large split into its half, a quarter and so on.
-
-    Cores differ in speed, and small last pieces let them end together.
-    """
+    """Cut a large split into its half, a quarter and so on, so that cores of any speed end together."""
     if split.file.compression or split.places or split.end - split.start <= _LARGEST_TAIL:
         return [split]
     with open_raw(split.file.path) as raw:
@@ -194,13 +194,12 @@ def opened(split: Split, advance: Callable[[int], None]) -> Iterator[io.Buffered
             raw.seek(split.start)
             yield limited(file.name, raw, size, advance)
         return
+    advance_raw = no_progress if split.copy else advance
     with (
         open_raw(file.path) as raw,
-        decompressed(
-            file, limited(file.name, raw, file.size, no_progress if split.copy else advance)
-        ) as content,
+        decompressed(file, limited(file.name, raw, file.size, advance_raw)) as content,
     ):
-        passed = limited(file.name, content, split.start)
-        while passed.read(2**20):
+        skipped = limited(file.name, content, split.start)
+        while skipped.read(2**20):
             pass
         yield limited(file.name, content, size, advance) if split.copy else content

@@ -32,7 +32,7 @@ def similarity(state: State, first: bytes, second: bytes) -> float:
 
 
 def _scan(state: State, is_wanted: Callable[[Int32s, Int32s], Flags | slice], least: float) -> list[Scored]:
-    """Score the table's pairs that `is_wanted` picks, and return those that reach `least`."""
+    """Score the table's pairs that `is_wanted` picks, and return the pairs that reach `least`."""
     found: list[Scored] = []
     for keys, sums in state.entries():
         lower = (keys >> 32).astype(np.int32)
@@ -52,7 +52,8 @@ def _best_first(pairs: list[Scored]) -> list[Scored]:
 
 
 def neighbors(state: State, name: bytes, count: int | None) -> list[Scored]:
-    if (number := number_of(state, name)) is None:
+    number = number_of(state, name)
+    if number is None:
         return []
     found = _scan(state, lambda lower, higher: (lower == number) | (higher == number), 0)
     return _best_first([(name, b if a == name else a, score) for a, b, score in found])[:count]

@@ -23,7 +23,7 @@ from mr_disco.stream.feed import LINE_FORMATS, Feed
 from mr_disco.stream.following import follow
 from mr_disco.stream.state import STREAM_MEASURES, Parameters, State
 
-_DEFAULTS = Parameters("cosine", 100.0, 0)
+_DEFAULTS = Parameters("cosine", oversampling=100.0, seed=0)
 # The jobs' reading options that a stream takes too, each with the changes to its help.
 _READING_OPTIONS: dict[str, dict[str, Any]] = {
     "--input-format": {"help": f"{', '.join(LINE_FORMATS)} (default: told from the first lines)"},
@@ -59,8 +59,7 @@ def _stream_options(args: list[str]) -> argparse.Namespace:
     return options
 
 
-def _resumed(options: argparse.Namespace) -> State:
-    """Load the saved state and check the options against it, or start a new state if there is none."""
+def _load_or_create_state(options: argparse.Namespace) -> State:
     given = {name: getattr(options, name) for name in vars(_DEFAULTS) if getattr(options, name) is not None}
     if not os.path.exists(options.state):
         return State(dataclasses.replace(_DEFAULTS, **given))
@@ -70,7 +69,8 @@ def _resumed(options: argparse.Namespace) -> State:
             f"{options.state} holds integer items, and lines hold text. Go on with it in Python."
         )
     for name, value in given.items():
-        if value != (saved := getattr(state.parameters, name)):
+        saved = getattr(state.parameters, name)
+        if value != saved:
             raise OptionError(
                 f"{options.state} was started with --{name} {saved}. Leave it out, or use a new file."
             )
@@ -146,7 +146,7 @@ def stream(args: list[str]) -> None:
     terminal = Terminal(sys.stderr)
     with snapshot.sole_writer(options.state):
         terminal.announce_compiling()
-        state = _resumed(options)
+        state = _load_or_create_state(options)
         feed = Feed(_stated_reading(options, state), state.reading)
         checkpoints = _Checkpoints(state, options.state, options.save_every)
         checkpoints.catch_signals()
@@ -157,12 +157,12 @@ def stream(args: list[str]) -> None:
             skipped = counted(feed.skipped_rows, "bad row")
             terminal.notice(f"Left out {skipped}, first line {feed.first_skipped_line}.")
         if state.documents or not failure:
-            terminal.notice(_contents(options.state, state))
+            terminal.notice(_describe_state(options.state, state))
         if failure:
             raise failure
 
 
-def _contents(path: str, state: State) -> str:
+def _describe_state(path: str, state: State) -> str:
     documents = counted(state.documents, "document")
     items = counted(state.stats["items"], "item")
     return f"{path} holds {state.parameters.measure} over {documents} and {items}."
@@ -192,4 +192,4 @@ def query(args: list[str]) -> None:
         found = [(names[0], names[1], answers.similarity(state, *names))]
     lines = (b"%b\t%b\t%.6f\n" % (escape_name(a), escape_name(b), score) for a, b, score in found)
     write_output(sys.stdout.buffer, lines)
-    terminal.notice(_contents(options.state, state))
+    terminal.notice(_describe_state(options.state, state))

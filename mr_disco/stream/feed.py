@@ -34,9 +34,10 @@ class Feed:
         self._encoding = stated.encoding or saved.encoding
         self._dialect: Dialect | None = None
         self._is_final = False
-        self._start, self._offset = b"", 0  # the lines so far, while they are few, and where they began
+        self._start = b""  # the first lines, until they fill a preview
+        self._offset = 0  # of `_start` in the input
         self.skips_bad_rows = stated.skip_bad_rows
-        self.skipped_rows, self.first_skipped_line = 0, 0
+        self.skipped_rows = self.first_skipped_line = 0
 
     @property
     def detected(self) -> ReadingOptions:
@@ -65,21 +66,18 @@ class Feed:
         return encoding
 
     def dialect_of(self, lines: Lines, content: bytes) -> Dialect | None:
-        """The dialect of the next block of lines. None as long as all have been blank."""
+        """The dialect of the next block of lines. None while all lines have been blank."""
         if self._is_final or not (self._start or content.strip()):
             return self._dialect
-        if self._is_early():
-            self._remember(lines, content)
+        if self._preview_has_room():
+            self._extend_preview(lines, content)
             self._detect(self._preview(self._start, self._offset))
-        if self._dialect and not self._is_final and not self._is_early():
+        if self._dialect and not self._is_final and not self._preview_has_room():
             self._detect_late(self._dialect, content)
         return self._dialect
 
-    def _remember(self, lines: Lines, content: bytes) -> None:
-        """Add the lines to those that the dialect is detected from.
-
-        Blank lines at the start are left out, as enough of them would fill the preview.
-        """
+    def _extend_preview(self, lines: Lines, content: bytes) -> None:
+        """Add the lines to the preview, without leading blank lines, which could fill it."""
         if not self._start:
             blanks = len(content) - len(content.lstrip(b"\r\n \t"))
             first = content.rfind(b"\n", 0, blanks) + 1
@@ -87,8 +85,7 @@ class Feed:
             content = content[first:]
         self._start += content
 
-    def _is_early(self) -> bool:
-        """Whether the lines so far are fewer than the preview of a file holds."""
+    def _preview_has_room(self) -> bool:
         return len(self._start) < PREVIEW_BYTES and self._start.count(b"\n") < PREVIEW_LINES
 
     def _preview(self, content: bytes, offset: int = 0) -> Preview:
@@ -118,7 +115,8 @@ class Feed:
     def _options_for(self, preview: Preview) -> ReadingOptions:
         stated, saved = self._stated, self._saved
         if saved.delimiter and not stated.delimiter and not preview.declared_delimiter:
-            if (marks := preview.likely_delimiters()) and not preview.lines_with(saved.delimiter):
+            marks = preview.likely_delimiters()
+            if marks and not preview.lines_with(saved.delimiter):
                 raise InputError(
                     f"{NAME} has {marks[0]!r} and no {saved.delimiter!r}, at which this stream splits its "
                     "lines. Say which it is with --delimiter."

@@ -36,7 +36,8 @@ class _Pipe:
                 if not chunk:
                     break
         count = min(len(buffer), len(self._ready))
-        buffer[:count], self._ready = self._ready[:count], self._ready[count:]
+        buffer[:count] = self._ready[:count]
+        self._ready = self._ready[count:]
         return count
 
     def _converter(self, first_bytes: bytes) -> Callable[[bytes], bytes]:
@@ -53,7 +54,7 @@ class _Pipe:
 
 
 def follow(descriptor: int, feed: Feed, between: Callable[[], None]) -> Iterator[Rows]:
-    """Yield batches of documents as their lines arrive. Those before a bad line come before its error."""
+    """Yield batches of documents as their lines arrive. A bad line raises after the lines before it."""
     line = 1  # the number of the block's first line
     last = b""  # the byte before the block
     try:
@@ -68,7 +69,7 @@ def follow(descriptor: int, feed: Feed, between: Callable[[], None]) -> Iterator
                     before = content[: starts[good]]
                     line += count_lines(before, last)
                     if good:
-                        yield parse(Lines(padded(before), lines.offsets[:good], False), dialect)
+                        yield parse(Lines(padded(before), lines.offsets[:good], plain=False), dialect)
                     raise
                 if len(batch.skipped) and not feed.skipped_rows:
                     before = content[: starts[lines.offsets.searchsorted(batch.skipped[0])]]

@@ -21,7 +21,7 @@ from mr_disco.stream.state import Parameters, State
 
 _MOST_WARNINGS = 20
 # Not pickled as attributes: the snapshot holds the state, and the rest belong to one object alone.
-_OWN = ("_state", "_lock", "_warnings")
+_UNPICKLED = ("_state", "_lock", "_warnings")
 
 
 class SimilarityStream:
@@ -63,7 +63,9 @@ class SimilarityStream:
         content = io.BytesIO()
         with self._lock:
             snapshot.dump(self._state, content)
-        return content.getvalue(), {name: value for name, value in vars(self).items() if name not in _OWN}
+        return content.getvalue(), {
+            name: value for name, value in vars(self).items() if name not in _UNPICKLED
+        }
 
     def __setstate__(self, pickled: tuple[bytes, dict[str, object]]) -> None:
         content, attributes = pickled
@@ -107,8 +109,8 @@ class SimilarityStream:
     ) -> None:
         """Add any data in memory that `similar_pairs` takes, with the same keywords.
 
-        It is as `add` for each document, only faster. If one of an iterable is refused, those before it
-        stay added; a matrix or a frame is added whole or not at all. Ids group rows within one call only.
+        It is as `add` for each document, only faster. If a document of an iterable is refused, the earlier
+        documents stay added. A matrix or a frame is added atomically. Ids group rows within one call only.
         """
         context = self._new_context()
         context.input_format = None if input_format is None else as_text("input_format", input_format)
@@ -173,7 +175,7 @@ class SimilarityStream:
         return [(decode(a), decode(b), score) for a, b, score in found]
 
     def save(self, path: PathLike) -> None:
-        """Write a snapshot to `path`, replacing the file in one move.
+        """Write a snapshot to `path`, replacing the file atomically.
 
         It is refused while `mr-disco stream` is writing that file.
         """
@@ -195,10 +197,7 @@ class SimilarityStream:
 
 
 def _name(item: object) -> bytes:
-    """Return the name to look an item up by.
-
-    A value that cannot have been added, such as a fraction or broken Unicode, is looked up as its text.
-    """
+    """Return an item's name. An invalid item, such as a fraction or broken Unicode, is looked up as text."""
     try:
         plain = as_item(item)
     except InputError:

@@ -10,7 +10,7 @@ Version 2, with all numbers little-endian:
 The header holds the parameters, the counters, whether the items are integers, and under "dialect" how
 lines were read. Version 1 differs only there: it has "input_format" in its place.
 
-A resumed stream goes on with the coins of `primitives.hashing`, so those are part of the format too.
+A resumed stream goes on with the coins of `primitives.hashing`, so that hash is part of the format too.
 """
 
 import contextlib
@@ -45,7 +45,7 @@ _CHUNK_PAIRS = 2**18
 
 @contextlib.contextmanager
 def sole_writer(path: str) -> Iterator[None]:
-    """Lock the snapshot against other writers, and remove the partial files of earlier ones.
+    """Lock the snapshot against other writers, and remove the partial files of earlier writers.
 
     The lock is a file of its own, as each save replaces the snapshot. It is released if its process dies.
     """

@@ -28,9 +28,10 @@ from mr_disco.stream.pair_table import (
 STREAM_MEASURES = tuple(
     name for name, measure in MEASURES.items() if measure.is_ratio and not measure.over_union
 )
-# Growing by half, not twice, keeps the peak low while the old table and the new stand side by side.
-_MOST_LOAD, _GROWTH = 0.8, 1.5
-_SLOT_BYTES, _CHUNK_SLOTS = 16, 2**18
+_MOST_LOAD = 0.8  # the table's highest load factor
+_GROWTH = 1.5  # less than 2, to keep the peak low while both the old table and the new one exist
+_SLOT_BYTES = 16
+_CHUNK_SLOTS = 2**18
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class State:
     def add(self, rows: Rows, memory_mb: float | None = None) -> None:
         """Add documents, and grow the table as needed.
 
-        None is added in part: after a `RunError`, the state holds those before the one that did not fit.
+        Each document is added atomically: after a `RunError`, the state holds all the documents that fitted.
         """
         self._check_memory(0, memory_mb)
         numbers = self.dictionary.add(rows.items)

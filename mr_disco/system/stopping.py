@@ -21,7 +21,7 @@ class Terminated(BaseException):
 
 @contextlib.contextmanager
 def signals_held() -> Iterator[None]:
-    """Around a moment's work that must not be left half done. A signal acts afterwards."""
+    """Block the stopping signals during a short critical section. A signal is delivered afterwards."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, STOPPING)
     try:
         yield
@@ -30,7 +30,7 @@ def signals_held() -> Iterator[None]:
 
 
 def on_hangup(handler: Callable[[int, FrameType | None], None] | signal.Handlers) -> None:
-    """In place of the command's own answer to SIGHUP. What nohup or a calling program chose stands."""
+    """Replace the command's SIGHUP handler. A handler set by nohup or by a calling program stays."""
     is_ours = getattr(signal.getsignal(signal.SIGHUP), "__module__", None) == __name__
     if is_ours and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGHUP, handler)
@@ -38,7 +38,7 @@ def on_hangup(handler: Callable[[int, FrameType | None], None] | signal.Handlers
 
 @contextlib.contextmanager
 def signals_raise() -> Iterator[None]:
-    """Python drops an exception that a signal raises inside a destructor. Here it is raised once more.
+    """Turn the stopping signals into exceptions, and raise again any that Python drops inside a destructor.
 
     Libraries close their connections in destructors, so the command would otherwise now and then go on
     after Ctrl-C, and a cluster with it.
@@ -52,7 +52,8 @@ def signals_raise() -> Iterator[None]:
     for number in STOPPING:  # nohup's choice stands, and so does a handler of the program's own
         if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
             signal.signal(number, stop)
-    report_dropped, dropped = sys.unraisablehook, []
+    report_dropped = sys.unraisablehook
+    dropped = []
 
     def notice(event: "sys.UnraisableHookArgs") -> None:
         if not issubclass(event.exc_type, KeyboardInterrupt | Terminated):
@@ -100,9 +101,10 @@ def as_command(is_task: bool = False) -> Iterator[None]:
         error = explained(raised, os.getcwd())
         assert isinstance(error, DiscoError)
         print(PREFIX + printable(str(error)), file=sys.stderr)
-        sys.exit(error.task_status if is_task else 2 if isinstance(error, OptionError) else 1)
+        command_status = 2 if isinstance(error, OptionError) else 1
+        sys.exit(error.task_status if is_task else command_status)
 
 
 def drop_output(descriptor: int = 1) -> None:
-    """Or Python would fail once more when it flushes the stream at exit."""
+    """Redirect the descriptor to /dev/null, or Python would fail again when it flushes at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

@@ -1,4 +1,4 @@
-"""Which of AWS's faults pass by themselves. mrjob tries again only after throttling and timeouts."""
+"""Which of AWS's faults are transient. mrjob retries only after throttling and timeouts."""
 
 import contextlib
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from mr_disco.errors import OptionError, RunError
-from mr_disco.runners.cluster.patience import Patience
+from mr_disco.runners.cluster.retrying import Retrier
 
 try:
     from boto3.exceptions import Boto3Error
@@ -20,25 +20,24 @@ ClientError = exceptions.ClientError
 # botocore lets these through if an answer breaks off, or is a proxy's and not in S3's XML.
 _GARBLED = (HTTPError, ParseError, ResponseParserError)
 AWS_FAULTS = (exceptions.BotoCoreError, ClientError, Boto3Error, *_GARBLED)
-_OF_THE_NETWORK = (
+_NETWORK_FAULTS = (
     exceptions.ConnectionError,
     exceptions.HTTPClientError,
     exceptions.IncompleteReadError,
-    exceptions.CredentialRetrievalError,  # renewing them takes the network too
+    exceptions.CredentialRetrievalError,  # renewing credentials takes the network too
     *_GARBLED,
 )
-# The requests that do no harm if EMR gets them twice.
-_REPEATABLE = ("describe_", "list_", "terminate_", "cancel_", "add_tags", "remove_tags")
+# The prefixes of the requests that are safe to retry.
+_IDEMPOTENT = ("describe_", "list_", "terminate_", "cancel_", "add_tags", "remove_tags")
 
 
-def may_pass(fault: BaseException) -> bool:
-    """Whether a fault is likely to be temporary, and so is worth another try."""
+def is_transient(fault: BaseException) -> bool:
     if isinstance(fault, Boto3Error) and fault.__context__:  # a failed upload
-        return may_pass(fault.__context__)
+        return is_transient(fault.__context__)
     if isinstance(fault, ClientError):
         status = fault.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
         return bool(status >= 500 or status in (408, 429))
-    return isinstance(fault, _OF_THE_NETWORK)
+    return isinstance(fault, _NETWORK_FAULTS)
 
 
 @contextlib.contextmanager
@@ -49,14 +48,15 @@ def explained() -> Iterator[None]:
         raise RunError(f"AWS: {error}. Check your credentials, their rights and the region.") from error
 
 
-class PatientClient:
+class RetryingClient:
     """Wraps boto3's EMR client, and retries the requests that are safe to repeat."""
 
-    def __init__(self, client: Any, patience: Patience) -> None:
-        self._client, self._patience = client, patience
+    def __init__(self, client: Any, retrier: Retrier) -> None:
+        self._client = client
+        self._retrier = retrier
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._client, name)
-        if not name.startswith(_REPEATABLE):
+        if not name.startswith(_IDEMPOTENT):
             return member
-        return lambda **arguments: self._patience.call(lambda: member(**arguments))
+        return lambda **arguments: self._retrier.call(lambda: member(**arguments))

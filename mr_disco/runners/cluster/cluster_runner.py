@@ -22,7 +22,7 @@ from mr_disco.read.files import InputFile, copied
 from mr_disco.read.manifest import HADOOP_COMMAND, of_whole_files
 from mr_disco.read.remote import SUCCESS_MARK
 from mr_disco.runners import globs
-from mr_disco.runners.cluster import patience
+from mr_disco.runners.cluster import retrying
 from mr_disco.runners.cluster.block_lines import with_blocks_as_lines
 from mr_disco.runners.remote_runner import RemoteRunner
 from mr_disco.runners.shipping import ShipsPackage
@@ -31,7 +31,7 @@ from mr_disco.system.stopping import Terminated, on_hangup
 _ENVIRONMENT = side_file("environment")
 # For the `hadoop fs` by which a task fetches a file. Its heap would reserve a quarter of the node's memory.
 _SMALL_JAVA = "-Xmx256m -XX:CompressedClassSpaceSize=128m -XX:ReservedCodeCacheSize=64m"
-# All that a run keeps in its temporary folder on the cluster, but for a result that has no -o.
+# All that a run keeps in its temporary folder on the cluster, except a result that has no -o.
 _WORKING_FOLDERS = ("files", "step-output", *READ_BY_CALLER)
 
 
@@ -51,23 +51,23 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
     _has_result = False  # the last step has succeeded
     _converted_result = ""  # where it has since been written in another format
     _may_have_result = False  # the cluster could not be asked
-    _spares_result = False  # the run then failed, so the user may not have the result yet
-    _has_left = False  # the cluster goes on without this process
+    _preserves_result = False  # the run then failed, so the user may not have the result yet
+    _is_detached = False  # the cluster goes on without this process
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._found: dict[str, list[InputFile]] = {}  # by pattern
-        self._patience = patience.Patience(
+        self._retrier = retrying.Retrier(
             self._opts["jobconf"].get(tunings.OUTAGE_SECONDS),
-            self._may_pass,
+            self._is_transient,
             lambda message: self.listener.warn(message),  # the listener is set later
         )
 
-    def _may_pass(self, fault: Exception) -> bool:
-        """Whether a fault comes from the network or a service that is down, and so is worth another try."""
+    def _is_transient(self, fault: Exception) -> bool:
+        """Whether a fault comes from the network or a service that is down, so that a retry may work."""
         raise NotImplementedError
 
-    def _unattended_work(self) -> str | None:
+    def _detachable_work(self) -> str | None:
         """Name the cluster's work for a message, if it has all the steps and can finish alone. Else None."""
         raise NotImplementedError
 
@@ -90,12 +90,13 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         super()._remove_draft(draft)
         self._has_result = False
 
-    def _placed(self, plan: Plan) -> Plan:
+    def _place_inputs(self, plan: Plan) -> Plan:
         """Register the inputs for upload, and return the plan with their paths on the cluster.
 
-        Local files get plain names, as their own may clash, be hidden, or suggest the wrong compression.
+        Local files are renamed, as their names may clash, be hidden, or suggest the wrong compression.
         """
-        plan, sources = with_blocks_as_lines(plan, self.scratch), []
+        plan = with_blocks_as_lines(plan, self.scratch)
+        sources = []
         for place, source in enumerate(plan.sources):
             if source.file.compression and not CODECS[source.file.compression].is_on_every_cluster:
                 source = dataclasses.replace(source, file=copied(source.file, self.open, self.scratch))
@@ -115,20 +116,16 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
             self._input_uris = [self._upload_mgr.add(manifest)]
             # Not as -cmdenv, whose values Hadoop cuts at each space.
             self._setup.append([f'export HADOOP_CLIENT_OPTS="{_SMALL_JAVA} $HADOOP_CLIENT_OPTS"'])
-        if os.path.isfile(archive := self._opts["jobconf"].get(tunings.ENVIRONMENT, "")):
+        archive = self._opts["jobconf"].get(tunings.ENVIRONMENT, "")
+        if os.path.isfile(archive):
             self.listener.notice(f"Sending {archive} to the nodes.")
             self._working_dir_mgr.add("archive", archive, name=_ENVIRONMENT)
-            self._setup.append(
-                [
-                    "export PYTHONPATH=",
-                    {"type": "archive", "path": archive, "name": _ENVIRONMENT},
-                    ":$PYTHONPATH",
-                ]
-            )
+            unpacked = {"type": "archive", "path": archive, "name": _ENVIRONMENT}
+            self._setup.append(["export PYTHONPATH=", unpacked, ":$PYTHONPATH"])
         return dataclasses.replace(plan, sources=sources)
 
     def _remote_inputs(self, paths: set[str]) -> list[str]:
-        """Name the remote inputs for Hadoop, but for those that a converted copy stands in for.
+        """Name the remote inputs for Hadoop, except the files that a converted copy replaces.
 
         Patterns stay whole if they can, as a list of many files would outgrow a command line.
         """
@@ -153,17 +150,15 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         if target == self._parquet_folder:
             self._converted_result = target
 
-    def _remove_unless_whole(self, folder: str) -> bool:
-        with self._patience.briefly():
-            return super()._remove_unless_whole(folder)
+    def _remove_unless_committed(self, folder: str) -> bool:
+        with self._retrier.briefly():
+            return super()._remove_unless_committed(folder)
 
     def _step_input_uris(self, step_num: int) -> list[str]:
         reads = self._pipeline[step_num].reads
-        return (
-            self._input_uris
-            if reads == [INPUT]
-            else [self._step_output_uri(self._number_of(name)) for name in reads]
-        )
+        if reads == [INPUT]:
+            return self._input_uris
+        return [self._step_output_uri(self._number_of(name)) for name in reads]
 
     def _step_output_uri(self, step_num: int | None) -> str:
         is_result = self._pipeline[step_num or 0].name == THRESHOLD
@@ -173,7 +168,8 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         """Return a step's arguments, with the earlier outputs that it needs added as side files."""
         args: list[str] = super()._hadoop_streaming_jar_args(step_num)
         for name in self._pipeline[step_num].side:
-            if (number := self._number_of(name)) is not None:
+            number = self._number_of(name)
+            if number is not None:
                 args[args.index("-files") + 1] += f",{self._step_output_uri(number)}#{side_file(name)}"
         if self._pipeline[step_num].reads == [INPUT] and self._job.plan.manifest:
             args += ["-inputformat", "org.apache.hadoop.mapred.lib.NLineInputFormat"]  # a mapper a line
@@ -203,7 +199,7 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         try:
             super().run()
         except BaseException as error:
-            self._spare_result(error)
+            self._preserve_result(error)
             raise
 
     def _run(self) -> None:
@@ -215,9 +211,12 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
             self._stop()
             raise self._failure(self._pipeline[max(error.step_num or 0, 0)].name) from None
         except BaseException as error:
-            is_meant = isinstance(error, KeyboardInterrupt | Terminated) and not isinstance(error, HungUp)
-            if not is_meant and (work := self._unattended_work()):
-                self._leave(work, error)
+            is_deliberate = isinstance(error, KeyboardInterrupt | Terminated) and not isinstance(
+                error, HungUp
+            )
+            work = None if is_deliberate else self._detachable_work()
+            if work:
+                self._detach(work, error)
             else:
                 self._stop()
             raise
@@ -229,7 +228,7 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
     def _stop(self) -> None:
         try:
             self._may_have_result = True
-            with self._patience.briefly():
+            with self._retrier.briefly():
                 self._stop_work()
             self._may_have_result = False
         except Exception as fault:  # it must not hide the first error
@@ -238,12 +237,12 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
                 f"{self._output_dir} is whole only if it holds {SUCCESS_MARK}."
             )
 
-    def _leave(self, work: str, error: BaseException) -> None:
+    def _detach(self, work: str, error: BaseException) -> None:
         """Let the cluster finish alone, and tell the user where the result will be.
 
         The fault is only on this machine, and the work may have cost hours.
         """
-        self._has_left = True
+        self._is_detached = True
         message = (
             f"{work} goes on without this command. Its result will be in {self._last_output}, which is whole "
             f"only if it holds {SUCCESS_MARK}. Until then it needs the files in {self._upload_mgr.prefix}."
@@ -252,8 +251,8 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
         self.listener.warn(message)
 
     def cleanup(self, mode: list[str] | None = None) -> None:
-        if not self._has_left:
-            with self._patience.briefly():
+        if not self._is_detached:
+            with self._retrier.briefly():
                 super().cleanup(mode)
         elif {"ALL", "TMP", "LOCAL_TMP"} & set(self._cleanup_mode(mode)):
             self._cleanup_local_tmp()
@@ -271,27 +270,29 @@ class ClusterRunner(RemoteRunner, ShipsPackage):
     ) -> None:
         # A reader that closes its pipe, as `head` does, has all that it wants.
         if error is not None and not isinstance(error, BrokenPipeError):
-            self._spare_result(error)
+            self._preserve_result(error)
         super().__exit__(kind, error, traceback)
 
     @property
     def _result_uri(self) -> str:
         return self._converted_result or str(self._output_dir)
 
-    def _spare_result(self, error: BaseException) -> None:
+    def _preserve_result(self, error: BaseException) -> None:
         """Keep a finished result in spite of a later error, and tell the user where it is.
 
         Without -o the result lies among the temporary files, and it may have cost hours.
         """
-        if self._has_result and not self._job.plan.settings.dry_run and not self._spares_result:
-            self._spares_result = True
+        if self._has_result and not self._job.plan.settings.dry_run and not self._preserves_result:
+            self._preserves_result = True
             message = f"the steps have finished, and their result stays in {self._result_uri}"
             error.add_note(message)
             self.listener.warn(message)
 
     def _remove_temporary(self, folder: str) -> None:
         parts = [posixpath.join(folder, name) for name in _WORKING_FOLDERS]
-        holds_result = (self._spares_result or self._may_have_result) and self._result_uri.startswith(folder)
+        holds_result = (self._preserves_result or self._may_have_result) and self._result_uri.startswith(
+            folder
+        )
         try:
             for uri in parts if holds_result else [folder]:
                 self._remove(uri)

@@ -36,16 +36,14 @@ class Diagnosis:
         self._unusual_lines.extend(line for line in text.splitlines() if not _ROUTINE.match(line))
 
     def read_containers(self, logs: Iterable[str]) -> None:
-        """Look for causes in the logs, up to the first that shows a task's own error.
-
-        Each log is one container's stderr and syslog.
-        """
+        """Search each container's stderr and syslog, up to the first log with a task's own error."""
         for log in logs:
             # The client may end before it hears of the last attempt, whose status is then only here.
             self._find_causes(log)
             if PREFIX in log or "Traceback (most" in log or f"failed with code {NO_PROGRAM}" in log:
                 self._task_log = log
-                self._host = host[1] if (host := _HOST.match(log)) else ""
+                host = _HOST.match(log)
+                self._host = host[1] if host else ""
                 return
 
     def _find_causes(self, text: str) -> None:

@@ -22,7 +22,7 @@ from mr_disco.runners.cluster.aws_faults import AWS_FAULTS, ClientError
 from mr_disco.runners.cluster.cluster_runner import ClusterRunner
 from mr_disco.runners.cluster.diagnosis import Diagnosis
 from mr_disco.runners.cluster.emr_tidying import tidying_step
-from mr_disco.runners.cluster.patience import OutOfReach
+from mr_disco.runners.cluster.retrying import OutOfReach
 from mr_disco.runners.listing import Listed
 
 _MOST_STEP_CHARACTERS = 10_240
@@ -61,25 +61,22 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             super().run()
 
     def get_hadoop_version(self) -> str:
-        """Return the cluster's Hadoop version, or "3", as on EMR 7, if it is not known yet.
-
-        Without a version, mrjob fails on a map-only step.
-        """
+        """Default to "3", as on EMR 7: without a version, mrjob fails on a map-only step."""
         return (super().get_hadoop_version() if self._cluster_id else None) or "3"
 
-    def _may_pass(self, fault: Exception) -> bool:
-        return aws_faults.may_pass(fault)
+    def _is_transient(self, fault: Exception) -> bool:
+        return aws_faults.is_transient(fault)
 
     def make_emr_client(self) -> Any:
-        return aws_faults.PatientClient(super().make_emr_client(), self._patience)
+        return aws_faults.RetryingClient(super().make_emr_client(), self._retrier)
 
-    def _placed(self, plan: Plan) -> Plan:
+    def _place_inputs(self, plan: Plan) -> Plan:
         """Tell emr.conf's bootstrap to leave pyarrow out if no input needs it, and no later job can."""
         formats = {source.dialect.format for source in plan.sources}.intersection(FORMATS)
         needs_pyarrow = any(format_named(name).uses_arrow for name in formats)
         if self._bootstrap and not needs_pyarrow and not self._shares_cluster:
             self._bootstrap.insert(0, ["MR_DISCO_INPUT=text"])
-        return super()._placed(plan)
+        return super()._place_inputs(plan)
 
     # Files in S3.
 
@@ -90,7 +87,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         return self._buckets[name]
 
     def _objects(self, pattern: str) -> list[Any]:
-        return self._patience.call(lambda: list(self._matching_objects(pattern)))
+        return self._retrier.call(lambda: list(self._matching_objects(pattern)))
 
     def _matching_objects(self, pattern: str) -> Iterator[Any]:
         matcher = globs.matcher(pattern)
@@ -117,20 +114,21 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
 
     def _remove(self, uri: str) -> None:
         for entry in self._objects(globs.escaped(uri)):
-            self._patience.call(entry.delete)
+            self._retrier.call(entry.delete)
 
     def _make_folder(self, uri: str) -> None:
-        self._patience.call(lambda: self.fs.mkdir(uri))
+        self._retrier.call(lambda: self.fs.mkdir(uri))
 
     def _put(self, file: Path, uri: str) -> None:
-        self._patience.call(lambda: self.fs.put(str(file), uri))
+        self._retrier.call(lambda: self.fs.put(str(file), uri))
 
     def _move(self, folder: str, target: str) -> None:
         """boto3's `copy` takes a large object in parts, as S3 refuses over 5 GB in one request."""
         for name in self._names_in(folder):
-            (bucket, key), (_, new_key) = (_bucket_and_key(f"{one}/{name}") for one in (folder, target))
+            bucket, key = _bucket_and_key(f"{folder}/{name}")
+            _, new_key = _bucket_and_key(f"{target}/{name}")
             source = {"Bucket": bucket, "Key": key}
-            self._patience.call(functools.partial(self._bucket(bucket).copy, source, new_key))
+            self._retrier.call(functools.partial(self._bucket(bucket).copy, source, new_key))
         self._remove(folder)
 
     def _open_uri(self, uri: str) -> contextlib.AbstractContextManager[IO[bytes]]:
@@ -141,7 +139,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         parts = posixpath.join(globs.escaped(self._step_output_uri(number)), "part-*")
         with aws_faults.explained():
             for part in sorted(self._list(parts)):
-                yield from self._patience.resumed(functools.partial(self._chunks, part))
+                yield from self._retrier.resumed(functools.partial(self._chunks, part))
 
     def _chunks(self, file: Listed, offset: int) -> Iterator[bytes]:
         if offset < file.size:  # S3 refuses an empty range
@@ -155,8 +153,8 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
 
         Other steps hand their output on in the cluster's HDFS, which the user's machine cannot read.
         """
-        if step_num is not None and (name := self._pipeline[step_num].name) in READ_BY_CALLER:
-            return posixpath.join(self._cloud_tmp_dir, name)
+        if step_num is not None and self._pipeline[step_num].name in READ_BY_CALLER:
+            return posixpath.join(self._cloud_tmp_dir, self._pipeline[step_num].name)
         return super()._step_output_uri(step_num)
 
     # Running the steps.
@@ -201,7 +199,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         super()._upload_local_files()
 
     def _launch_emr_job(self) -> None:
-        self._patience.is_needed = True
+        self._retrier.is_enabled = True
         super()._launch_emr_job()
         self.listener.notice(f"Running on the EMR cluster {self._cluster_id}, into {self._last_output}")
 
@@ -222,9 +220,9 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
             else:
                 add(steps)
 
-        self._patience.call(add_once)
+        self._retrier.call(add_once)
 
-    def _unattended_work(self) -> str | None:
+    def _detachable_work(self) -> str | None:
         steps = len(self._pipeline)
         if self._master_node_setup_script_path:
             steps += 1
@@ -253,19 +251,13 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
     # Logs.
 
     def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
-        """Do nothing: `_run` reads the counters after the last step.
-
-        Logs reach S3 minutes after their step, and the next step need not wait for them.
-        """
+        """Do nothing: logs reach S3 minutes late, so `_run` reads the counters after the last step."""
 
     def _check_for_failed_bootstrap_action(self, cluster: dict[str, Any]) -> None:
         """Do nothing: `_failure` finds the cause."""
 
     def _wait_for_logs_on_s3(self) -> None:
-        """Do nothing, where mrjob would sleep for ten minutes.
-
-        `emr_logs.chances` polls for the logs instead.
-        """
+        """Do nothing, where mrjob would sleep for ten minutes. `emr_logs.poll` waits for the logs."""
 
     @contextlib.contextmanager
     def _logs_if_possible(self) -> Iterator[None]:
@@ -274,16 +266,16 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         The run's outcome is known by now, so neither may change it.
         """
         try:
-            with self._patience.briefly():
+            with self._retrier.briefly():
                 yield
         except KeyboardInterrupt:
             pass
         except (*_NO_ANSWER, OSError, EOFError) as error:
             self.listener.warn(f"going on without the logs, as they cannot be read ({error}).")
 
-    def _chances_of_logs(self) -> Iterator[None]:
+    def _poll_logs(self) -> Iterator[None]:
         self.listener.notice("Waiting up to ten minutes for the logs. Ctrl-C or --no-read-logs goes without.")
-        return emr_logs.chances(self)
+        return emr_logs.poll(self)
 
     def _read_times(self) -> None:
         for step, log in zip(self._pipeline, self._log_interpretations, strict=True):
@@ -292,11 +284,11 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
                 self._seconds[step.name] = (times["EndDateTime"] - times["StartDateTime"]).total_seconds()
 
     def _read_counters(self) -> None:
-        for _ in self._chances_of_logs():
+        for _ in self._poll_logs():
             for log, counters in zip(self._log_interpretations, self.counters(), strict=True):
                 if not counters:
                     read = functools.partial(self._get_step_log_interpretation, log, "streaming")
-                    log["step"] = self._patience.call(read) or {}
+                    log["step"] = self._retrier.call(read) or {}
             if all(self.counters()):
                 return
 
@@ -307,8 +299,8 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         with self._logs_if_possible():
             statuses = {"step": self._status_of(step_id), "cluster": self._describe_cluster()["Status"]}
             if statuses["step"]["State"] == "FAILED" and self._read_logs():
-                for _ in self._chances_of_logs():
-                    diagnosis = self._patience.call(lambda: emr_logs.diagnose(self, step_id))
+                for _ in self._poll_logs():
+                    diagnosis = self._retrier.call(lambda: emr_logs.diagnose(self, step_id))
                     if diagnosis.is_conclusive:
                         break
         if statuses and _ended_before(**statuses):
@@ -326,13 +318,13 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         log = ""
         if self._read_logs():
             with self._logs_if_possible():
-                for _ in self._chances_of_logs():
-                    if log := self._patience.call(lambda: emr_logs.of_bootstrap(self, reason)):
+                for _ in self._poll_logs():
+                    if log := self._retrier.call(lambda: emr_logs.bootstrap_log(self, reason)):
                         break
-        said = "".join(f"\n  {line}" for line in log.strip().splitlines()[-_QUOTED_LINES:])
+        quoted = "".join(f"\n  {line}" for line in log.strip().splitlines()[-_QUOTED_LINES:])
         return RunError(
             f"{cause} Check the bootstrap in emr.conf, and that the nodes' subnet can reach Amazon Linux's "
-            f"repositories and a Python package index.{said}"
+            f"repositories and a Python package index.{quoted}"
         )
 
     # Cleaning up.
@@ -341,14 +333,11 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         self.make_emr_client().terminate_job_flows(JobFlowIds=[self._cluster_id])
 
     def _our_steps(self, **filters: list[str]) -> list[Any]:
-        """List this run's steps on the cluster.
-
-        They are found by name, as an interruption may have lost the id of a step that EMR had just accepted.
-        """
         pages = self.make_emr_client().get_paginator("list_steps")
-        steps = self._patience.call(
+        steps = self._retrier.call(
             lambda: list(pages.paginate(ClusterId=self._cluster_id, **filters).search("Steps"))
         )
+        # By name, as an interruption may have lost the id of a step that EMR had just accepted.
         return [step for step in steps if step["Name"].startswith(f"{self._job_key}: ")]
 
     def _last_step_status(self) -> Any:
@@ -377,12 +366,12 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
         try:
             self._cancel_steps()
             last = self._last_step_status()
-        except KeyboardInterrupt:  # a second one: the jobs must still be killed
+        except KeyboardInterrupt:  # a second Ctrl-C: the jobs must still be killed
             self._tidy(kills_jobs=True)
             raise
-        # A cancelled step's job writes on until it is killed, so the cluster must judge its output.
-        is_doubtful = bool(last) and last["State"] not in ("COMPLETED", "FAILED")
-        self._tidy(kills_jobs=True, doubtful_result=self._last_output if is_doubtful else "")
+        # A cancelled step's job writes on until it is killed, so the cluster must check for a commit.
+        is_uncertain = bool(last) and last["State"] not in ("COMPLETED", "FAILED")
+        self._tidy(kills_jobs=True, uncertain_result=self._last_output if is_uncertain else "")
         self._keep_or_remove_result(last)
 
     def _cancel_steps(self) -> None:
@@ -394,28 +383,32 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
                 time.sleep(min(self._opts["check_cluster_every"], 3))
 
     def _keep_or_remove_result(self, last: Any) -> None:
-        """After a stop, keep a whole result and remove a partial one. `last` is the last step's status."""
+        """After a stop, keep a committed result or remove a partial one. `last` is the last step's status."""
         if not last or not is_s3_uri(self._last_output):  # a dry run has no result
             return
         if last["State"] == "COMPLETED":
             self._has_result = True
         elif self._exists(posixpath.join(self._last_output, SUCCESS_MARK)):
-            # A step fails if its output exists already, and that is then another run's.
+            # A step fails if its output exists already, which then belongs to another run.
             self._has_result = last["State"] != "FAILED"
         elif last["State"] == "FAILED" or ("StartDateTime" in last["Timeline"] and not self._shares_cluster):
             self._remove(self._last_output)
 
-    def _tidy(self, kills_jobs: bool = False, doubtful_result: str = "", is_asked: bool = False) -> None:
+    def _tidy(
+        self, kills_jobs: bool = False, uncertain_result: str = "", forces_removal: bool = False
+    ) -> None:
         self._has_tidied = True
-        removes_temporary = is_asked or not {"ALL", "TMP", "HADOOP_TMP"}.isdisjoint(self._cleanup_mode())
+        removes_temporary = forces_removal or not {"ALL", "TMP", "HADOOP_TMP"}.isdisjoint(
+            self._cleanup_mode()
+        )
         step = tidying_step(
             f"{self._job_key} tidying up",
             self._job_tag if kills_jobs else "",
-            doubtful_result,
+            uncertain_result,
             posixpath.dirname(self._default_step_output_dir()) if removes_temporary else "",
         )
         client = self.make_emr_client()  # to tidy up twice does no harm
-        self._patience.call(lambda: client.add_job_flow_steps(JobFlowId=self._cluster_id, Steps=[step]))
+        self._retrier.call(lambda: client.add_job_flow_steps(JobFlowId=self._cluster_id, Steps=[step]))
 
     def cleanup(self, mode: list[str] | None = None) -> None:
         super().cleanup(mode)
@@ -424,7 +417,7 @@ class EMRRunner(ClusterRunner, EMRJobRunner):
     def _cleanup_hadoop_tmp(self) -> None:
         if self._shares_cluster and self._step_ids and not self._has_tidied:
             try:
-                self._tidy(is_asked=True)
+                self._tidy(forces_removal=True)
             except _NO_ANSWER as error:
                 self.listener.warn(f"could not remove {self._default_step_output_dir()} ({error}).")
 
@@ -448,6 +441,6 @@ def _ended_before(step: Any, cluster: Any) -> bool:
 
 
 def _bucket_and_key(uri: str) -> tuple[str, str]:
-    """Split an S3 URI into its bucket and key. A URL parser would cut the key at `?` or `#`."""
+    """Split an S3 URI by hand, as a URL parser would cut the key at `?` or `#`."""
     bucket, _, key = uri.partition("://")[2].partition("/")
     return bucket, key

@@ -21,17 +21,17 @@ fi
 _REMOVE = "hadoop fs -rm -R -f -skipTrash {folder}\n"
 
 
-def tidying_step(name: str, job_tag: str, doubtful_result: str, temporary: str) -> dict[str, object]:
+def tidying_step(name: str, job_tag: str, uncertain_result: str, temporary: str) -> dict[str, object]:
     """Build the EMR step that tidies up. An empty argument leaves its part out.
 
-    The step kills the jobs with the tag, removes the result unless it is whole, and then removes the
+    The step kills the jobs with the tag, removes the result unless it is committed, and then removes the
     temporary folder.
     """
     script = "set -e\n"
     if job_tag:
         script += _KILL_JOBS.format(tag=shlex.quote(job_tag))
-    if doubtful_result:
-        script += _REMOVE_IF_PARTIAL.format(folder=_quoted(doubtful_result), mark=SUCCESS_MARK)
+    if uncertain_result:
+        script += _REMOVE_IF_PARTIAL.format(folder=_quoted(uncertain_result), mark=SUCCESS_MARK)
     if temporary:
         script += _REMOVE.format(folder=_quoted(temporary))
     return {

@@ -27,14 +27,14 @@ class Nodes(NamedTuple):
     def pip_options(self) -> list[str]:
         tags = [tag for platform in self.platforms for tag in _tags_that_run_on(platform)]
         options = [f"--platform={tag}" for tag in dict.fromkeys(tags)]
-        if self.python_version and _minor_of(self.python_version) != sys.version_info.minor:
+        if self.python_version and _minor_version(self.python_version) != sys.version_info.minor:
             options.append("--no-compile")  # this Python's bytecode would be dead weight
         if self.python_version:
             options.append(f"--python-version={self.python_version}")
         return options
 
 
-def _minor_of(version: str) -> int:
+def _minor_version(version: str) -> int:
     found = re.fullmatch(r"3\.?(\d+)(\.\d+)?", version)
     if not found or (3, int(found[1])) < LEAST_PYTHON:
         raise OptionError(
@@ -45,11 +45,12 @@ def _minor_of(version: str) -> int:
 
 
 def _tags_that_run_on(platform: str) -> list[str]:
-    """List a platform's wheel tag and those of every older glibc.
+    """List a platform's wheel tag and the tags of every older glibc.
 
     pip takes only the tags that it is given, though a wheel for an older glibc runs on a newer one.
     """
-    if not (found := _MANYLINUX.fullmatch(platform)):
+    found = _MANYLINUX.fullmatch(platform)
+    if not found:
         return [platform]
     level, machine = found.groups()
     minors = {name: minor for minor, name in _OLD_NAMES.items()}
@@ -67,7 +68,7 @@ def pack(libraries: Sequence[str], nodes: Nodes, file: IO[bytes]) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         _fetch(libraries, nodes, folder)
         with tarfile.open(fileobj=file, mode="w:gz", compresslevel=1) as archive:
-            archive.add(folder, ".", filter=_for_tasks)
+            archive.add(folder, ".", filter=_filter_entry)
         fetched = importlib.metadata.distributions(path=[folder])
         return sorted(f"{library.name} {library.version}" for library in fetched)
 
@@ -79,8 +80,8 @@ def _fetch(libraries: Sequence[str], nodes: Nodes, folder: str) -> None:
     """
     command = [sys.executable, "-m", "pip", "install", "--only-binary=:all:", "--target", folder]
     command += nodes.pip_options()
-    same = [f"{name}=={importlib.metadata.version(name)}" for name in libraries]
-    pip = subprocess.run([*command, *same], capture_output=True, text=True)
+    pinned = [f"{name}=={importlib.metadata.version(name)}" for name in libraries]
+    pip = subprocess.run([*command, *pinned], capture_output=True, text=True)
     if pip.returncode and (allowed := _allowed_versions(libraries)):
         pip = subprocess.run([*command, *allowed], capture_output=True, text=True)
     if pip.returncode:
@@ -104,7 +105,7 @@ def _allowed_versions(libraries: Sequence[str]) -> list[str]:
     return allowed
 
 
-def _for_tasks(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
+def _filter_entry(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
     """Leave the libraries' tests out of the archive, and let every user read the rest."""
     if "/tests/" in entry.name:
         return None

@@ -24,7 +24,7 @@ from mr_disco.read.manifest import cause_of_failure
 from mr_disco.runners import globs
 from mr_disco.runners.cluster.cluster_runner import ClusterRunner
 from mr_disco.runners.cluster.diagnosis import Diagnosis
-from mr_disco.runners.cluster.patience import OutOfReach
+from mr_disco.runners.cluster.retrying import OutOfReach
 from mr_disco.runners.listing import Listed
 
 _LISTED = re.compile(r"-\S+\s+\S+\s+.*?\s(\d+) \d{4}-\d\d-\d\d \d\d:\d\d (.+)")
@@ -72,11 +72,11 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         check_choice(f"-D {tunings.HEADERS}", choice, ("first", "each"))
         return choice == "first"
 
-    def _may_pass(self, fault: Exception) -> bool:
+    def _is_transient(self, fault: Exception) -> bool:
         is_outage = not isinstance(fault, OutOfReach) and bool(_OUTAGE.search(str(fault)))
         return is_outage or isinstance(fault, _NoStatus)
 
-    def _unattended_work(self) -> str | None:
+    def _detachable_work(self) -> str | None:
         if self._owns_result and self._is_accepted and self._running_job:
             return f"the Hadoop job {self._running_job}"
         return None
@@ -109,21 +109,18 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
                     f"hadoop fs {args[0]} failed ({cause}). Check the cluster, and your rights on it."
                 )
 
-    def _answer_to(self, *args: str) -> bytes:
-        """Return the whole output of `hadoop fs`.
+    def _fs_with_retries(self, *args: str) -> bytes:
+        """Return the whole output of `hadoop fs`. The command must be safe to repeat."""
 
-        It is retried in an outage, so it must be safe to repeat.
-        """
+        return self._retrier.call(lambda: self._fs_once(*args))
 
-        return self._patience.call(lambda: self._ask_once(*args))
-
-    def _ask_once(self, *args: str) -> bytes:
+    def _fs_once(self, *args: str) -> bytes:
         with self._hadoop_fs(*args) as output:
             return output.read()
 
     def _list(self, pattern: str) -> Iterator[Listed]:
         root = "/".join(pattern.split("/")[:3])
-        lines = self._answer_to("-ls", "-R", pattern).decode().split("\n")
+        lines = self._fs_with_retries("-ls", "-R", pattern).decode().split("\n")
         for entry in filter(None, map(_LISTED.fullmatch, lines)):
             yield Listed(entry[2] if is_uri(entry[2]) else root + entry[2], int(entry[1]))
 
@@ -131,28 +128,27 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         return self._hadoop_fs("-cat", globs.escaped(uri))
 
     def _exists(self, uri: str) -> bool:
-        return bool(self._answer_to("-ls", "-d", globs.escaped(uri)))
+        return bool(self._fs_with_retries("-ls", "-d", globs.escaped(uri)))
 
     def _remove(self, uri: str) -> None:
-        self._answer_to("-rm", "-R", "-f", "-skipTrash", globs.escaped(uri))
+        self._fs_with_retries("-rm", "-R", "-f", "-skipTrash", globs.escaped(uri))
 
     def _make_folder(self, uri: str) -> None:
-        self._answer_to("-mkdir", "-p", uri)
+        self._fs_with_retries("-mkdir", "-p", uri)
 
     def _put(self, file: Path, uri: str) -> None:
         """Upload a file. It overwrites with -f, as an attempt that seemed to fail may have arrived."""
-        self._answer_to("-put", "-f", file.as_uri(), uri)
+        self._fs_with_retries("-put", "-f", file.as_uri(), uri)
 
     def _move(self, folder: str, target: str) -> None:
-        self._ask_once("-mv", globs.escaped(folder), target)
+        self._fs_once("-mv", globs.escaped(folder), target)
 
-    def _inherit_rights(self, draft: str, target: str) -> None:
+    def _inherit_permissions(self, draft: str, target: str) -> None:
         draft, target = globs.escaped(draft), globs.escaped(target)
-        folder, *parts = (
-            int(mode, 8) for mode in self._answer_to("-stat", "%a", target, f"{target}/*").split()
-        )
-        self._answer_to("-chmod", f"{functools.reduce(operator.and_, parts):03o}", f"{draft}/*")
-        self._answer_to("-chmod", f"{folder:03o}", draft)
+        modes = self._fs_with_retries("-stat", "%a", target, f"{target}/*").split()
+        folder, *parts = (int(mode, 8) for mode in modes)
+        self._fs_with_retries("-chmod", f"{functools.reduce(operator.and_, parts):03o}", f"{draft}/*")
+        self._fs_with_retries("-chmod", f"{folder:03o}", draft)
 
     def _hadoop_command(self) -> str:
         return str(self.get_hadoop_bin()[0])
@@ -162,12 +158,12 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
 
         def chunks_from(offset: int) -> Iterator[bytes]:
             with self._hadoop_fs("-cat", parts) as output:
-                while offset and (known := output.read(min(offset, 2**20))):
-                    offset -= len(known)
+                while offset and (skipped := output.read(min(offset, 2**20))):
+                    offset -= len(skipped)
                 while chunk := output.read(2**20):
                     yield chunk
 
-        return self._patience.resumed(chunks_from)
+        return self._retrier.resumed(chunks_from)
 
     def _upload_local_files(self) -> None:
         """Upload all the files with one `hadoop fs -put`. mrjob would start a JVM for each."""
@@ -183,7 +179,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             link.symlink_to(Path(path).absolute())
         self._has_uploaded = True
         self._make_folder(self._hadoop_tmp_dir)
-        self._ask_once("-put", staged.as_uri(), prefix.rstrip("/"))
+        self._fs_once("-put", staged.as_uri(), prefix.rstrip("/"))
 
     def _cleanup_hadoop_tmp(self) -> None:
         if self._has_uploaded:
@@ -199,7 +195,9 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         number = len(self._log_interpretations) - 1
         started = time.monotonic()
         self._show_progress(number, 0)
-        self._step_diagnosis, self._is_accepted, self._patience.is_needed = Diagnosis(), False, True
+        self._step_diagnosis = Diagnosis()
+        self._is_accepted = False
+        self._retrier.is_enabled = True
         with subprocess.Popen(
             hadoop_args,
             env=env,
@@ -210,13 +208,13 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             assert client.stdout
             try:
                 interpretation = _interpret_hadoop_jar_command_stderr(
-                    self._watched(client.stdout, number), record_callback
+                    self._tracked_lines(client.stdout, number), record_callback
                 )
                 client.wait()
             except BaseException:
                 client.kill()
                 for line in client.stdout:  # it may have named its job just now
-                    self._follow(line.decode(errors="replace"), number)
+                    self._track_line(line.decode(errors="replace"), number)
                 raise
         status = client.returncode
         if status and self._is_accepted and self._running_job:
@@ -225,13 +223,10 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         return status, interpretation
 
     def _await_job(self, job: str, interpretation: dict[str, Any]) -> int:
-        """Wait for a job whose client has died or lost touch.
-
-        Returns the status that the client would have.
-        """
+        """Wait for a job whose client has died or lost touch. Returns the client's would-be exit status."""
         self.listener.warn(f"Hadoop's client has ended before its job, {job}. Waiting for the job itself.")
         while True:
-            state, report = self._patience.call(lambda: self._status_of(job))
+            state, report = self._retrier.call(lambda: self._status_of(job))
             if state not in ("PREP", "RUNNING"):
                 break
             time.sleep(_SECONDS_BETWEEN_STATUSES)
@@ -246,26 +241,26 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
     def _status_of(self, job: str) -> tuple[str, str]:
         """Ask Hadoop about a job. Returns its state, and the whole report."""
         command = [*self.get_hadoop_bin(), "job", "-status", job]
-        asked = subprocess.run(
+        process = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
         )
-        if state := _STATE.search(asked.stdout):
-            return state[1], asked.stdout
-        if "Could not find job" in asked.stdout:
-            return "FORGOTTEN", asked.stdout
-        said = [line for line in asked.stderr.splitlines() if "Exception" in line]
-        raise _NoStatus(said[0] if said else f"hadoop job -status {job} failed")
+        if state := _STATE.search(process.stdout):
+            return state[1], process.stdout
+        if "Could not find job" in process.stdout:
+            return "FORGOTTEN", process.stdout
+        exceptions = [line for line in process.stderr.splitlines() if "Exception" in line]
+        raise _NoStatus(exceptions[0] if exceptions else f"hadoop job -status {job} failed")
 
-    def _watched(self, lines: IO[bytes], number: int) -> Iterator[bytes]:
+    def _tracked_lines(self, lines: IO[bytes], number: int) -> Iterator[bytes]:
         for line in lines:
             text = line.decode(errors="replace")
-            self._follow(text, number)
+            self._track_line(text, number)
             if progress := _PROGRESS.search(text):
                 phase = "map" if int(progress["map"]) < 100 else "reduce"
                 self._show_progress(number, int(progress[phase]) / 100, phase)
             yield line
 
-    def _follow(self, line: str, number: int) -> None:
+    def _track_line(self, line: str, number: int) -> None:
         """Read a line of the client's output for the diagnosis, and track which job is running.
 
         A job outlives its client, so it counts as running until the client has reported its end.
@@ -279,10 +274,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             self._running_job = None
 
     def _log_counters(self, log_interpretation: dict[str, Any], step_num: int) -> None:
-        """Log the counters only if the client printed them.
-
-        Otherwise mrjob would search a job history that it cannot read.
-        """
+        """Log only counters that the client printed, or mrjob would search a history that it cannot read."""
         if self.counters()[step_num]:
             super()._log_counters(log_interpretation, step_num)
 
@@ -303,12 +295,10 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
                     yield "\n".join(file.read_text(errors="replace") for file in files)
 
     def _gathered_logs(self, application: str) -> Iterator[str]:
-        """Yield each container's log from `yarn logs`.
-
-        It asks repeatedly, as nodes hand theirs in one by one.
-        """
+        """Yield each container's log from `yarn logs`. It polls, as nodes upload their logs one by one."""
         hadoop = Path(shutil.which(self.get_hadoop_bin()[0]) or "")
-        if not (yarn := shutil.which("yarn", path=hadoop.parent)):
+        yarn = shutil.which("yarn", path=hadoop.parent)
+        if not yarn:
             return
         command = [yarn, "logs", "-applicationId", application, "-size", "-8192"]
         command += ["-log_files", "syslog", "stderr"]
@@ -330,7 +320,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             if kill.returncode and not _NOTHING_TO_KILL.search(kill.stdout + kill.stderr):
                 raise RunError(f"hadoop job -kill {self._running_job} failed")
         if self._owns_result:
-            self._has_result = self._remove_unless_whole(self._last_output)
+            self._has_result = self._remove_unless_committed(self._last_output)
 
 
 def _by_container(output: str) -> list[str]:

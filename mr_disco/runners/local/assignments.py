@@ -20,10 +20,10 @@ class Assignment(NamedTuple):
     output: str
     reducers: int
     environment: dict[str, str]
-    commands: dict[str, list[str]]  # by role; none to run it in this process
+    commands: dict[str, list[str]]  # by role; a role without a command runs in the worker's process
     needs_stdin: bool = True  # False for a mapper whose split is already stored as blocks
     block_cache: Path | None = None
-    spent: Sequence[Path] = ()  # block caches that nobody will read again; reducers delete them side by side
+    caches_to_delete: Sequence[Path] = ()  # no longer needed; the reducers delete them in parallel
 
     @property
     def size(self) -> int:
@@ -32,18 +32,18 @@ class Assignment(NamedTuple):
         return sum(segment.size for segment in self.source)
 
     def for_split(self, split: Split, output: Path) -> "Assignment":
-        return self._with(settings_for(split))._replace(source=split, output=str(output))
+        return self._with_settings(settings_for(split))._replace(source=split, output=str(output))
 
     def with_block_cache(self, block_cache: Path) -> "Assignment":
-        return self._with({BLOCK_CACHE: block_cache})._replace(
+        return self._with_settings({BLOCK_CACHE: block_cache})._replace(
             block_cache=block_cache, needs_stdin=not BlockCache(block_cache).is_complete
         )
 
-    def after(self, reducer: "Assignment", output: Path) -> "Assignment":
-        """Return a mapper for the blocks that `reducer` has cached. Its split only estimates the work."""
+    def mapper_for_cached_blocks(self, reducer: "Assignment", output: Path) -> "Assignment":
+        """Return a mapper that reads the block cache of `reducer`. Its split only estimates the work."""
         assert reducer.block_cache
         file = InputFile(reducer.output, reducer.output, reducer.size)
         return self.for_split(Split(file, 0, file.size), output).with_block_cache(reducer.block_cache)
 
-    def _with(self, jobconf: Mapping[str, object]) -> "Assignment":
+    def _with_settings(self, jobconf: Mapping[str, object]) -> "Assignment":
         return self._replace(environment=self.environment | as_environment(jobconf))

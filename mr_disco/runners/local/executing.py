@@ -37,64 +37,69 @@ class Collected(list[bytes]):
 
 @dataclass
 class Executor:
-    """Runs an assignment when it is called. It keeps what tasks load from side files, for the next ones."""
+    """Runs an assignment when it is called. It caches what tasks load from side files."""
 
     plan: Plan
     folder: Path
     _loaded: dict[str, object] = field(default_factory=dict)
 
-    def __call__(self, order: Assignment, advance: Advance) -> Outcome:
-        stderr, segments = io.BytesIO(), {}
-        with open(order.output, "wb") as output:
-            if not isinstance(order.source, Split):
-                self._run(order, "reducer", Streams(_reported(merged(order.source), advance), output, stderr))
-            elif not order.needs_stdin:
-                segments = self._map(order, Streams(io.BytesIO(), output, stderr))
-                advance(order.size)
+    def __call__(self, assignment: Assignment, advance: Advance) -> Outcome:
+        stderr = io.BytesIO()
+        segments = {}
+        with open(assignment.output, "wb") as output:
+            if not isinstance(assignment.source, Split):
+                lines = _with_progress(merged(assignment.source), advance)
+                self._run(assignment, "reducer", Streams(lines, output, stderr))
+            elif not assignment.needs_stdin:
+                segments = self._map(assignment, Streams(io.BytesIO(), output, stderr))
+                advance(assignment.size)
             else:
-                with opened(order.source, advance) as stdin:
-                    segments = self._map(order, Streams(stdin, output, stderr))
-        for block_cache in order.spent:
+                with opened(assignment.source, advance) as stdin:
+                    segments = self._map(assignment, Streams(stdin, output, stderr))
+        for block_cache in assignment.caches_to_delete:
             shutil.rmtree(block_cache, ignore_errors=True)
         return Outcome(stderr.getvalue(), segments)
 
-    def _map(self, order: Assignment, streams: Streams) -> dict[int, list[Segment]]:
+    def _map(self, assignment: Assignment, streams: Streams) -> dict[int, list[Segment]]:
         def combine(lines: list[bytes]) -> list[bytes]:
             combined = Collected()
-            self._run(order, "combiner", Streams(iter(lines), combined, streams.stderr))
+            self._run(assignment, "combiner", Streams(iter(lines), combined, streams.stderr))
             return combined
 
-        if not order.step.has("reducer"):
-            self._run(order, "mapper", streams)
+        if not assignment.step.has("reducer"):
+            self._run(assignment, "mapper", streams)
             return {}
-        spiller = Spiller(streams.stdout, order.reducers, combine if order.step.has("combiner") else None)
-        self._run(order, "mapper", streams._replace(stdout=spiller))
+        combiner = combine if assignment.step.has("combiner") else None
+        spiller = Spiller(streams.stdout, assignment.reducers, combiner)
+        self._run(assignment, "mapper", streams._replace(stdout=spiller))
         spiller.flush()
         return dict(spiller.segments)
 
-    def _run(self, order: Assignment, role: str, streams: Streams) -> None:
-        if role not in order.commands:
-            order.step.run(role, self.plan, streams, Context(order.environment, self.folder, self._loaded))
+    def _run(self, assignment: Assignment, role: str, streams: Streams) -> None:
+        if role not in assignment.commands:
+            context = Context(assignment.environment, self.folder, self._loaded)
+            assignment.step.run(role, self.plan, streams, context)
             return
         with tempfile.TemporaryFile(dir=self.folder) as stderr, ThreadPoolExecutor(1) as feeder:
             with subprocess.Popen(
-                order.commands[role],
+                assignment.commands[role],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stderr,
                 cwd=self.folder,
-                env={**os.environ, **order.environment},
+                env={**os.environ, **assignment.environment},
             ) as task:
                 feeding = feeder.submit(_feed, streams.stdin, task.stdin)
                 streams.stdout.writelines(task.stdout)
                 feeding.result()
             stderr.seek(0)
             if task.returncode:
-                raise task_failure(order.step.name, task.returncode, stderr.read().decode(errors="replace"))
+                log = stderr.read().decode(errors="replace")
+                raise task_failure(assignment.step.name, task.returncode, log)
             streams.stderr.write(stderr.read())
 
 
-def _reported(lines: Iterator[bytes], advance: Advance) -> Iterator[bytes]:
+def _with_progress(lines: Iterator[bytes], advance: Advance) -> Iterator[bytes]:
     """Yield the lines, and tell `advance` of their bytes now and then."""
     unreported = 0
     for line in lines:

@@ -13,7 +13,8 @@ import warnings
 from pathlib import Path
 
 # A pool spins for a moment after its last task. Waiting this long costs less than a fresh start.
-_PATIENCE_SECONDS, _PAUSE_SECONDS = 0.05, 0.002
+_TIMEOUT_SECONDS = 0.05
+_POLL_SECONDS = 0.002
 
 
 def can_fork() -> bool:
@@ -23,16 +24,16 @@ def can_fork() -> bool:
     """
     if sys.platform != "linux" or threading.active_count() > 1:
         return False
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     # One look could miss work that is just being handed from one thread to another.
-    while not (_others_sleep() and _others_sleep()):
+    while not (_other_threads_sleep() and _other_threads_sleep()):
         if time.monotonic() > deadline:
             return False
-        time.sleep(_PAUSE_SECONDS)
+        time.sleep(_POLL_SECONDS)
     return True
 
 
-def _others_sleep() -> bool:
+def _other_threads_sleep() -> bool:
     try:
         others = set(os.listdir("/proc/self/task")) - {str(threading.get_native_id())}
         # The state follows the thread's name, which is in parentheses and may hold anything.

@@ -21,13 +21,13 @@ from mr_disco.planning.step import Step
 from mr_disco.runners.local.assignments import Assignment
 
 
-class _Order(NamedTuple):
+class _TaskInput(NamedTuple):
     role: str
     environment: dict[str, str]
     stdin: Iterable[bytes]
 
 
-class _KeptLines(list[Any]):
+class _OutputLines(list[Any]):
     """A task's standard output. Lines that share columns are put together only for their reducer."""
 
     writelines = write_shared = list.extend
@@ -44,7 +44,8 @@ class InMemory:
 
     def __init__(self, plan: Plan, folder: Path, threads: int) -> None:
         self.outputs: dict[str, list[bytes]] = {}
-        self._plan, self._threads = plan, threads
+        self._plan = plan
+        self._threads = threads
         self._context = Context({}, folder, outputs=self.outputs)
 
     def run(
@@ -58,20 +59,19 @@ class InMemory:
         """
         step = template.step
         if mappers:
-            orders = [_Order("mapper", mapper.environment, io.BytesIO()) for mapper in mappers]
+            inputs = [_TaskInput("mapper", mapper.environment, io.BytesIO()) for mapper in mappers]
         else:
-            orders = [
-                _Order("mapper", template.environment, task_input)
-                for task_input in self._mapper_inputs(step.reads)
+            inputs = [
+                _TaskInput("mapper", template.environment, stdin) for stdin in self._mapper_inputs(step.reads)
             ]
-        lines = self._run_phase(step, orders, report)
+        lines = self._run_phase(step, inputs, report)
         if step.has("reducer"):
-            orders = [
-                _Order("reducer", template.environment, task_input)
-                for task_input in _shuffled(lines, template.reducers)
+            inputs = [
+                _TaskInput("reducer", template.environment, stdin)
+                for stdin in _shuffled(lines, template.reducers)
             ]
-            del lines  # so that each is freed once its reducer has read it
-            lines = self._run_phase(step, orders, report)
+            del lines  # so that each line is freed once its reducer has read it
+            lines = self._run_phase(step, inputs, report)
         self.outputs[step.name] = lines
 
     def clear(self) -> None:
@@ -88,46 +88,46 @@ class InMemory:
         sizes = np.fromiter(map(len, lines), np.int64)
         return [lines[part] for part in cuts(sizes, int(sizes.sum()) // self._threads + 1)]
 
-    def _run_phase(self, step: Step, orders: list[_Order], report: Callable[[bytes], None]) -> list[Any]:
-        streams = [Streams(order.stdin, _KeptLines(), io.BytesIO()) for order in orders]
+    def _run_phase(self, step: Step, inputs: list[_TaskInput], report: Callable[[bytes], None]) -> list[Any]:
+        streams = [Streams(task_input.stdin, _OutputLines(), io.BytesIO()) for task_input in inputs]
 
-        def run(order: _Order, own: Streams) -> None:
-            context = replace(self._context, environment=order.environment)
-            step.run(order.role, self._plan, own, context)
+        def run(task_input: _TaskInput, task_streams: Streams) -> None:
+            context = replace(self._context, environment=task_input.environment)
+            step.run(task_input.role, self._plan, task_streams, context)
 
-        if self._threads < 2 or len(orders) < 2:
-            for order, own in zip(orders, streams, strict=True):
-                run(order, own)
+        if self._threads < 2 or len(inputs) < 2:
+            for task_input, task_streams in zip(inputs, streams, strict=True):
+                run(task_input, task_streams)
         else:
             with ThreadPoolExecutor(self._threads) as pool:
                 try:
-                    tasks = [pool.submit(run, *task) for task in zip(orders, streams, strict=True)]
+                    tasks = [pool.submit(run, *task) for task in zip(inputs, streams, strict=True)]
                     for task in as_completed(tasks):
                         task.result()
                 except BaseException:  # a task's error, or Ctrl-C
                     self._context.stopping.set()
                     pool.shutdown(cancel_futures=True)
                     raise
-        for own in streams:
-            own.stderr.seek(0)
-            report(own.stderr.read())
-        return [line for own in streams for line in own.stdout]
+        for task_streams in streams:
+            task_streams.stderr.seek(0)
+            report(task_streams.stderr.read())
+        return [line for task_streams in streams for line in task_streams.stdout]
 
 
 def _shuffled(lines: list[bytes | SharedLine], reducers: int) -> list[Iterable[bytes]]:
     """Deal the lines out by partition. Returns each reducer's standard input, by ascending key."""
-    task_inputs: list[list[bytes | SharedLine]] = [[] for _ in range(reducers)]
+    stdins: list[list[bytes | SharedLine]] = [[] for _ in range(reducers)]
     for line in sorted(lines, key=_partition_of)[::-1]:
-        task_inputs[_partition_of(line) % reducers].append(line)
-    return [_drain(task_input) for task_input in task_inputs]
+        stdins[_partition_of(line) % reducers].append(line)
+    return [_drain(stdin) for stdin in stdins]
 
 
 def _partition_of(line: bytes | SharedLine) -> int:
     return Record(line.head if isinstance(line, SharedLine) else line).partition
 
 
-def _drain(task_input: list[bytes | SharedLine]) -> Iterator[bytes]:
+def _drain(stdin: list[bytes | SharedLine]) -> Iterator[bytes]:
     """Yield the lines and free each one. The list is stored reversed."""
-    while task_input:
-        line = task_input.pop()
+    while stdin:
+        line = stdin.pop()
         yield line.whole() if isinstance(line, SharedLine) else line

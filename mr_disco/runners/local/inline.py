@@ -13,10 +13,10 @@ from mr_disco.runners.local.runner import MachineRunner
 
 # Below this much input, starting workers takes longer than the work. The textbook path is far slower.
 _SMALL_INPUT, _SMALL_TEXTBOOK_INPUT = 2**19, 2**15
-# Blocks need no parsing, so more of them are small, unless the count step finds that they hold many pairs.
-_SMALL_BLOCKS, _FEW_PAIRS = 2**22, 2**24
-# Up to so many bytes of blocks, the shuffle stays in memory. More threads than these would queue for the GIL.
-_MOST_BYTES_IN_MEMORY, _MOST_THREADS = 2**26, 8
+_SMALL_BLOCKS = 2**22  # blocks need no parsing, so a larger input of blocks still counts as small
+_FEW_PAIRS = 2**24  # but only if the count step finds fewer co-occurrences than this
+_MOST_BYTES_IN_MEMORY = 2**26  # the largest input of blocks whose shuffle stays in memory
+_MOST_THREADS = 8  # more threads would queue for the GIL
 
 
 class InlineRunner(MachineRunner, InlineMRJobRunner):
@@ -35,8 +35,7 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
     def _stays_in_memory(self, plan: Plan) -> bool:
         """Whether to run the steps in threads, without files.
 
-        That suits data of modest size that is in memory already, if its estimator's shuffle is about as
-        large.
+        That suits a modest input that is already in memory, if the shuffle is no larger than the input.
         """
         is_modest = plan.is_numbered and plan.returns_arrays and plan.input_bytes <= _MOST_BYTES_IN_MEMORY
         return is_modest and plan.shuffles_cells and self._num_cores() <= _MOST_THREADS

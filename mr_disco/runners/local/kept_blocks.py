@@ -12,7 +12,7 @@ from mr_disco.read.files import InputFile
 
 # Blocks are seldom larger than their text, and the shuffle needs room too.
 _ROOM_FACTOR = 3
-_PROBE_BYTES = 2**16
+_CHECKED_BYTES = 2**16
 
 
 class BlockCaches:
@@ -31,40 +31,37 @@ class BlockCaches:
     def complete(self) -> list[Path]:
         return sorted(self.folder.glob("[0-9]" * 5))
 
-    def give_up(self) -> bool:
+    def discard(self) -> bool:
         """Delete the block caches, and keep none from now on. Returns whether their folder existed."""
         existed = self.folder.exists()
         shutil.rmtree(self.folder, ignore_errors=True)
         return existed
 
 
-class Seal(NamedTuple):
+class FileState(NamedTuple):
     """An input file's state before the first pass, by which a later change is detected."""
 
     file: InputFile
     inode: int
     size: int
     modified: int
-    probe: int
+    checksum: int
 
     @staticmethod
-    def of(file: InputFile) -> "Seal":
+    def of(file: InputFile) -> "FileState":
         status = os.stat(file.path)
-        return Seal(file, status.st_ino, status.st_size, status.st_mtime_ns, _probe(file))
+        return FileState(file, status.st_ino, status.st_size, status.st_mtime_ns, _checksum_of_ends(file))
 
     def check(self) -> None:
-        """Raise an error if the file has changed.
-
-        It may grow, as a log does: every pass reads only the bytes that it had at the start.
-        """
-        now = Seal.of(self.file)
-        has_only_grown = now.size > self.size and (now.inode, now.probe) == (self.inode, self.probe)
+        """Raise an error if the file has changed. It may grow, as every pass stops at the old size."""
+        now = FileState.of(self.file)
+        has_only_grown = now.size > self.size and (now.inode, now.checksum) == (self.inode, self.checksum)
         if now != self and not has_only_grown:
             raise InputError(f"{self.file.name} changed while it was read. Let its writer finish first.")
 
 
-def _probe(file: InputFile) -> int:
+def _checksum_of_ends(file: InputFile) -> int:
     """A checksum of the first and the last of the bytes that the run reads."""
-    size = min(_PROBE_BYTES, file.size)
+    size = min(_CHECKED_BYTES, file.size)
     with open(file.path, "rb", buffering=0) as raw:
         return zlib.crc32(os.pread(raw.fileno(), size, 0) + os.pread(raw.fileno(), size, file.size - size))

@@ -14,8 +14,8 @@ MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 # Workers plan with this share of the memory. The rest is for catalogs, results and the calling process.
 _WORKERS_SHARE = 0.5
-# Smaller partitions cost more in shuffle than another worker gains. The second is for a given --num-cores.
-_LEAST_USEFUL_PARTITION_MB, _LEAST_PARTITION_MB = 64, 16
+_LEAST_USEFUL_PARTITION_MB = 64  # smaller partitions cost more in shuffle than another worker gains
+_LEAST_PARTITION_MB = 16  # applies if --num-cores asks for more workers than fit
 
 
 class Machine(NamedTuple):
@@ -41,8 +41,8 @@ class Machine(NamedTuple):
 
 def _core_quotas() -> Iterator[int]:
     for folder in _cgroups("cpu"):
-        version_1 = _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
-        match _numbers(folder / "cpu.max") or version_1:
+        version_1 = _read_numbers(folder / "cpu.cfs_quota_us") + _read_numbers(folder / "cpu.cfs_period_us")
+        match _read_numbers(folder / "cpu.max") or version_1:
             case [quota, period]:
                 yield math.ceil(quota / period)
 
@@ -50,7 +50,7 @@ def _core_quotas() -> Iterator[int]:
 def _memory_limits() -> Iterator[int]:
     for folder in _cgroups("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
-            yield from _numbers(folder / name)
+            yield from _read_numbers(folder / name)
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
@@ -59,7 +59,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
     Some may not exist: a container is often told its group's path on the host, but has that group mounted as
     the root.
     """
-    for line in _text(MEMBERSHIP).splitlines():
+    for line in _read_text(MEMBERSHIP).splitlines():
         _, controllers, path = line.split(":", 2)
         if controllers and controller not in controllers.split(","):  # version 2 names none
             continue
@@ -68,12 +68,12 @@ def _cgroups(controller: str) -> Iterator[Path]:
             yield from (CGROUPS / mount / one for one in (group, *group.parents))
 
 
-def _numbers(path: Path) -> list[int]:
+def _read_numbers(path: Path) -> list[int]:
     """Read the positive integers in a cgroup file. "max" and -1 mean no limit, and are left out."""
-    return [int(word) for word in _text(path).split() if word.isdecimal() and int(word)]
+    return [int(word) for word in _read_text(path).split() if word.isdecimal() and int(word)]
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     with contextlib.suppress(OSError):
         return os.fsdecode(path.read_bytes())
     return ""

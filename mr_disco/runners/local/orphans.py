@@ -22,10 +22,7 @@ class Caller(NamedTuple):
     temporary_paths: Sequence[str]
 
     def watch(self) -> None:
-        """Clean up and exit once the caller dies.
-
-        A thread watches, as the task may be in a kernel for minutes.
-        """
+        """Clean up and exit once the caller dies. A thread watches, as a kernel may run for minutes."""
         threading.Thread(target=self._wait_for_end, daemon=True).start()
 
     def _wait_for_end(self) -> None:

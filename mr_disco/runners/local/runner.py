@@ -24,7 +24,7 @@ from mr_disco.read.files import InputFile
 from mr_disco.runners.base import DiscoRunner
 from mr_disco.runners.local.assignments import Assignment
 from mr_disco.runners.local.executing import Executor, Outcome
-from mr_disco.runners.local.kept_blocks import BlockCaches, Seal
+from mr_disco.runners.local.kept_blocks import BlockCaches, FileState
 from mr_disco.runners.local.machine import Machine
 from mr_disco.runners.local.workers import Workers
 from mr_disco.runners.publishing import Destination, writing_to
@@ -41,7 +41,8 @@ from mr_disco.runners.splits import (
     worth_unpacking,
 )
 
-_LARGEST_SPLIT, _SLOWLY_REMOVED_BYTES = 2**30, 2**23
+_LARGEST_SPLIT = 2**30
+_SLOWLY_REMOVED_BYTES = 2**23  # a larger file is worth deleting in a thread
 _BLOCKS = "blocks"
 
 
@@ -103,13 +104,13 @@ class MachineRunner(DiscoRunner):
         self._block_caches = BlockCaches(
             self.scratch / _BLOCKS, self._job.plan.input_bytes, self._disk_room()
         )
-        self._seals = [Seal.of(source.file) for source in self._job.plan.sources]
+        self._input_states = [FileState.of(source.file) for source in self._job.plan.sources]
         self._document_splits: list[Split] | None = None
-        self._gatherers: list[Assignment] = []  # the group step's reducers, if they left their blocks
+        self._group_reducers: list[Assignment] = []  # set only if they left their documents as block caches
         is_finished = False
         try:
             executor = Executor(self._job.plan, Path(self._dist_cache_dir(0)))
-            with Workers(self._worker_count, executor, self._removed_after_failure()) as self._workers:
+            with Workers(self._worker_count, executor, self._paths_to_remove_on_failure()) as self._workers:
                 for number, step in enumerate(self._pipeline):
                     started = time.monotonic()
                     self._run_step(number, step)
@@ -123,13 +124,13 @@ class MachineRunner(DiscoRunner):
                 destination.discard()
 
     def _disk_room(self) -> float:
-        """The bytes that the run may still write: the free disk, or what its blocks leave of a set limit."""
+        """The bytes that the run may still write: the free disk, or a set limit less the block caches."""
         limit = _limit_bytes(self._opts["jobconf"], tunings.DISK_MB)
         if limit == math.inf:
             return shutil.disk_usage(self.scratch).free
         return limit - _bytes_in(self.scratch / _BLOCKS)
 
-    def _removed_after_failure(self) -> list[str]:
+    def _paths_to_remove_on_failure(self) -> list[str]:
         keeps_scratch = not {"ALL", "TMP", "LOCAL_TMP"} & set(self._opts["cleanup_on_failure"])
         return [self._output_dir, *self.temporary_paths, *([] if keeps_scratch else [str(self.scratch)])]
 
@@ -144,9 +145,9 @@ class MachineRunner(DiscoRunner):
             if not is_full_disk(error):
                 raise
             self._workers.stop()
-            if not self._block_caches.give_up():
+            if not self._block_caches.discard():
                 raise
-            # The kept blocks may be what filled the disk, and the documents can be parsed again.
+            # The block caches may be what filled the disk, and the documents can be parsed again.
             for folder in (self._output_dir_for_step(number), self.scratch / "spills"):
                 shutil.rmtree(folder, ignore_errors=True)
             del self._counters[number:]
@@ -179,8 +180,8 @@ class MachineRunner(DiscoRunner):
         self._counters.append({})
         mapped = self._run_phase(mappers, number, "map", later)
         if step.reads == [INPUT] and (not mappers or any(mapper.needs_stdin for mapper in mappers)):
-            for seal in self._seals:
-                seal.check()
+            for state in self._input_states:
+                state.check()
         if self._job.plan.settings.dry_run:
             self._predict_disk(template.reducers)
             if step.name == SAMPLE:
@@ -191,34 +192,32 @@ class MachineRunner(DiscoRunner):
         Path(self._dist_cache_dir(0), side_file(step.name)).symlink_to(output)
 
     def _reduce(self, number: int, template: Assignment, mapped: list[Outcome], output: Path) -> None:
-        spent: list[Path] = []
+        caches_to_delete: list[Path] = []
         if not self._reads_documents_after(number):
-            spent += self._block_caches.complete()
-            spent += (one.block_cache for one in self._gatherers if one.block_cache)
-        orders = [
+            caches_to_delete += self._block_caches.complete()
+            caches_to_delete += (one.block_cache for one in self._group_reducers if one.block_cache)
+        assignments = [
             template._replace(
                 source=[segment for outcome in mapped for segment in outcome.segments.get(index, [])],
                 output=str(output / f"part-{index:05}"),
-                spent=spent[index :: template.reducers],
+                caches_to_delete=caches_to_delete[index :: template.reducers],
             )
             for index in range(template.reducers)
         ]
         if template.step.name == GROUP and self._caches_groups():
-            orders = [
-                order.with_block_cache(output / f"blocks-{index}") for index, order in enumerate(orders)
+            assignments = [
+                assignment.with_block_cache(output / f"blocks-{index}")
+                for index, assignment in enumerate(assignments)
             ]
-            self._run_phase(orders, number, "reduce")
-            self._gatherers = orders
-            self._block_caches.give_up()  # the input is never read again
+            self._run_phase(assignments, number, "reduce")
+            self._group_reducers = assignments
+            self._block_caches.discard()  # the input is never read again
         else:
             with self._writing_output_of(number):
-                self._run_phase(orders, number, "reduce")
+                self._run_phase(assignments, number, "reduce")
 
     def _predict_disk(self, reducers: int) -> None:
-        """Update a dry run's forecast of disk use.
-
-        Call it after a step's mappers, when the disk is fullest.
-        """
+        """Update a dry run's forecast of disk use. Call it after the mappers, when the disk is fullest."""
         used = _bytes_in(self.scratch)
         if "stored_bytes" in (figures := self._figures() or {}):
             used += forecast.disk_of_sampling(self._job.plan, figures, reducers)
@@ -243,7 +242,7 @@ class MachineRunner(DiscoRunner):
         """Whether the group step's reducers may leave their documents as block caches.
 
         They may not if the textbook path needs the names, if recommending needs the ids, or with --annotate,
-        which must hold few of either.
+        which must hold few names or ids.
         """
         plan = self._job.plan
         return plan.has_one_catalog and not (plan.sends_single_pairs or plan.recommends)
@@ -257,34 +256,35 @@ class MachineRunner(DiscoRunner):
     def _mappers(
         self, template: Assignment, number: int, jobconf: dict[str, object], folder: Path
     ) -> tuple[list[Assignment], Iterator[Assignment]]:
-        """Return the mappers that can start now, and an iterator of those whose input must be unpacked."""
+        """Return the mappers that can start now, and an iterator of the mappers that await unpacking."""
         plan = self._job.plan
         reads_documents = template.step.reads == [documents_in(plan)]
 
         def mapper(index: int, split: Split) -> Assignment:
-            order = template.for_split(split, folder / f"part-{index:05}")
+            assignment = template.for_split(split, folder / f"part-{index:05}")
             if not reads_documents or template.step.needs_rows:
-                return order
+                return assignment
             if plan.is_numbered:
-                return order._replace(needs_stdin=False)
+                return assignment._replace(needs_stdin=False)
             block_cache = self._block_caches.path(index, self._reads_documents_after(number))
-            return order.with_block_cache(block_cache) if block_cache else order
+            return assignment.with_block_cache(block_cache) if block_cache else assignment
 
-        if reads_documents and (self._gatherers or self._document_splits is not None):
+        if reads_documents and (self._group_reducers or self._document_splits is not None):
             # A block cache belongs to the split or to the reducer that filled it.
-            orders = [mapper(*numbered) for numbered in enumerate(self._document_splits or [])]
-            orders += [
-                template.after(reducer, folder / Path(reducer.output).name) for reducer in self._gatherers
+            assignments = [mapper(*numbered) for numbered in enumerate(self._document_splits or [])]
+            assignments += [
+                template.mapper_for_cached_blocks(reducer, folder / Path(reducer.output).name)
+                for reducer in self._group_reducers
             ]
-            return orders, iter(())
+            return assignments, iter(())
         splits = self._splits(template.step, jobconf)
         packed = worth_unpacking(splits, self._num_cores()) if self._block_caches.folder.exists() else []
         splits = [split for split in splits if split not in packed]
 
         def later() -> Iterator[Assignment]:
-            for place, whole in enumerate(packed):
+            for place, compressed in enumerate(packed):
                 copy = self._block_caches.folder / f"unpacked-{place}"  # so it goes too if the disk gets full
-                for split in unpacked_splits(whole.file, copy, self._num_cores()):
+                for split in unpacked_splits(compressed.file, copy, self._num_cores()):
                     splits.append(split)
                     yield mapper(len(splits) - 1, split)
             if reads_documents:
@@ -293,9 +293,9 @@ class MachineRunner(DiscoRunner):
         return [mapper(*numbered) for numbered in enumerate(splits)], later()
 
     def _run_phase(
-        self, orders: list[Assignment], number: int, phase: str, later: Iterable[Assignment] = ()
+        self, assignments: list[Assignment], number: int, phase: str, later: Iterable[Assignment] = ()
     ) -> list[Outcome]:
-        total = sum(order.size for order in orders) or self._job.plan.input_bytes or 1
+        total = sum(assignment.size for assignment in assignments) or self._job.plan.input_bytes or 1
         done = 0
 
         def advance(count: int) -> None:
@@ -304,7 +304,7 @@ class MachineRunner(DiscoRunner):
             self._show_progress(number, done / total, phase)
 
         advance(0)
-        outcomes = self._workers.run(orders, advance, later)
+        outcomes = self._workers.run(assignments, advance, later)
         for outcome in outcomes:
             parse_mr_job_stderr(outcome.stderr, self._counters[number])
         return outcomes

@@ -69,17 +69,21 @@ class Spiller:
         bodies = {id(body): body for line in lines for body in line.bodies}
         places = {key: (self._file.tell(), self._file.write(body.data)) for key, body in bodies.items()}
         shares = defaultdict(list)
-        for head, own in lines:
-            stored = _StoredLine(head, self._file.name, tuple(places[id(body)] for body in own))
+        for head, line_bodies in lines:
+            stored = _StoredLine(head, self._file.name, tuple(places[id(body)] for body in line_bodies))
             shares[Record(head).partition % self._reducers].append(stored)
         for reducer, share in shares.items():
             self.segments[reducer].append(Segment(self._file.name, shared=share))
 
     def flush(self) -> None:
         # A tab sorts before every byte of a key, so sorting whole lines sorts by key.
-        lines, self._lines, self._size = sorted(self._lines), [], 0
+        lines = sorted(self._lines)
+        self._lines = []
+        self._size = 0
+        if self._combine and lines:
+            lines = sorted(self._combine(lines))
         shares = defaultdict(list)
-        for line in sorted(self._combine(lines)) if self._combine and lines else lines:
+        for line in lines:
             place = Record(line).partition if is_record(line) else zlib.crc32(line[: line.index(b"\t")])
             shares[place % self._reducers].append(line)
         for reducer, share in shares.items():
@@ -100,10 +104,10 @@ class Spiller:
 def merged(segments: list[Segment]) -> Iterator[bytes]:
     """Merge the segments' lines in sorted order, as a reducer's standard input."""
     shared = sorted(line for segment in segments for line in segment.shared)
-    return heapq.merge(map(_put_together, shared), *map(_lines_of, segments))
+    return heapq.merge(map(_assemble_line, shared), *map(_lines_of, segments))
 
 
-def _put_together(line: _StoredLine) -> bytes:
+def _assemble_line(line: _StoredLine) -> bytes:
     return b"".join((line.head, *_read(line.path, line.places), b"\n"))
 
 
@@ -114,10 +118,7 @@ def _lines_of(segment: Segment) -> Iterator[bytes]:
 
 
 def _read(path: str, places: Sequence[tuple[int, int]]) -> list[bytes]:
-    """Read the bytes at each `(offset, size)` of a file.
-
-    The file is opened each time, as there may be more files than a process can keep open.
-    """
+    """Read each `(offset, size)` of a file. It is reopened each time, to stay within the open-file limit."""
     with open(path, "rb", buffering=0) as file:
         pieces = [os.pread(file.fileno(), size, offset) for offset, size in places]
     if sum(map(len, pieces)) < sum(size for _, size in places):

@@ -1,4 +1,4 @@
-"""A worker for each core, for the whole run. One that dies ends the run; none outlives it.
+"""A worker for each core, for the whole run. A worker's death ends the run, and no worker outlives the run.
 
 multiprocessing's pool hangs when a worker is killed, and where it cannot fork it imports the user's
 main module again, which fails in a notebook or an unguarded script.
@@ -38,7 +38,8 @@ def _receive(descriptor: int) -> Any:
     def read(size: int) -> bytearray:
         content = bytearray()
         while len(content) < size:
-            if not (piece := os.read(descriptor, size - len(content))):
+            piece = os.read(descriptor, size - len(content))
+            if not piece:
                 raise EOFError
             content += piece
         return content
@@ -46,7 +47,7 @@ def _receive(descriptor: int) -> Any:
     return pickle.loads(read(int.from_bytes(read(8))))
 
 
-def serve(orders: int, replies: int) -> NoReturn:
+def serve(requests: int, replies: int) -> NoReturn:
     """Run a worker: take assignments and send replies until it is ended.
 
     Its parent ends it with a signal, so a closed pipe means that the parent is gone.
@@ -55,24 +56,24 @@ def serve(orders: int, replies: int) -> NoReturn:
         for number in STOPPING:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOPPING)
-        caller: Caller = _receive(orders)
+        caller: Caller = _receive(requests)
         caller.watch()
         try:
-            _take_orders(orders, replies)
+            _run_assignments(requests, replies)
         except (EOFError, BrokenPipeError):
             caller.clean_up_and_end()
     finally:
         os._exit(0)
 
 
-def _take_orders(orders: int, replies: int) -> NoReturn:
-    execute: Executor = _receive(orders)
+def _run_assignments(requests: int, replies: int) -> NoReturn:
+    execute: Executor = _receive(requests)
     prepare_heap(execute.plan)
     reply: Outcome | Exception
     while True:
-        order = _receive(orders)
+        assignment = _receive(requests)
         try:
-            reply = execute(order, lambda count: _send(replies, count))
+            reply = execute(assignment, lambda count: _send(replies, count))
         except (DiscoError, OSError, MemoryError) as error:
             reply = error
         except Exception:
@@ -87,7 +88,7 @@ class _Worker:
     """
 
     def __init__(self, others: list["_Worker"]) -> None:
-        (orders, self.orders) = os.pipe()
+        (requests, self.requests) = os.pipe()
         (self.replies, replies) = os.pipe()
         self.wait: Callable[[], int]
         if can_fork():
@@ -95,28 +96,28 @@ class _Worker:
             if not self.pid:
                 for worker in (self, *others):
                     worker.close_pipes()
-                serve(orders, replies)
+                serve(requests, replies)
             os.setpgid(self.pid, self.pid)
             self.wait = lambda: os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
         else:
-            code = f"import mr_disco.catalog, {__name__} as workers; workers.serve({orders}, {replies})"
+            code = f"import mr_disco.catalog, {__name__} as workers; workers.serve({requests}, {replies})"
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", code],
                 stdin=subprocess.DEVNULL,
-                pass_fds=(orders, replies),
+                pass_fds=(requests, replies),
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
                 process_group=0,
             )
             self.pid, self.wait = process.pid, process.wait
-        os.close(orders)
+        os.close(requests)
         os.close(replies)
 
     def close_pipes(self) -> None:
-        os.close(self.orders)
+        os.close(self.requests)
         os.close(self.replies)
 
     def kill(self) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):  # macOS, for one that has ended
+        with contextlib.suppress(ProcessLookupError, PermissionError):  # macOS, if it has ended
             os.killpg(self.pid, signal.SIGKILL)
 
 
@@ -124,7 +125,8 @@ class Workers:
     """A pool of workers, started as needed up to `count()`. While that is 0, tasks run in this process."""
 
     def __init__(self, count: Callable[[], int], execute: Executor, temporary_paths: Sequence[str]) -> None:
-        self._count, self._execute = count, execute
+        self._count = count
+        self._execute = execute
         self._caller = Caller(os.getpid(), temporary_paths)
         self._workers: list[_Worker] = []
 
@@ -144,37 +146,42 @@ class Workers:
         self._workers = []
 
     def run(
-        self, orders: list[Assignment], advance: Advance, later: Iterable[Assignment] = ()
+        self, assignments: list[Assignment], advance: Advance, later: Iterable[Assignment] = ()
     ) -> list[Outcome]:
-        """Run the assignments, and return their outcomes in the order of `orders` and then `later`.
+        """Run `assignments` and then `later`, and return the outcomes in that order.
 
-        Those of `later` are drawn one by one while the others run.
+        `later` is consumed lazily, while the workers are busy.
         """
-        if not (most := self._count()):
-            return [self._execute(order, advance) for order in itertools.chain(orders, later)]
-        orders, unmade, is_making = list(orders), iter(later), True
-        # The largest first, so that no core is left alone with one at the end.
-        waiting = deque(sorted(range(len(orders)), key=lambda index: -orders[index].size))
+        most = self._count()
+        if not most:
+            return [self._execute(assignment, advance) for assignment in itertools.chain(assignments, later)]
+        assignments = list(assignments)
+        upcoming = iter(later)
+        has_upcoming = True
+        # The largest first, so that no core is left alone with a large task at the end.
+        waiting = deque(sorted(range(len(assignments)), key=lambda index: -assignments[index].size))
         outcomes: dict[int, Outcome] = {}
         busy: dict[int, tuple[_Worker, int]] = {}
-        idle, ready = list(self._workers), select.poll()
+        idle = list(self._workers)
+        ready = select.poll()
         try:
-            while waiting or busy or is_making:
+            while waiting or busy or has_upcoming:
                 while waiting and (idle or len(self._workers) < most):
                     worker = idle.pop() if idle else self._start()
                     busy[worker.replies] = worker, waiting[0]
                     ready.register(worker.replies, select.POLLIN)
-                    _send(worker.orders, orders[waiting.popleft()])
-                events = ready.poll(0 if is_making else None)
+                    _send(worker.requests, assignments[waiting.popleft()])
+                events = ready.poll(0 if has_upcoming else None)
                 if not events:
-                    made = next(unmade, None)
-                    is_making = made is not None
-                    if made:
-                        waiting.append(len(orders))
-                        orders.append(made)
+                    assignment = next(upcoming, None)
+                    has_upcoming = assignment is not None
+                    if assignment:
+                        waiting.append(len(assignments))
+                        assignments.append(assignment)
                 for descriptor, _ in events:
                     worker, index = busy[descriptor]
-                    if isinstance(reply := _receive(descriptor), BaseException):
+                    reply = _receive(descriptor)
+                    if isinstance(reply, BaseException):
                         raise reply
                     if isinstance(reply, int):
                         advance(reply)
@@ -183,19 +190,19 @@ class Workers:
                     ready.unregister(descriptor)
                     idle.append(busy.pop(descriptor)[0])
         except (EOFError, BrokenPipeError):
-            raise self._loss(orders[0].step.name, worker) from None
-        return [outcomes[index] for index in range(len(orders))]
+            raise self._reap_dead_worker(assignments[0].step.name, worker) from None
+        return [outcomes[index] for index in range(len(assignments))]
 
     def _start(self) -> _Worker:
         # A signal between the fork and the list would leave a worker that nobody ends.
         with signals_held():
             self._workers.append(_Worker(self._workers))
         with contextlib.suppress(BrokenPipeError):  # a dead worker is noticed at its first assignment
-            _send(self._workers[-1].orders, self._caller)
-            _send(self._workers[-1].orders, self._execute)
+            _send(self._workers[-1].requests, self._caller)
+            _send(self._workers[-1].requests, self._execute)
         return self._workers[-1]
 
-    def _loss(self, step: str, worker: _Worker) -> RunError:
+    def _reap_dead_worker(self, step: str, worker: _Worker) -> RunError:
         self._workers.remove(worker)
         worker.kill()
         worker.close_pipes()

@@ -49,12 +49,12 @@ def stage(runner: SparkRunner, frame: DataFrame, context: ReadContext) -> bool:
             f"a Spark DataFrame is never read as {context.input_format or 'one-hot'}. Give it a row for each "
             "document and item, as unpivot() and a filter do for a column of each item, or a column of lists."
         )
-    (items,), ids = layout.items, layout.ids
+    (items,) = layout.items
+    ids = layout.ids
     places = [field.place for field in (ids, items, layout.weights) if field]
     # By place, as a name may hold a dot or come twice.
-    chosen = frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).select(
-        *(f"c{at}" for at in places)
-    )
+    renamed = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
+    chosen = renamed.select(*(f"c{place}" for place in places))
     if context.undirected:
         chosen = _both_ways(chosen, has_edges=ids is not None and not holds_lists(items.kind))
     if ids:
@@ -112,7 +112,8 @@ def _documents_of_partition(
     """Turn a partition's rows into pieces of encoded documents, followed by the task's report."""
 
     def pieces() -> Iterator[Piece]:
-        report, line_bytes = Report(task_number(), "mapper"), 0
+        report = Report(task_number(), "mapper")
+        line_bytes = 0
         with tempfile.TemporaryFile(dir=executor_folder()) as file:
             for table in _stretches(batches, has_ids):
                 cells = read_frame(_Stretch(table.rename_columns(labels)), context)
@@ -136,7 +137,7 @@ def _documents_of_partition(
 def _stretches(batches: Batches, has_ids: bool) -> Iterator["pyarrow.Table"]:
     """Regroup the batches into tables of whole documents.
 
-    The rows are sorted by id. Those of a table's last id are held back, as the next batch may have more.
+    The rows are sorted by id. The rows of a table's last id are held back, as the next batch may have more.
     """
     held: list[pyarrow.RecordBatch] = []
     size = 0
@@ -150,7 +151,8 @@ def _stretches(batches: Batches, has_ids: bool) -> Iterator["pyarrow.Table"]:
         whole = len(table) - (waiting or 0)
         if whole:
             yield table.slice(0, whole)
-        held, size = table.slice(whole).to_batches(), 0
+        held = table.slice(whole).to_batches()
+        size = 0
     if sum(map(len, held)):
         yield pyarrow.Table.from_batches(held)
 

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 _loaded: dict[str, dict[str, object]] = {}
 
 
-class Order(NamedTuple):
+class TaskSpec(NamedTuple):
     """All that the mappers or the reducers of one step are told."""
 
     run: str
@@ -51,10 +51,10 @@ class Order(NamedTuple):
     role: str
     environment: Mapping[str, str]
     sent_files: Mapping[str, str]  # Spark's name for each file, by a side file's name or an input's path
-    reducer_labels: Sequence[int]  # values of the column `reducer` that Spark's hash sends to each in turn
+    reducer_labels: Sequence[int]  # values of the column `reducer` that Spark hashes to each reducer
     writes_text: bool = False  # each piece of the output is then whole lines, without the last line break
     splits: Sequence[Split] | None = None  # for mappers of files, one each
-    access: "Access | None" = None  # for those that read through Spark's own file systems
+    access: "Access | None" = None  # for mappers that read through Spark's own file systems
     first_identities: Sequence[int] = ()  # for mappers of a DataFrame of lists
 
     @property
@@ -68,63 +68,62 @@ def task_number() -> int:
     return int(context.partitionId())
 
 
-def run_task(order: Order, batches: Batches) -> Batches:
-    prepare_heap(order.plan)
+def run_task(spec: TaskSpec, batches: Batches) -> Batches:
+    prepare_heap(spec.plan)
     remote.store_of = remote.by_arrow
-    if order.access:
+    if spec.access:
         from mr_disco.runners.spark.hadoop_store import store_on_executor
 
         ((java_home, class_path),) = (row.values() for batch in batches for row in batch.to_pylist())
-        remote.store_of = store_on_executor(java_home, class_path, order.access).or_arrow
-    return as_batches(task_number(), _pieces_of_task(order, batches))
+        remote.store_of = store_on_executor(java_home, class_path, spec.access).or_arrow
+    return as_batches(task_number(), _pieces_of_task(spec, batches))
 
 
-def _pieces_of_task(order: Order, batches: Batches) -> Iterator[Piece]:
+def _pieces_of_task(spec: TaskSpec, batches: Batches) -> Iterator[Piece]:
     """Run the mapper or reducer, and yield its output and its report as pieces.
 
     The output goes through a temporary file, as a step pushes it while Spark pulls it.
     """
-    folder = _working_folder(order)
+    folder = _working_folder(spec)
     incoming = Incoming(batches)
     stderr = io.BytesIO()
     with tempfile.NamedTemporaryFile(dir=folder) as file:
-        spiller = Spiller(file, len(order.reducer_labels), combine=None)
+        spiller = Spiller(file, len(spec.reducer_labels), combine=None)
         streams = Streams(
-            io.BufferedReader(incoming, 2**20), spiller if order.feeds_reducers else file, stderr
+            io.BufferedReader(incoming, 2**20), spiller if spec.feeds_reducers else file, stderr
         )
-        _run(order, folder, streams)
+        _run(spec, folder, streams)
         for _ in batches:  # Spark does not use a worker again that leaves input unread
             pass
-        report = Report(task_number(), order.role, stderr.getvalue().decode())
-        if order.feeds_reducers:
-            yield from _shuffled(spiller, order.reducer_labels)
-            yield report_piece(report, order.reducer_labels[report.task % len(order.reducer_labels)])
+        report = Report(task_number(), spec.role, stderr.getvalue().decode())
+        if spec.feeds_reducers:
+            yield from _shuffled(spiller, spec.reducer_labels)
+            yield report_piece(report, spec.reducer_labels[report.task % len(spec.reducer_labels)])
         else:
-            yield from output_pieces(file, report, order.writes_text)
-    if order.role == "reducer":
+            yield from output_pieces(file, report, spec.writes_text)
+    if spec.role == "reducer":
         yield from map(report_piece, incoming.reports)
 
 
-def _run(order: Order, folder: Path, streams: Streams) -> None:
-    if order.run not in _loaded:
+def _run(spec: TaskSpec, folder: Path, streams: Streams) -> None:
+    if spec.run not in _loaded:
         _loaded.clear()
-    plan = _with_sent_inputs(order)
+    plan = _with_sent_inputs(spec)
     settings = dict[str, object]()
     with contextlib.ExitStack() as stack:
-        if order.splits is not None:
-            if not order.splits:
+        if spec.splits is not None:
+            if not spec.splits:
                 return
-            split = order.splits[task_number()]
-            split = split._replace(file=_on_this_machine(split.file, order))
+            split = spec.splits[task_number()]
+            split = split._replace(file=_on_this_machine(split.file, spec))
             _check_reachable([split.file, *(plan.sources[place].file for place in split.places)])
             streams = streams._replace(stdin=stack.enter_context(opened(split, no_progress)))
             settings = settings_for(split)
-        elif order.first_identities:
-            settings = {FIRST_IDENTITY: order.first_identities[task_number()]}
-        environment = {**order.environment, **as_environment(settings)}
-        order.step.run(
-            order.role, plan, streams, Context(environment, folder, _loaded.setdefault(order.run, {}))
-        )
+        elif spec.first_identities:
+            settings = {FIRST_IDENTITY: spec.first_identities[task_number()]}
+        environment = {**spec.environment, **as_environment(settings)}
+        context = Context(environment, folder, _loaded.setdefault(spec.run, {}))
+        spec.step.run(spec.role, plan, streams, context)
 
 
 def executor_folder() -> Path:
@@ -132,7 +131,7 @@ def executor_folder() -> Path:
     return Path(os.environ["SPARK_LOCAL_DIRS"].split(",")[0]).absolute()
 
 
-def _working_folder(order: Order) -> Path:
+def _working_folder(spec: TaskSpec) -> Path:
     """Make the folder that the run's tasks on this executor share, and link the side files into it.
 
     Sharing it lets them map one copy of the catalog. The sent files are moved away from where Spark puts
@@ -140,10 +139,11 @@ def _working_folder(order: Order) -> Path:
     """
     from pyspark import SparkFiles  # a client of Spark Connect has none
 
-    (folder := executor_folder() / order.run).mkdir(exist_ok=True)
+    folder = executor_folder() / spec.run
+    folder.mkdir(exist_ok=True)
     with open(folder / "sent.lock", "wb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        for name, sent in order.sent_files.items():
+        for name, sent in spec.sent_files.items():
             if os.path.exists(SparkFiles.get(sent)):
                 shutil.move(SparkFiles.get(sent), executor_folder() / sent)
             if not name.startswith("/") and not (folder / side_file(name)).is_symlink():
@@ -151,15 +151,15 @@ def _working_folder(order: Order) -> Path:
     return folder
 
 
-def _on_this_machine(file: InputFile, order: Order) -> InputFile:
-    if file.path not in order.sent_files:
+def _on_this_machine(file: InputFile, spec: TaskSpec) -> InputFile:
+    if file.path not in spec.sent_files:
         return file
-    return dataclasses.replace(file, path=str(executor_folder() / order.sent_files[file.path]))
+    return dataclasses.replace(file, path=str(executor_folder() / spec.sent_files[file.path]))
 
 
-def _with_sent_inputs(order: Order) -> Plan:
-    sources = [dataclasses.replace(one, file=_on_this_machine(one.file, order)) for one in order.plan.sources]
-    return dataclasses.replace(order.plan, sources=sources)
+def _with_sent_inputs(spec: TaskSpec) -> Plan:
+    sources = [dataclasses.replace(one, file=_on_this_machine(one.file, spec)) for one in spec.plan.sources]
+    return dataclasses.replace(spec.plan, sources=sources)
 
 
 def _check_reachable(files: list[InputFile]) -> None:
@@ -182,7 +182,8 @@ def _shuffled(spiller: Spiller, reducer_labels: Sequence[int]) -> Iterator[Piece
 
 def output_pieces(file: IO[Any], report: Report, is_text: bool = False) -> Iterator[Piece]:
     """Yield all that was written to the file as pieces, and then the report, which says how much it is."""
-    report, count = report._replace(output_bytes=file.tell()), 0
+    report = report._replace(output_bytes=file.tell())
+    count = 0
     file.seek(0)
     while content := file.read(PIECE_BYTES):
         if is_text:

@@ -1,7 +1,7 @@
 """Files through Spark's own file systems, which are Hadoop's, with the session's settings and credentials.
 
 The driver calls the session's JVM. A Python worker has no way into its executor's, so it starts a small JVM
-with the executor's classes. Spark's readers cannot serve instead: they give no byte offsets, and those
+with the executor's classes. Spark's readers cannot serve instead: they give no byte offsets, which
 decide each document's coin.
 """
 
@@ -35,7 +35,9 @@ class Access(NamedTuple):
 
 class HadoopStore(remote.Store):
     def __init__(self, jvm: Any, settings: Any) -> None:
-        self._jvm, self._settings, self._fs = jvm, settings, jvm.org.apache.hadoop.fs
+        self._jvm = jvm
+        self._settings = settings
+        self._fs = jvm.org.apache.hadoop.fs
 
     def or_arrow(self, uri: str) -> remote.Store:
         """This store if Spark has a file system for the URI. PySpark from pip has none for S3 or gs://."""
@@ -46,13 +48,13 @@ class HadoopStore(remote.Store):
         return remote.Store()
 
     def access(self) -> Access:
-        self._settings.writeXml(text := self._jvm.java.io.StringWriter())
+        text = self._jvm.java.io.StringWriter()
+        self._settings.writeXml(text)
         user = self._jvm.org.apache.hadoop.security.UserGroupInformation.getCurrentUser()
         return Access(user.getShortUserName(), text.toString())
 
     @contextlib.contextmanager
     def _at(self, uri: str) -> Iterator[tuple[Any, Any]]:
-        """Yield the URI's file system and path."""
         with _explained(uri):
             path = self._fs.Path(uri)
             yield path.getFileSystem(self._settings), path
@@ -64,7 +66,7 @@ class HadoopStore(remote.Store):
 
     def files_below(self, uri: str) -> Iterator[tuple[str, int]]:
         with self._at(uri) as (system, path):
-            files = system.listFiles(path, True) if system.exists(path) else None
+            files = system.listFiles(path, True) if system.exists(path) else None  # True: recursively
             own = system.makeQualified(path).toString().rstrip("/")
             while files is not None and files.hasNext():
                 file = files.next()
@@ -80,7 +82,7 @@ class HadoopStore(remote.Store):
 
     def remove(self, uri: str) -> None:
         with self._at(uri) as (system, path):
-            system.delete(path, True)
+            system.delete(path, True)  # True: recursively
 
     def move(self, folder: str, target: str) -> None:
         with self._at(folder) as (system, path):
@@ -97,21 +99,22 @@ class HadoopStore(remote.Store):
 
 
 def store_on_executor(java_home: str, class_path: str, access: Access) -> HadoopStore:
-    jvm = _own_jvm(java_home, class_path, access.user)
-    settings = jvm.org.apache.hadoop.conf.Configuration(False)
+    jvm = _start_jvm(java_home, class_path, access.user)
+    settings = jvm.org.apache.hadoop.conf.Configuration(False)  # False: without Hadoop's defaults
     settings.addResource(jvm.java.io.ByteArrayInputStream(access.settings.encode()))
     jvm.org.apache.hadoop.security.UserGroupInformation.setConfiguration(settings)
     return HadoopStore(jvm, settings)
 
 
 @functools.cache
-def _own_jvm(java_home: str, class_path: str, user: str) -> Any:
-    """Start a JVM that ends with this process. It listens on loopback, and only to who has its secret."""
+def _start_jvm(java_home: str, class_path: str, user: str) -> Any:
+    """Start a JVM that ends with this process. It listens on loopback, and requires an auth token."""
     from pyspark import SparkFiles
 
+    sent = SparkFiles.getRootDirectory()
     port, secret = launch_gateway(
         java_path=os.path.join(java_home, "bin", "java"),
-        jarpath=(sent := SparkFiles.getRootDirectory()),
+        jarpath=sent,
         classpath=f"{class_path}:{sent}/*",  # with the jars of --packages and --jars
         javaopts=["-Xmx256m", "-XX:+UseSerialGC", f"-DHADOOP_USER_NAME={user}"],
         die_on_exit=True,
@@ -138,7 +141,8 @@ class _Stream(io.RawIOBase):
     def __init__(self, jvm: Any, uri: str, stream: Any, size: int) -> None:
         self._uri, self._stream, self._size = uri, stream, size
         self._position = 0
-        self._writer, self._copy = jvm.java.io.FileOutputStream, jvm.org.apache.commons.io.IOUtils.copyLarge
+        self._writer = jvm.java.io.FileOutputStream
+        self._copy = jvm.org.apache.commons.io.IOUtils.copyLarge
 
     def readable(self) -> bool:
         return True

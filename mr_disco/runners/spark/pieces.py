@@ -28,8 +28,9 @@ SCHEMA = "reducer int, key binary, place long, piece binary"
 _TYPES = {"reducer": "int32", "key": "binary", "place": "int64", "piece": "binary"}
 REPORT_KEY, OUTPUT_KEY = b"", b"-"
 IS_REPORT = "length(key) = 0"
-PIECE_BYTES, _PIECES_A_BATCH = 2**12, 2**10
-# The driver fetches an output in pages of so many pieces.
+PIECE_BYTES = 2**12
+_PIECES_PER_BATCH = 2**10
+# The driver fetches an output in pages of this many pieces.
 PAGE_PIECES = 2**13
 # A piece's place is `task << TASK_BITS`, plus its number within the task.
 TASK_BITS = 32
@@ -77,7 +78,7 @@ def as_batches(task: int, pieces: Iterable[Piece]) -> Batches:
         for place, piece in enumerate(pieces, task << TASK_BITS)
     )
     try:
-        while rows := list(itertools.islice(numbered, _PIECES_A_BATCH)):
+        while rows := list(itertools.islice(numbered, _PIECES_PER_BATCH)):
             yield _batch_of(rows)
     except DiscoError as error:
         raise RuntimeError(f"mr_disco {type(error).__name__}: {json.dumps(str(error))}") from None
@@ -100,19 +101,21 @@ class Incoming(io.RawIOBase):
 
     def __init__(self, batches: Batches) -> None:
         self.reports: list[Report] = []
-        self._batches, self._left = batches, memoryview(b"")
+        self._batches = batches
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
-        while not self._left:
-            if (batch := next(self._batches, None)) is None:
+        while not self._unread:
+            batch = next(self._batches, None)
+            if batch is None:
                 return 0
-            self._left = memoryview(b"".join(self._contents(batch)))
-        count = min(len(memoryview(buffer)), len(self._left))
-        memoryview(buffer)[:count] = self._left[:count]
-        self._left = self._left[count:]
+            self._unread = memoryview(b"".join(self._contents(batch)))
+        count = min(len(memoryview(buffer)), len(self._unread))
+        memoryview(buffer)[:count] = self._unread[:count]
+        self._unread = self._unread[count:]
         return count
 
     def _contents(self, batch: "pyarrow.RecordBatch") -> Iterator[bytes]:

@@ -38,10 +38,12 @@ DataFrame: TypeAlias = Any
 Result = TypeVar("Result")
 
 _SPARKS_HASH_SEED = 42
-_BYTES_A_TASK, _MOST_TASKS = 2**25, 2000
+_BYTES_A_TASK = 2**25
+_MOST_TASKS = 2000
 _MOST_HOSTS = 3
 _UNFIT_PYTHON = re.compile("Cannot run program|No module named|PYTHON_VERSION_MISMATCH|PACKAGE_NOT_INSTALLED")
-_SECONDS_BETWEEN_SIGNS, _SECONDS_TO_CANCEL = 0.2, 10
+_POLL_SECONDS = 0.2
+_SECONDS_TO_CANCEL = 10
 _archives: "weakref.WeakKeyDictionary[Spark, list[str]]" = weakref.WeakKeyDictionary()
 
 
@@ -67,7 +69,8 @@ class Driver:
     """Sends files and functions to a session's executors, and runs actions that can be cancelled."""
 
     def __init__(self, spark: Spark, run: str, scratch: Path) -> None:
-        self.spark, self.run = spark, run
+        self.spark = spark
+        self.run = run
         self._is_connect = type(spark).__module__.startswith("pyspark.sql.connect")
         self.store: HadoopStore | None = None
         if not self._is_connect:
@@ -84,10 +87,9 @@ class Driver:
     def send(self, path: Path, name: str) -> str:
         """Send a copy of a file to every executor. Returns the name that Spark knows it by.
 
-        A classic driver serves it to each executor that joins later, so there the copy stays while Python
-        runs.
+        A classic driver serves the copy to executors that join later, so it stays until Python exits.
         """
-        copy = shutil.copyfile(path, _lasting_folder() / f"{self.run}-{name}")
+        copy = shutil.copyfile(path, _folder_until_exit() / f"{self.run}-{name}")
         if self._is_connect:
             self.act(lambda: self.spark.addArtifacts(str(copy), file=True))
             copy.unlink()
@@ -123,16 +125,17 @@ class Driver:
 
     def fetch(self, pieces: DataFrame, reports: list[Report]) -> Iterator[list[bytes]]:
         """Yield the content of an output's pieces in their order, a page at a time."""
-        pieces, pages = pieces.where(f"not {IS_REPORT}").select("place", "piece"), pages_of(reports)
+        pieces = pieces.where(f"not {IS_REPORT}").select("place", "piece")
+        pages = pages_of(reports)
         if self._is_connect or len(pages) < 2:
-            # Each page is a scan of them all. But Connect's iterator is one job, whose size Spark limits.
+            # Each page scans all pieces. But Connect's iterator is one job, whose size Spark limits.
             for start, end in pages:
                 rows = self.act(pieces.where(f"place >= {start} and place < {end}").collect)
                 yield [piece for _, piece in sorted(rows)]
             return
-        # The driver's JVM holds several copies of two partitions, so they are a quarter of a page.
+        # The driver's JVM holds several copies of two partitions, so a partition is a quarter of a page.
         paged = pieces.repartitionByRange(4 * len(pages), "place").sortWithinPartitions("place")
-        # The RDD's iterator, as with the DataFrame's the JVM's heap fills up with what it has fetched.
+        # Use the RDD's iterator. The DataFrame's iterator fills the JVM's heap with the fetched rows.
         rows = self.act(lambda: paged.rdd.toLocalIterator(prefetchPartitions=True))
         while page := self.act(lambda: [piece for _, piece in itertools.islice(rows, PAGE_PIECES)]):
             yield page
@@ -150,24 +153,25 @@ class Driver:
         thread.start()
         try:
             while thread.is_alive():
-                thread.join(_SECONDS_BETWEEN_SIGNS)
+                thread.join(_POLL_SECONDS)
                 meanwhile()
         except BaseException:
             self._cancel(outcome)
             raise
-        if isinstance(error := outcome.exception(), mr_disco.errors.DiscoError | OSError):
+        error = outcome.exception()
+        if isinstance(error, mr_disco.errors.DiscoError | OSError):
             raise error
         if error:
             raise _explained(error, sorted(self._failed_tasks() - self._earlier_failures)) from None
         return outcome.result()
 
     def _failed_tasks(self) -> Counter[str]:
-        """How many have failed on each host. Spark 4 leaves the host out of an error that Python raised."""
+        """Count each host's failed tasks. Spark 4 leaves the host out of an error that Python raised."""
         failed = Counter[str]()
         with contextlib.suppress(Exception):  # Spark may be gone, and Spark Connect does not tell
             context = self.spark.sparkContext._jsc.sc()
             context.listenerBus().waitUntilEmpty()
-            executors = context.statusStore().executorList(False)
+            executors = context.statusStore().executorList(False)  # False: dead executors too
             for executor in map(executors.apply, range(executors.size())):
                 failed[executor.hostPort().rpartition(":")[0]] += executor.failedTasks()
         return failed
@@ -184,13 +188,13 @@ class Driver:
 
     def _cancel(self, outcome: "Future[Result]") -> None:
         """Cancel the run's jobs until the action ends. It repeats, as a job may be just about to start."""
-        for _ in range(int(_SECONDS_TO_CANCEL / _SECONDS_BETWEEN_SIGNS)):
+        for _ in range(int(_SECONDS_TO_CANCEL / _POLL_SECONDS)):
             try:
                 if self._is_connect:
                     self.spark.interruptTag(self.run)
                 else:
                     self.spark.sparkContext.cancelJobsWithTag(self.run)
-                outcome.exception(_SECONDS_BETWEEN_SIGNS)
+                outcome.exception(_POLL_SECONDS)
                 return
             except TimeoutError:
                 continue
@@ -209,7 +213,7 @@ def reducer_labels(reducers: int) -> list[int]:
 
 
 @functools.cache
-def _lasting_folder() -> Path:
+def _folder_until_exit() -> Path:
     folder = tempfile.mkdtemp(prefix="mr_disco.spark.")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
@@ -248,10 +252,7 @@ def _explained(failure: BaseException, hosts: list[str]) -> mr_disco.errors.Disc
 
 
 def _cause_of(error: BaseException) -> str:
-    """Return an error's cause as one line, without Java's trace.
-
-    If a Python worker failed, it is the last line of its traceback.
-    """
+    """Return an error's cause as one line: a Python worker's exception if any, and never Java's trace."""
     lines = [line for line in str(error).splitlines() if line.strip() and not line[0].isspace()]
     raised = [line for line in lines if re.match(r"[\w.]*(Error|Exception): ", line.removeprefix(": "))]
     in_python = [line for line in raised if not re.match(r"(: )?(org|java|scala)\.", line)]

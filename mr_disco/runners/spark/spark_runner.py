@@ -28,7 +28,7 @@ from mr_disco.runners.base import Job
 from mr_disco.runners.listing import Listed
 from mr_disco.runners.preparing import Prepared
 from mr_disco.runners.remote_runner import RemoteRunner
-from mr_disco.runners.spark.executor_tasks import Order, run_task
+from mr_disco.runners.spark.executor_tasks import TaskSpec, run_task
 from mr_disco.runners.spark.pieces import IS_REPORT, Report
 from mr_disco.runners.spark.session import DataFrame, Driver, Spark, reducer_labels, start_spark
 from mr_disco.runners.splits import SPLIT_SIZE, Split, as_environment, splits_of_input, whole_number
@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
 
 class Staged(NamedTuple):
-    """A DataFrame's documents. Those of its task i have identities that count from `first_identities[i]`."""
+    """A DataFrame's documents. The identities in task i count from `first_identities[i]`."""
 
     file: InputFile  # which stands for them in the plan
     output: Output
@@ -74,12 +74,13 @@ class SparkRunner(RemoteRunner):
         self._own_spark: Spark | None = None
         self._outputs: dict[str, Output] = {}
         self._sent_files: dict[str, str] = {}
-        self._tasks = 0  # the most that a step has had
+        self._most_tasks = 0  # of any step so far
         self._counters: list[dict[str, dict[str, int]]] = []
 
     @cached_property
     def driver(self) -> Driver:
-        run, jobconf = f"mr_disco-{os.urandom(6).hex()}", self._opts["jobconf"]
+        run = f"mr_disco-{os.urandom(6).hex()}"
+        jobconf = self._opts["jobconf"]
         if spark := self.spark or SparkSession.getActiveSession():
             if self._opts["spark_master"]:
                 raise OptionError("--spark-master cannot change the session that is active. Leave it out.")
@@ -126,10 +127,10 @@ class SparkRunner(RemoteRunner):
     def _move(self, folder: str, target: str) -> None:
         self._store(folder).move(folder, target)
 
-    def _inherit_rights(self, draft: str, target: str) -> None:
+    def _inherit_permissions(self, draft: str, target: str) -> None:
         self._store(draft).inherit_rights(draft, target)
 
-    def _placed(self, plan: Plan) -> Plan:
+    def _place_inputs(self, plan: Plan) -> Plan:
         """Give each remote binary file to one task, so that it is downloaded once."""
         if not plan.manifest or all(source.file.is_local for source in plan.sources):
             return plan
@@ -141,10 +142,8 @@ class SparkRunner(RemoteRunner):
             self._send(name, self.scratch / side_file(name))
         for path in {source.file.path for source in plan.sources}:
             # Only this machine has a converted copy, standard input, or data from Python.
-            if (
-                any(map(Path(path).is_relative_to, [str(self.scratch), *self.temporary_paths]))
-                or plan.is_numbered
-            ):
+            is_temporary = any(map(Path(path).is_relative_to, [str(self.scratch), *self.temporary_paths]))
+            if is_temporary or plan.is_numbered:
                 self._send(path, Path(path))
         if plan.manifest:
             self._send(plan.manifest, Path(plan.manifest))
@@ -157,10 +156,10 @@ class SparkRunner(RemoteRunner):
         if self._job.options.output_dir and not (self._parquet_folder or plan.settings.dry_run):
             self._write_result(self._job.options.output_dir)
         self._output_dir = self._output_dir or self._temporary_output()
-        self.listener.notice(f"Spark ran each step in up to {counted(self._tasks, 'task')}.")
+        self.listener.notice(f"Spark ran each step in up to {counted(self._most_tasks, 'task')}.")
 
     def _statistics(self, prepared: Prepared) -> dict[str, Any]:
-        return super()._statistics(prepared) | {"tasks": self._tasks}
+        return super()._statistics(prepared) | {"tasks": self._most_tasks}
 
     def _send(self, name: str, path: Path) -> None:
         self._sent_files[name] = self.driver.send(path, str(len(self._sent_files)))
@@ -184,24 +183,25 @@ class SparkRunner(RemoteRunner):
 
     def _pieces_of(self, number: int, step: Step) -> DataFrame:
         """Build the DataFrame of a step's output: its mappers, then any shuffle and reducers."""
-        run, plan = self.driver.run, self._job.plan
+        run = self.driver.run
+        plan = self._job.plan
         tasks = self.tasks_for(lambda: plan.input_bytes)  # anew for each step, as executors may have joined
-        self._tasks = max(self._tasks, tasks)
+        self._most_tasks = max(self._most_tasks, tasks)
         labels = reducer_labels(1 if step.one_reducer else tasks)
         # A job's id tells a task that it is on a cluster, where its memory may be limited.
         environment = as_environment(
             {**self._opts["jobconf"], REDUCERS: len(labels), "mapreduce.job.id": run}
         )
-        order = Order(run, plan, step, "mapper", environment, dict(self._sent_files), labels)
-        mappers = order
+        spec = TaskSpec(run, plan, step, "mapper", environment, dict(self._sent_files), labels)
+        mappers = spec
         if step.reads == [INPUT] and not self.staged:
             splits = self._splits(tasks)
-            mappers = order._replace(splits=splits, access=self._access)
+            mappers = spec._replace(splits=splits, access=self._access)
             source = self.driver.spark.range(0, max(1, len(splits)), 1, max(1, len(splits)))
             source = source.selectExpr(*_JAVA).toDF("home", "classes") if mappers.access else source
         else:
             if step.reads == [INPUT] and self.staged:
-                mappers = order._replace(first_identities=self.staged.first_identities)
+                mappers = spec._replace(first_identities=self.staged.first_identities)
             source, *others = (self._outputs[name].pieces for name in step.reads)
             for other in others:
                 source = source.union(other)
@@ -209,13 +209,14 @@ class SparkRunner(RemoteRunner):
         if not step.has("reducer"):
             return mapped
         shuffled = mapped.repartition(len(labels), "reducer").sortWithinPartitions("key", "place")
-        reducers = order._replace(role="reducer", writes_text=self._writes_text(number))
+        reducers = spec._replace(role="reducer", writes_text=self._writes_text(number))
         return self.driver.map_partitions(shuffled, partial(run_task, reducers))
 
     @cached_property
     def _access(self) -> "Access | None":
         """What the tasks need if any input is read through Spark's own file systems."""
-        store, files = self.driver.store, [source.file for source in self._job.plan.sources]
+        store = self.driver.store
+        files = [source.file for source in self._job.plan.sources]
         schemes = {file.path.partition("/")[0] for file in files if not file.is_local}
         return store.access() if store and store in map(store.or_arrow, schemes) else None
 
@@ -260,7 +261,7 @@ class SparkRunner(RemoteRunner):
             return
         pieces = self.last_output
         lines = pieces.where(f"not {IS_REPORT}").select(pieces.piece.cast("string"))
-        with self._filling(target):
+        with self._rolled_back_on_failure(target):
             self.driver.act(lambda: lines.write.option("compression", "none").text(target))
 
     def cleanup(self, mode: list[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Waits out the times when this machine cannot reach the cluster, which works on meanwhile."""
+"""Retries requests while this machine cannot reach the cluster, which keeps working meanwhile."""
 
 import contextlib
 import math
@@ -21,17 +21,17 @@ class OutOfReach(RunError):
     """The outage has lasted too long."""
 
 
-class Patience:
-    """Retries requests during an outage. `may_pass` says which faults are worth another try."""
+class Retrier:
+    """Retries a request with exponential backoff, for as long as its fault `is_transient`."""
 
     def __init__(
-        self, setting: object, may_pass: Callable[[Exception], bool], warn: Callable[[str], None]
+        self, setting: object, is_transient: Callable[[Exception], bool], warn: Callable[[str], None]
     ) -> None:
-        self.seconds = _seconds_in(setting)
-        self._may_pass = may_pass
+        self.seconds = _parse_seconds(setting)
+        self._is_transient = is_transient
         self._warn = warn
         # Until the cluster has work, nothing is lost by failing, and a wrong address is the likelier cause.
-        self.is_needed = False
+        self.is_enabled = False
         self._next_warning = -math.inf
 
     def call(self, request: Callable[[], Answer]) -> Answer:
@@ -42,11 +42,11 @@ class Patience:
             try:
                 return request()
             except Exception as fault:
-                if not self.is_needed or not self._may_pass(fault):
+                if not self.is_enabled or not self._is_transient(fault):
                     raise
                 if deadline is None:
                     deadline = time.monotonic() + self.seconds
-                    self._tell_of(fault)
+                    self._warn_of_outage(fault)
                 if time.monotonic() >= deadline:
                     raise OutOfReach(
                         f"the cluster has been out of reach for {self.seconds:g} seconds ({fault}). "
@@ -55,16 +55,13 @@ class Patience:
             time.sleep(max(0, min(pause, deadline - time.monotonic())))
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
-    def _tell_of(self, fault: Exception) -> None:
+    def _warn_of_outage(self, fault: Exception) -> None:
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
             self._warn(f"cannot reach the cluster ({fault}). Trying for {self.seconds:g} seconds.")
 
     def resumed(self, chunks_from: Callable[[int], Iterator[bytes]]) -> Iterator[bytes]:
-        """Yield a stream's chunks, and resume after an outage where it broke off.
-
-        `chunks_from` opens the stream at an offset.
-        """
+        """Yield a stream's chunks, and after an outage reopen it with `chunks_from(offset)`."""
         offset = 0
         chunks = None
 
@@ -84,7 +81,7 @@ class Patience:
 
     @contextlib.contextmanager
     def briefly(self) -> Iterator[None]:
-        """Shorten the retries inside the block, for what is not worth a long wait: logs, and tidying up."""
+        """Shorten the retries inside the block, for reading logs and for cleaning up."""
         usual = self.seconds
         self.seconds = min(self.seconds, _BRIEF_SECONDS)
         try:
@@ -93,7 +90,7 @@ class Patience:
             self.seconds = usual
 
 
-def _seconds_in(setting: object) -> float:
+def _parse_seconds(setting: object) -> float:
     with contextlib.suppress(ValueError):
         seconds = _DEFAULT_SECONDS if setting is None else float(str(setting))
         if 0 <= seconds < math.inf:
