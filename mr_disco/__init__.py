@@ -1,7 +1,7 @@
 """Every pair of similar items in any number of documents.
 
 The names here, the job classes and the command line are the public interface.
-This file and those that it imports must run on Python 3.6, to tell a node with an old Python what it lacks.
+This file and its imports must run on Python 3.6, to tell a node with an old Python what it lacks.
 """
 
 import importlib
@@ -40,7 +40,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that a task or `--version` does not pay for them.
-_HOMES = {
+_MODULE_OF_NAME = {
     "similar_pairs": "api.run",
     "SimilarPairs": "api.result",
     "read_pairs": "api.result",
@@ -52,9 +52,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULE_OF_NAME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF_NAME[name]}"), name)
 
 
 def __dir__() -> "list[str]":

@@ -47,8 +47,8 @@ mr-disco COMMAND --help describes a command, and mr-disco --version names the re
 def main() -> None:
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # The imports make many objects and no garbage. Searching them then, and again at the exit, takes a
-    # tenth of a short run.
+    # The imports make many objects and no garbage. Garbage collection during the imports and at exit would
+    # take a tenth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     with as_command():  # already during the imports, so that Ctrl-C shows no traceback there

@@ -30,7 +30,7 @@ class InputError(DiscoError, ValueError):
 
 
 class RunError(DiscoError, RuntimeError):
-    """The machine or the cluster let the run down: a full disk, a killed worker, a failed task."""
+    """The machine or the cluster failed: a full disk, a killed worker, a failed task."""
 
 
 class DiscoWarning(UserWarning):
@@ -46,7 +46,7 @@ def warn_caller(message: str) -> None:
 
 
 def is_full_disk(error: BaseException) -> bool:
-    """Also where a task in another process has explained it already."""
+    """Whether the disk is full, even if another process has already made a `RunError` of it."""
     if isinstance(error, OSError):
         return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     return isinstance(error, RunError) and str(error).startswith(NO_ROOM)
@@ -59,7 +59,7 @@ def no_room_for_result(error: OSError, folder: str) -> RunError:
 
 
 def explained(error: BaseException, place: str) -> BaseException:
-    """A fault of the machine as a `RunError`, where `place` is the folder that was being written."""
+    """Convert a memory or OS error to a `RunError`. `place` is the folder that was being written."""
     if isinstance(error, MemoryError):
         return RunError("out of memory. Lower --num-cores or -D mr_disco.partition.mb, or raise --min-count.")
     if isinstance(error, OSError) and is_full_disk(error):
@@ -79,7 +79,7 @@ def in_bytes(size: float) -> str:
 
 
 def printable(message: str) -> str:
-    """A message may quote the user's data, whose control characters must not steer the terminal."""
+    """Escape control characters: a message may quote the user's data, which must not steer the terminal."""
     return "".join(
         repr(mark)[1:-1] if mark < " " and mark != "\n" or "\x7f" <= mark <= "\x9f" else mark
         for mark in message

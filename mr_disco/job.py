@@ -17,7 +17,13 @@ from mr_disco.estimators.estimate import estimator_of
 from mr_disco.estimators.sampled import mapper_sample_documents, reducer_similarity
 from mr_disco.finish.report.digest import mapper_digest_pairs, reducer_choose_entries
 from mr_disco.finish.shortlist import mapper_spread_estimates, reducer_shortlist
-from mr_disco.finish.top import candidates_in, mapper_spread_partners, pairs_in, reducer_keep_best, scored_in
+from mr_disco.finish.top import (
+    mapper_spread_partners,
+    reducer_keep_best,
+    step_with_candidates,
+    steps_with_final_scores,
+    steps_with_output_pairs,
+)
 from mr_disco.finish.verify import mapper_recount_candidates, reducer_sum_recounts
 from mr_disco.finish.write import mapper_deal_pairs, reducer_threshold
 from mr_disco.planning.plan import (
@@ -49,8 +55,8 @@ class DiscoJob(Program):
             shortlist_partners(plan),
             recount_candidates(plan),
             keep_best_partners(plan),
-            digest_for_report(plan, pairs_in(plan)),
-            threshold_at_epsilon(plan, pairs_in(plan)),
+            digest_for_report(plan, steps_with_output_pairs(plan)),
+            threshold_at_epsilon(plan, steps_with_output_pairs(plan)),
         )
 
 
@@ -69,7 +75,7 @@ def count_magnitudes(plan: Plan) -> Step | None:
 
 
 def export_magnitudes(plan: Plan) -> Step | None:
-    """Magnitudes -> those that the user's own process needs, for --save-magnitudes or --queries."""
+    """Magnitudes -> the magnitudes that the user's process needs, for --save-magnitudes or --queries."""
     if not plan.exports_magnitudes:
         return None
     return Step(EXPORT, reads=[COUNT], mapper=mapper_export_magnitudes)
@@ -96,7 +102,7 @@ def sample_and_reduce_to_similarity(plan: Plan) -> list[Step]:
 
 
 def shortlist_partners(plan: Plan) -> Step | None:
-    """Estimated pairs -> the few times K for each item that are worth a recount."""
+    """Estimated pairs -> each item's best estimates, a small multiple of K, to be recounted."""
     if not plan.has_shortlists:
         return None
     estimator = estimator_of(plan)
@@ -116,7 +122,7 @@ def recount_candidates(plan: Plan) -> Step | None:
     return Step(
         VERIFY,
         reads=[documents_in(plan)],
-        side=[*estimator_of(plan).recounter.side(plan), candidates_in(plan)],
+        side=[*estimator_of(plan).recounter.side(plan), step_with_candidates(plan)],
         mapper=mapper_recount_candidates,
         reducer=reducer_sum_recounts,
     )
@@ -128,7 +134,7 @@ def keep_best_partners(plan: Plan) -> Step | None:
         return None
     return Step(
         TOP,
-        reads=scored_in(plan),
+        reads=steps_with_final_scores(plan),
         side=[*numbering_of(plan).side, *([SHORTLIST] if plan.has_shortlists else [])],
         mapper=mapper_spread_partners,
         reducer=reducer_keep_best,
@@ -136,7 +142,7 @@ def keep_best_partners(plan: Plan) -> Step | None:
 
 
 def digest_for_report(plan: Plan, pairs: list[str]) -> Step | None:
-    """The pairs of these steps -> as many as fit the page of --report."""
+    """The output of the steps named in `pairs` -> the pairs that fit the page of --report."""
     if not plan.needs_report:
         return None
     return Step(
@@ -150,7 +156,7 @@ def digest_for_report(plan: Plan, pairs: list[str]) -> Step | None:
 
 
 def threshold_at_epsilon(plan: Plan, pairs: list[str]) -> Step:
-    """The pairs of these steps -> the output: those that reach epsilon, with their names."""
+    """The output of the steps named in `pairs` -> the pairs that reach epsilon, with their names."""
     return Step(
         THRESHOLD,
         reads=pairs,

@@ -34,7 +34,7 @@ class MRDuplicates(job.DiscoJob):
     def steps(self) -> list[Step]:
         return needed(
             *prefixes.steps(self.plan),  # texts -> their shingles, the rarest first
-            *components.steps(self.plan),  # the components of those that meet in their rarest shingles
+            *components.steps(self.plan),  # connected components of texts that share rare shingles
             *comparing.steps(self.plan),  # within each, a text against the kept ones before it
             *dropping.steps(self.plan),  # the dropped texts and their copies, by name
             job.digest_for_report(self.plan, [DROP]),

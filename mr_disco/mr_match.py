@@ -36,7 +36,7 @@ class MRMatch(job.DiscoJob):
     def steps(self) -> list[Step]:
         return needed(
             *transposing.steps(self.plan),  # names -> an item for each, and a document for each shingle
-            *job.sample_and_reduce_to_similarity(self.plan),  # of those that share a shingle
+            *job.sample_and_reduce_to_similarity(self.plan),  # scores names that share a shingle
             job.keep_best_partners(self.plan),
             *matching.steps(self.plan),  # ties, --one-to-one and --unmatched
             job.digest_for_report(self.plan, [NAME]),

@@ -13,7 +13,7 @@ from mr_disco.job import DiscoJob
 class MRNPMI(DiscoJob):
     """Find the items of the highest normalised pointwise mutual information, ln(lift) / -ln(#xy / N).
 
-    It is 0 for items that meet by chance, and 1 for those that are never apart.
+    It is 0 for items that meet by chance, and 1 for items that are never apart.
     """
 
     MEASURE = NPMI

@@ -82,18 +82,18 @@ def request_for(job: DiscoJob, options: dict[str, Any], has_files: bool) -> Requ
 
 def read_context(options: dict[str, Any], settings: Settings, binarize: object) -> ReadContext:
     return ReadContext(
-        options.get("input_format"),
-        options.get("columns"),
-        as_flag("binarize", binarize),
-        settings.skip_bad_rows,
-        settings.weighted,
-        settings.weighting or "raw",
-        settings.undirected,
+        input_format=options.get("input_format"),
+        columns=options.get("columns"),
+        binarize=as_flag("binarize", binarize),
+        skip_bad_rows=settings.skip_bad_rows,
+        weighted=settings.weighted,
+        weighting=settings.weighting or "raw",
+        undirected=settings.undirected,
         refuses_rows=True,
     )
 
 
-class _Progress(Terminal):
+class _TerminalWithPythonWarnings(Terminal):
     def warn(self, message: str) -> None:
         self.clear()
         warn_caller(message)
@@ -103,7 +103,7 @@ def run_to_end(runner: Any, job: DiscoJob, keywords: Mapping[str, object], conte
     """Run the job. The rows that `context` has skipped join its stats, as the job itself never sees them."""
     for warning in context.reading_warnings():
         runner.warn(warning)
-    terminal = _Progress(sys.stderr, draws=True)
+    terminal = _TerminalWithPythonWarnings(sys.stderr, draws=True)
     if as_flag("progress", keywords["progress"]):
         runner.listener = terminal
     try:

@@ -23,7 +23,11 @@ _NOT_FOR_A_CALL = ("--help-all", "--version", "--mapper", "--combiner", "--reduc
 
 def plain_options(keywords: Mapping[str, object]) -> dict[str, object]:
     """Each option's value in the type that the command line gives it, if it has one."""
-    return {name: _plain(name, keywords[name]) for name in _OPTIONS if _is_given(name, keywords.get(name))}
+    return {
+        name: _as_option_value(name, keywords[name])
+        for name in _OPTIONS
+        if _is_given(name, keywords.get(name))
+    }
 
 
 def _is_given(name: str, value: object) -> bool:
@@ -36,14 +40,14 @@ def _is_given(name: str, value: object) -> bool:
     return value is not None
 
 
-def _plain(name: str, value: object) -> object:
+def _as_option_value(name: str, value: object) -> object:
     declared = _OPTIONS[name]
     if name in COLUMN_KEYWORDS:  # what can name a column depends on the data
         return value
     if name in LISTS and not is_path(value):
         return listed_names(name, value)
     if name == "labels" and not is_path(value):
-        return _labels(value)
+        return _encode_labels(value)
     if declared.get("action") in ("store_true", argparse.BooleanOptionalAction):
         return as_flag(name, value)
     if declared.get("type") in (int, float):
@@ -66,14 +70,14 @@ def check_for_a_call(mrjob_args: list[str]) -> None:
 def with_parsed(
     options: dict[str, object], parsed: argparse.Namespace, defaults: Mapping[str, object]
 ) -> dict[str, object]:
-    """An option among `mrjob_args` counts as its keyword does, unless the two disagree."""
+    """Merge the options parsed from `mrjob_args` into the keywords. Raises if the two disagree."""
     joined = dict(options)
     for name in _OPTIONS:
         if (value := getattr(parsed, name, None)) is None:
             continue
-        given = (
-            columns_text(options[name]) if name in COLUMN_KEYWORDS and name in options else options.get(name)
-        )
+        given = options.get(name)
+        if name in COLUMN_KEYWORDS and name in options:
+            given = columns_text(given)
         if given not in (None, value, defaults.get(name)):
             option = f"--{name.replace('_', '-')}"
             raise OptionError(f"{name}={shown(given)} and {option} in mrjob_args disagree. Give one of them.")
@@ -82,7 +86,6 @@ def with_parsed(
 
 
 def columns_text(columns: object) -> str:
-    """Return the columns as the text that --columns takes for a file."""
     is_several = isinstance(columns, Iterable) and not is_path(columns) and getattr(columns, "ndim", 1) == 1
     if isinstance(columns, set | frozenset) and len(columns) > 1:
         raise OptionError("columns= needs an order: the document's column, then the item's. Pass a tuple.")
@@ -93,7 +96,7 @@ def columns_text(columns: object) -> str:
     )
 
 
-def _labels(labels: object) -> dict[bytes, bytes]:
+def _encode_labels(labels: object) -> dict[bytes, bytes]:
     """Return each item's label.
 
     They come from a mapping, a series of pandas, or a frame whose first two columns are the items and the

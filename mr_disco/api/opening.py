@@ -23,7 +23,7 @@ from mr_disco.primitives.names import Names
 from mr_disco.read.files import InputFile, find_local, open_local
 from mr_disco.read.remote import SUCCESS_MARK
 
-_PARQUET_MARK = b"PAR1"
+_PARQUET_MAGIC = b"PAR1"
 _CHUNK_BYTES = 2**20
 _ALL_HEADINGS = {PAIR_COLUMNS[:2], *HEADINGS.values()}
 
@@ -36,7 +36,7 @@ def open_result(path: str) -> Saved:
             "or name one of its parts."
         )
     with tempfile.TemporaryDirectory(prefix="mr_disco.") as scratch:
-        files = [file for file in find_local(path, None, Path(scratch)) if file.size]
+        files = [file for file in find_local(path, stdin=None, scratch=Path(scratch)) if file.size]
         try:
             return _read(path, files)
         except DiscoError:
@@ -51,9 +51,9 @@ def open_result(path: str) -> Saved:
 def _read(path: str, files: list[InputFile]) -> Saved:
     stored = Path(path, DESCRIPTION)
     first_line = _first_line(files[0]) if files else b""
-    if first_line.startswith(_PARQUET_MARK):
+    if first_line.startswith(_PARQUET_MAGIC):
         schema = parquet.read_schema(files[0].path)
-        description = _checked(path, (schema.metadata or {}).get(METADATA_KEY))
+        description = _parse_description(path, (schema.metadata or {}).get(METADATA_KEY))
         columns = tuple(schema.names)
         if columns[:2] not in _ALL_HEADINGS:
             raise ValueError(f"it has the columns {', '.join(columns)}")
@@ -61,7 +61,7 @@ def _read(path: str, files: list[InputFile]) -> Saved:
         tables = (_parquet_tables(file) for file in files)
         rows = sum(parquet.read_metadata(file.path).num_rows for file in files)
     else:
-        description = _checked(path, stored.read_bytes() if stored.is_file() else None)
+        description = _parse_description(path, stored.read_bytes() if stored.is_file() else None)
         output_format, columns = _layout_of(first_line.decode(errors="replace"))
         columns = tuple(description.get("columns", columns))
         integers = (False, False)
@@ -83,11 +83,12 @@ def _read(path: str, files: list[InputFile]) -> Saved:
     if description:
         return Saved(pairs, stats, description["numbered"], description["directed"])
     is_directed = True if columns[:2] != PAIR_COLUMNS[:2] else None
-    return Saved(pairs, {"measure": None, "pairs": pairs.size, "warnings": []}, None, is_directed)
+    stats = {"measure": None, "pairs": pairs.size, "warnings": []}
+    return Saved(pairs, stats, numbered=None, directed=is_directed)
 
 
 def _read_ahead(tables: Iterator[ArrowTable]) -> Iterator[ArrowTable]:
-    """Have a second thread read the next table while the caller numbers the items of this one."""
+    """Have a second thread read the next table while the caller numbers the current table's items."""
     with ThreadPoolExecutor(1) as reader:
         upcoming = reader.submit(next, tables, None)
         while (table := upcoming.result()) is not None:
@@ -110,7 +111,7 @@ def _parquet_tables(file: InputFile) -> Iterator[ArrowTable]:
         yield from (Table.from_batches([batch]) for batch in opened.iter_batches())
 
 
-def _checked(path: str, text: bytes | None) -> dict[str, Any]:
+def _parse_description(path: str, text: bytes | None) -> dict[str, Any]:
     description: dict[str, Any] = json.loads(text) if text else {}
     if description and description["version"] != VERSION:
         raise InputError(
@@ -122,7 +123,8 @@ def _checked(path: str, text: bytes | None) -> dict[str, Any]:
 
 def _layout_of(line: str) -> tuple[str, tuple[str, ...]]:
     """The format and the columns, from a first line. Only TSV has tabs there, and no names of columns."""
-    if (names := tuple(line.split(",")))[:2] in _ALL_HEADINGS and "\t" not in line:
+    names = tuple(line.split(","))
+    if names[:2] in _ALL_HEADINGS and "\t" not in line:
         return "csv", names
     if line.startswith('{"') and "\t" not in line:
         return "jsonl", tuple(json.loads(line))

@@ -46,7 +46,7 @@ class PairArrays(NamedTuple):
         if side != self.integer_side:
             return self.items
         used = np.flatnonzero(np.bincount((self.first, self.second)[side] + 1)[1:])
-        integers = items_of(self.names().take(used), True)
+        integers = items_of(self.names().take(used), integers=True)
         items = np.zeros(len(self.items), integers.dtype)
         items[used] = integers
         return items
@@ -64,7 +64,7 @@ class PairArrays(NamedTuple):
         return bool(self.second.min(initial=0) < 0)
 
     def matched(self) -> "PairArrays":
-        """The same without the names that have no match."""
+        """Return the pairs without the names that have no match."""
         if not self.lacks_matches:
             return self
         kept = self.second >= 0
@@ -74,11 +74,12 @@ class PairArrays(NamedTuple):
         return PairArrays(self.items[used], first, second, numbers, self.popular, self.integer_side)
 
     def popular_names(self) -> Names | None:
-        """`popular`, or else what the columns of `counts` tell of it."""
+        """Return `popular`, or else derive it from the columns count_a and count_b if there are any."""
         if self.popular or "count_a" not in self.numbers:
             return self.popular
         magnitudes = np.zeros(len(self.items), np.int64)
-        magnitudes[self.first], magnitudes[self.second] = self.numbers["count_a"], self.numbers["count_b"]
+        magnitudes[self.first] = self.numbers["count_a"]
+        magnitudes[self.second] = self.numbers["count_b"]
         return most_popular(self.names(), magnitudes)
 
     def has_a_pair_both_ways(self) -> bool:
@@ -99,7 +100,7 @@ class PairArrays(NamedTuple):
         return np.array(sorted(range(len(items)), key=items.__getitem__), np.int64).argsort()
 
 
-class _Columns:
+class _GrowingColumns:
     """The arrays of a result while it is collected. They grow if there are more pairs than `expected`."""
 
     def __init__(self, names: tuple[str, ...], expected: int) -> None:
@@ -129,19 +130,20 @@ def from_batches(
 ) -> PairArrays:
     """Collect the batches that a run's last step wrote as arrays."""
     dictionary = Dictionary()
-    collected = _Columns(names, expected)
+    collected = _GrowingColumns(names, expected)
     for batch in batches:
         first, second, scores, *more = collected.next_rows(len(batch.scores))
-        numbers = _added(batch.names, dictionary)
+        numbers = _add_names(batch.names, dictionary)
         look_up(batch.first, numbers, first)
         look_up(batch.second, numbers, second)
         np.divide(batch.scores, MILLION, out=scores)
         scores[batch.scores == NO_MATCH] = np.nan
         for column, (name, values) in zip(more, batch.more.items(), strict=True):
             kind = MORE_COLUMNS[name]
-            column[:] = (
-                items_of(values, False) if kind is str else values / MILLION if kind is DECIMAL else values
-            )
+            if kind is str:
+                column[:] = items_of(values, integers=False)
+            else:
+                column[:] = values / MILLION if kind is DECIMAL else values
     return collected.as_named_pairs(dictionary.names, integers)
 
 
@@ -152,7 +154,7 @@ def from_tables(
     from mr_disco.read.tables.arrow_arrays import are_missing, spelled, values_of  # they import pyarrow
 
     dictionary = Dictionary()
-    collected = _Columns(names, expected)
+    collected = _GrowingColumns(names, expected)
     stored_type = "string"
     for batch in (batch for table in tables for batch in table.to_batches() if batch.num_rows):
         first, second, *more = collected.next_rows(batch.num_rows)
@@ -160,13 +162,14 @@ def from_tables(
         stored_type = first_type if first_type == second_type else "string"
         for column, items in zip((first, second), batch.columns, strict=False):
             if stored_type not in _INTEGER_TYPES:
-                column[:] = _added(spelled(items), dictionary)
+                column[:] = _add_names(spelled(items), dictionary)
             elif not items.null_count:
                 dictionary.add_integers(values_of(items), column)
             else:
                 numbers = np.empty(len(items) - items.null_count, np.int32)
                 dictionary.add_integers(values_of(items.drop_null()), numbers)
-                column[:], column[~are_missing(items)] = -1, numbers
+                column[:] = -1
+                column[~are_missing(items)] = numbers
         if first.min() < 0 or np.count_nonzero(second < 0) != batch.column(2).null_count:
             raise ValueError("a pair lacks an item or its score")
         for column, values in zip(more, batch.columns[2:], strict=True):
@@ -177,9 +180,10 @@ def from_tables(
     return collected.as_named_pairs(dictionary.names, integers)
 
 
-def _added(names: Names, dictionary: Dictionary) -> Int32s:
-    """Each name's number. The empty name, which stands for no match, gets -1."""
-    if (is_item := names.lengths > 0).all():
+def _add_names(names: Names, dictionary: Dictionary) -> Int32s:
+    """Add the names to the dictionary and return their numbers. The empty name, for no match, gets -1."""
+    is_item = names.lengths > 0
+    if is_item.all():
         return dictionary.add(names)
     numbers = np.full(names.size, -1, np.int32)
     numbers[is_item] = dictionary.add(names.take(is_item))

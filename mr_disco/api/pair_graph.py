@@ -32,9 +32,9 @@ from mr_disco.read.python.values import as_path, is_path
 from mr_disco.recommending.neighbors import Neighbors, Recommender
 from mr_disco.recommending.popular import Suggestions, filled
 
-# What calls have built is kept for about so many values of `k`, and of `only`.
-_MOST_KEPT = 16
-Kept = TypeVar("Kept", bound=dict[Any, Any])
+# Workspaces and masks are cached for about this many values of `k`, and of `only`.
+_MOST_CACHED = 16
+Cache = TypeVar("Cache", bound=dict[Any, Any])
 
 
 class _Workspace(NamedTuple):
@@ -66,7 +66,7 @@ class PairGraph:
         bounds, order = group(first, self._dictionary.size)
         self._neighbors = Neighbors(bounds[:-1], bounds[1:], second[order], scores[order])
         self._idle: dict[int, list[_Workspace]] = {}  # by the length of their lists
-        self._known_flags: dict[frozenset[object], Flags] = {}
+        self._cached_masks: dict[frozenset[object], Flags] = {}
 
     def neighbors(self, item: object, count: int) -> list[tuple[Any, float]]:
         (number,) = self._dictionary.find(Names.of([name_of(as_item(item))]))
@@ -78,15 +78,15 @@ class PairGraph:
             contenders = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
             partners, scores = partners[contenders], scores[contenders]
         best = np.lexsort((self._ranks.of_item[partners], -scores))[:count]
-        return self._listed(partners[best], scores[best])
+        return self._with_scores(partners[best], scores[best])
 
     def recommend(
         self, documents: object, count: int, only: object, fill: bool
     ) -> list[list[tuple[Any, float]]]:
-        documents, has_weights = _with_weights_known(documents)
+        documents, has_weights = _peek_for_weights(documents)
         corpus = open_corpus(documents, ReadContext(weighted=has_weights))
         translation = Translation(corpus, self._dictionary.find)
-        is_allowed = None if only is None else self._flags_of(only)
+        is_allowed = None if only is None else self._allowed_mask(only)
         popular = self._popular_among(is_allowed) if fill else None
         found = []
         with self._workspace(count) as (recommender, allowed, scratch):
@@ -96,23 +96,26 @@ class PairGraph:
                 block = with_repeats_added(block, scratch) if has_weights else without_repeats(block, scratch)
                 lists: list[list[tuple[Any, float]]] = [[] for _ in block.ends]
                 for owners, items, scores in _suggestions(recommender, block, popular, count):
-                    for document, entry in zip(owners.tolist(), self._listed(items, scores), strict=True):
+                    for document, entry in zip(
+                        owners.tolist(), self._with_scores(items, scores), strict=True
+                    ):
                         lists[document].append(entry)
                 found += lists
         return found
 
-    def _flags_of(self, only: object) -> Flags:
-        """Which items `only` lists. A server passes one stock with every basket, so it is remembered."""
+    def _allowed_mask(self, only: object) -> Flags:
+        """A mask of the items in `only`. It is cached, as a server passes the same stock with each basket."""
         if isinstance(only, list | tuple | set):
             with contextlib.suppress(TypeError):  # `listed_names` says what is wrong with it
                 only = frozenset(only)
-        if isinstance(only, frozenset) and (known := self._known_flags.get(only)) is not None:
+        known = self._cached_masks.get(only) if isinstance(only, frozenset) else None
+        if known is not None:
             return known
-        numbers = self._dictionary.find(_names_in(only))
+        numbers = self._dictionary.find(_read_allowed_names(only))
         flags = np.zeros(self._dictionary.size, np.bool_)
         flags[numbers[numbers >= 0]] = True
         if isinstance(only, frozenset):
-            _made_room_in(self._known_flags)[only] = flags
+            _clear_if_full(self._cached_masks)[only] = flags
         return flags
 
     def _popular_among(self, is_allowed: Flags | None) -> Int32s:
@@ -125,8 +128,8 @@ class PairGraph:
 
     @contextlib.contextmanager
     def _workspace(self, count: int) -> Iterator[_Workspace]:
-        """Lend an idle workspace, or a new one. One whose call fails may be in any state, and is let go."""
-        idle = _made_room_in(self._idle).setdefault(count, [])
+        """Lend an idle workspace, or a new one. If the call fails, the workspace is discarded."""
+        idle = _clear_if_full(self._idle).setdefault(count, [])
         try:
             lent = idle.pop()
         except IndexError:
@@ -136,22 +139,22 @@ class PairGraph:
         yield lent
         idle.append(lent)
 
-    def _listed(self, items: Int32s, millionths: Int32s | Int64s) -> list[tuple[Any, float]]:
+    def _with_scores(self, items: Int32s, millionths: Int32s | Int64s) -> list[tuple[Any, float]]:
         return list(zip(self._items[items].tolist(), (millionths / MILLION).tolist(), strict=True))
 
 
-def _made_room_in(kept: Kept) -> Kept:
-    if len(kept) > _MOST_KEPT:
-        kept.clear()
-    return kept
+def _clear_if_full(cache: Cache) -> Cache:
+    if len(cache) > _MOST_CACHED:
+        cache.clear()
+    return cache
 
 
-def _names_in(only: object) -> Names:
+def _read_allowed_names(only: object) -> Names:
     if not is_path(only):
         return Names.of(listed_names("only", only))
     with tempfile.TemporaryDirectory(prefix="mr_disco.") as scratch:
-        files = find_local(as_path("only", only), None, Path(scratch))
-        return Names.concatenate([read_list(file, NUMBERED, None) for file in files])
+        files = find_local(as_path("only", only), stdin=None, scratch=Path(scratch))
+        return Names.concatenate([read_list(file, NUMBERED, encoding=None) for file in files])
 
 
 def _suggestions(
@@ -179,8 +182,8 @@ def connected_groups(pairs: PairArrays) -> dict[Any, int]:
     return dict(zip(pairs.items[ranks.items[order]].tolist(), numbers[order].tolist(), strict=True))
 
 
-def _with_weights_known(documents: object) -> tuple[object, bool]:
-    """The same documents, and whether they have weights. The first one decides."""
+def _peek_for_weights(documents: object) -> tuple[object, bool]:
+    """Return the documents, unconsumed, and whether the first document has weights."""
     if is_frame(documents):
         raise InputError(
             "recommend() gives a list for each document, and so takes no frame. Pass a column of lists."

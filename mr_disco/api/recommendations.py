@@ -99,21 +99,24 @@ def recommend(
 
 def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
     with quietly(), tempfile.TemporaryDirectory(prefix="mr_disco.") as folder:
-        paths, staged = paths_in(data), Path(folder, "data")
+        paths = paths_in(data)
+        staged = Path(folder, "data")
         job, options = job_for(RECOMMEND, keywords, defaults_of(recommend), paths or [str(staged)])
         job.request = request_for(job, options, has_files=paths is not None)
         context = read_context(options, job.request.settings, keywords["binarize"])
         if paths is None:
-            job.request = request_for(job, _staged(data, options, context, staged), has_files=True)
+            job.request = request_for(job, _stage_as_table(data, options, context, staged), has_files=True)
         with job.make_runner() as runner:
             runner.temporary_paths.append(folder)
             run_to_end(runner, job, keywords, context)
             sides = (paths is None and context.has_integer_ids, context.codec.gives_integers)
             result = read_result(runner, job, all(sides) if job.request.settings.undirected else sides)
-    return SimilarPairs(result, runner.stats, None, True, runner.inputs)
+    return SimilarPairs(result, runner.stats, numbered=None, directed=True, inputs=runner.inputs)
 
 
-def _staged(data: object, options: dict[str, Any], context: ReadContext, path: Path) -> dict[str, Any]:
+def _stage_as_table(
+    data: object, options: dict[str, Any], context: ReadContext, path: Path
+) -> dict[str, Any]:
     """Write data in memory as a table of rows, since blocks hold no ids. Returns the options that read it."""
     if options.get("text_column") or options.get("words"):
         raise OptionError("text_column and words describe files. Leave them out.")

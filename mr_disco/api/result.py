@@ -33,12 +33,12 @@ if TYPE_CHECKING:
     import pyarrow
     import scipy.sparse
 
-# So many pairs become Python objects at a time while a caller iterates.
+# This many pairs become Python objects at a time while a caller iterates.
 _ITERATED_PAIRS = 2**14
 _SHOWN_PAIRS = 5
 _MOST_ITEMS = 2**31 - 1
 # Threads that ask at once wait for one graph, and do not each build their own.
-_BUILDING = threading.Lock()
+_GRAPH_LOCK = threading.Lock()
 
 
 class MissingLibraryError(RunError, ModuleNotFoundError):
@@ -115,9 +115,9 @@ class SimilarPairs:
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.to_arrow().__arrow_c_stream__(requested_schema)
 
-    def _built_graph(self) -> PairGraph:
+    def _get_or_build_graph(self) -> PairGraph:
         if self._graph is None:
-            with _BUILDING:
+            with _GRAPH_LOCK:
                 self._graph = self._graph or PairGraph(self._found.matched(), self._has_direction())
         return self._graph
 
@@ -136,7 +136,8 @@ class SimilarPairs:
 
     def _check_ids_differ(self) -> None:
         """Raise an InputError if one name may stand for two things, one on each side of the run."""
-        job, shared = self.stats.get("job"), self.stats.get("shared_ids")
+        job = self.stats.get("job")
+        shared = self.stats.get("shared_ids")
         has_two_sides = not self.stats.get("graph") if job == RECOMMEND else self.stats.get("held_texts")
         if not has_two_sides or shared == 0:
             return
@@ -148,11 +149,11 @@ class SimilarPairs:
             )
 
     def neighbors(self, item: Item, k: int | None = 10) -> list[tuple[Any, float]]:
-        """Its `k` best partners in this result, or with None all: the best first, and ties by name.
+        """The item's `k` best partners in this result, or with None all: best first, and ties by name.
 
         An item that has no pair, or that the data lacked, has none. The first call indexes the pairs.
         """
-        return self._built_graph().neighbors(item, _checked_count(k))
+        return self._get_or_build_graph().neighbors(item, _checked_count(k))
 
     def recommend(
         self,
@@ -176,7 +177,7 @@ class SimilarPairs:
                 "this result holds each document's recommendations, which neighbors(id) looks up. To serve a "
                 "basket, use the items' neighbours: similar_pairs(data, 'rp3beta', top=200)."
             )
-        return self._built_graph().recommend(documents, _checked_count(k), only, as_flag("fill", fill))
+        return self._get_or_build_graph().recommend(documents, _checked_count(k), only, as_flag("fill", fill))
 
     def groups(self) -> dict[Any, int]:
         """For each item that is in a pair, the number of its connected group: from 0, the largest first.
@@ -201,7 +202,7 @@ class SimilarPairs:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A frame with the columns a, b and score, and those of `details`, `counts` and `labels`."""
-        pandas = _library("pandas", "to_pandas")
+        pandas = _import_library("pandas", "to_pandas")
         pairs = self._found
         columns = {}
         for name, items, chosen in self._sides():
@@ -213,7 +214,7 @@ class SimilarPairs:
         return pandas.DataFrame(columns | pairs.numbers)
 
     def _sides(self) -> list[tuple[str, NDArray[Any], Int32s]]:
-        """The columns a and b, each as some items and the place of each row's item among those."""
+        """The columns a and b, each as some items and the place of each row's item in that array."""
         pairs = self._found
         return [("a", pairs.items_on(0), pairs.first), ("b", pairs.items_on(1), pairs.second)]
 
@@ -235,7 +236,7 @@ class SimilarPairs:
 
     def to_polars(self) -> "polars.DataFrame":
         """A frame with the columns of `to_arrow()`."""
-        frame: polars.DataFrame = _library("polars", "to_polars").from_arrow(self.to_arrow())
+        frame: polars.DataFrame = _import_library("polars", "to_polars").from_arrow(self.to_arrow())
         return frame
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
@@ -243,7 +244,7 @@ class SimilarPairs:
 
         It is symmetric, unless `top`, `queries` or the measure gave the pairs a direction: then a is the row.
         """
-        sparse = _library("scipy.sparse", "to_scipy")
+        sparse = _import_library("scipy.sparse", "to_scipy")
         size = len(self._found.items if self._numbered is None else self._numbered)
         try:
             pairs = self._found
@@ -301,7 +302,7 @@ def _as_keywords(sentence: str) -> str:
     return re.sub(r"--([a-z-]+)(?: ([\w:]+(?:\.\d+)?))?", as_keyword, sentence)
 
 
-def _library(name: str, method: str) -> ModuleType:
+def _import_library(name: str, method: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:

@@ -136,8 +136,9 @@ _DEFAULTS = defaults_of(similar_pairs)
 
 def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
     with quietly(), tempfile.TemporaryDirectory(prefix="mr_disco.") as folder:
-        paths, staged = paths_in(data), Path(folder, "data")
-        job, options = _job(keywords, paths or [str(staged)], has_files=paths is not None)
+        paths = paths_in(data)
+        staged = Path(folder, "data")
+        job, options = _make_job(keywords, paths or [str(staged)], has_files=paths is not None)
         context = read_context(options, job.request.settings, keywords["binarize"])
         numbered = None
         with job.make_runner() as runner:
@@ -174,7 +175,7 @@ def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:
         )
     keywords = {**_DEFAULTS, **given, "runner": "spark"}
     with quietly():
-        job, options = _job(keywords, ["frame"], has_files=False)
+        job, options = _make_job(keywords, ["frame"], has_files=False)
         if job.options.output_dir:
             raise OptionError("-o is not for a Spark DataFrame. Write the result with its own `write`.")
         job.request = dataclasses.replace(job.request, dialect=PACKED)
@@ -189,7 +190,7 @@ def run_on_dataframe(frame: Any, given: Mapping[str, object]) -> Any:
     return pairs
 
 
-def _job(
+def _make_job(
     keywords: Mapping[str, object], paths: list[str], has_files: bool
 ) -> tuple[DiscoJob, dict[str, Any]]:
     measure = as_text("measure", keywords["measure"])

@@ -76,7 +76,7 @@ def _existing_parquet(path: str) -> Existing | None:
     try:
         return Existing([""], (parquet.read_schema(path).metadata or {}).get(METADATA_KEY))
     except (ArrowInvalid, OSError):
-        return Existing([""], None)
+        return Existing([""], description=None)
 
 
 def _write_parquet(path: str, saved: Saved, table: Any) -> None:

@@ -121,7 +121,7 @@ def match(
 ) -> SimilarPairs:
     """Find each name's best match in the catalogue, or else among the other names: `(name, match, score)`.
 
-    The scores are exact. A name that has none of `epsilon` or more is in no pair.
+    The scores are exact. A name with no match that reaches `epsilon` is in no pair.
 
     >>> list(match(["smith, john"], ["Ann Jones", "John Smith"]))
     [('smith, john', 'John Smith', 1.0)]
@@ -177,7 +177,9 @@ def _run(
                 path in written and written[path].has_integer_ids for path in with_ids
             )
             result = read_result(runner, job, integers)
-    return SimilarPairs(result, runner.stats, None, not request.settings.pairs, runner.inputs)
+    return SimilarPairs(
+        result, runner.stats, numbered=None, directed=not request.settings.pairs, inputs=runner.inputs
+    )
 
 
 def _columns_keyword(path: Path, options: Mapping[str, object]) -> str:

@@ -47,7 +47,7 @@ def mapper_spread_occurrences(task: Task) -> None:
 
 
 def reducer_join_magnitudes(task: Task) -> None:
-    """Cells by item -> the same with the item's magnitude, sent by the document. A row a cell."""
+    """Cells by item -> cells with their item's magnitude, sent by the document. A row a cell."""
     with Spreader(task, _CELLS, task.partitions_by_input(), ROWS_A_RECORD) as spreader:
         for records in task.partitions():
             _join(task, records, spreader)

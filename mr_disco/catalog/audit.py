@@ -26,18 +26,19 @@ def audited_blocks(task: Task, catalog: Catalog) -> Iterator[Block]:
         for block in tally.blocks():
             yield block.renumbered(translation.table)
         names, magnitudes = tally.magnitudes()
-        if strangers := names.take(np.flatnonzero(catalog.number(names) < 0)[:1]).to_list():
+        unknown = names.take(np.flatnonzero(catalog.number(names) < 0)[:1]).to_list()
+        if unknown:
             raise InputError(
-                f"--magnitudes does not fit the input: it lacks the item {strangers[0].decode()!r}. {_REMEDY}"
+                f"--magnitudes does not fit the input: it lacks the item {unknown[0].decode()!r}. {_REMEDY}"
             )
         task.tell_reducer("audited_cells", magnitudes.sum())
         task.tell_reducer("fingerprint", _fingerprint(names, magnitudes))
 
 
 def check_magnitudes(task: Task) -> None:
-    """Raise an InputError if the counts of --magnitudes are not those that the mappers saw.
+    """Raise an InputError if the counts of --magnitudes differ from the mappers' counts.
 
-    Call it when a reducer has read all its input. Only the one that got the sums has anything to do.
+    Call it when a reducer has read all its input. Only the reducer that got the sums checks anything.
     """
     if "fingerprint" not in task.received.sums:
         return

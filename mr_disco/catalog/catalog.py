@@ -1,7 +1,7 @@
 """The items with their magnitudes, numbered for the kernels.
 
-A catalog is flat arrays. Those of a large one are built once for a machine, each when a task first needs
-it, and every task maps them from files. So a reducer never has the table of names, and a mapper no ranks.
+A catalog is flat arrays. A large catalog's arrays are built once for a machine, each when a task first needs
+it, and are memory-mapped from files. So a reducer never has the table of names, and a mapper no ranks.
 """
 
 from collections.abc import Callable
@@ -34,14 +34,14 @@ _BYTES_AN_ITEM = 64
 
 
 class Windows(NamedTuple):
-    """Item x may pair with `range(starts[x], ends[x])`, but for itself."""
+    """Item x may pair with `range(starts[x], ends[x])`, except itself."""
 
     starts: Int32s
     ends: Int32s
 
 
 class Ranks(NamedTuple):
-    """Item x has the place `of_item[x]` in the byte order of the names, and `items` is the reverse."""
+    """Item x has the place `of_item[x]` in the byte order of the names, and `items` is the inverse."""
 
     of_item: Int32s
     items: Int32s
@@ -57,7 +57,7 @@ class Catalog:
     """Distinct items by ascending magnitude; with --queries, the listed ones and then the others.
 
     Tasks that are given the same items in the same order number them alike. `owners` is the number of
-    items that may come first in a pair, and `frequent` of those that pass --min-count and --max-count.
+    items that may come first in a pair, and `frequent` the number that pass --min-count and --max-count.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Catalog:
         self._settings = task.settings
         self._folder = folder
         self.is_whole = is_whole
-        items = self.arrays("items", lambda: _in_order(task, *read(), is_whole))
+        items = self.arrays("items", lambda: _build_item_arrays(task, *read(), is_whole))
         self.names = Names(items["text"], items["bounds"][:-1], items["bounds"][1:])
         self.magnitudes: Int64s = items["magnitudes"]
         self.floats: Float64s = items["floats"]  # the magnitudes, as the formulas take them
@@ -161,7 +161,8 @@ class Catalog:
 
         The magnitudes ascend in both.
         """
-        settings, others = self._settings, self.magnitudes[partners]
+        settings = self._settings
+        others = self.magnitudes[partners]
         least_ratio = max(settings.least_ratio * TIE_SLACK, 1e-30)
         distinct, repeats = tallied(self.magnitudes[side])  # items of one magnitude have one window
         admitted = np.flatnonzero(settings.admits(others))
@@ -187,7 +188,7 @@ def _is_mapped(task: Task) -> bool:
     return sum(path.stat().st_size for path in task.side_paths(COUNT)) >= _LEAST_MAPPED_BYTES
 
 
-def _in_order(task: Task, names: Names, magnitudes: Int64s, is_whole: bool) -> Arrays:
+def _build_item_arrays(task: Task, names: Names, magnitudes: Int64s, is_whole: bool) -> Arrays:
     is_other = np.zeros(names.size, np.bool_)
     if queries := listed(task, QUERIES):
         is_other = queries.find(names) < 0

@@ -36,9 +36,13 @@ def mapper_count_items(task: Task) -> None:
 def _spread_counts(task: Task, names: Names, counts: Int64s, partitions: int) -> None:
     for start in range(0, names.size, _SPREAD_AT_ONCE):
         part = slice(start, start + _SPREAD_AT_ONCE)
-        some, their_counts = names.take(part), counts[part]
-        for partition, chosen in grouping.group(partition_of(some.hashes(), partitions), partitions).each():
-            task.write_lines(encode_magnitudes(some.take(chosen), their_counts.take(chosen), partition))
+        batch_names, batch_counts = names.take(part), counts[part]
+        for partition, chosen in grouping.group(
+            partition_of(batch_names.hashes(), partitions), partitions
+        ).each():
+            task.write_lines(
+                encode_magnitudes(batch_names.take(chosen), batch_counts.take(chosen), partition)
+            )
 
 
 def reducer_sum_counts(task: Task) -> None:
@@ -72,7 +76,7 @@ def _write_magnitudes(task: Task, names: Names, magnitudes: Int64s, totals: Tota
 
 
 def mapper_export_magnitudes(task: Task) -> None:
-    """Magnitudes -> all of them if they are to be saved, else those of the queries."""
+    """Magnitudes -> all the magnitudes if they are to be saved, else only the queries' magnitudes."""
     queries = None if task.plan.saves_magnitudes else listed(task, QUERIES)
     for names, magnitudes in magnitudes_in(task.records()):
         kept = queries.find(names) >= 0 if queries else slice(None)

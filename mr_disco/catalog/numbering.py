@@ -1,6 +1,6 @@
-"""How the steps between the documents and the output speak of items: the two numberings.
+"""The two numberings: how records refer to items in the steps between the documents and the output.
 
-In a record, the columns `items`, `first` and `second` hold items. A numbering encodes those.
+In a record, the columns `items`, `first` and `second` hold items. A numbering encodes these columns.
 """
 
 import math
@@ -123,7 +123,7 @@ class SharedNumbering(Numbering):
         return task.partitions_for(math.ceil(by_catalog(task.loaded(Catalog.load))))
 
     def partitions_of(self, catalog: Catalog, items: Int32s, partitions: int) -> Int32s:
-        """Deal the items out in turn. That evens the load, as neighbouring numbers cost about the same."""
+        """Assign items round-robin. That evens the load, as neighbouring numbers cost about the same."""
         return items - items // np.int32(partitions) * np.int32(partitions)  # NumPy's % is far slower
 
     def pack(self, catalog: Catalog, /, **columns: Column) -> PackedColumns:
@@ -143,7 +143,7 @@ class SharedNumbering(Numbering):
 class AnnotatedNumbering(Numbering):
     """--annotate: no task holds all the items. A batch has its own catalog, and a record brings its items.
 
-    It has their `names` and `magnitudes` in two more columns, and its items are places in those.
+    It has their `names` and `magnitudes` in two more columns, and its items are indexes into them.
     """
 
     side: list[str] = []

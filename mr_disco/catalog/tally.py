@@ -29,7 +29,9 @@ class Census:
     def add(self, numbers: Int32s, ends: Int32s, items: int) -> Int64s:
         """Count documents whose numbers lie below `items`. Returns each one's number of distinct items."""
         if self._stamp + len(ends) > _LAST_STAMP:
-            self._earlier, self._tallies, self._stamp = self.magnitudes, np.zeros_like(self._tallies), 0
+            self._earlier = self.magnitudes  # before the tallies are reset
+            self._tallies = np.zeros_like(self._tallies)
+            self._stamp = 0
         self._tallies = grown(self._tallies, 2 * items)
         sizes = np.empty(len(ends), np.int64)
         _count(numbers, ends, self._stamp, self._tallies, sizes)
@@ -94,7 +96,7 @@ def wanted_blocks(task: Task, block_file: BlockFile) -> Iterator[tuple[Block, in
 
 
 def pairs_within(sizes: Int64s) -> int:
-    """The co-occurrences in documents with so many distinct items each."""
+    """The co-occurrences in documents with these numbers of distinct items."""
     return int((sizes * (sizes - 1)).sum()) // 2
 
 

@@ -1,4 +1,4 @@
-"""What a text is called as an item: the eight bytes of its identity, the highest first.
+"""What a text is called as an item: the eight bytes of its identity, big-endian.
 
 So the order of the names is that of the input. A text gets the user's name for it at the end of the run.
 """
@@ -22,5 +22,5 @@ def identities_in(keys: Names) -> UInt64s:
 
 
 def are_held(plan: Plan, identities: UInt64s) -> Flags:
-    """Which texts are those of --against, or of the catalogue."""
+    """Which texts come from --against, or from the catalogue."""
     return identities < first_identity_in(plan.held_files)

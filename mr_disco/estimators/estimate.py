@@ -14,7 +14,7 @@ from mr_disco.planning.step import Step
 
 
 class Estimator(NamedTuple):
-    """One scores the paper's samples in its own way, or has steps of its own in place of the paper's."""
+    """An estimator has its own scorer for the paper's samples, or its own steps in place of the paper's."""
 
     scorer: type[Scorer] = SampleScorer
     own_steps: Callable[[Plan], list[Step]] | None = None

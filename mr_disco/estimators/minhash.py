@@ -99,10 +99,10 @@ def steps(plan: Plan) -> list[Step]:
     ]
 
 
-def _partitions(task: Task, occurrences_a_cell: int, occurrences_an_item: int, few: int = 0) -> int:
-    """The number of partitions for a shuffle of up to so many occurrences a cell and an item.
+def _partition_count(task: Task, occurrences_a_cell: int, occurrences_an_item: int, few: int = 0) -> int:
+    """The number of partitions for a shuffle with the given most occurrences for each cell and item.
 
-    While there are no more than `few`, they are kept small.
+    Up to `few` partitions are made just to fit the processor's cache.
     """
 
     def needed(catalog: Catalog) -> float:
@@ -116,7 +116,7 @@ def _partitions(task: Task, occurrences_a_cell: int, occurrences_an_item: int, f
 
 def mapper_emit_hashes(task: Task) -> None:
     """Documents -> for each item, the documents that may hold one of its minima. K hashes a document."""
-    partitions = _partitions(task, 1, 8 * task.settings.hash_count)
+    partitions = _partition_count(task, 1, 8 * task.settings.hash_count)
     task.keep_maximum("partitions", partitions)
     held: list[Occurrences] = []
     current = None
@@ -133,12 +133,12 @@ def mapper_emit_hashes(task: Task) -> None:
             not catalog.is_whole
             or sum(len(occurrences.items) for occurrences in held) >= _COMBINED_OCCURRENCES
         ):
-            _ship_combined(task, catalog, hashing, held, partitions)
+            _combine_and_send(task, catalog, hashing, held, partitions)
     if held:
-        _ship_combined(task, catalog, hashing, held, partitions)
+        _combine_and_send(task, catalog, hashing, held, partitions)
 
 
-def _ship_combined(
+def _combine_and_send(
     task: Task, catalog: Catalog, hashing: Hashing, held: list[Occurrences], partitions: int
 ) -> None:
     documents = _by_item(catalog, Occurrences(*map(np.concatenate, zip(*held, strict=True))))
@@ -147,7 +147,7 @@ def _ship_combined(
     kept = kept.take(slice(combine(documents, hashing, _marks_for(documents), kept)))
     task.count("occurrences", len(kept.items))
     targets = numbering_of(task.plan).partitions_of(catalog, kept.items, partitions)
-    _ship(task, _OCCURRENCES, catalog, kept, group(targets, partitions))
+    _send(task, _OCCURRENCES, catalog, kept, group(targets, partitions))
 
 
 def _by_item(catalog: Catalog, occurrences: Occurrences) -> Groups:
@@ -158,7 +158,7 @@ def _marks_for(documents: Groups) -> UInt32s:
     return np.zeros(np.diff(documents.bounds).max(initial=0), np.uint32)
 
 
-def _ship(task: Task, kind: str, catalog: Catalog, rows: Occurrences | Wins, by_partition: Groups) -> None:
+def _send(task: Task, kind: str, catalog: Catalog, rows: Occurrences | Wins, by_partition: Groups) -> None:
     for partition, chosen in by_partition.each():
         task.write_lines(
             [numbering_of(task.plan).encode(kind, partition, catalog, **rows.take(chosen)._asdict())]
@@ -166,10 +166,10 @@ def _ship(task: Task, kind: str, catalog: Catalog, rows: Occurrences | Wins, by_
 
 
 def reducer_sign_items(task: Task) -> None:
-    """An item's documents -> those that hold its K minima, each sent by its hash. K hashes an occurrence."""
+    """An item's documents -> the documents with its K minima, each sent by hash. K hashes an occurrence."""
     hashes = task.settings.hash_count
     numbering = numbering_of(task.plan)
-    partitions = _partitions(task, math.ceil(hashes / BAND), hashes, few=32)
+    partitions = _partition_count(task, math.ceil(hashes / BAND), hashes, few=32)
     for records in task.partitions():
         catalog, columns = numbering.decode(task, records)
         documents = _by_item(catalog, Occurrences(**columns))
@@ -183,13 +183,14 @@ def reducer_sign_items(task: Task) -> None:
             wins = Wins.empty(int(most_wins[part].sum()) + 1)
             wins = wins.take(slice(sign(documents, items[part], hashing, marks, wins)))
             # The hashes of winners crowd near zero, so they are mixed before they choose a partition.
-            _ship(task, WINS, catalog, wins, group(partition_of(mix(wins.sources), partitions), partitions))
+            _send(task, WINS, catalog, wins, group(partition_of(mix(wins.sources), partitions), partitions))
     check_magnitudes(task)
 
 
 def reducer_pair_equal_minima(task: Task) -> None:
     """Wins -> collisions: the items that share a minimum, as a small document."""
-    numbering, sources = numbering_of(task.plan), Dictionary()
+    numbering = numbering_of(task.plan)
+    sources = Dictionary()
     for records in task.partitions():
         catalog, columns = numbering.decode(task, records)
         wins = Wins(**columns)

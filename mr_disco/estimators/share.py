@@ -1,6 +1,6 @@
 """--estimator share: #xy is #x times the share of x's sampled documents that also hold y.
 
-The paper divides a pair's samples by their probability, and so inherits the luck of the coins. Here the
+The paper divides a pair's samples by their probability, and so inherits the variance of the coins. Here the
 reducer also learns how many of the owner's documents had a coin that admits the pair. A coin's reach is
 rounded down to a *step*, so that those numbers are a short histogram for each owner.
 """
@@ -44,7 +44,8 @@ class ShareScorer(SampleScorer):
         """Count each owner's documents by their step, and set its floor."""
         self._catalog = tile.catalog
         rows = slice(tile.rows.start, tile.rows.stop)
-        highest, keys = self._highest_steps(rows), []
+        highest = self._highest_steps(rows)
+        keys = []
         for row in tile.row_slices():
             reaches = self._coins.reaches(row.identities)
             reached = np.repeat(_step_needed(self._settings.gamma, reaches), row.sizes)

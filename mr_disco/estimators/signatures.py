@@ -14,7 +14,7 @@ from mr_disco.primitives.grouping import Groups
 from mr_disco.primitives.hashing import document_key, nth_hash, seed_key
 
 HIGHEST = np.uint64(2**64 - 1)
-# A signature is cut into bands of so many positions, a bit for each.
+# A signature is cut into bands of this many positions, a bit for each.
 BAND = 32
 _LOW_HALF = 2**32 - 1
 # With fewer items times hashes, the paper's chance of losing a minimum, (Dk)^-2, would not be negligible.
@@ -48,7 +48,7 @@ class Occurrences(NamedTuple):
 
 
 class Wins(NamedTuple):
-    """Signatures, by the documents that hold their minima. A rare item has few of those.
+    """Signatures, by the documents that hold their minima. A rare item has few such documents.
 
     Win i says that, within one band, one document holds the minima of `items[i]` at the `positions[i]`.
     `sources[i]` stands for that band and document: it is the document's hash at the band's first position.
@@ -79,7 +79,7 @@ class Seen(NamedTuple):
 
 
 def hashing_of(task: Task, catalog: Catalog) -> Hashing:
-    """Set up the hashes. An item emits those below 3 ln(Dk) / #x.
+    """Set up the hashes. An item emits the hashes below 3 ln(Dk) / #x.
 
     With only a part of the catalog D is unknown, so it emits them all.
     """

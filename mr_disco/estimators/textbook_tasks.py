@@ -35,12 +35,12 @@ class Background:
 
     def __init__(self, task: Task) -> None:
         self._settings = task.settings
-        self._is_cross = task.plan.has_queries
+        self._has_queries = task.plan.has_queries
         self.catalog = task.loaded(Catalog.load)
         self.names = [name.decode() for name in self.catalog.names.to_list()]
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.magnitudes = dict(zip(self.names, self.catalog.magnitudes.tolist(), strict=True))
-        self._queries = set(self.names[: self.catalog.owners] if self._is_cross else ())
+        self._queries = set(self.names[: self.catalog.owners] if self._has_queries else ())
         self._probability = functools.lru_cache(2**18)(
             lambda first, second: float(
                 self._settings.measure.probability(self._settings.gamma, first, second)
@@ -60,7 +60,7 @@ class Background:
         return sorted(items, key=lambda item: (item not in self._queries, item))
 
     def is_wanted(self, first: str, second: str) -> bool:
-        return not self._is_cross or (first in self._queries and second not in self._queries)
+        return not self._has_queries or (first in self._queries and second not in self._queries)
 
     def probability(self, first: str, second: str) -> float:
         return self._probability(self.magnitudes[first], self.magnitudes[second])
@@ -100,7 +100,7 @@ def _write(task: Task, emitted: Emitted) -> int:
     return written
 
 
-def _reduced(task: Task, reduce: Reduce, background: Any) -> Emitted:
+def _run_reducer(task: Task, reduce: Reduce, background: Any) -> Emitted:
     for key, lines in itertools.groupby(
         (line.partition(b"\t") for line in task.lines()), lambda line: line[0]
     ):
@@ -115,11 +115,11 @@ def mapper(map_document: Callable[[Background, Document], Emitted], task: Task) 
 
 def combiner(reduce: Reduce, task: Task) -> None:
     """Run `reduce` as a combiner. It gets no background, as Hadoop starts a combiner for every spill."""
-    _write(task, _reduced(task, reduce, None))
+    _write(task, _run_reducer(task, reduce, background=None))
 
 
 def reducer(reduce: Reduce, task: Task) -> None:
-    _write(task, _reduced(task, reduce, task.loaded(Background)))
+    _write(task, _run_reducer(task, reduce, task.loaded(Background)))
     check_magnitudes(task)
 
 
@@ -129,7 +129,7 @@ def pair_reducer(scorer_class: type[Scorer], reduce: Reduce, task: Task) -> None
     catalog = background.catalog
     numbers = background.numbers
     scorer = scorer_class(task)
-    for batch in _batches(_reduced(task, reduce, background)):
+    for batch in _batches(_run_reducer(task, reduce, background)):
         first, second = np.array([(numbers[a], numbers[b]) for (a, b), _ in batch], np.int32).T
         counts = np.array([count for _, count in batch])
         task.keep_maximum("largest_key", counts.max())

@@ -49,11 +49,15 @@ def _scale(catalog: Catalog) -> float:
 
 def mapper_weigh_documents(task: Task) -> None:
     """Documents -> their cells, with the weights whose products are the terms, in slices for the tiles."""
-    catalog, shipper = task.loaded(Catalog.load), Shipper(task)
-    route, scale, places = route_of(task), _scale(catalog), np.zeros(catalog.size, np.int32)
+    catalog = task.loaded(Catalog.load)
+    shipper = Shipper(task)
+    route = route_of(task)
+    scale = _scale(catalog)
+    places = np.zeros(catalog.size, np.int32)
     for _, block in counted_batches(task):
         if may_repeat(task):
-            block = (with_largest_of_repeats if task.settings.half_life else without_repeats)(block, places)
+            merge = with_largest_of_repeats if task.settings.half_life else without_repeats
+            block = merge(block, places)
         terms = scale * np.maximum(block.sizes, 1.0) ** -_powers(task).of_length
         if task.settings.half_life and block.weights is not None:
             weights = (np.repeat(terms, block.sizes) * block.weights).astype(np.float32)
@@ -67,7 +71,7 @@ def mapper_weigh_documents(task: Task) -> None:
 
 
 def reducer_add_walks(task: Task) -> None:
-    """Slices -> the pairs that pass, or each item's best. One multiplication a meeting; holds one tile."""
+    """Slices -> passing pairs, or each item's best. One product a co-occurrence; holds one tile."""
     count_tiles(task, _WalkScorer(task))
 
 
@@ -87,6 +91,7 @@ class _WalkScorer(WeightedScorer):
             self.stand_ins = np.zeros(catalog.size, np.float32)
 
     def _is_exact(self, catalog: Catalog, batch: ScoredBatch) -> Flags:
-        if not len(chances := self.divisors.chances):
+        chances = self.divisors.chances
+        if not len(chances):
             return super()._is_exact(catalog, batch)
         return chances[batch.owners] * chances[batch.partners] >= 1

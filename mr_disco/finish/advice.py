@@ -18,7 +18,7 @@ _USUAL_MIN_COUNT, _USUAL_MIN_TOGETHER = 10, 5
 _FEW_PAIRS = 100
 _FEW_SHINGLES = 4
 _BEYOND_CHANCE = 3
-# From so many co-occurrences on, a run is told if sampling would leave at most this share of them.
+# A run with at least _LONG_COUNT co-occurrences is told if sampling would leave at most _SAMPLED_SHARE.
 _LONG_COUNT, _SAMPLED_SHARE = 10**10, 1 / 4
 _HUGE_RESULT = 50_000_000
 _FORMAT_OF_ENDING = {
@@ -32,13 +32,13 @@ def advice(settings: Settings, figures: Mapping[str, int], owners: int, has_labe
     """One line at most, with the options to type. `owners` is the number of items that may have partners."""
     pairs = figures.get("pairs", 0)
     if settings.shingles:
-        return _for_texts(settings, figures)
+        return _advice_for_texts(settings, figures)
     if has_labels and pairs and not figures.get("labelled_pairs"):
         return "No item of the result has a label. --labels takes the items from its first column."
     if settings.job == RECOMMEND:
         if not pairs and _lacks_weights(settings, figures):
-            return _for_no_weights(settings, figures.get("items_with_weights", 0))
-        return _for_recommendations(settings, figures)
+            return _advice_for_no_weights(settings, figures.get("items_with_weights", 0))
+        return _advice_for_recommendations(settings, figures)
     if settings.top and not settings.epsilon and figures.get(COUNTS_EXACTLY):
         if settings.shrink or settings.min_together:
             return "It counts exactly, as no miss rate is known with --shrink or --min-together."
@@ -46,7 +46,7 @@ def advice(settings: Settings, figures: Mapping[str, int], owners: int, has_labe
     if settings.dry_run or not figures.get("samples") and not figures.get("naive_pairs"):
         return None
     if not pairs:
-        return _for_no_pairs(settings, figures)
+        return _advice_for_no_pairs(settings, figures)
     if pairs >= _FEW_PAIRS and 2 * figures.get("thin_pairs", 0) > pairs:
         if settings.min_count < _USUAL_MIN_COUNT and not settings.measure.is_directed:
             return f"Most pairs rest on one or two documents. Add --min-count {_USUAL_MIN_COUNT}."
@@ -62,8 +62,8 @@ def advice(settings: Settings, figures: Mapping[str, int], owners: int, has_labe
     return None
 
 
-def _for_recommendations(settings: Settings, figures: Mapping[str, int]) -> str | None:
-    # Where the two kinds of id are unrelated, about as many documents do so by chance as each gets items.
+def _advice_for_recommendations(settings: Settings, figures: Mapping[str, int]) -> str | None:
+    # If ids and items are unrelated, about `recommendations` documents get their own id by chance.
     if settings.graph is None and figures.get("own_ids", 0) > min(
         _BEYOND_CHANCE * settings.recommendations, figures.get("pairs", 0) / 2
     ):
@@ -85,7 +85,7 @@ def _for_recommendations(settings: Settings, figures: Mapping[str, int]) -> str 
     )
 
 
-def _for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
+def _advice_for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
     texts = figures.get("texts", 0)
     shingles = figures.get("shingles", 0)
     if not texts:
@@ -98,7 +98,8 @@ def _for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
         )
         return f"A name with no match that reaches {settings.epsilon:g} gets no line. {remedy}"
     if settings.containing:
-        if not (short := figures.get("short_held_texts")):
+        short = figures.get("short_held_texts")
+        if not short:
             return None
         return (
             f"{short:,} of the texts of --containing have fewer than {settings.shingle_length} words, and "
@@ -115,11 +116,11 @@ def _for_texts(settings: Settings, figures: Mapping[str, int]) -> str | None:
     return None
 
 
-def _for_no_pairs(settings: Settings, figures: Mapping[str, int]) -> str | None:
+def _advice_for_no_pairs(settings: Settings, figures: Mapping[str, int]) -> str | None:
     if not figures.get("items"):
         return "No item is left to pair. Lower --min-count, or check the lists and --max-count."
     if _lacks_weights(settings, figures):
-        return _for_no_weights(settings, figures.get("items_with_weights", 0))
+        return _advice_for_no_weights(settings, figures.get("items_with_weights", 0))
     if settings.epsilon <= 0:
         return "No pair shares enough documents. Lower --min-together." if settings.min_together else None
     best = figures.get("best_score", 0) / MILLION
@@ -137,7 +138,7 @@ def _lacks_weights(settings: Settings, figures: Mapping[str, int]) -> bool:
     return settings.weighted and figures.get("items_with_weights", 0) < min(2, figures.get("items", 0))
 
 
-def _for_no_weights(settings: Settings, items_with_weights: int) -> str:
+def _advice_for_no_weights(settings: Settings, items_with_weights: int) -> str:
     fact = "Only one item has a weight other than 0" if items_with_weights else "Every weight is 0"
     causes = []
     if settings.weighting in ("tfidf", "bm25"):
@@ -152,7 +153,7 @@ def _for_no_weights(settings: Settings, items_with_weights: int) -> str:
 
 
 def warning_of_size(settings: Settings, figures: Mapping[str, int], has_queries: bool) -> str | None:
-    """From the count step's figures alone, for a result that will be huge."""
+    """Warn of a huge result, from the count step's figures alone."""
     if has_queries or settings.shingles or settings.min_together > 1:
         return None
     items = figures.get("items", 0)
@@ -175,9 +176,9 @@ def warning_of_size(settings: Settings, figures: Mapping[str, int], has_queries:
 
 
 def warning_of_cost(settings: Settings, figures: Mapping[str, int], has_queries: bool) -> str | None:
-    """From the count step's figures alone, for best partners that would be far cheaper sampled.
+    """Warn if --top would be far cheaper with sampling, from the count step's figures alone.
 
-    It takes items to meet by chance, and each pair to be sampled as for cosine.
+    It assumes that items co-occur by chance, and that each pair is sampled as for cosine.
     """
     meetings = figures.get("naive_pairs", 0) / max(1, figures.get("cells", 0)) ** 2
     exact = meetings * figures.get("admitted_cells", 0) ** 2
@@ -191,7 +192,7 @@ def warning_of_cost(settings: Settings, figures: Mapping[str, int], has_queries:
 
 
 def warning_of_folder_name(folder: str | None, output_format: str | None) -> str | None:
-    """For an -o that is named like a file in a format which nobody has asked for."""
+    """Warn if -o is named like a file of another format, and --output-format was not given."""
     ending = re.search(r"\.(\w+?)(\.(gz|bz2|xz|zst))?/*$", (folder or "").lower())
     if output_format or not ending or ending[1] not in _FORMAT_OF_ENDING:
         return None

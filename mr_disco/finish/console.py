@@ -27,7 +27,7 @@ _BAR = {
 
 
 class Listener:
-    """Hears how a run is going. This one says nothing."""
+    """Receives a run's messages and progress. This base class ignores them."""
 
     def notice(self, message: str) -> None:
         pass
@@ -36,7 +36,7 @@ class Listener:
         pass
 
     def progress(self, label: str, share: float) -> None:
-        """Hear that `share` of the part of the run called `label` is done."""
+        """Report that `share` of the part of the run called `label` is done."""
 
     def announce_compiling(self) -> None:
         """Give a notice if, from now on, the run has to wait for a kernel to be compiled."""
@@ -60,14 +60,15 @@ class Terminal(Listener):
         self.clear()
         try:
             print(printable(message), file=self._stream, flush=True)
-        except OSError:  # that nobody is watching any more is no reason to give up the work
+        except OSError:  # a closed terminal must not stop the run
             drop_output(self._stream.fileno())
 
     def warn(self, message: str) -> None:
         self.notice(f"mr-disco: warning: {message}")
 
     def progress(self, label: str, share: float) -> None:
-        now, share = time.monotonic(), min(share, 1)
+        now = time.monotonic()
+        share = min(share, 1)
         if label != self._label:  # each phase has its own pace
             self.clear()
             self._label, self._label_started = label, now
@@ -78,7 +79,7 @@ class Terminal(Listener):
         elif now >= self._next_line:
             self._next_line = now + _SECONDS_BETWEEN_LINES
             line = _bar_class().format_meter(
-                share, 1, now - self._label_started, None, label, bar_format=_LINE
+                share, 1, now - self._label_started, prefix=label, bar_format=_LINE
             )
             self.notice(f"{time.strftime('%Y-%m-%dT%H:%M:%S%z')} {line}")
 
@@ -130,7 +131,7 @@ def run_job(job: Any) -> None:
     stderr = cast(IO[str], codecs.getwriter("utf-8")(job.stderr, "surrogateescape"))
     job.set_up_logging(quiet=not options.verbose, verbose=True, stream=stderr)
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # no run uses pandas
-    terminal = Terminal(stderr, stderr.isatty() and not options.verbose)
+    terminal = Terminal(stderr, draws=stderr.isatty() and not options.verbose)
     if not options.args and job.stdin.isatty():
         raise OptionError("no input. Name a file, a folder or a glob, or - to type the documents.")
     with job.make_runner() as runner:

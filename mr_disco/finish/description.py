@@ -16,13 +16,13 @@ import numpy as np
 from mr_disco.native.arrays import Int64s
 from mr_disco.primitives.names import Names
 
-# Whether the items are integers, or that for each of the first two columns.
+# Whether the items are integers: one flag for both of the first two columns, or a flag for each.
 Integers: TypeAlias = bool | tuple[bool, bool]
 
 VERSION = 1
 DESCRIPTION = "_description.json"
 METADATA_KEY = b"mr_disco"
-# A result remembers so many of the most popular items, to fill short lists of recommendations with.
+# A result remembers this many of the most popular items, to fill short lists of recommendations with.
 _POPULAR_ITEMS = 10_000
 
 

@@ -50,11 +50,11 @@ def named(task: Task, pairs: Pairs) -> Scored:
         more |= zip(COUNT_COLUMNS, counts, strict=True)
     if task.plan.has_labels:
         labels = labels_of(task, names)
-        of_first = labels.take(first)
-        of_second = labels.take(second)
+        first_labels = labels.take(first)
+        second_labels = labels.take(second)
         if task.plan.recommends:  # a document's id may well be that of an item too
-            of_first = of_first._replace(ends=of_first.starts)
-        more |= zip(LABEL_COLUMNS, (of_first, of_second), strict=True)
+            first_labels = first_labels._replace(ends=first_labels.starts)
+        more |= zip(LABEL_COLUMNS, (first_labels, second_labels), strict=True)
     return Scored(names, first, second, pairs.scores, more)
 
 

@@ -16,8 +16,8 @@ from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 
-# What sorting holds at its peak: for a pair, and for each byte of a record, which may bring names.
-_PAIR_BYTES, _COPIES_OF_RECORD = 96, 4
+_PAIR_BYTES = 96  # the peak memory of sorting, for each pair
+_COPIES_OF_RECORD = 4  # and for each byte of a record, which may hold names
 # A merge holds up to a piece of each sorted batch, so pieces are small.
 _PIECES_A_BATCH, _LEAST_PIECE_PAIRS = 2**9, 2**8
 
@@ -43,7 +43,7 @@ def name_keys(names: Names, first: Int32s, second: Int32s) -> Int64s:
 
 
 def batches_of(records: Iterable[Record], room: float) -> Iterator[list[Record]]:
-    """As many records at a time as can be sorted in about `room` bytes."""
+    """Yield batches of records, each of which can be sorted in about `room` bytes."""
     batch: list[Record] = []
     held = 0
     for record in records:
@@ -63,8 +63,9 @@ def in_order(task: Task, records: Iterator[Record]) -> Iterator[Pairs]:
     """
     batches = batches_of(records, task.partition_bytes)
     first = next(batches)
-    if (following := next(records, None)) is None:
-        yield from _sorted(task, first).batches()
+    following = next(records, None)
+    if following is None:
+        yield from _sort_and_clear(task, first).batches()
         return
     try:
         with tempfile.NamedTemporaryFile(dir=task.folder, prefix="sorted-") as file:
@@ -72,12 +73,12 @@ def in_order(task: Task, records: Iterator[Record]) -> Iterator[Pairs]:
             for batch in batches_of(itertools.chain([following], records), task.partition_bytes):
                 pieces += _spill(task, batch, file)
             file.flush()
-            yield from _merged(task, pieces, file)
+            yield from _merge_pieces(task, pieces, file)
     except OSError as error:  # explain it here, or it would be blamed on the disk of -o
         raise explained(error, str(task.folder.absolute())) from None
 
 
-def _sorted(task: Task, batch: list[Record]) -> Pairs:
+def _sort_and_clear(task: Task, batch: list[Record]) -> Pairs:
     """Return the batch's pairs in the order of the output. It empties `batch`, to free its memory."""
     pairs = oriented(task, batch)
     batch.clear()
@@ -94,7 +95,7 @@ class _Piece(NamedTuple):
 
 
 def _spill(task: Task, batch: list[Record], file: IO[bytes]) -> Iterator[_Piece]:
-    pairs = _sorted(task, batch)
+    pairs = _sort_and_clear(task, batch)
     step = max(_LEAST_PIECE_PAIRS, pairs.size // _PIECES_A_BATCH)
     for start in range(0, pairs.size, step):
         task.keep_alive()
@@ -105,11 +106,11 @@ def _spill(task: Task, batch: list[Record], file: IO[bytes]) -> Iterator[_Piece]
             file.write(line)
 
 
-def _merged(task: Task, pieces: list[_Piece], file: IO[bytes]) -> Iterator[Pairs]:
+def _merge_pieces(task: Task, pieces: list[_Piece], file: IO[bytes]) -> Iterator[Pairs]:
     """Merge the sorted pieces in the file, and yield their pairs in order.
 
-    Pieces are read in the order of their first pairs. All that comes before the latest of those is then
-    final.
+    Pieces are read in the order of their first pairs, so a pair is final once it sorts before the first pair
+    of the latest piece.
     """
     records = (Record(os.pread(file.fileno(), piece.size, piece.offset)) for piece in sorted(pieces))
     waiting: list[Record] = []

@@ -16,17 +16,17 @@ _GROUPS_A_FILE = 32
 
 
 def name_types(plan: Plan) -> tuple[str, str]:
-    """The types of the first two columns. Ids and items that all the input holds as integers stay so."""
+    """The types of the first two columns. Ids and items are integers if they are in all the input."""
 
-    def common(kinds: set[str]) -> str:
+    def common_type(kinds: set[str]) -> str:
         return kinds.pop() if len(kinds) == 1 else "string"
 
-    ids = common({source.dialect.id_type for source in plan.sources})
-    items = common({source.dialect.item_type for source in plan.sources})
+    ids = common_type({source.dialect.id_type for source in plan.sources})
+    items = common_type({source.dialect.item_type for source in plan.sources})
     if plan.compares_texts:
         return ids, ids
     if plan.settings.undirected:
-        ids = items = common({ids, items})
+        ids = items = common_type({ids, items})
     return ids if plan.recommends else items, items
 
 
@@ -37,12 +37,12 @@ def write_parquet(folder: Path, tsv: Iterable[bytes], plan: Plan, description: b
     """
     (folder / DESCRIPTION).touch()
 
-    def typed(table: ArrowTable) -> ArrowTable:
+    def with_types(table: ArrowTable) -> ArrowTable:
         for place, kind in enumerate(name_types(plan)):
             table = table.set_column(place, plan.columns[place], table[place].cast(kind))
         return table.replace_schema_metadata({METADATA_KEY: description})
 
-    groups = map(typed, result_tables(tsv, "tsv", plan.columns, GROUP_BYTES))
+    groups = map(with_types, result_tables(tsv, "tsv", plan.columns, GROUP_BYTES))
     for number, first in enumerate(groups):
         path = folder / f"part-{number:05}.parquet"
         with open(path, "wb") as file, parquet.ParquetWriter(file, first.schema) as writer:

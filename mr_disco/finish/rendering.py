@@ -17,16 +17,16 @@ from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.names import Names, copy_name
 from mr_disco.read.escapes import escape_name, needs_escapes
 
-# What a spreadsheet takes for a formula, also after blanks; and the apostrophe, so that it can be undone.
+# The starts that a spreadsheet reads as a formula. An apostrophe matches too, so escaping is reversible.
 _FORMULA = re.compile(rb"[\t\n']|\s*([=+\-@]|\xef\xbc[\x9d\x8b\x8d\xa0])")
 # A sign, thirteen digits, a point and six more.
 _DECIMAL_BYTES = 21
 _ZERO, _MINUS = b"0-"
 _TEN, _THOUSAND = np.uint64(10), np.uint64(1000)
 _ZERO_AND_POINT = np.uint64(int.from_bytes(b"0.", "little"))
-# Each number's three digits, as a word.
+# The three digits of each number below 1000, packed into a 64-bit word.
 _TRIPLES = np.array([b"%03d" % number for number in range(1000)], "S8").view(np.uint64)
-# Room for names up to this length is not measured one by one.
+# If no name is longer than this, the output buffer is sized by the longest name, which is quicker.
 _SHORT_NAME = 32
 
 
@@ -66,23 +66,22 @@ def header(output_format: str, columns: tuple[str, ...]) -> bytes:
 
 
 def render(output_format: str, columns: tuple[str, ...], scored: Scored) -> memoryview:
-    """A line for each pair."""
     style = _STYLES[output_format]
     before = style.before(columns)
-    names = _spelled(output_format, scored.names, style.missing)
-    tails = _tails(output_format, before[3:], scored)
+    names = _escaped_names(output_format, scored.names, style.missing)
+    tails = _line_endings(output_format, before[3:], scored)
     glue = Names.of([*before[:3], style.missing])
     return _lines_of(names, scored.first, scored.second, scored.scores, glue, tails).data
 
 
-def _spelled(output_format: str, names: Names, empty: bytes = b"") -> Names:
+def _escaped_names(output_format: str, names: Names, empty: bytes = b"") -> Names:
     if output_format == "tsv" and not needs_escapes(names.joined().tobytes()):
         return names
     spell = _STYLES[output_format].name
     return Names.of(spell(name) if name or not empty else empty for name in names.to_list())
 
 
-def _tails(output_format: str, before: list[bytes], scored: Scored) -> Names:
+def _line_endings(output_format: str, before: list[bytes], scored: Scored) -> Names:
     """What follows the score: the other columns of each pair, or one ending for all."""
     end = Names.of([_STYLES[output_format].end])
     if not scored.more:
@@ -91,7 +90,7 @@ def _tails(output_format: str, before: list[bytes], scored: Scored) -> Names:
     pieces = []
     for glue, (column, values) in zip(before, scored.more.items(), strict=True):
         pieces += [(Names.of([glue]), only), _cells(output_format, MORE_COLUMNS[column], values)]
-    return _woven([*pieces, (end, only)])
+    return _join_row_wise([*pieces, (end, only)])
 
 
 def _cells(output_format: str, kind: type, values: Any) -> tuple[Names, Int32s]:
@@ -101,17 +100,18 @@ def _cells(output_format: str, kind: type, values: Any) -> tuple[Names, Int32s]:
     if kind is str:
         distinct = Dictionary()
         places = distinct.add(values)
-        return _spelled(output_format, distinct.names), places
+        return _escaped_names(output_format, distinct.names), places
     written = _as_decimals(values) if kind is DECIMAL else decimal_names(values)
     return written, np.arange(len(values), dtype=np.int32)
 
 
-def _woven(pieces: list[tuple[Names, Int32s]]) -> Names:
+def _join_row_wise(pieces: list[tuple[Names, Int32s]]) -> Names:
     """Join the chosen name of each piece into one text for each row."""
     starts, ends = np.empty((2, len(pieces[0][1]), len(pieces)), np.int32)
     shift = 0
     for column, (names, chosen) in enumerate(pieces):
-        starts[:, column], ends[:, column] = names.starts[chosen] + shift, names.ends[chosen] + shift
+        starts[:, column] = names.starts[chosen] + shift
+        ends[:, column] = names.ends[chosen] + shift
         shift += len(names.text)
     text = np.concatenate([names.text for names, _ in pieces])
     joined = Names(text, starts.ravel(), ends.ravel()).joined()
@@ -119,7 +119,6 @@ def _woven(pieces: list[tuple[Names, Int32s]]) -> Names:
 
 
 def _as_decimals(millionths: Int64s) -> Names:
-    """Each number with six decimal places."""
     text = np.empty(len(millionths) * _DECIMAL_BYTES + PADDING, np.uint8)
     bounds = np.zeros(len(millionths) + 1, np.int32)
     _write_decimals(millionths, text, bounds)

@@ -25,7 +25,9 @@ def result_tables(
         elif output_format == "jsonl":
             yield _from_json(rows, schema)
         elif output_format == "csv":
-            table = _from_delimited(rows, schema, csv.ParseOptions(newlines_in_values=True), number == 0)
+            table = _from_delimited(
+                rows, schema, csv.ParseOptions(newlines_in_values=True), has_header=number == 0
+            )
             yield _with_names_restored(table, lambda name: name.removeprefix(b"'")) if b"'" in rows else table
         else:
             table = _from_delimited(

@@ -1,7 +1,7 @@
-"""Sampled best partners with exact scores: an item keeps a few times K by their estimates, for a recount.
+"""Sampled --top with exact scores: each item shortlists a small multiple of K partners for a recount.
 
 A true partner is left out only if its estimate is no higher than the last on the item's shortlist. That
-gives each item a *sure score*: a partner that reaches it is left out with at most --miss-rate.
+gives each item a *sure score*: a partner that reaches it is missed with probability at most --miss-rate.
 """
 
 from mr_disco.finish.top import SURE_SCORES, merged_best, spread_partners

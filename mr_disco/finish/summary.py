@@ -61,10 +61,10 @@ def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[s
         "method": (settings.method or "sampled-minhash") if is_minhash else "pairs",
         "epsilon": settings.epsilon,
         "seed": settings.seed,
-        "oversampling": None if is_minhash else _finite(settings.gamma),
+        "oversampling": None if is_minhash else _none_if_infinite(settings.gamma),
         "hashes": settings.hash_count if is_minhash else None,
         "miss_rate": settings.miss_rate if settings.recounts else None,
-        "error": _finite(settings.error_bound),
+        "error": _none_if_infinite(settings.error_bound),
         "confidence": settings.confidence,
         "estimator": settings.estimator if settings.estimator == settings.estimator_name else ESTIMATORS[0],
         "weighting": (settings.weighting or "raw") if settings.weighted else None,
@@ -74,11 +74,11 @@ def statistics(settings: Settings, counters: Mapping[str, int] | None) -> dict[s
     for name in counted_names:
         stats[name] = None if counters is None else counters.get(name, 0)
     if settings.has_shortlists and counters is not None and not settings.dry_run:
-        stats.update(_of_shortlists(settings, counters))
+        stats.update(_shortlist_stats(settings, counters))
     if settings.job != SIMILAR:
         stats["job"] = settings.job
     if settings.job == RECOMMEND:
-        stats.update(_of_recommending(settings, counters or {}))  # this replaces "top"
+        stats.update(_recommendation_stats(settings, counters or {}))  # this replaces "top"
     if settings.measure.weighs_documents:
         stats.update(alpha=settings.alpha, beta=settings.beta)
     if settings.shingles:
@@ -93,15 +93,16 @@ def direction_of(plan: Plan) -> dict[str, str]:
     return {"direction": ONE_WAY} if any(source.dialect.may_be_edges for source in plan.sources) else {}
 
 
-def _of_shortlists(settings: Settings, counters: Mapping[str, int]) -> dict[str, float]:
+def _shortlist_stats(settings: Settings, counters: Mapping[str, int]) -> dict[str, float]:
     without_partners = float(settings.sure_scores(np.zeros(1))[0])
     sure_share = counters.get("sure_items", 0) / max(1, counters.get("items_with_partners", 0))
     sure_score = max(counters.get("sure_score", 0) / MILLION, without_partners)
     return {"sure_score": round(sure_score, 6), "sure_share": round(sure_share, 6)}
 
 
-def _of_recommending(settings: Settings, counters: Mapping[str, int]) -> dict[str, Any]:
-    judged, holdout = counters.get("judged_documents", 0), None
+def _recommendation_stats(settings: Settings, counters: Mapping[str, int]) -> dict[str, Any]:
+    judged = counters.get("judged_documents", 0)
+    holdout = None
     if settings.holdout:
         means = {
             name: round(counters.get(name, 0) / BILLION / judged, 6) if judged else None
@@ -118,7 +119,7 @@ def _of_recommending(settings: Settings, counters: Mapping[str, int]) -> dict[st
     }
 
 
-def _finite(number: float) -> float | None:
+def _none_if_infinite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
@@ -220,7 +221,6 @@ def _memory_in_words(stats: Mapping[str, Any]) -> str:
 
 
 def pairs_in_words(stats: Mapping[str, Any], at_least: str) -> str:
-    """Which pairs were asked for."""
     measure = f"weighted {stats['measure']}" if stats["weighting"] else stats["measure"]
     if stats["top"] and stats["epsilon"] <= 0:
         return f"among each item's best {stats['top']:,} by {measure}"

@@ -1,4 +1,8 @@
-"""--top: merges what the reducers found into each item's best partners."""
+"""--top: merges the reducers' pairs into each item's K best partners.
+
+Records of three kinds arrive. BEST has an item's final top K, and is passed on unread. PARTNERS has partners
+of each pair's first item, which must still be merged. PAIRS is unpruned, and a pair counts for both items.
+"""
 
 from collections.abc import Iterator
 
@@ -30,27 +34,25 @@ from mr_disco.planning.step import Task
 from mr_disco.primitives.grouping import group
 
 SURE_SCORES = "sure-scores"  # see `finish.shortlist`
-# A mapper prunes some 300,000 pairs at a time. A reducer prunes when its records have grown to so many bytes.
-_PRUNED_BYTES, _HELD_BYTES = 3 * 2**24, 2**24
+_PRUNED_BYTES = 3 * 2**24  # a mapper prunes this much at a time, some 300,000 pairs
+_HELD_BYTES = 2**24  # a reducer prunes when its records have grown to this size
 # What a reducer holds at its peak for each pair of its partition's result.
 _HELD_PAIR_BYTES = 512
-# Partitions of so many pairs are merged within the processor's cache.
-_CACHED_PAIRS, _FEW_PARTITIONS = 2**17, 32
+_CACHED_PAIRS = 2**17  # a partition of this size is merged within the processor's cache
+_FEW_PARTITIONS = 32  # the most partitions to make for the cache's sake
 
 
-def pairs_in(plan: Plan) -> list[str]:
-    """What a step reads to get the pairs that pass."""
-    return [TOP] if plan.settings.top else scored_in(plan)
+def steps_with_output_pairs(plan: Plan) -> list[str]:
+    return [TOP] if plan.settings.top else steps_with_final_scores(plan)
 
 
-def candidates_in(plan: Plan) -> str:
+def step_with_candidates(plan: Plan) -> str:
     """The step that writes the candidates, and the pairs that need no recount."""
     return SHORTLIST if plan.has_shortlists else estimator_of(plan).counted_in
 
 
-def scored_in(plan: Plan) -> list[str]:
-    """The steps that write pairs with their final scores."""
-    return [candidates_in(plan), *([VERIFY] if plan.may_recount else [])]
+def steps_with_final_scores(plan: Plan) -> list[str]:
+    return [step_with_candidates(plan), *([VERIFY] if plan.may_recount else [])]
 
 
 def mapper_spread_partners(task: Task) -> None:
@@ -67,10 +69,10 @@ def reducer_keep_best(task: Task) -> None:
 
 
 def spread_partners(task: Task, top: int) -> None:
-    """Send pairs to the partitions of their items. Of those that no reducer pruned, a batch's best go on."""
+    """Send pairs to their items' partitions. Cut unpruned pairs to each item's top K in each batch first."""
     numbering = numbering_of(task.plan)
     partitions = numbering.partition_count(
-        task, lambda catalog: _partitions(task, catalog, top), input_share=1 / 4
+        task, lambda catalog: _partitions_needed(task, catalog, top), input_share=1 / 4
     )
 
     def partitions_of(catalog: Catalog, items: Int32s) -> Int32s:
@@ -83,7 +85,7 @@ def spread_partners(task: Task, top: int) -> None:
         for partition, chosen in group(partitions_of(pairs.catalog, pairs.first), partitions).each():
             write_pairs(task, pairs.take(chosen), PARTNERS, partition)
 
-    def unpruned() -> Iterator[Record]:
+    def send_pruned_and_yield_rest() -> Iterator[Record]:
         dealer = Dealer(task)
         for record in task.records():
             if record.kind == BEST:
@@ -93,16 +95,17 @@ def spread_partners(task: Task, top: int) -> None:
             elif record.kind == PARTNERS:
                 spread(decode_pairs(task, [record]))
 
-    for records in batches_of(unpruned(), _PRUNED_BYTES):
+    for records in batches_of(send_pruned_and_yield_rest(), _PRUNED_BYTES):
         pairs = decode_pairs(task, records)
         spread(best_of(pairs if pairs.catalog.has_queries else pairs.both_ways(), top))
 
 
 def merged_best(task: Task, top: int) -> Iterator[Pairs]:
-    """Yield each partition's best partners, and pass on those that are final. Holds a few times as many."""
+    """Yield each item's top K, by partition, and pass BEST records on. Holds a few times the result."""
     for records in task.partitions():
         held: list[Record] = []
-        size, most = 0, _HELD_BYTES
+        size = 0
+        most = _HELD_BYTES
         for record in records:
             if record.kind == BEST:
                 task.write_lines([record.line])
@@ -120,11 +123,12 @@ def merged_best(task: Task, top: int) -> Iterator[Pairs]:
 def best_of(pairs: Pairs, top: int) -> Pairs:
     """Keep each item's `top` best partners: the best first, and ties by name."""
     catalog = pairs.catalog
-    by_item, count = group(pairs.first, catalog.size), partners_kept(top, catalog)
+    by_item = group(pairs.first, catalog.size)
+    count = partners_kept(top, catalog)
     return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, count, catalog.ranks))
 
 
-def _partitions(task: Task, catalog: Catalog, top: int) -> float:
+def _partitions_needed(task: Task, catalog: Catalog, top: int) -> float:
     pairs = catalog.owners * partners_kept(top, catalog)
     if naive_pairs := task.loaded(load_totals).naive_pairs:
         pairs = min(pairs, 2 * naive_pairs)
@@ -132,16 +136,20 @@ def _partitions(task: Task, catalog: Catalog, top: int) -> float:
 
 
 def _count_sure_items(task: Task, best: Pairs) -> None:
-    """Count the items whose K-th partner reaches their sure score. Only the others bound the run's."""
+    """Count for the summary the items whose whole top K is reliable, although it came from a shortlist.
+
+    An item is sure if its K-th partner reaches the item's sure score (see `finish.shortlist`). Only the
+    remaining items count towards the run's highest sure score.
+    """
     lasts, sizes = list_ends(best.first)
-    sure_scores = task.loaded(_sure_scores)[best.first[lasts]]
+    sure_scores = task.loaded(_load_sure_scores)[best.first[lasts]]
     is_sure = (sizes == task.settings.top) & (best.scores[lasts] >= sure_scores)
     task.count("items_with_partners", len(lasts))
     task.count("sure_items", np.count_nonzero(is_sure))
     task.keep_maximum("sure_score", sure_scores[~is_sure].max(initial=0))
 
 
-def _sure_scores(task: Task) -> Int64s:
+def _load_sure_scores(task: Task) -> Int64s:
     scores = np.zeros(task.loaded(Catalog.load).size, np.int64)
     for record in task.side_records(SHORTLIST, SURE_SCORES):
         scores[record.column("items")] = record.column("scores")

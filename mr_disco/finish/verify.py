@@ -11,7 +11,7 @@ import numpy as np
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.documents.block_files import repeatable_block_files
 from mr_disco.estimators.estimate import estimator_of
-from mr_disco.finish.top import candidates_in
+from mr_disco.finish.top import step_with_candidates
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.candidates import Candidates
@@ -45,7 +45,7 @@ def mapper_recount_candidates(task: Task) -> None:
     if not current:
         task.skip_input()
     elif current.is_last:
-        _recount(task, current, None)
+        _recount(task, current, block_files=None)
     else:
         with repeatable_block_files(task) as block_files:
             while current:
@@ -67,7 +67,8 @@ def _recount(task: Task, current: _Round, block_files: Iterable[BlockFile] | Non
 
 def reducer_sum_recounts(task: Task) -> None:
     """Counts -> the candidates that pass, with exact scores. Holds one round of candidates."""
-    rounds, current = _rounds(task), None
+    rounds = _rounds(task)
+    current = None
     for records in task.partitions():
         sums: dict[str, Int64s] = defaultdict(lambda: np.zeros(_PARTITION_CANDIDATES, np.int64))
         for record in records:
@@ -90,11 +91,11 @@ def reducer_sum_recounts(task: Task) -> None:
 
 def _rounds(task: Task) -> Iterator[_Round]:
     """The rounds of candidates. They are the same for every task, as all read the same side files."""
-    kept = task.loaded(_rounds_to_keep)
+    kept = task.loaded(_cacheable_rounds)
     return _read_rounds(task) if kept is None else iter(kept)
 
 
-def _rounds_to_keep(task: Task) -> list[_Round] | None:
+def _cacheable_rounds(task: Task) -> list[_Round] | None:
     """All the rounds if there is one at most, so that a worker's tasks can share it; otherwise None."""
     first = list(itertools.islice(_read_rounds(task), 1))
     return first if all(one.is_last for one in first) else None
@@ -104,21 +105,21 @@ def _read_rounds(task: Task) -> Iterator[_Round]:
     most = max(1, int(task.tuning(tunings.MAX_CANDIDATES, _MOST_CANDIDATES)))
     held: list[Record] = []
     size = partition = 0
-    for record, count in _pieces(task, most):
+    for record, count in _candidate_records(task, most):
         if size + count > most:
-            yield _round_of(task, held, partition, is_last=False)
-            partition = partition + math.ceil(size / _PARTITION_CANDIDATES)
+            yield _drain_into_round(task, held, partition, is_last=False)
+            partition += math.ceil(size / _PARTITION_CANDIDATES)
             size = 0
         held.append(record)
         size += count
     if held:
-        yield _round_of(task, held, partition, is_last=True)
+        yield _drain_into_round(task, held, partition, is_last=True)
 
 
-def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
-    """The candidates' records, cut to hold `most` at most, each with its number of them."""
+def _candidate_records(task: Task, most: int) -> Iterator[tuple[Record, int]]:
+    """Yield each record of candidates with its size, cut so that none has more than `most`."""
     numbering = numbering_of(task.plan)
-    for record in task.side_records(candidates_in(task.plan), CANDIDATES):
+    for record in task.side_records(step_with_candidates(task.plan), CANDIDATES):
         if record.size_of("first") <= most:
             yield record, record.size_of("first")
             continue
@@ -128,7 +129,7 @@ def _pieces(task: Task, most: int) -> Iterator[tuple[Record, int]]:
             yield Record(numbering.encode(CANDIDATES, 0, catalog, **piece)), len(piece["first"])
 
 
-def _round_of(task: Task, held: list[Record], partition: int, is_last: bool) -> _Round:
+def _drain_into_round(task: Task, held: list[Record], partition: int, is_last: bool) -> _Round:
     """Make a round of the candidates in these records. It empties `held`."""
     catalog, columns = numbering_of(task.plan).decode(task, held)
     held.clear()

@@ -23,14 +23,14 @@ _MIDDLE_BAND = 64 << _BAND_BITS
 
 
 def mapper_deal_pairs(task: Task) -> None:
-    """Pairs -> the same, unread, to the reducers in turn; for --sort, by their band of scores."""
+    """Pairs -> undecoded pairs, round-robin to the reducers; for --sort, sent by their band of scores."""
     dealer = Dealer(task)
     for record in task.records():
         if record.kind not in (BEST, PAIRS):
             continue
         if task.settings.sort:
             pairs = decode_pairs(task, [record])
-            for band, chosen in group(_bands(pairs.scores), 2 * _MIDDLE_BAND).each():
+            for band, chosen in group(_score_bands(pairs.scores), 2 * _MIDDLE_BAND).each():
                 write_pairs(task, pairs.take(chosen), partition=band)
         else:
             dealer.pass_on(record)
@@ -38,10 +38,10 @@ def mapper_deal_pairs(task: Task) -> None:
     task.tell_reducer("pairs", 0)
 
 
-def _bands(scores: Int64s) -> Int64s:
+def _score_bands(scores: Int64s) -> Int64s:
     """Each score's band: the higher the score, the lower the band.
 
-    It is taken from a float's leading bits, which are a logarithm that never errs.
+    A float's leading bits serve as a logarithm that has no rounding error.
     """
     bits = (abs(scores) + 1.0).view(np.int64) - np.float64(1).view(np.int64)
     bands: Int64s = _MIDDLE_BAND - np.sign(scores) * (bits >> 52 - _BAND_BITS)
@@ -49,7 +49,7 @@ def _bands(scores: Int64s) -> Int64s:
 
 
 def reducer_threshold(task: Task) -> None:
-    """Pairs -> the lines of those that reach epsilon. It holds a record, or for --sort a partition."""
+    """Pairs -> a line for each pair that reaches epsilon. Holds a record, or for --sort a partition."""
     settings = task.settings
     if task.plan.has_labels and task.plan.has_one_catalog:
         _check_labels(task)
@@ -79,7 +79,8 @@ def _reaching_epsilon(task: Task, pairs: Pairs) -> Pairs:
 
 def _check_labels(task: Task) -> None:
     """Refuse labels that fit no item. That shows only once the items have been counted."""
-    catalog, keys = task.loaded(Catalog.load), labelled_items(task)
+    catalog = task.loaded(Catalog.load)
+    keys = labelled_items(task)
     if catalog.size and not (catalog.number(keys) >= 0).any():
         example = "".join(f", such as {key.decode()!r:.60}," for key in keys.take(slice(-1, None)).to_list())
         raise InputError(

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-# From the samples expected of a pair and a share of error, to at most the chance of an error that large.
+# A tail bound: from a pair's expected samples and a relative error, a bound on that error's probability.
 Tails: TypeAlias = Callable[[float, float], float]
 
 # The paper's p: the samples to expect of a pair at exactly epsilon.
 DEFAULT_EXPECTED = 50
 # With --verify, the bar for candidates should lie at least this far up towards that expectation.
 LEAST_BAR_SHARE = 1 / 3
-# The share estimator rounds a coin's reach down to one of so many steps an octave, which loses some samples.
+# The share estimator rounds a coin's reach down to one of this many steps an octave, losing some samples.
 STEPS_AN_OCTAVE = 16
 LEAST_STEP_SHARE = STEPS_AN_OCTAVE / (STEPS_AN_OCTAVE + 1)
 
@@ -35,7 +35,7 @@ def share_tails(expected: float, error: float) -> float:
     return sum(math.exp(LEAST_STEP_SHARE * expected * math.expm1(-rate)) for rate in rates)
 
 
-def _least(holds: Callable[[float], bool]) -> float:
+def _bisect_least(holds: Callable[[float], bool]) -> float:
     """The least positive number at which `holds` turns true for good."""
     low, high = 0.0, 1.0
     while not holds(high):
@@ -54,12 +54,12 @@ def expected_for(error: float, confidence: float, tails: Tails = chernoff_tails)
     >>> expected_for(0.1, 0.95)
     751
     """
-    return math.ceil(_least(lambda expected: tails(expected, error) <= 1 - confidence))
+    return math.ceil(_bisect_least(lambda expected: tails(expected, error) <= 1 - confidence))
 
 
 def error_at(expected: float, confidence: float, tails: Tails = chernoff_tails) -> float:
-    """The error within which a count stays with probability `confidence`: the reverse of `expected_for`."""
-    return _least(lambda error: tails(expected, error) <= 1 - confidence)
+    """The error within which a count stays with probability `confidence`: the inverse of `expected_for`."""
+    return _bisect_least(lambda error: tails(expected, error) <= 1 - confidence)
 
 
 def candidate_bar(expected: float, miss_rate: float, trials: int | None = None) -> int:
@@ -85,7 +85,10 @@ def candidate_bar(expected: float, miss_rate: float, trials: int | None = None) 
     # Forty deviations below the mean, the tail is smaller than any float.
     bar = max(0, int(expected - 40 * math.sqrt(expected)))
     missed = 0.0
-    while bar + 1 <= expected and (missed := missed + math.exp(log_chance(bar))) <= miss_rate:
+    while bar + 1 <= expected:
+        missed += math.exp(log_chance(bar))
+        if missed > miss_rate:
+            break
         bar += 1
     return bar
 
@@ -99,8 +102,8 @@ def signed_oversampling(error: float, chance: float) -> float:
 
 
 def signed_error(oversampling: float, chance: float) -> float:
-    """The error that this oversampling allows, for mixed signs: the reverse of `signed_oversampling`."""
-    return _least(lambda error: signed_oversampling(error, chance) <= oversampling)
+    """The error that this oversampling allows, for mixed signs: the inverse of `signed_oversampling`."""
+    return _bisect_least(lambda error: signed_oversampling(error, chance) <= oversampling)
 
 
 def expected_to_exceed(counts: NDArray[np.float64], chance: float) -> NDArray[np.float64]:

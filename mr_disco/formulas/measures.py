@@ -2,7 +2,7 @@
 
 A *ratio* divides a pair's co-occurrences by a mean of its two magnitudes, and a co-occurrence is
 sampled with probability oversampling / mean. A measure of *association* may also depend on the number
-of documents, and is counted exactly. So is a *directed* one, whose score from x to y is not that from y to x.
+of documents, and is counted exactly. So is a *directed* measure, which scores (x, y) and (y, x) differently.
 The kernels compile the functions in `COMPILED` from this source.
 """
 
@@ -150,8 +150,6 @@ class WalkPowers(NamedTuple):
 
 
 def walk_powers(measure: Measure, alpha: float, beta: float) -> WalkPowers:
-    return (
-        WalkPowers(alpha, alpha, beta)
-        if measure is RP3BETA
-        else WalkPowers(0, *MAGNITUDE_POWERS[measure.name])
-    )
+    if measure is RP3BETA:
+        return WalkPowers(alpha, alpha, beta)
+    return WalkPowers(0, *MAGNITUDE_POWERS[measure.name])

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-_K1, _B = 1.2, 0.75
+_K1, _B = 1.2, 0.75  # BM25's usual parameters
 
 
 class CellFacts(Protocol):

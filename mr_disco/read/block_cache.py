@@ -32,12 +32,12 @@ class BlockCache:
 
     def add(self, block: Block) -> None:
         if not self._has_failed:
-            with self._optional():
+            with self._give_up_on_error():
                 self._open_block_file()[1].add(block)
 
     def end_block_file(self, names: Names) -> None:
         if not self._has_failed:
-            with self._optional():
+            with self._give_up_on_error():
                 file, writer = self._open_block_file()
                 writer.finish(names)
                 file.close()
@@ -45,7 +45,7 @@ class BlockCache:
 
     def complete(self) -> None:
         if not self._has_failed:
-            with self._optional():
+            with self._give_up_on_error():
                 self._draft.mkdir(exist_ok=True)
                 self._draft.rename(self._folder)
 
@@ -58,8 +58,7 @@ class BlockCache:
         return self._block_file
 
     @contextlib.contextmanager
-    def _optional(self) -> Iterator[None]:
-        """Around a write: if it fails, empty the block cache instead of raising."""
+    def _give_up_on_error(self) -> Iterator[None]:
         try:
             yield
         except OSError:

@@ -28,11 +28,11 @@ PACKED = Dialect("packed")  # its blocks as lines, for a cluster
 # Large enough to hide the cost of Python's calls, small enough to stay in the processor's cache.
 BLOCK_CELLS = 2**17
 
-# Before each block: its cells, its documents, the bytes of a number, and those of a weight or 0.
+# Before each block: its cells, its documents, the bytes of a number, and the bytes of a weight or 0.
 _HEADER = struct.Struct("4q")
 # At the end of the file: where the names start, their number, their bytes, and the number of blocks.
 _TRAILER = struct.Struct("4q")
-# By their bytes. Most weights are counts or ratings, which need few.
+# The types for weights, by their size in bytes. Most weights are counts or ratings, which fit a small type.
 _WEIGHT_TYPES: dict[int, type[np.number]] = {1: np.uint8, 4: np.float32, 8: np.float64}
 
 
@@ -118,7 +118,7 @@ class BlockWriter:
 
 
 class StoredBlockFile:
-    """A written block file, or of its blocks those that begin in a range of the file's bytes."""
+    """A block file on disk. Only the blocks that begin in the given range of bytes are read."""
 
     def __init__(self, path: Path | str, start: int = 0, length: int = 2**62) -> None:
         self._path = Path(path)

@@ -116,7 +116,6 @@ class ReadingOptions:
 
     @property
     def column_names(self) -> list[str]:
-        """The names or numbers in --columns."""
         return [] if self.columns is None else [column.strip() for column in self.columns.split(",")]
 
     @property
@@ -132,7 +131,7 @@ def _can_delimit(mark: str) -> bool:
 
 
 def check_takes(format_name: str, options: ReadingOptions) -> None:
-    """Refuse the options that say something of this format which it does not have."""
+    """Raise an OptionError for an option that does not apply to this format."""
     given = {
         "--columns": options.columns is not None,
         "--delimiter": options.delimiter is not None,
@@ -155,7 +154,7 @@ class Dialect:
     format: str = "tokens"
     delimiter: str = ""
     skipped_lines: int = 0  # titles, comments and the header
-    data_start: int = 0  # the offset of the first line after those
+    data_start: int = 0  # the offset of the first line of data
     width: int = 0  # the cells in a row, where all rows must have as many
     # A table's columns, by place and, if they have one, by name. Rows that repeat the names are passed over.
     document_column: int = 0
@@ -171,7 +170,7 @@ class Dialect:
     weight_header: str | None = None
     time_column: int | None = None  # if there is one, `parse` gives `Rows.times`
     time_header: str | None = None
-    decimal_marks: str = "."  # those that count as such even before three digits, as in 1,250
+    decimal_marks: str = "."  # marks that are decimal even before three digits, as in 1,250
     refusing_negatives: str | None = None  # the option in force that cannot take a negative weight
     column_items: Sequence[str] = ()  # one-hot: the item of each column, or "" for a column of ids
     # Typed columns: what follows a whole number's digits in the name of a document and of an item, as ".0".
@@ -197,7 +196,7 @@ class Dialect:
     numbers_rows: bool = False  # a batch says which of its lines have a number
 
     def describe(self) -> str:
-        parts = [self._in_a_word]
+        parts = [self._format_label]
         if self.delimiter:
             names = {mark: f"{name}s" for name, mark in DELIMITERS.items()}
             parts.append(f"split by {names.get(self.delimiter, repr(self.delimiter))}")
@@ -250,7 +249,7 @@ class Dialect:
         return ends[0] is not None and ends[1] is not None and ends[0][1] == ends[1][1]
 
     @property
-    def _in_a_word(self) -> str:
+    def _format_label(self) -> str:
         if not self.has_texts:
             return self.format
         return {"text": "one text a line", "pairs": "a table"}.get(self.format, self.format)

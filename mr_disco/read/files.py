@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 STDIN = "-"
 # What a message counts in a file. An element is a line of the copy of a JSON array; a row is no text.
 LINE, ELEMENT, ROW = "line", "element", "row"
-# Progress is reported after about so many bytes.
+# Progress is reported after about this many bytes.
 _REPORTED_BYTES = 2**23
 
 
@@ -71,7 +71,7 @@ def find_local(pattern: str, stdin: IO[bytes] | None, scratch: Path) -> list[Inp
         raise InputError(f"{pattern}: no such file or folder. Check the path.")
     try:
         names = sorted((name for match in matches for name in _walk(match)), key=os.fsencode)
-        return [_describe(name, scratch) for name in names]
+        return [_as_input_file(name, scratch) for name in names]
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check the path and its rights.") from None
 
@@ -96,7 +96,7 @@ def _walk(path: str) -> Iterator[str]:
             yield from _walk(os.path.join(path, name))
 
 
-def _describe(name: str, scratch: Path) -> InputFile:
+def _as_input_file(name: str, scratch: Path) -> InputFile:
     with open(name, "rb") as file:
         status = os.fstat(file.fileno())
         if not stat.S_ISREG(status.st_mode):
@@ -126,7 +126,6 @@ def copied(file: InputFile, opener: Opener, scratch: Path) -> InputFile:
 
 
 def decompressed(file: InputFile, raw: IO[bytes]) -> contextlib.AbstractContextManager[io.BufferedReader]:
-    """The content of the open stream `raw`."""
     if file.compression:
         return decompressing(file.name, file.compression, raw)
     return contextlib.nullcontext(cast(io.BufferedReader, raw))
@@ -145,11 +144,11 @@ def no_progress(_: int) -> None:
 def limited(
     name: str, stream: Readable, size: int, advance: Callable[[int], None] = no_progress
 ) -> io.BufferedReader:
-    """The next `size` bytes of a stream. `advance` is told of those read, now and then."""
-    return io.BufferedReader(_Range(name, stream, size, advance), 2**16)
+    """The next `size` bytes of a stream. `advance` is called now and then with the bytes read."""
+    return io.BufferedReader(_LimitedReader(name, stream, size, advance), 2**16)
 
 
-class _Range(io.RawIOBase):
+class _LimitedReader(io.RawIOBase):
     def __init__(self, name: str, stream: Readable, size: int, advance: Callable[[int], None]) -> None:
         self._name = name
         self._stream = stream

@@ -19,7 +19,7 @@ from mr_disco.read.text.lines import BadLine, Lines
 from mr_disco.read.text.parsing import composes, parse
 
 # Items from Python are taken exactly as they are.
-_OF_PYTHON = (NUMBERED, PACKED)
+_IN_MEMORY_DIALECTS = (NUMBERED, PACKED)
 _BLANKS = " \t\xa0"
 
 
@@ -28,15 +28,16 @@ def read_list(file: InputFile, dialect: Dialect, encoding: str | None, many_a_li
     with open_local(file) as content:
         stored = content.read()
     start = stored[:PREVIEW_BYTES]
-    # --encoding speaks of the input, and the list may well have been saved by another program.
+    # --encoding describes the input, and the list may well have been saved by another program.
     encoding = encoding_of(file.name, start, UTF8 if is_utf8_beyond_ascii(start) else encoding)
     text = "".join(decoded(file.name, io.BytesIO(stored), encoding)).replace("\ufeff", "").encode()
     lines = [b"" if line.startswith(b"# ") else line for line in text.splitlines()]
-    if dialect in _OF_PYTHON or composes(dialect):
+    if dialect in _IN_MEMORY_DIALECTS or composes(dialect):
         items = (_unquoted(line.decode(), dialect.quoting).encode() for line in lines)
         return as_read(list(filter(None, items)), dialect, many_a_line)
     rows = _split(lines, dialect)
-    if not many_a_line and (crowded := np.flatnonzero(rows.sizes > 1)).size:
+    crowded = np.flatnonzero(rows.sizes > 1)
+    if not many_a_line and crowded.size:
         raise InputError(
             f"{file.name}, line {crowded[0] + 1}: as {dialect.format}, this is {rows.sizes[crowded[0]]} "
             "items. Put one on each line."
@@ -66,7 +67,7 @@ def as_read(names: list[bytes], dialect: Dialect, many_a_line: bool) -> Names:
 
     What the format would not read as one item stays as it was given, and matches nothing.
     """
-    if dialect in _OF_PYTHON:
+    if dialect in _IN_MEMORY_DIALECTS:
         return Names.of(names)
     if composes(dialect):
         blanks = _BLANKS if dialect.delimiter else ""
@@ -75,7 +76,8 @@ def as_read(names: list[bytes], dialect: Dialect, many_a_line: bool) -> Names:
     rows = _split(names, dialect)
     if many_a_line:
         return rows.items
-    words, spans = rows.items.to_list(), zip(names, rows.ends.tolist(), rows.sizes.tolist(), strict=False)
+    words = rows.items.to_list()
+    spans = zip(names, rows.ends.tolist(), rows.sizes.tolist(), strict=False)
     return Names.of(words[end - 1] if size == 1 else name for name, end, size in spans)
 
 

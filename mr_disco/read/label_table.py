@@ -16,7 +16,7 @@ from mr_disco.read.text.decoding import is_utf8_beyond_ascii
 
 
 def read_labels(file: InputFile, of_input: ReadingOptions, scratch: Path, warn: Warn) -> dict[bytes, bytes]:
-    """The first label of each item. Only --encoding, --quoting and --skip-bad-rows speak of this file too."""
+    """The first label of each item. Only --encoding, --quoting and --skip-bad-rows apply to this file too."""
     with open_local(file) as content:
         encoding = None if is_utf8_beyond_ascii(content.read(PREVIEW_BYTES)) else of_input.encoding
     options = ReadingOptions(
@@ -40,7 +40,7 @@ def read_labels(file: InputFile, of_input: ReadingOptions, scratch: Path, warn: 
         ) from None
     labels: dict[bytes, bytes] = {}
     ambiguous = []
-    for batch in batches_of(source, None, options.skip_bad_rows):
+    for batch in batches_of(source, parts=None, skips_bad_rows=options.skip_bad_rows):
         items = batch.rows.ids.to_list() if batch.rows.ids else []
         for item, label in zip(items, batch.rows.items.to_list(), strict=True):
             if item and label and labels.setdefault(item, label) != label:

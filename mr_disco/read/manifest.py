@@ -24,11 +24,11 @@ from mr_disco.read.remote import open_raw
 HADOOP_COMMAND = "mr_disco.hadoop.command"
 # The setting that tells a task that it reads a manifest, though the input is text.
 LISTS_FILES = "mr_disco.lists.files"
-_WHOLE = -1
+_WHOLE_FILE = -1
 # Lines are of one length, so that a manifest is easy to cut evenly.
 LINE_BYTES = 20
-_SECONDS_BETWEEN_SIGNS = 5
-_LOGGED_OR_TRACED = re.compile(r"\s|(\S+ ){0,3}(DEBUG|INFO|WARN) ")
+_KEEP_ALIVE_SECONDS = 5
+_LOG_OR_TRACE_LINE = re.compile(r"\s|(\S+ ){0,3}(DEBUG|INFO|WARN) ")
 
 
 def write_manifest(path: Path, entries: Iterable[tuple[int, int]]) -> str:
@@ -40,7 +40,7 @@ def write_manifest(path: Path, entries: Iterable[tuple[int, int]]) -> str:
 
 
 def naming_whole_files(places: Iterable[int]) -> bytes:
-    return _lines_of((place, _WHOLE) for place in places)
+    return _lines_of((place, _WHOLE_FILE) for place in places)
 
 
 def _lines_of(entries: Iterable[tuple[int, int]]) -> bytes:
@@ -50,7 +50,7 @@ def _lines_of(entries: Iterable[tuple[int, int]]) -> bytes:
 def of_whole_files(manifest: str, path: Path) -> str:
     """A manifest that names whole files. On a cluster, each part would fetch its file anew."""
     with open(manifest, "rb") as lines:
-        return write_manifest(path, [(place, _WHOLE) for place, _ in read_manifest(lines)])
+        return write_manifest(path, [(place, _WHOLE_FILE) for place, _ in read_manifest(lines)])
 
 
 def joined_manifest(sides: list[tuple[str | None, list[InputFile]]], path: Path) -> str:
@@ -60,9 +60,9 @@ def joined_manifest(sides: list[tuple[str | None, list[InputFile]]], path: Path)
     for manifest, files in sides:
         if manifest:
             listed = read_manifest(Path(manifest).read_bytes().splitlines())
-            entries += [(first + place, part) for place, parts in listed for part in parts or [_WHOLE]]
+            entries += [(first + place, part) for place, parts in listed for part in parts or [_WHOLE_FILE]]
         else:
-            entries += [(first + place, _WHOLE) for place, file in enumerate(files) if file.size]
+            entries += [(first + place, _WHOLE_FILE) for place, file in enumerate(files) if file.size]
         first += len(files)
     return write_manifest(path, entries)
 
@@ -72,7 +72,7 @@ def read_manifest(lines: Iterable[bytes]) -> Iterator[tuple[int, list[int] | Non
     entries = ([int(word) for word in line.split()[-2:]] for line in lines)
     for place, same_file in itertools.groupby(entries, lambda entry: entry[0]):
         parts = [part for _, part in same_file]
-        yield place, None if parts == [_WHOLE] else parts
+        yield place, None if parts == [_WHOLE_FILE] else parts
 
 
 def cause_of_failure(command: str, stderr: IO[bytes]) -> str:
@@ -82,7 +82,7 @@ def cause_of_failure(command: str, stderr: IO[bytes]) -> str:
     own = [line for line in lines if line.startswith((f"{command.removeprefix('-')}: ", f"{command}: "))]
     # Of many files, one that is missing must not hide another's fault.
     faults = [line for line in own if "No such file" not in line]
-    unlogged = [line for line in lines if not _LOGGED_OR_TRACED.match(line)]
+    unlogged = [line for line in lines if not _LOG_OR_TRACE_LINE.match(line)]
     causes = faults or own or unlogged or lines or ["it did not say why"]
     # "-ls: Fatal internal error" stands above the exception that it means.
     return unlogged[-1] if causes[-1].endswith("Fatal internal error") else causes[-1]
@@ -111,7 +111,7 @@ def fetched(file: InputFile, hadoop: str, keep_alive: Callable[[], None]) -> Ite
         ) as fetching:
             while fetching.poll() is None:
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    fetching.wait(_SECONDS_BETWEEN_SIGNS)
+                    fetching.wait(_KEEP_ALIVE_SECONDS)
                 keep_alive()
         if fetching.returncode:
             cause = cause_of_failure("-cat", log)

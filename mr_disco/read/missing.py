@@ -23,5 +23,4 @@ def without_markers(texts: Names) -> Names:
 
 
 def blanked(names: Names, is_missing: Flags) -> Names:
-    """The names, with an empty one wherever a value is missing."""
     return names._replace(ends=np.where(is_missing, names.starts, names.ends))

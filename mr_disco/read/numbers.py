@@ -47,7 +47,8 @@ def numbers_in(names: Names) -> Numbers:
     """
     numbers = Numbers(np.empty(names.size), np.empty(names.size, np.uint8))
     _read_numbers(names, _POWERS_OF_TEN, numbers.values, numbers.forms)
-    if (inexact := numbers.have(_IS_INEXACT)).any():
+    inexact = numbers.have(_IS_INEXACT)
+    if inexact.any():
         numbers.values[inexact] = [float(name.replace(b",", b".")) for name in names.take(inexact).to_list()]
     numbers.values[numbers.forms == 0] = np.nan
     return numbers
@@ -74,7 +75,8 @@ def weights_in(cells: Names, offsets: Int64s, dialect: Dialect) -> Float64s:
         fault = f"the weight {text!r} is not a finite number" if text else "the weight is missing"
         raise BadRows(offsets[wrong], f"{fault}. Write a number such as 2.5.")
     is_known = np.where(numbers.have(_HAS_COMMA), "," in dialect.decimal_marks, "." in dialect.decimal_marks)
-    if (unclear := numbers.have(_MAY_GROUP_DIGITS) & ~is_known).any():
+    unclear = numbers.have(_MAY_GROUP_DIGITS) & ~is_known
+    if unclear.any():
         raise BadRows(
             offsets[unclear],
             f"the weight {first_of(cells, unclear)!r} could have a decimal mark or a mark for thousands. "
@@ -84,9 +86,10 @@ def weights_in(cells: Names, offsets: Int64s, dialect: Dialect) -> Float64s:
 
 
 def checked_weights(weights: Float64s, offsets: Int64s, dialect: Dialect) -> Float64s:
-    """`weights`, unless one is not finite or wrongly negative: then it raises `BadRows`."""
+    """Return `weights`. Raises `BadRows` for a weight that is not finite, or negative if that is refused."""
     if (wrong := ~np.isfinite(weights)).any():
-        fault = "is missing" if np.isnan(first := weights[wrong][0]) else f"{first:g} is not a finite number"
+        first = weights[wrong][0]
+        fault = "is missing" if np.isnan(first) else f"{first:g} is not a finite number"
         raise BadRows(offsets[wrong], f"the weight {fault}. Write a number such as 2.5.")
     if dialect.refusing_negatives and (negative := weights < 0).any():
         raise BadRows(

@@ -67,7 +67,7 @@ class Store:
         self.remove(folder)
 
     def inherit_rights(self, folder: str, old_folder: str) -> None:
-        """Let only those use the files in `folder` who could use the old ones. Arrow knows no rights."""
+        """Give `folder` the permissions of `old_folder`. Arrow has no permissions, so this does nothing."""
 
 
 def by_arrow(uri: str) -> Store:

@@ -10,8 +10,8 @@ from mr_disco.primitives.names import Names
 
 NO_DOCUMENT = "the row has an item but no document. Fill it in."
 NO_ID = "the row has a text but no id. Fill it in."
-# Of a batch: below the first, Python's calls cost more than the work. Small ones are joined up to the second.
-_SMALL_BYTES, _JOINED_BYTES = 2**16, 2**20
+_SMALL_BYTES = 2**16  # in a smaller batch, Python's calls cost more than the work
+_JOINED_BYTES = 2**20  # small batches are joined up to this size
 
 
 class Rows(NamedTuple):
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
         return sizes_of(self.ends)
 
     def spread_over(self, is_row: Flags) -> "Rows":
-        """The same rows, with an entry for each line. The lines outside this mask hold nothing."""
+        """Return the rows with an entry for each line. The lines outside this mask hold nothing."""
         if len(self.ends) == len(is_row):
             return self
         return self._replace(ends=np.append(np.int32(0), self.ends)[np.cumsum(is_row)])
@@ -46,7 +46,6 @@ class Rows(NamedTuple):
         return self._replace(items=self.ids, ids=self.items).keeping(self.items.hashes() != self.ids.hashes())
 
     def keeping(self, kept: Flags) -> "Rows":
-        """The same rows, with only the items under this mask."""
         if kept.all():
             return self
         dropped_before = np.searchsorted(np.flatnonzero(~kept), self.ends).astype(np.int32)
@@ -65,7 +64,7 @@ class Batch(NamedTuple):
     rows: Rows
     offsets: Int64s
     skipped: Int64s  # the offsets of the bad rows that were left out
-    numbered: Int64s | None = None  # those of all the lines or rows that a user would count
+    numbered: Int64s | None = None  # the offsets of all the lines or rows that a user would count
 
 
 class Documents(NamedTuple):
@@ -89,7 +88,7 @@ class Documents(NamedTuple):
 
 
 def gathered(batches: Iterator[Documents]) -> Iterator[Documents]:
-    """The same documents, with small batches joined. Each batch need only be good until the next is read."""
+    """Yield the documents with small batches joined. A batch need only be valid until the next is read."""
     held: list[Documents] = []
     held_bytes = 0
     for documents in batches:

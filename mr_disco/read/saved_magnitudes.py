@@ -31,7 +31,7 @@ def write_magnitudes(file: IO[bytes], batches: Iterable[tuple[Names, Int64s]]) -
 
 def read_magnitudes(name: str, content: IO[bytes]) -> tuple[Names, Int64s]:
     stored = content.read()
-    text = "".join(decoded(name, io.BytesIO(stored), encoding_of(name, stored[:1024], None)))
+    text = "".join(decoded(name, io.BytesIO(stored), encoding_of(name, stored[:1024], stated=None)))
     first, *lines = text.lstrip("\ufeff").encode().splitlines() or [b""]
     if not (header := _HEADER.fullmatch(first)):
         raise InputError(f'{name}, line 1: this is no file of magnitudes. One starts with "{_FIRST_LINE}".')
@@ -47,6 +47,7 @@ def read_magnitudes(name: str, content: IO[bytes]) -> tuple[Names, Int64s]:
         elif line.strip():
             raise InputError(f"{name}, line {number}: write an item, a tab and its number of documents.")
     names = Names.of(items)
-    if (repeats := np.flatnonzero(Dictionary().add(names) != np.arange(names.size))).size:
+    repeats = np.flatnonzero(Dictionary().add(names) != np.arange(names.size))
+    if repeats.size:
         raise InputError(f"{name} lists {items[repeats[0]].decode()!r} twice. Keep one line for each item.")
     return names, np.array(magnitudes, np.int64)

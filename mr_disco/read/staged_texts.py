@@ -36,7 +36,7 @@ def staged_dialect(has_ids: bool, options: ReadingOptions) -> Dialect:
 def without_links(files: list[InputFile], warn: Warn) -> list[InputFile]:
     """Drop the paths that lead to a file which is listed already.
 
-    Each file once. To call a file the duplicate of a link to it would invite deleting the only copy.
+    Reporting a file as the duplicate of a link to it would invite deleting the only copy.
     """
     chosen: dict[str, InputFile] = {}
     for file in sorted(files, key=lambda file: os.path.abspath(file.name) != file.path):
@@ -52,7 +52,7 @@ def stage_files(
 ) -> Source:
     """Write a line for each file, with its path as the id.
 
-    With --skip-bad-rows, one that is no text is empty.
+    With --skip-bad-rows, a file that is not text gets an empty text.
     """
     faults: list[InputError] = []
 
@@ -70,7 +70,7 @@ def stage_files(
     staged = saved(InputFile("the files", "", 0), lines(), scratch)
     if faults:
         warn(f"left out {len(faults):,} of the files. The first: {faults[0]}")
-    return Source(staged, staged_dialect(True, options))
+    return Source(staged, staged_dialect(has_ids=True, options=options))
 
 
 def _line_of(file: InputFile, path: str, options: ReadingOptions, opener: Opener) -> bytes:

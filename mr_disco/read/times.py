@@ -35,12 +35,14 @@ def times_in(cells: Names, offsets: Int64s) -> Float64s:
     [86400.0, 86400.0, 86400.0, 86400.0]
     """
     seconds = unix_seconds(numbers_in(cells).values)
-    if (rest := np.flatnonzero(np.isnan(seconds))).size:
+    rest = np.flatnonzero(np.isnan(seconds))
+    if rest.size:
         distinct = Dictionary()
         codes = distinct.add(cells.take(rest))
         known = []
         for code, cell in enumerate(distinct.names.to_list()):
-            if len(readings := _readings(cell.decode(errors="replace"))) > 1:
+            readings = _possible_times(cell.decode(errors="replace"))
+            if len(readings) > 1:
                 problem = f"in the date {cell.decode()!r}, the day and the month could be swapped. {_REMEDY}"
                 raise BadLine(offsets[rest[(codes == code).argmax()]], problem)
             known.append(readings.pop() if readings else math.nan)
@@ -61,7 +63,7 @@ def unix_seconds(numbers: Float64s) -> Float64s:
     return seconds
 
 
-def _readings(text: str) -> set[float]:
+def _possible_times(text: str) -> set[float]:
     """The times that the text may stand for: none, one, or two if its day and its month could be swapped."""
     text = text.strip().removesuffix(" UTC")
     with contextlib.suppress(ValueError):
@@ -92,13 +94,11 @@ def refuse_times(table_name: str, cells: list[str], weighted: bool) -> None:
 
     def is_time(cell: str) -> bool:
         if not re.fullmatch(r"\d+(\.0*)?", cell):
-            return bool(_readings(cell))
+            return bool(_possible_times(cell))
         (seconds,) = unix_seconds(np.array([float(cell)]))
-        return (
-            bool(_readings(cell))
-            if math.isnan(seconds)
-            else _LIKELY_SECONDS[0] < seconds < _LIKELY_SECONDS[1]
-        )
+        if math.isnan(seconds):
+            return bool(_possible_times(cell))
+        return bool(_LIKELY_SECONDS[0] < seconds < _LIKELY_SECONDS[1])
 
     filled = [cell for cell in cells[:100] if cell]
     if filled and not weighted and all(map(is_time, filled)):

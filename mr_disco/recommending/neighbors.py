@@ -16,7 +16,7 @@ from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain
 from mr_disco.pairs.masks import list_bits
 from mr_disco.read.blocks import Block
 
-# Where a document has a term for so many items, sweeping all the totals beats listing those that it meets.
+# If a document has more than one term for this many items, a dense scan of the totals beats a sparse list.
 _SWEPT_ITEMS = 8
 # A kernel returns at least this often, so that the task can report progress and be interrupted.
 _BATCH_TERMS = 2**27
@@ -64,7 +64,7 @@ class _Scratch(NamedTuple):
 class Recommender:
     """Finds the `count` best new items for documents, from their items' neighbours.
 
-    If `allowed` is given, only the items for which it is set are recommended.
+    If `allowed` is given, it is a mask of the items that may be recommended.
     """
 
     def __init__(self, neighbors: Neighbors, ranks: Ranks, count: int, allowed: Flags | None = None) -> None:
@@ -100,7 +100,8 @@ class Recommender:
         done = 0
         while done < len(block.ends):
             neighbors, stop = self._neighbors_for(block, done)
-            lists, served = _Lists(*neighbors[:3]), documents._replace(ends=block.ends[:stop])
+            lists = _Lists(*neighbors[:3])
+            served = documents._replace(ends=block.ends[:stop])
             recommend: KernelFunction = (
                 _recommend_narrow if neighbors.scores.itemsize == 4 else _recommend_wide
             )

@@ -1,4 +1,4 @@
-"""Fills short lists of recommendations with popular items. From empty ones, that is a baseline."""
+"""Fills short lists of recommendations with popular items. Filling empty lists gives the baseline."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -38,11 +38,12 @@ class _History(NamedTuple):
 def filled(
     batches: Iterable[Suggestions], block: Block, selves: Int32s, wanted: Flags, popular: Int32s, count: int
 ) -> Iterator[Suggestions]:
-    """Yield the same lists, with those of the `wanted` documents filled up to `count` items, at score 0.
+    """Yield the lists, with each `wanted` document's list filled up to `count` items, at score 0.
 
     `popular` has the items to fill with, the most popular first. The batches' documents must ascend.
     """
-    is_short, short_lists = wanted.copy(), [Suggestions.empty(0)]
+    is_short = wanted.copy()
+    short_lists = [Suggestions.empty(0)]
     for batch in batches:
         is_short[np.bincount(batch.documents, minlength=len(is_short)) >= count] = False
         short_lists.append(batch.take(is_short[batch.documents]))

@@ -1,6 +1,6 @@
 """How a task gets the neighbours, which take 1.6 GB for a million items.
 
-Those of a large catalog are written to files once for a machine, batch by batch, and its tasks map them. But
+A large catalog's neighbours are written to files once for a machine, in batches, and its tasks map them. But
 a cluster counts what a task has mapped against its container. There a task reads only the neighbours that
 its next documents need.
 """
@@ -31,7 +31,8 @@ def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
     paths = [machine_folder(task) / side_file(f"neighbors-{name}") for name in ("partners", "scores")]
 
     def in_memory(task: Task) -> Neighbors:
-        index = _write(task, read, partners := io.BytesIO(), scores := io.BytesIO())
+        partners, scores = io.BytesIO(), io.BytesIO()
+        index = _write(task, read, partners, scores)
         buffers = partners.getbuffer(), scores.getbuffer()
         columns: Iterable[NDArray[Any]] = map(np.frombuffer, buffers, _types_in(index))
         return Neighbors(index["starts"], index["ends"], *columns)
@@ -79,7 +80,7 @@ def _types_in(index: Arrays) -> tuple[np.dtype[np.generic], ...]:
 
 
 class _RecommenderFromFiles(Recommender):
-    """Holds at most a partition's bytes: the neighbours of the documents at hand, and of those before."""
+    """Holds at most a partition's bytes: the neighbours for the current and the previous documents."""
 
     def __init__(self, task: Task, index: Arrays, paths: list[Path]) -> None:
         self._starts, self._sizes = index["starts"], index["ends"] - index["starts"]

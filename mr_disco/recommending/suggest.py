@@ -63,7 +63,7 @@ def mapper_recommend_items(task: Task) -> None:
     rows = RowCounter()
     turns = itertools.count()
     count = task.settings.recommendations
-    recommender = recommender_for(task, _neighbors)
+    recommender = recommender_for(task, _read_neighbors)
     scratch = np.zeros(catalog.size, np.int32)
     is_recommended = np.zeros(catalog.size, np.bool_)
     for documents, places in _with_places(task, rows):
@@ -115,7 +115,8 @@ def _suggestions(task: Task, recommender: Recommender, block: Block, selves: Int
 
 def _are_offered(task: Task) -> Flags:
     """Which items may be recommended: those that --only lists, or else all."""
-    catalog, only = task.loaded(Catalog.load), listed(task, ONLY)
+    catalog = task.loaded(Catalog.load)
+    only = listed(task, ONLY)
     if only is None:
         return np.ones(catalog.size, np.bool_)
     is_listed = only.find(catalog.names) >= 0
@@ -125,24 +126,24 @@ def _are_offered(task: Task) -> Flags:
 
 
 def _most_popular(task: Task) -> Int32s:
-    return _offered_by(task, task.loaded(Catalog.load).magnitudes)
+    return _rank_offered_items(task, task.loaded(Catalog.load).magnitudes)
 
 
 def _baseline(task: Task) -> Int32s:
     """What the hold-out compares with: the recent best-sellers, or without times the most popular items."""
     if not task.plan.hides_latest_rows:
         return task.loaded(_most_popular)
-    return _offered_by(task, next(task.side_records(RECENT, RECENT)).column("counts"))
+    return _rank_offered_items(task, next(task.side_records(RECENT, RECENT)).column("counts"))
 
 
-def _offered_by(task: Task, popularity: Int64s) -> Int32s:
+def _rank_offered_items(task: Task, popularity: Int64s) -> Int32s:
     """The items that may be recommended, the most popular first and ties by name."""
     catalog = task.loaded(Catalog.load)
     order = np.lexsort((catalog.ranks.of_item, -popularity)).astype(np.int32)
     return order[(task.settings.admits(catalog.magnitudes) & task.loaded(_are_offered))[order]]
 
 
-def _neighbors(task: Task) -> Batches:
+def _read_neighbors(task: Task) -> Batches:
     """Each item's neighbours. --only takes some away after they were chosen, so no other score changes."""
     for record in task.side_records(TOP, BEST):
         partners = record.column("second")
@@ -167,17 +168,15 @@ def _with_places(task: Task, rows: RowCounter) -> Iterator[tuple[Documents, Int6
 
 def _own_items(task: Task, documents: Documents, scratch: Int32s) -> Block:
     """The documents as a block of the items that the catalog has, each once."""
-    catalog, rows = task.loaded(Catalog.load), documents.rows
+    catalog = task.loaded(Catalog.load)
+    rows = documents.rows
     cells = np.arange(rows.items.size, dtype=np.int32)
     values = rows.times if task.settings.half_life else rows.weights
     block = Block(cells, rows.ends, documents.identities, values).renumbered(catalog.number(rows.items))
     if task.plan.has_weights:
         return task.loaded(Weigher).as_summed_by(NORM, block)
-    return (
-        with_largest_of_repeats(block, scratch)
-        if task.settings.half_life
-        else without_repeats(block, scratch)
-    )
+    merge = with_largest_of_repeats if task.settings.half_life else without_repeats
+    return merge(block, scratch)
 
 
 def _selves(task: Task, namesakes: Int32s) -> Int32s:
@@ -212,7 +211,7 @@ def _send(task: Task, partition: int, documents: Documents, places: Int64s, list
 
 
 def reducer_name_documents(task: Task) -> None:
-    """Recommendations -> the same as pairs of names. A line is named by its number, from 1."""
+    """Recommendations -> pairs of names. A document without an id is named by its line number, from 1."""
     catalog = task.loaded(Catalog.load)
     row_counts = list[Record]()
     numbers = None

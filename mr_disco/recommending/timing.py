@@ -56,10 +56,10 @@ def reducer_find_cut(task: Task) -> None:
     for record in task.records():
         parts.append((record.column("seconds"), record.column("rows")))
         if sum(len(seconds) for seconds, _ in parts) > 2 * len(parts[0][0]):
-            parts = [_merged(parts)]
+            parts = [_merge_row_counts(parts)]
     if not parts:
         return
-    seconds, rows = _merged(parts)
+    seconds, rows = _merge_row_counts(parts)
     if task.settings.half_life and 0 <= seconds[-1] < 2 * DAY:
         raise InputError(
             f"the latest time in --time-column is {seconds[-1]:g}, which is too small for Unix seconds. "
@@ -80,7 +80,7 @@ def reducer_find_cut(task: Task) -> None:
     task.write_lines([timeline.encode()])
 
 
-def _merged(parts: list[tuple[Float64s, Int64s]]) -> tuple[Float64s, Int64s]:
+def _merge_row_counts(parts: list[tuple[Float64s, Int64s]]) -> tuple[Float64s, Int64s]:
     all_seconds, all_rows = map(np.concatenate, zip(*parts, strict=True))
     seconds, places = np.unique(all_seconds, return_inverse=True)
     return seconds, np.bincount(places, all_rows).astype(np.int64)

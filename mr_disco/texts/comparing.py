@@ -21,8 +21,8 @@ DECISIONS, ALL_PAIRS = "decisions", "all-pairs"
 # What a reducer holds at its peak for each shingle of a partition.
 _BYTES_A_SHINGLE = 512
 _MOST_PAIRS = 100_000_000
-# So many texts are tried to predict the number of pairs. The few with the most are left out, as outliers.
-_TRIED_TEXTS, _OUTLIERS = 64, 2
+_TRIED_TEXTS = 64  # the size of the sample that predicts the number of pairs
+_OUTLIERS = 2  # this many texts of the sample, with the most pairs, are ignored
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -39,17 +39,19 @@ class _Partitions:
         texts = joined(task.side_records(LINK, COMPONENTS)).columns
         self.identities: UInt64s = texts.get("identities", np.zeros(0, np.uint64))
         self.partitions = np.zeros(len(self.identities), np.int32)
-        self.continued: set[int] = set()  # those whose component goes on in their reducer's next partition
+        self.continued: set[int] = set()  # partitions whose component goes on in the reducer's next
         if not texts:
             return
         by_identity = np.argsort(self.identities)
-        self.identities, counts = self.identities[by_identity], texts["counts"][by_identity]
+        self.identities = self.identities[by_identity]
+        counts = texts["counts"][by_identity]
         bounds, order = group(texts["components"][by_identity], len(counts))
         most = int(task.partition_bytes / _BYTES_A_SHINGLE)
         totals = np.append(0, np.cumsum(counts[order]))
         upcoming, loads = np.arange(task.reducers), np.zeros(task.reducers)
         for batch in cuts(np.diff(totals[bounds]), min(most, totals[-1] // task.reducers // 4)):
-            chosen, reducer = order[bounds[batch.start] : bounds[batch.stop]], loads.argmin()
+            chosen = order[bounds[batch.start] : bounds[batch.stop]]
+            reducer = loads.argmin()
             loads[reducer] += counts[chosen].sum()
             for stretch in [slice(None)] if task.settings.pairs else cuts(counts[chosen], most):
                 self.partitions[chosen[stretch]] = upcoming[reducer]
@@ -59,7 +61,7 @@ class _Partitions:
 
 
 def mapper_deal_sets(task: Task) -> None:
-    """Sets -> those of the linked texts, sent by their component."""
+    """Sets -> the sets of the linked texts, sent by their component."""
     linked = task.loaded(_Partitions)
     for record in task.records():
         if record.kind == SETS and len(linked.identities):
@@ -80,20 +82,21 @@ def reducer_compare_texts(task: Task) -> None:
         for record in records:
             waiting.append(Sets(**record.columns()))
         goes_on = record.partition in continued
-        # The kept texts are indexed anew each time, so the stretches that they wait for grow with them.
+        # Each comparison indexes the kept texts again, so wait until the new texts are at least as large.
         if goes_on and kept and sum(len(one.shingles) for one in waiting) < len(kept[0].shingles):
             continue
         settled = len(kept[0].identities) if kept else 0
         sets = Sets(*map(np.concatenate, zip(*kept, *waiting, strict=True)))
         kept, waiting = [], []
-        still_of_use = _compare(task, sets, settled)
+        still_indexed = _compare(task, sets, settled)
         if goes_on:
-            kept = [sets.take(still_of_use)]
+            kept = [sets.take(still_indexed)]
 
 
 def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
-    """Compare all the texts but the `settled` earliest, and return those that a later one may be like."""
-    plan, order = task.plan, np.argsort(sets.identities)
+    """Compare all but the `settled` earliest texts. Returns the texts that later ones must be tried with."""
+    plan = task.plan
+    order = np.argsort(sets.identities)
     identities, is_held = sets.identities[order], are_held(plan, sets.identities[order])
     is_indexed = is_held | (not plan.settings.containing)
     # A large component has most of the shingles, whose numbers then serve as they are.
@@ -127,14 +130,15 @@ def _compare(task: Task, sets: Sets, settled: int) -> Int64s:
     dropped = np.flatnonzero(found.partners != NOBODY)
     partners = identities[found.partners[dropped]]
     task.write(DECISIONS, later=identities[dropped], earlier=partners, scores=found.best_scores[dropped])
-    still_of_use: Int64s = order[is_indexed & (found.partners == NOBODY)]
-    return still_of_use
+    still_indexed: Int64s = order[is_indexed & (found.partners == NOBODY)]
+    return still_indexed
 
 
 def _check_number_of_pairs(task: Task, texts: IndexedTexts) -> None:
     """Raise a RunError if a sample of the texts shows that --pairs asks for too many."""
     most = task.tuning(tunings.MAX_PAIRS, _MOST_PAIRS)
-    expected, compared = task.counters["found_pairs"], np.flatnonzero(texts.is_compared)
+    expected = task.counters["found_pairs"]
+    compared = np.flatnonzero(texts.is_compared)
     if expected + len(compared) * np.count_nonzero(texts.is_indexed) <= most:
         return
     step = -(-len(compared) // _TRIED_TEXTS) or 1
@@ -143,7 +147,8 @@ def _check_number_of_pairs(task: Task, texts: IndexedTexts) -> None:
     counts = np.zeros(len(is_tried), np.int64)
     for found, pairs in search(task, texts._replace(is_compared=is_tried)):
         counts += np.bincount(found.later[pairs], minlength=len(counts))
-    if (expected := expected + step * int(np.sort(counts)[:-_OUTLIERS].sum())) > most:
+    expected += step * int(np.sort(counts)[:-_OUTLIERS].sum())
+    if expected > most:
         raise RunError(
             f"--pairs would write some {float(f'{expected:.2g}'):,.0f} pairs or more, as many texts are all "
             f"alike. Leave it out to get a line for each dropped text, or raise -D {tunings.MAX_PAIRS}."

@@ -63,7 +63,8 @@ def reducer_link_texts(task: Task) -> None:
         one_text = np.empty(len(distinct), np.int32)
         one_text[shingles.take(chosen)] = numbers
         _join(numbers, one_text.take(shingles.take(chosen)), parents)
-    identities, roots = identities_in(texts.names), np.where(parents, parents - 1, np.arange(len(parents)))
+    identities = identities_in(texts.names)
+    roots = np.where(parents, parents - 1, np.arange(len(parents)))
     while (roots != roots[roots]).any():
         roots = roots[roots]
     for start in range(0, texts.size, _RECORD_TEXTS):

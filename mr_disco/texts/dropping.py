@@ -30,7 +30,7 @@ def steps(plan: Plan) -> list[Step]:
 
 
 def mapper_collect_names(task: Task) -> None:
-    """The members, the decisions and the pairs -> the same, for one reducer."""
+    """Send the members, the decisions and the pairs unchanged to one reducer."""
     for record in task.records():
         if record.kind in _PARTITIONS:
             task.write_lines([record.moved(_PARTITIONS[record.kind])])
@@ -63,12 +63,14 @@ def dropped_in(records: Iterable[Record]) -> UInt64s:
 
 
 def _decisions(members: Members, records: list[Record]) -> tuple[Int64s, Int64s, Int64s]:
-    """The dropped members, the kept one for each, and their score. A copy fares as its original does."""
+    """The dropped members, the kept one for each, and their score. A copy is treated as its original is."""
     places = np.arange(len(members.originals))
-    kept, scores = places.copy(), np.full(len(places), MILLION)
+    kept = places.copy()
+    scores = np.full(len(places), MILLION)
     for record in records:
         later = members.places_of(record.column("later"))
-        kept[later], scores[later] = members.places_of(record.column("earlier")), record.column("scores")
+        kept[later] = members.places_of(record.column("earlier"))
+        scores[later] = record.column("scores")
     kept, scores = kept[members.originals], scores[members.originals]
     dropped = np.flatnonzero((kept != places) & (places >= members.held))
     return dropped, kept[dropped], scores[dropped]

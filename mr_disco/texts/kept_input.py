@@ -27,11 +27,11 @@ from mr_disco.read.text.lines import BadLine, Readable, read_lines
 from mr_disco.read.text.parsing import located
 from mr_disco.read.text.words import check_line_ends
 
-# It gives every byte a character, and so copies UTF-8 without decoding it.
+# Latin-1 maps every byte to a character, so it copies UTF-8 unchanged.
 _ANY_BYTES = "latin-1"
 _CHUNK_BYTES = 2**20
 _BYTE_ORDER_MARK = codecs.BOM_UTF8.decode(_ANY_BYTES)
-# What the ending of a name promises, and the input formats that can keep the promise.
+# By file extension: the format that it names, and the input formats that can be written under it.
 _ENDINGS: dict[str, tuple[str, tuple[str, ...]]] = {
     ".parquet": ("Parquet", ("parquet",)),
     ".zip": ("a ZIP archive", ()),
@@ -91,14 +91,15 @@ class KeptInput(NamedTuple):
             from mr_disco.read.tables.parquet_copy import columns_of
 
             return columns_of(source.file) if file.is_local else ()
-        dialect, encoding = source.dialect, self._encoding(file)
+        dialect = source.dialect
+        encoding = self._encoding(file)
         above = itertools.islice(
             itertools.chain.from_iterable(self._lines(file, encoding)), dialect.skipped_lines
         )
         header = [line.removeprefix(_BYTE_ORDER_MARK).strip() for line in above][-1:]
         return dialect.format, dialect.delimiter, source.file.unit, encoding, *header
 
-    def _parts(self, dropped: UInt64s) -> list[tuple[Source, Int64s]]:
+    def _dropped_by_source(self, dropped: UInt64s) -> list[tuple[Source, Int64s]]:
         """Each source with the offsets of its dropped texts. `dropped` has their identities, ascending."""
         firsts = [first_identity_in(self.plan.held_files + place) for place in range(len(self._sources) + 1)]
         bounds = np.searchsorted(dropped, firsts)
@@ -110,7 +111,7 @@ class KeptInput(NamedTuple):
     def write_file(self, path: str, target: IO[bytes], dropped: UInt64s) -> None:
         """Write all the input to `target`. The ending of `path` says whether it is compressed."""
         if not self.options.whole_files:
-            self._write(self.files, self._parts(dropped), compression_by_name(path), target)
+            self._write(self.files, self._dropped_by_source(dropped), compression_by_name(path), target)
             return
         with compressing(compression_by_name(path), target) as packed:
             packed.writelines(escape_name(os.fsencode(one)) + b"\n" for one in self._kept_paths(dropped))
@@ -124,7 +125,7 @@ class KeptInput(NamedTuple):
             place for place in map(_absolute, self.patterns) if places and places[0].startswith(f"{place}/")
         ]
         root = os.path.commonpath([*given, *map(os.path.dirname, places)] or ["/"])
-        parts = [] if whole_files else self._parts(dropped)
+        parts = [] if whole_files else self._dropped_by_source(dropped)
 
         def write_shard(number: int) -> None:
             path = folder / os.path.relpath(places[number], root)
@@ -147,7 +148,7 @@ class KeptInput(NamedTuple):
             pool.shutdown(cancel_futures=True)
 
     def _kept_paths(self, dropped: UInt64s) -> list[str]:
-        decisions = zip(self.files, self._kept_lines(*self._parts(dropped)[0]), strict=True)
+        decisions = zip(self.files, self._kept_lines(*self._dropped_by_source(dropped)[0]), strict=True)
         gone = {_absolute(file.name) for file, is_kept in decisions if not is_kept}
         paths = dict.fromkeys([*self.paths, *(file.name for file in self.files)])
         return [path for path in paths if _absolute(path) not in gone]
@@ -162,18 +163,23 @@ class KeptInput(NamedTuple):
             copy_without([(source.file, rows) for source, rows in parts], target, self.opener, self.scratch)
             return
         with compressing(compression, target) as packed:
-            packed.writelines(self._array(parts) if ELEMENT in units else self._text(files, parts))
+            packed.writelines(
+                self._kept_json_array(parts) if ELEMENT in units else self._kept_text(files, parts)
+            )
 
-    def _text(self, files: list[InputFile], parts: list[tuple[Source, Int64s]]) -> Iterator[bytes]:
+    def _kept_text(self, files: list[InputFile], parts: list[tuple[Source, Int64s]]) -> Iterator[bytes]:
         """Yield the kept lines of all the files. Only the first file's header is written."""
-        encoder, last = None, "\n"
+        encoder = None
+        last = "\n"
         for file, (source, offsets) in zip(files, parts, strict=True):
             if not file.size:
                 continue
-            encoding, is_first = self._encoding(file), encoder is None
+            encoding = self._encoding(file)
+            is_first = encoder is None
             encoder = encoder or codecs.getincrementalencoder(encoding)()
             if not last.endswith(("\n", "\r")):
-                yield encoder.encode(last := "\n")
+                last = "\n"
+                yield encoder.encode(last)
             is_kept = self._kept_lines(source, offsets)
             if not is_first:
                 skipped = source.dialect.skipped_lines
@@ -183,9 +189,10 @@ class KeptInput(NamedTuple):
             for lines in self._lines(file, encoding):
                 lines[0] = lines[0] if keeps_mark else lines[0].removeprefix(_BYTE_ORDER_MARK)
                 if kept := "".join(itertools.compress(lines, is_kept)):
-                    yield encoder.encode(last := kept)
+                    last = kept
+                    yield encoder.encode(kept)
 
-    def _array(self, parts: list[tuple[Source, Int64s]]) -> Iterator[bytes]:
+    def _kept_json_array(self, parts: list[tuple[Source, Int64s]]) -> Iterator[bytes]:
         """Yield the kept elements as one JSON array. A converted source has an element on each line."""
         before = b"[\n"
         for source, offsets in parts:

@@ -42,7 +42,7 @@ def steps(plan: Plan) -> list[Step]:
     return [
         Step(
             NAME,
-            reads=top.pairs_in(plan),
+            reads=top.steps_with_output_pairs(plan),
             side=[COUNT],
             mapper=mapper_collect_pairs,
             reducer=reducer_choose_matches,
@@ -52,7 +52,7 @@ def steps(plan: Plan) -> list[Step]:
 
 
 def mapper_collect_pairs(task: Task) -> None:
-    """Pairs -> the same, for one reducer."""
+    """Send the pairs unchanged to one reducer."""
     for record in task.records():
         if record.kind in (BEST, PAIRS):
             task.write_lines([record.moved(0)])
@@ -63,12 +63,14 @@ def reducer_choose_matches(task: Task) -> None:
     members = Members.of(task, task.side_records(COUNT, MEMBERS), task.side_records(COUNT, ROW_COUNTS))
     own = np.arange(members.held, len(members.originals))
     own = own[members.originals[own] == own]  # a name that is listed twice has its lines once
-    pairs = _twins(members, own, members.spellings).plus(_twins(members, own, members.wordings))
+    pairs = _exact_matches(members, own, members.spellings).plus(
+        _exact_matches(members, own, members.wordings)
+    )
     if records := list(task.records()):
         scored = decode_pairs(task, records)
         places = members.places_of(identities_in(task.loaded(Catalog.load).names))
         pairs = pairs.plus(_Matches(places[scored.first], places[scored.second], scored.scores))
-    pairs = _one_to_one(members, pairs) if task.settings.one_to_one else _best(task, members, pairs)
+    pairs = _one_to_one(members, pairs) if task.settings.one_to_one else _top_matches(task, members, pairs)
     unmatched = own[np.bincount(pairs.names, minlength=len(members.originals))[own] == 0]
     task.count("matched", len(own) - len(unmatched))
     task.count("unmatched", len(unmatched))
@@ -82,10 +84,10 @@ def reducer_choose_matches(task: Task) -> None:
     write_renamed(task, names, *pairs.take(np.argsort(pairs.names, kind="stable")))
 
 
-def _twins(members: Members, own: Int64s, hashes: UInt64s) -> _Matches:
-    """Pair each name that has a word with the earliest of the catalogue, or other name, that has its hash.
+def _exact_matches(members: Members, own: Int64s, hashes: UInt64s) -> _Matches:
+    """Pair each name that has a word with the earliest other name of its hash, in the catalogue if any.
 
-    The scores leave out a copy, and among equal ones they may have lost the name's twin.
+    Copies are not scored, and the top K may have lost an exact match among equal scores.
     """
     numbers, distinct = numbered(hashes)
     candidates = np.arange(members.held or len(hashes))
@@ -109,7 +111,7 @@ def _ranked(members: Members, pairs: _Matches) -> tuple[_Matches, Int64s]:
     return pairs._replace(scores=scores), 4 * (MILLION - scores) + is_respelled + is_reworded
 
 
-def _best(task: Task, members: Members, pairs: _Matches) -> _Matches:
+def _top_matches(task: Task, members: Members, pairs: _Matches) -> _Matches:
     pairs, ranks = _ranked(members, pairs)
     pairs = pairs.take(np.lexsort((pairs.matches, pairs.names * _RANKS + ranks)))
     pairs = pairs.take((np.diff(pairs.names, prepend=-1) != 0) | (np.diff(pairs.matches, prepend=-1) != 0))
@@ -118,7 +120,7 @@ def _best(task: Task, members: Members, pairs: _Matches) -> _Matches:
 
 
 def _one_to_one(members: Members, pairs: _Matches) -> _Matches:
-    """Take the best pair first, and each member once. Within one list, both of a pair get their line."""
+    """Greedy matching: the best pair first, each member once. Within one list, both names get a line."""
     pairs, ranks = _ranked(members, pairs)
     if not members.held:
         ends = np.stack([pairs.names, pairs.matches])

@@ -23,7 +23,7 @@ MEMBERS = "members"
 class Members(NamedTuple):
     """The texts that may be in the result, in the order of the input.
 
-    Member i is a copy of the member `originals[i]`, or is that one.
+    Member i is a copy of the member `originals[i]`, which is i itself for an original.
     """
 
     identities: UInt64s = np.zeros(0, np.uint64)
@@ -32,13 +32,14 @@ class Members(NamedTuple):
     held: int = 0  # how many are held texts, which come first
     excerpts: Names = Names.of([])  # for the report: how each text starts
     spellings: UInt64s = np.zeros(0, np.uint64)  # for match: a hash of each text as it was typed
-    wordings: UInt64s = np.zeros(0, np.uint64)  # and one of its words in their order
+    wordings: UInt64s = np.zeros(0, np.uint64)  # for match: a hash of each text's words, in order
 
     @staticmethod
     def of(task: Task, members: Iterable[Record], row_counts: Iterable[Record]) -> "Members":
         """Join the records. It counts the ids that stand for a text of either side."""
         plan = task.plan
-        if not (columns := joined(members).columns):
+        columns = joined(members).columns
+        if not columns:
             return Members()
         columns = taken(columns, np.argsort(columns["identities"]))
         identities, names = columns["identities"], columns["names"]

@@ -1,7 +1,7 @@
 """Looks each text up in an inverted index of the prefixes of the kept ones before it.
 
-It joins them unless it reaches epsilon with one. So n texts that are all alike take n comparisons. Chains are
-not followed: if B is like A, and C is like B but not like A, then B is dropped and C is kept.
+A text joins the index unless it reaches epsilon with an indexed text, so n similar texts take n comparisons.
+Chains are not followed: if B is like A, and C is like B but not like A, B is dropped and C is kept.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from mr_disco.planning.step import Task
 from mr_disco.texts.prefixes import spans
 
 NOBODY = -1
-_BATCH_TEXTS, _BATCH_PAIRS = 2**12, 2**18
+_BATCH_TEXTS, _BATCH_PAIRS = 2**12, 2**18  # the kernel returns after this many texts or pairs
 
 
 class IndexedTexts(NamedTuple):
@@ -57,19 +57,20 @@ class _Rule(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Each text's best kept partner and their score, and room for pairs."""
+    """Each text's best kept partner and their score, and buffers for the pairs of --pairs."""
 
     partners: Int32s
     best_scores: Int64s
     later: Int32s
     earlier: Int32s
     scores: Int64s
-    counts: Int64s  # of the pairs in that room, and of all the comparisons
+    counts: Int64s  # two numbers: the pairs in the buffers, and the comparisons so far
 
 
 def search(task: Task, texts: IndexedTexts) -> Iterator[tuple[Found, slice]]:
     """Look up the texts in turn. Yields now and then what was found, with the new pairs' places in it."""
-    settings, size = task.settings, len(texts.starts)
+    settings = task.settings
+    size = len(texts.starts)
     places = spans(texts.starts, texts.long)
     lists = 2 * texts.shingles.take(places) + (places >= np.repeat(texts.starts + texts.short, texts.long))
     distinct = int(texts.shingles.max()) + 1

@@ -38,14 +38,14 @@ SETS = "sets"
 # A shingle's level says how common it is. There are two for each doubling.
 _LEVEL_BITS = 6
 _RECORD_SHINGLES = 2**19
-# The report lists about so many of the texts that are in no pair.
+# The report lists about this many of the texts that are in no pair.
 _REPORTED_TEXTS = 100_000
 
 
 class Sets(NamedTuple):
     """Texts as sets. Text i has `sizes[i]` shingles, of which `counts[i]` are in another text too.
 
-    `shingles` has the numbers of those, text after text, and for each in order.
+    `shingles` has the numbers of the shared shingles, text after text, the rarest first.
     """
 
     identities: UInt64s
@@ -102,7 +102,7 @@ def steps(plan: Plan) -> list[Step]:
 
 
 def reducer_rank_shingles(task: Task) -> None:
-    """Cells -> those of shared shingles, with a number and a level, sent by their text. Holds a partition."""
+    """Cells -> shared shingles' cells, with a number and a level, sent by their text. Holds a partition."""
     partitions = partitions_of_cells(task)
     with (
         Spreader(task, CELLS, partitions, CELLS_A_RECORD) as shared,
@@ -160,12 +160,12 @@ def _sets_of(plan: Plan, texts: Columns, cells: Columns) -> Sets:
     sets = Sets(identities, texts["sizes"], counts[: len(identities)], cells["keys"])
     chosen = np.flatnonzero((sets.prefixes(plan)[1] > 0) & (identities == texts["originals"]))
     kept = np.flatnonzero(np.isin(np.arange(len(counts)), chosen).take(numbers))
-    shingles = _in_order(numbers.take(kept), cells["keys"].take(kept))
+    shingles = _sort_shingles(numbers.take(kept), cells["keys"].take(kept))
     return Sets(identities[chosen], sets.sizes[chosen], counts[chosen], shingles)
 
 
-def _in_order(texts: Int32s, keys: UInt64s) -> NDArray[np.unsignedinteger]:
-    """The shingles' numbers, sorted by their text, their level and themselves: one sort of 64-bit words."""
+def _sort_shingles(texts: Int32s, keys: UInt64s) -> NDArray[np.unsignedinteger]:
+    """Return the shingles' numbers sorted by text, level and number, in one sort of 64-bit words."""
     bits = int(keys.max(initial=0) >> _LEVEL_BITS).bit_length()
     assert int(texts.max(initial=0)).bit_length() + _LEVEL_BITS + bits <= 64, "lower mr_disco.partition.mb"
     levels = keys & 2**_LEVEL_BITS - 1

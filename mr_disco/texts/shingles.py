@@ -16,7 +16,7 @@ from mr_disco.read.text.scanning import SPACE
 _SLOTS_A_SHINGLE = 4
 # A slot is fetched this many values before it is probed.
 _AHEAD = 16
-# Any odd number with mixed bits but `GOLDEN`, by which the values of one partition have the same top bits.
+# The multiplier of the hash tables. It must not be `GOLDEN`, which gives a partition's values equal top bits.
 _FACTOR = np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -24,7 +24,7 @@ class Shingled(NamedTuple):
     """Text i has the distinct `hashes` up to `ends[i]`, each `repeats` times.
 
     Two texts with the same shingles have the same `sums` and `other_sums`, which make 128 bits.
-    Two with the same words in the same order also have the same `wordings`.
+    Two texts with the same words in the same order also have the same `wordings`.
     """
 
     hashes: UInt64s
@@ -40,7 +40,7 @@ def shingled(words: Rows, unit: str, length: int, is_ring: bool) -> Shingled:
 
     Letters are those of the words, with one space between two. A text that is too short is one shingle.
     In a ring, a space and the first letters follow the last one. Then no text is too short, and every letter
-    is in equally many shingles, which is what a short name needs to outlast a slip.
+    is in equally many shingles, so a short name still matches after a typo.
     """
     if unit == "words":
         units, ends = words.items.hashes(), words.ends
@@ -165,7 +165,7 @@ def _number(values: UInt64s, shift: np.uint64, slots: Int32s, numbers: Int32s, d
 
 
 def perhaps_repeated(values: UInt64s) -> Int64s:
-    """The places of all the values that occur more than once, and of a few others.
+    """The places of all the values that occur more than once, with a few false positives.
 
     It is far faster than numbering them, as its table is small and its loops have no branch.
     """

@@ -1,6 +1,6 @@
 """The first shuffle of both jobs on texts, which brings together the texts that have a shingle.
 
-On the way it finds each text's *original*, the earliest that the job cannot tell from it. Only originals
+On the way it finds each text's *original*, the earliest text that is identical for this job. Only originals
 are compared, so a copy costs one row.
 """
 
@@ -34,13 +34,13 @@ TEXTS, CELLS, _IDS = "texts", "cells", "ids"
 CELLS_A_RECORD = 4 * ROWS_A_RECORD
 # How much larger than the input its shingles are.
 _EXPANSION = {"words": 2, "letters": 10}
-# A mapper remembers so many texts, and sends no shingles for a copy of one of them.
+# A mapper remembers this many texts, and sends no shingles for a copy of one of them.
 _REMEMBERED_TEXTS = 2**19
 _EXCERPT_BYTES = 400
 
 
 def partitions_of_cells(task: Task) -> int:
-    """Few, as each record costs some calls, but small enough for a reducer's memory."""
+    """The number of partitions: few, as each record has overhead, but each must fit a reducer's memory."""
     size = task.plan.input_bytes * _EXPANSION[task.settings.shingle_unit]
     return task.partitions_for(max(min(size / 2**24, 256), 16 * size / task.partition_bytes))
 
@@ -55,7 +55,8 @@ def by_kind(records: Iterable[Record]) -> dict[str, list[Record]]:
 def mapper_spread_shingles(task: Task) -> None:
     """Texts -> their cells, sent by the shingle; a row for each, sent by its fingerprint; and their ids."""
     partitions = partitions_of_cells(task)
-    counter, seen = RowCounter(), Dictionary()
+    counter = RowCounter()
+    seen = Dictionary()
     with (
         Spreader(task, CELLS, partitions, CELLS_A_RECORD) as cells,
         Spreader(task, TEXTS, partitions, ROWS_A_RECORD) as texts,
@@ -85,8 +86,11 @@ def mapper_spread_shingles(task: Task) -> None:
 
 
 def _rows_and_shingles(task: Task, file_place: int, batch: Batch, places: Int64s) -> tuple[Columns, Shingled]:
-    settings, texts, is_row = task.settings, batch.rows.items, batch.rows.sizes > 0
-    are_names, is_held = not task.plan.drops_duplicates, file_place < task.plan.held_files
+    settings = task.settings
+    texts = batch.rows.items
+    is_row = batch.rows.sizes > 0
+    are_names = not task.plan.drops_duplicates
+    is_held = file_place < task.plan.held_files
     words = words_of(texts, task.plan.sources[file_place].dialect.words, are_names)
     shingles = shingled(words, settings.shingle_unit, settings.shingle_length, is_ring=are_names)
     rows: Columns = {
@@ -116,7 +120,8 @@ def _send_cells(task: Task, cells: Spreader, rows: Columns, shingles: Shingled, 
     sent = slice(None) if are_new.all() else np.repeat(are_new, rows["sizes"])
     weights = {"repeats": shingles.repeats[sent]} if task.plan.has_weights else {}
     texts = np.repeat(rows["identities"], rows["sizes"] * are_new)
-    cells.add(hashes := shingles.hashes[sent], shingles=hashes, texts=texts, **weights)
+    hashes = shingles.hashes[sent]
+    cells.add(hashes, shingles=hashes, texts=texts, **weights)
 
 
 def taken(columns: Columns, chosen: Int64s) -> Columns:

@@ -1,4 +1,4 @@
-"""The steps that make a measure's input of names: each is an item, and each shingle a document."""
+"""The steps that turn names into a matrix: each name is an item, and each shingle a document."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def _by_shingle(shingles: UInt64s, texts: UInt64s, repeats: Int32s | None = None
 
 
 def mapper_choose_items(task: Task) -> None:
-    """Members -> the same, and the magnitudes of the originals, which are the items. The totals pass."""
+    """Pass the members and totals on, and write the magnitudes of the originals, which are the items."""
     for record in task.records():
         if record.kind in (MEMBERS, TOTALS, ROW_COUNTS):
             task.write_lines([record.line])

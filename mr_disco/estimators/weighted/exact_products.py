@@ -54,7 +54,8 @@ class WeightedRecounter(Recounter):
         factors = weigher.factors_for(places < len(candidates.items))
         items = len(candidates.items) + 1  # the last stands for all the others
         documents, products = np.zeros((2, len(candidates.owners)), np.int64)
-        starts, absent = starts_of(candidates.owners, items), np.full(items, np.nan, np.float32)
+        starts = starts_of(candidates.owners, items)
+        absent = np.full(items, np.nan, np.float32)
         recount = _Recount(starts, candidates.partners, documents, products, absent)
         for block in read_blocks(self._task, weigher.catalog.number, block_files):
             cells = weigher.unit_cells(block, factors)

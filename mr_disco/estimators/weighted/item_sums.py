@@ -1,4 +1,4 @@
-"""Sums of each item's weights that come out the same in any order, for weights of any size.
+"""Reproducible summation: each item's sum of weights is the same in any order, for weights of any size.
 
 Floats add up differently in different orders, and one fixed point cannot hold both 1e150 and 1e-150.
 So a term is cut into digits of 28 bits at fixed places, and the four places from the highest that an item

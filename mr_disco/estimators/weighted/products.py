@@ -52,12 +52,11 @@ class WeightedSampleScorer(WeightedScorer):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        weigher, self._route = task.loaded(Weigher), route_of(task)
-        self._columns, self.stand_ins, self._gamma = (
-            weigher.columns,
-            weigher.stand_ins,
-            self._route.coins.oversampling,
-        )
+        weigher = task.loaded(Weigher)
+        self._route = route_of(task)
+        self._columns = weigher.columns
+        self.stand_ins = weigher.stand_ins
+        self._gamma = self._route.coins.oversampling
         self.scoring = self.scoring._replace(oversampling=self._gamma)
         if self._route.least_samples < math.inf:
             self.least_candidate = self._route.least_samples / self._gamma * ONE

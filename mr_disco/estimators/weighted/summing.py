@@ -43,17 +43,17 @@ def mapper_sum_weights(step: str, task: Task) -> None:
 
 
 def reducer_merge_sums(step: str, task: Task) -> None:
-    """The mappers' sums -> those over all the documents. Holds one range of items."""
+    """The mappers' sums -> the sums over all the documents. Holds one range of items."""
     for records in task.partitions():
         sums = ItemSums(_PARTITION_ITEMS, power_of(step))
         for record in records:
             merge_record(sums, record, record.partition * _PARTITION_ITEMS)
         _write(task, record.partition, sums, slice(None))
         if step == NORM:
-            _tell_of_weights(task, sums, record.partition * _PARTITION_ITEMS)
+            _report_weights(task, sums, record.partition * _PARTITION_ITEMS)
 
 
-def _tell_of_weights(task: Task, sums: ItemSums, first_item: int) -> None:
+def _report_weights(task: Task, sums: ItemSums, first_item: int) -> None:
     """Count the admitted items that have a weight, for the advice, and tell the route of a negative one."""
     weighed = np.flatnonzero(sums.heaviest)
     weighed = weighed[task.settings.admits(task.loaded(Catalog.load).magnitudes[first_item + weighed])]

@@ -78,7 +78,7 @@ class Weigher:
 
     def as_summed_by(self, step: str, block: Block) -> Block:
         """The block with the weights that this summing step adds up."""
-        block, values = self._merged(block)
+        block, values = self._add_up_repeats(block)
         if step == TOTAL:
             return block._replace(weights=values)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -136,47 +136,48 @@ class Weigher:
 
     @cached_property
     def columns(self) -> UnitColumns:
-        sums = self._sums(NORM)
-        lengths, scales = np.sqrt(sums.scaled_sums), sums.scales
+        sums = self._load_sums(NORM)
+        lengths = np.sqrt(sums.scaled_sums)
+        scales = sums.scales
         shrinkers = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        lightest = _unit(np.where(lengths > 0, sums.lightest, 0), scales, shrinkers)
-        heaviest = _unit(sums.heaviest, scales, shrinkers)
+        lightest = _scale_to_unit_length(np.where(lengths > 0, sums.lightest, 0), scales, shrinkers)
+        heaviest = _scale_to_unit_length(sums.heaviest, scales, shrinkers)
         return UnitColumns(scales, shrinkers, lightest, heaviest)
 
     @cached_property
     def relative_totals(self) -> Float64s:
-        sums = self._sums(TOTAL)
+        sums = self._load_sums(TOTAL)
         totals = sums.scaled_sums / sums.scales
         return totals / (math.fsum(totals / len(totals)) or 1)
 
     @cached_property
     def _means(self) -> tuple[Float64s, Float64s]:
         """Each item's mean weight, and how far from it a weight may be by rounding alone."""
-        sums = self._sums(MEAN)
+        sums = self._load_sums(MEAN)
         return sums.scaled_sums / self.catalog.magnitudes / sums.scales, CENTERED_NOISE * sums.heaviest
 
-    def _sums(self, step: str) -> ItemSums:
+    def _load_sums(self, step: str) -> ItemSums:
         sums = ItemSums(self.catalog.size, power_of(step))
         for record in self._task.side_records(step, SUMS):
             merge_record(sums, record)
         return sums
 
-    def _merged(self, block: Block) -> tuple[Block, Float64s]:
+    def _add_up_repeats(self, block: Block) -> tuple[Block, Float64s]:
         """Return the block with each item once in a document, and the sum of each cell's values."""
         if not self._has_repeats:
             return block, np.ones(len(block.numbers)) if block.weights is None else block.weights
-        merged, values = self._merged_in_order(block)
+        merged, values = self._add_up_repeats_in_order(block)
         if block.weights is not None and len(values) + 1 < len(block.numbers):
             # Three floats may add up differently in another order, and the rows of a table have none.
             documents = np.repeat(np.arange(len(block.ends)), block.sizes)
             order = np.lexsort((block.weights, documents))
-            merged, values = self._merged_in_order(
+            merged, values = self._add_up_repeats_in_order(
                 block._replace(numbers=block.numbers[order], weights=block.weights[order])
             )
         self._check_finite(merged, values)
         return merged, values
 
-    def _merged_in_order(self, block: Block) -> tuple[Block, Float64s]:
+    def _add_up_repeats_in_order(self, block: Block) -> tuple[Block, Float64s]:
         if not hasattr(self._scratch, "places"):
             self._scratch.places = np.zeros(self.catalog.size, np.int32)
         merged = with_repeats_added(block, self._scratch.places)
@@ -184,7 +185,8 @@ class Weigher:
         return merged._replace(weights=None), merged.weights
 
     def _check_finite(self, block: Block, weights: Float64s) -> None:
-        if not (is_finite := np.isfinite(weights)).all():
+        is_finite = np.isfinite(weights)
+        if not is_finite.all():
             raise InputError(
                 f"the weights of the item {self._name(block, is_finite.argmin())!r} come to more than a "
                 "number can hold. Divide all the weights by a constant."
@@ -206,7 +208,7 @@ class _Facts(NamedTuple):
         return self.weigher.relative_totals[self.block.numbers]
 
 
-def _unit(weights: Float64s, scales: Float64s, shrinkers: Float64s) -> Float32s:
+def _scale_to_unit_length(weights: Float64s, scales: Float64s, shrinkers: Float64s) -> Float32s:
     """Scale weights to columns of unit length, rounded as `scale_cells` rounds them."""
     return (weights * scales * shrinkers).astype(np.float32)
 

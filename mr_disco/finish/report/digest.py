@@ -1,6 +1,6 @@
 """What the report shows of any result: each item's best partners, and how many pairs have each score.
 
-A step boils the pairs down while they are still arrays, so that nobody reads the output back.
+A step summarises the pairs while they are still arrays, so that nobody reads the output back.
 """
 
 from collections import Counter
@@ -25,7 +25,7 @@ from mr_disco.primitives.renumbering import compacted
 MOST_PARTNERS, MOST_ENTRIES = 50, 500_000
 MOST_BYTES = 20 * 10**6
 LONGEST_NAME = 120  # in characters
-_SPREAD, ENTRIES = "spread", "entries"
+_HISTOGRAM, ENTRIES = "spread", "entries"
 # Some 250,000 pairs.
 _BATCH_BYTES = 2**25
 
@@ -33,7 +33,7 @@ _BATCH_BYTES = 2**25
 class Digest(NamedTuple):
     """`entries` has columns of pairs, such as `first` and `scores`, and of their items, such as `names`.
 
-    They are in the order in which they deserve room: every item's best, then its second best, and so on.
+    The entries are in order of priority: every item's best, then its second best, and so on.
     """
 
     entries: dict[str, Any]
@@ -56,10 +56,10 @@ def mapper_digest_pairs(task: Task) -> None:
         scores, counts = np.unique(_rounded_down(pairs.scores[pairs.scores != NO_MATCH]), return_counts=True)
         spread.update(dict(zip(scores.tolist(), counts.tolist(), strict=True)))
         if not task.plan.compares_texts:
-            entries, _ = _within_limits(pairs if task.plan.is_directed else pairs.both_ways())
+            entries, _ = _cut_to_page_limits(pairs if task.plan.is_directed else pairs.both_ways())
             write_pairs(task, entries, PARTNERS)
     if spread:
-        task.write(_SPREAD, scores=np.array(list(spread)), counts=np.array(list(spread.values())))
+        task.write(_HISTOGRAM, scores=np.array(list(spread)), counts=np.array(list(spread.values())))
 
 
 def _records_of_pairs(task: Task) -> Iterator[Record]:
@@ -72,24 +72,28 @@ def _records_of_pairs(task: Task) -> Iterator[Record]:
 
 
 def reducer_choose_entries(task: Task) -> None:
-    """The mappers' entries -> those of the page, with their names. Holds a few times as many."""
+    """The mappers' entries -> the page's entries, with their names. Holds up to three pages' worth."""
     held: list[Record] = []
     size = 0
     for record in task.records():
-        if record.kind in (_SPREAD, ENTRIES):
+        if record.kind in (_HISTOGRAM, ENTRIES):
             task.write_lines([record.line])
             continue
         held.append(record)
-        if (size := size + record.size_of("first")) > 3 * MOST_ENTRIES:
-            pairs, _ = _within_limits(decode_pairs(task, held))
+        size += record.size_of("first")
+        if size > 3 * MOST_ENTRIES:
+            pairs, _ = _cut_to_page_limits(decode_pairs(task, held))
             held = list(map(Record, encode_pairs(task, pairs, PARTNERS)))
             size = pairs.size
     if held:
-        _write_entries(task, *_within_limits(decode_pairs(task, held)))
+        _write_entries(task, *_cut_to_page_limits(decode_pairs(task, held)))
 
 
-def _within_limits(pairs: Pairs) -> tuple[Pairs, Int64s]:
-    """Each with its place among its item's. What is left out of a part would be left out of the whole."""
+def _cut_to_page_limits(pairs: Pairs) -> tuple[Pairs, Int64s]:
+    """Return the pairs that fit the page, and each pair's rank among its item's partners.
+
+    A pair that is cut from a subset would also be cut from the whole result, so batches can be cut early.
+    """
     pairs = best_of(pairs, MOST_PARTNERS)
     starts = np.flatnonzero(np.diff(pairs.first, prepend=-1, append=-1))
     places = np.arange(pairs.size) - np.repeat(starts[:-1], np.diff(starts))
@@ -125,18 +129,18 @@ def _write_entries(task: Task, pairs: Pairs, places: Int64s) -> None:
 
 
 def name_columns(names: Names) -> dict[str, Any]:
-    """The names, cut short, and the hashes that tell apart those that start alike."""
+    """The shortened names, and hashes to tell apart names that were shortened to the same text."""
     return {"names": _shortened(names), "hashes": names.hashes()}
 
 
 def _shortened(names: Names) -> Names:
-    """A character has up to four bytes, and the page cuts them at a whole one."""
+    """Cut names to the bytes of `LONGEST_NAME` characters and one more, at up to four bytes each."""
     return names._replace(ends=np.minimum(names.ends, names.starts + np.int32(4 * LONGEST_NAME + 4)))
 
 
 def read_digest(lines: Iterable[bytes]) -> Digest:
     records = list(map(Record, lines))
     entries = next((record.columns() for record in records if record.kind == ENTRIES), {})
-    spread = joined(record for record in records if record.kind == _SPREAD).columns
+    spread = joined(record for record in records if record.kind == _HISTOGRAM).columns
     none = np.zeros(0, np.int64)
     return Digest(entries, spread.get("scores", none) / MILLION, spread.get("counts", none))

@@ -1,4 +1,4 @@
-"""Fills the page's template. What comes from the user passes through `_text`, or is the script's data."""
+"""Fills the page's template. The user's text passes through `_html_text`, or is the script's data."""
 
 import base64
 import dataclasses
@@ -24,12 +24,12 @@ _SHOWN_INPUTS = 5
 _BINS = 10
 
 
-def _text(value: object) -> str:
+def _html_text(value: object) -> str:
     text = str(value)
     return html.escape(text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…")
 
 
-def _asset(name: str) -> str:
+def _read_asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
@@ -37,13 +37,13 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], digest: Digest
     settings = plan.settings
     scores = digest.scores
     pairs = int(digest.counts.sum())
-    edges = _edges(settings, *((scores.min(), scores.max()) if len(scores) else (0, 0)))
+    edges = _bin_edges(settings, *((scores.min(), scores.max()) if len(scores) else (0, 0)))
     bars = np.clip(np.searchsorted(edges, scores, "right") - 1, 0, _BINS - 1)
     counts = [int(digest.counts[bars == bar].sum()) for bar in range(_BINS)]
     spread = [
         (f"{edges[at]:.3g} to {edges[at + 1]:.3g}", counts[at], f"{counts[at]:,}") for at in range(_BINS)
     ]
-    script = "".join(map(_asset, ("parts.js", "views.js", "explore.js")))
+    script = "".join(map(_read_asset, ("parts.js", "views.js", "explore.js")))
     kind = _kind_of(plan)
     data = page_data(digest.entries, plan)
     left_out = _left_out(data, pairs, plan, stats)
@@ -54,21 +54,22 @@ def write_report(path: str, plan: Plan, stats: Mapping[str, Any], digest: Digest
         "of_texts": plan.drops_duplicates,
         "score_name": "score" if plan.recommends else stats["measure"],
     }
-    page = Template(_asset("page.html")).substitute(
-        style=_asset("page.css"),
+    page = Template(_read_asset("page.html")).substitute(
+        style=_read_asset("page.css"),
         data=as_json(data),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        title=_text(_title(kind, pairs, stats)),
-        corpus=_text(_corpus(stats)),
-        accuracy=_text(summary.accuracy_in_words(stats)),
-        meaning=_text(_meaning(stats)),
-        warnings="".join(f'<p class="warning">{_text(warning)}</p>' for warning in stats["warnings"]),
-        limits=_text(_limits(left_out, plan)),
+        title=_html_text(_title(kind, pairs, stats)),
+        corpus=_html_text(_describe_input(stats)),
+        accuracy=_html_text(summary.accuracy_in_words(stats)),
+        meaning=_html_text(_explain_accuracy(stats)),
+        warnings="".join(f'<p class="warning">{_html_text(warning)}</p>' for warning in stats["warnings"]),
+        limits=_html_text(_describe_limits(left_out, plan)),
         spread=_bars(spread[::-1]),
         seconds=_bars([(step, seconds, f"{seconds:.2f} s") for step, seconds in stats["seconds"].items()]),
         settings="".join(
-            f"<dt>{_text(name)}</dt><dd>{_text(value)}</dd>" for name, value in _settings(plan, stats)
+            f"<dt>{_html_text(name)}</dt><dd>{_html_text(value)}</dd>"
+            for name, value in _settings(plan, stats)
         ),
     )
     with written_whole(path) as file:
@@ -92,7 +93,7 @@ def _title(kind: str, pairs: int, stats: Mapping[str, Any]) -> str:
     return f"{counted(pairs, 'rule' if kind == 'rules' else 'pair')} {summary.pairs_in_words(stats, '≥')}"
 
 
-def _corpus(stats: Mapping[str, Any]) -> str:
+def _describe_input(stats: Mapping[str, Any]) -> str:
     if "texts" not in stats:
         read = f"{counted(stats['documents'] or 0, 'document')} and {counted(stats['items'] or 0, 'item')}"
     else:
@@ -113,7 +114,7 @@ def _left_out(data: Mapping[str, Any], pairs: int, plan: Plan, stats: Mapping[st
     return [f"{all_ - shown:,} of {all_:,} {noun}" for noun, (shown, all_) in counts.items() if shown < all_]
 
 
-def _limits(left_out: list[str], plan: Plan) -> str:
+def _describe_limits(left_out: list[str], plan: Plan) -> str:
     if not left_out:
         return "This page has the whole result."
     rule = f"A page holds up to {MOST_ENTRIES:,} lines or {MOST_BYTES // 10**6} MB"
@@ -122,8 +123,8 @@ def _limits(left_out: list[str], plan: Plan) -> str:
     return f"This page leaves out {' and '.join(left_out)}. {rule}."
 
 
-def _edges(settings: Settings, least: float, most: float) -> list[float]:
-    """Of the histogram's bins: even for scores up to 1, and growing by a factor for unbounded ones."""
+def _bin_edges(settings: Settings, least: float, most: float) -> list[float]:
+    """The histogram's bin edges: linear for scores up to 1, and logarithmic for unbounded scores."""
     if settings.measure.highest == 1 and most <= 1:  # a recommendation's score is a sum
         lowest = min(settings.epsilon, 0.99)
         return [round(lowest + (1 - lowest) * place / _BINS, 7) for place in range(_BINS + 1)]
@@ -131,7 +132,7 @@ def _edges(settings: Settings, least: float, most: float) -> list[float]:
     return [(least + 1) * factor ** (place / _BINS) - 1 for place in range(_BINS + 1)]
 
 
-def _meaning(stats: Mapping[str, Any]) -> str:
+def _explain_accuracy(stats: Mapping[str, Any]) -> str:
     if stats["miss_rate"]:
         return "Sampling chose the candidates, and another pass over the documents counted each of them."
     if stats["error"] == 0:
@@ -146,8 +147,8 @@ def _bars(rows: Sequence[tuple[str, float, str]]) -> str:
     """Each row is a label, a value, and the value in words."""
     longest = max((value for _, value, _ in rows), default=0) or 1
     return "".join(
-        f'<span>{_text(label)}</span><span><i style="width:{100 * value / longest:.2f}%"></i></span>'
-        f'<span class="number">{_text(words)}</span>'
+        f'<span>{_html_text(label)}</span><span><i style="width:{100 * value / longest:.2f}%"></i></span>'
+        f'<span class="number">{_html_text(words)}</span>'
         for label, value, words in rows
     )
 

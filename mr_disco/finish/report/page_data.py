@@ -11,8 +11,8 @@ from mr_disco.planning.plan import Plan
 from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 
-_OF_ENTRIES = ("together", "below", "above", "estimated")
-_OF_ITEMS = ("magnitudes", "is_other", "is_unpaired")
+_ENTRY_COLUMNS = ("together", "below", "above", "estimated")
+_ITEM_COLUMNS = ("magnitudes", "is_other", "is_unpaired")
 _LONGEST_EXCERPT = 300  # in characters
 
 
@@ -28,7 +28,8 @@ def page_data(entries: dict[str, Any], plan: Plan) -> dict[str, Any]:
     count = len(entries["first"])
     while True:
         columns = _columns(entries, count, plan)
-        if (size := len(as_json(columns).encode())) <= MOST_BYTES:
+        size = len(as_json(columns).encode())
+        if size <= MOST_BYTES:
             return columns
         count = int(0.95 * count * MOST_BYTES / size)
 
@@ -42,9 +43,9 @@ def _columns(entries: dict[str, Any], count: int, plan: Plan) -> dict[str, Any]:
     is_recommended, used = np.divmod(numbers, size)
     pairs = np.flatnonzero(entries["scores"][:count] != NO_MATCH)
     optional = {"is_other": is_recommended}
-    optional |= {name: entries[name][used] for name in _OF_ITEMS if name in entries}
-    optional |= {name: entries[name][pairs] for name in _OF_ENTRIES if name in entries}
-    names = _texts(entries["names"].take(used), LONGEST_NAME)
+    optional |= {name: entries[name][used] for name in _ITEM_COLUMNS if name in entries}
+    optional |= {name: entries[name][pairs] for name in _ENTRY_COLUMNS if name in entries}
+    names = _decode_and_shorten(entries["names"].take(used), LONGEST_NAME)
     hashes = entries["hashes"][used].tolist()
     columns = {
         "names": names,
@@ -55,7 +56,7 @@ def _columns(entries: dict[str, Any], count: int, plan: Plan) -> dict[str, Any]:
         **{name: column.astype(np.int64).tolist() for name, column in optional.items() if column.any()},
     }
     if "labels" in entries:
-        labels = _texts(
+        labels = _decode_and_shorten(
             entries["labels"].take(used), _LONGEST_EXCERPT if plan.compares_texts else LONGEST_NAME
         )
         columns["labels"] = [
@@ -65,6 +66,6 @@ def _columns(entries: dict[str, Any], count: int, plan: Plan) -> dict[str, Any]:
     return columns
 
 
-def _texts(names: Names, longest: int) -> list[str]:
+def _decode_and_shorten(names: Names, longest: int) -> list[str]:
     texts = (name.decode(errors="ignore") for name in names.to_list())
     return [text if len(text) <= longest else text[: longest - 1] + "…" for text in texts]

@@ -1,4 +1,4 @@
-"""What the report shows of `duplicates` and `match`: the texts, their pairs, and those that are in none.
+"""What the report shows of `duplicates` and `match`: the texts, their pairs, and the unpaired texts.
 
 The step that decides on the texts writes it, as only there two texts with one id can be told apart.
 """
@@ -28,7 +28,8 @@ class TextDigest:
         self._is_paired[first] = True
         if self._task.settings.pairs:
             self._is_paired[second] = True
-        if self._task.plan.needs_report and (room := MOST_ENTRIES - self._pairs.shape[1]):
+        room = MOST_ENTRIES - self._pairs.shape[1]
+        if self._task.plan.needs_report and room:
             self._pairs = np.hstack([self._pairs, [first[:room], second[:room], scores[:room]]])
 
     def write(self, listed: Int64s) -> None:
@@ -37,7 +38,7 @@ class TextDigest:
             return
         unpaired = listed[~self._is_paired[listed]]
         entries = np.hstack([self._pairs, [unpaired, unpaired, np.full_like(unpaired, NO_MATCH)]])
-        # The two kinds take turns, so that both are there if the page has to be cut short.
+        # Pairs and unpaired texts alternate, so that both are there if the page has to be cut short.
         turns = np.append(np.arange(self._pairs.shape[1]), np.arange(len(unpaired)))
         first, second, scores = entries[:, np.argsort(turns, kind="stable")[:MOST_ENTRIES]]
         lengths = self._excerpts.lengths

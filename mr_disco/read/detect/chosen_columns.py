@@ -1,4 +1,4 @@
-"""Finds the columns that --columns names, in a table of any format, and advises on those to name."""
+"""Finds the columns that --columns names, in a table of any format, and suggests which to name."""
 
 import re
 import shlex
@@ -18,7 +18,7 @@ _TEXTS = re.compile(r".*(text|body|content|name|title|description|message|review
 
 
 def comparable(name: str) -> str:
-    """A column's name, whatever its letter case and spacing."""
+    """Normalise a column's name, so that letter case and spacing do not count."""
     return re.sub(r"[\s_\-#]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
@@ -59,7 +59,7 @@ def with_columns(
 ) -> Dialect:
     """Return the dialect with the places and names of [DOCUMENT,]ITEMS[,WEIGHTS], or of [ID,]TEXT[+TEXT].
 
-    The two functions tell of the column at a place. If the first holds lists, each row is a document.
+    The two callbacks take a column's place. If the first column holds lists, each row is a document.
     """
     wanted = wanted_columns(header, options)
     places = [place_of(file_name, header, width, column) for column in wanted]

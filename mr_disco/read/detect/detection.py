@@ -30,10 +30,10 @@ from mr_disco.system.extras import load_pyarrow
 
 # Each look at a remote file is a request or a process. Once this many agree, the rest follow them.
 _REMOTE_LOOKS = 16
-# The spelling of whole numbers is compared among so many of the first files.
+# The spelling of whole numbers is compared among this many of the first files.
 _COMPARED_FILES = 100
-# Among many small files of lists, one would look like a table by chance. So they follow the first few.
-_DOUBTED_FILES = 3
+# Among many small files of lists, one would look like a table by chance. So only the first few are checked.
+_FULLY_CHECKED_FILES = 3
 
 
 class Detected(NamedTuple):
@@ -80,7 +80,8 @@ def detect(
 
         detected, manifest = detect_parquet(files, options, opener, scratch)
         readings = [
-            _Reading(file, dialect and _for_job(dialect, options), None) for file, dialect in detected
+            _Reading(file, dialect and _for_job(dialect, options), encoding=None)
+            for file, dialect in detected
         ]
     else:
         readings = _detect_lines(files, detector, assumes_headers)
@@ -130,7 +131,7 @@ def _detect_lines(files: list[InputFile], detector: "_Detector", assumes_headers
         if assumed and not file.is_local:
             readings.append(_Reading(file, assumed))
         elif not file.size and not file.is_local:
-            readings.append(_Reading(file, None))
+            readings.append(_Reading(file, dialect=None))
         else:
             reading = detector.detect(file)
             readings.append(reading)
@@ -142,7 +143,8 @@ def _detect_lines(files: list[InputFile], detector: "_Detector", assumes_headers
 
 
 def _check_cluster_codec(file: InputFile) -> None:
-    if not file.is_local and file.compression and not (codec := CODECS[file.compression]).is_on_every_cluster:
+    codec = CODECS.get(file.compression)
+    if not file.is_local and codec and not codec.is_on_every_cluster:
         raise InputError(
             f"{file.name} is compressed with {codec.name}, which a cluster cannot be relied on to read. "
             "Give it as a local file, which is unpacked before the upload, or store it plain or with gzip."
@@ -173,7 +175,8 @@ def _check_spellings(readings: list[_Reading]) -> None:
     for role in ("items", "ids"):
         files = {}
         for reading in readings:
-            if reading.rows and (names := getattr(reading.rows, role)) and names.size:
+            names = getattr(reading.rows, role) if reading.rows else None
+            if names and names.size:
                 for ending in (b".0", b""):
                     if all(re.fullmatch(rb"-?\d+" + re.escape(ending), name) for name in names.to_list()):
                         files[ending] = reading.file.name
@@ -232,24 +235,25 @@ class _Detector:
         options = self.options
         encoding = encoding_of(file.name, self.start_of(file), options.codec)
         if encoding != UTF8:
-            file = self._in_utf8(file, encoding)
+            file = self._convert_to_utf8(file, encoding)
         preview = self._preview(file)
         name = stated_or_recognised(preview, options)
-        if name and preview.filled and isinstance(found := format_named(name), TextFormat) and found.unwrap:
+        found = format_named(name) if name and preview.filled else None
+        if isinstance(found, TextFormat) and found.unwrap:
             file = found.unwrap(preview, file, options, self.scratch)
             if file.unit != LINE:  # it is a copy, with other lines
                 preview = self._preview(file)
         if not preview.filled:
             if len(self.start_of(file)) < self._preview_bytes:
-                return _Reading(file, None, encoding)
+                return _Reading(file, dialect=None, encoding=encoding)
             if name not in ("tokens", "text"):
                 raise InputError(
                     f"{file.name} starts with {self._preview_bytes >> 10} KiB of blank lines, which hide its "
                     "format. Remove them, or give --input-format tokens or text."
                 )
         self._filled_files += 1
-        dialect = sniff(preview, name, options, doubts=self._filled_files <= _DOUBTED_FILES)
-        source = self._scanned(Source(file, _for_job(dialect, options)))
+        dialect = sniff(preview, name, options, doubts=self._filled_files <= _FULLY_CHECKED_FILES)
+        source = self._scan_whole_file(Source(file, _for_job(dialect, options)))
         header = checksums(preview.offsets, map(str.encode, preview.lines[: source.dialect.skipped_lines]))
         rows = (
             first_rows(self.start_of(source.file), source.dialect)
@@ -260,7 +264,7 @@ class _Detector:
             _refuse_vectors(file.name, rows.items, source.dialect.format)
         return _Reading(source.file, source.dialect, encoding, header, rows)
 
-    def _scanned(self, source: Source) -> Source:
+    def _scan_whole_file(self, source: Source) -> Source:
         """Return the source after the format's pass over the whole file, if the format has one."""
         scan = text_format(source.dialect.format).scan
         if not scan or not source.file.is_local:
@@ -272,7 +276,6 @@ class _Detector:
         return scan(Source(copy, source.dialect), self.options, self.scratch)
 
     def _preview(self, file: InputFile) -> Preview:
-        """The first lines of a file that is in UTF-8."""
         start = self.start_of(file)
         is_whole = len(start) < self._preview_bytes
         if self.options.skip_bad_rows:  # a task leaves those rows out, and counts them
@@ -280,7 +283,7 @@ class _Detector:
         text = "".join(decoded(file.name, io.BytesIO(start), UTF8, is_whole))
         return Preview.of(file.name, text, is_whole, self.options.quoting)
 
-    def _in_utf8(self, file: InputFile, encoding: str) -> InputFile:
+    def _convert_to_utf8(self, file: InputFile, encoding: str) -> InputFile:
         if not file.is_local:
             raise InputError(
                 f"{file.name} is in {encoding}, and a cluster can split only UTF-8. Give it as a local file, "

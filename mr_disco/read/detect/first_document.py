@@ -22,21 +22,23 @@ def first_rows(start: bytes, dialect: Dialect) -> Rows | None:
     whole = lines if len(start) < PREVIEW_BYTES else lines[:-1]
     content = b"".join(whole[: dialect.skipped_lines + _READ_LINES]) + b"\n"
     with contextlib.suppress(BadLine):  # a task reports it, with its place
-        return parse_batch(
-            next(read_lines(io.BytesIO(content), expected_bytes=len(content))), dialect, True
-        ).rows
+        first_lines = next(read_lines(io.BytesIO(content), expected_bytes=len(content)))
+        return parse_batch(first_lines, dialect, skips_bad_rows=True).rows
     return None
 
 
 def first_document(rows: Rows | None) -> str | None:
     """The first document among the rows: its id if it has one, and its first items with any weights."""
-    if rows is None or not len(cells := np.flatnonzero(rows.items.lengths)[:_READ_ITEMS]):
+    if rows is None or not rows.items.lengths.any():
         return None
+    cells = np.flatnonzero(rows.items.lengths)[:_READ_ITEMS]
     if rows.ids:
         ids = rows.ids.take(cells).to_list()
-        start, cells = f"{_quoted(ids[0])} with ", cells[[one == ids[0] for one in ids]]
+        start = f"{_quoted(ids[0])} with "
+        cells = cells[[one == ids[0] for one in ids]]
     else:
-        start, cells = "", cells[cells < rows.ends[rows.ends > cells[0]][0]]
+        start = ""
+        cells = cells[cells < rows.ends[rows.ends > cells[0]][0]]
     items = list(map(_quoted, rows.items.take(cells[:_SHOWN_ITEMS]).to_list()))
     if rows.weights is not None:
         items = [f"{item} ({weight:g})" for item, weight in zip(items, rows.weights[cells], strict=False)]

@@ -11,7 +11,7 @@ from mr_disco.read.dialect import ReadingOptions
 
 MOST_TITLE_ROWS = 20
 _MOST_TITLES_ABOVE_LISTS = 5
-_TELLING_ROWS, _COMPARED_ROWS = 10, 100
+_LEAST_SHARING_ROWS, _COMPARED_ROWS = 10, 100
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 _NO_VALUE = re.compile(r"|na|n/a|#n/a|nan|null|none|\\n|\?|-", re.IGNORECASE)
@@ -126,7 +126,7 @@ def plain_head(table: Table, stated: bool | None) -> Head | None:
     Rows above the header that are narrower than most are titles.
     """
     if stated is False or not table.rows:
-        return head_at(table, None)
+        return head_at(table, place=None)
     widths = Counter(row.filled_width for row in reversed(table.rows))
     full = max(widths, key=lambda width: (width > 1, widths[width]))
     titles = len(list(itertools.takewhile(lambda row: row.filled_width < full, table.rows[:MOST_TITLE_ROWS])))
@@ -140,7 +140,7 @@ def plain_head(table: Table, stated: bool | None) -> Head | None:
     if stated:  # a header may lack one name, as R's does
         least = max(min(full, 2), full - 1)
         return head_at(table, next(at for at, row in enumerate(table.rows) if row.filled_width >= least))
-    return None if None in verdicts else head_at(table, None)
+    return None if None in verdicts else head_at(table, place=None)
 
 
 def head_of(table: Table, options: ReadingOptions) -> Head:
@@ -153,11 +153,11 @@ def head_of(table: Table, options: ReadingOptions) -> Head:
 def head_above_lists(table: Table, options: ReadingOptions) -> Head:
     """The head of a file with a list of items in each row.
 
-    Many a first list is unlike the others, so it takes signs of a header or --id-first to make the run ask.
+    A first list often differs from the rest, so the run asks only at signs of a header, or with --id-first.
     """
     rows = [row.cells for row in table.rows]
     if options.header is False or not rows:
-        return head_at(table, None)
+        return head_at(table, place=None)
     titles = titles_above_lists(table)
     place = next((at for at, row in enumerate(table.rows) if at >= titles and row.filled_width > 1), 0)
     if _is_numbered_header(rows[place], rows[place + 1 :]):
@@ -171,7 +171,7 @@ def head_above_lists(table: Table, options: ReadingOptions) -> Head:
     if len(rows) > 1 and (verdict or seems_title or (verdict is None and options.id_first)):
         further = "" if options.id_first else ", and --id-first if the first column holds ids"
         raise header_unclear(table.preview.name, rows[0], further)
-    return head_at(table, None)
+    return head_at(table, place=None)
 
 
 def titles_above_lists(table: Table) -> int:
@@ -182,11 +182,11 @@ def titles_above_lists(table: Table) -> int:
 
 
 def _lone_rows(table: Table) -> list[int]:
-    """The places of the rows that share no cell with another. That says little where most are so."""
+    """The places of the rows that share no cell with another. Empty if most rows are like that."""
     rows = [set(row.cells) - {""} for row in table.rows]
     counts = Counter(itertools.chain.from_iterable(rows))
     lone = [place for place, cells in enumerate(rows) if all(counts[cell] == 1 for cell in cells)]
-    return lone if len(rows) - len(lone) >= max(_TELLING_ROWS, len(lone)) else []
+    return lone if len(rows) - len(lone) >= max(_LEAST_SHARING_ROWS, len(lone)) else []
 
 
 def commented_names(table: Table) -> list[str]:

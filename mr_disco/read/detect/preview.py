@@ -16,7 +16,7 @@ PREVIEW_BYTES = 2**16
 PREVIEW_LINES = 500
 DELIMITER_MARKS = "\t,;|"
 DOUBLE_COLON = "::"  # MovieLens has made it usual
-# Python's csv module takes one character, so this one takes the place of a longer delimiter.
+# Python's csv module takes one character, so this character replaces a longer delimiter.
 _STAND_IN = "\x1f"
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
@@ -104,7 +104,7 @@ class Preview:
         return any(count and lines >= 0.9 * counts.total() for count, lines in counts.items())
 
     def likely_delimiters(self) -> list[str]:
-        """The marks that split the most lines. Where several do, those that split them evenly come first."""
+        """The marks that split the most lines. Among several, marks that give even rows are preferred."""
         spread = {mark: self.lines_with(mark) for mark in DELIMITER_MARKS}
         marks = [mark for mark in spread if spread[mark] and spread[mark] == max(spread.values())]
         if len(marks) > 1:
@@ -133,7 +133,8 @@ class Table:
             lines = [line.replace("\t", " ").strip(" \n") + "\n" for line in lines]
         mark = self.delimiter if len(self.delimiter) == 1 else _STAND_IN
         lines = [line.replace(self.delimiter, mark) for line in lines]
-        if has_escapes := self.preview.quoting == BACKSLASH:  # the csv module would drop a bare backslash too
+        has_escapes = self.preview.quoting == BACKSLASH
+        if has_escapes:  # the csv module would drop a bare backslash too
             lines = [_BACKSLASH.sub(lambda found: found[1] or r"\\", line) for line in lines]
         reader = csv.reader(
             lines,
@@ -187,6 +188,7 @@ def table_of(preview: Preview, options: ReadingOptions, default: str) -> Table:
         return Table(preview, " ")
     # KONECT's files have both spaces and tabs between the numbers of one line.
     has_spaced_numbers = all(re.fullmatch(r"[-+\d.e\s]+ [-+\d.e\s]+", line) for line in preview.uncommented)
-    if marks == ["\t"] and has_spaced_numbers and (spaced := Table(preview, " ")).is_even:
+    spaced = Table(preview, " ")
+    if marks == ["\t"] and has_spaced_numbers and spaced.is_even:
         return spaced
     return Table(preview, marks[0])

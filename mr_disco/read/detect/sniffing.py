@@ -14,7 +14,7 @@ from mr_disco.read.dialect import DOUBLE, UNQUOTED, Dialect, ReadingOptions, che
 from mr_disco.read.formats import FORMATS, TextFormat, format_named
 from mr_disco.read.text import libsvm, one_hot, pairs
 
-# So many lines must show a pattern before it is taken for no accident.
+# How many lines must show a pattern before it counts. A weaker pattern needs more lines.
 _FEW_LINES, _SOME_LINES, _MANY_LINES = 4, 10, 20
 
 
@@ -22,7 +22,7 @@ def sniff(preview: Preview, name: str | None, options: ReadingOptions, doubts: b
     """The file's dialect. Without the `name` of a stated or recognised format, its delimiters tell."""
     if options.reads_texts and name not in ("text", "jsonl"):
         name = _lines_or_table(preview, options)
-    name = name or _by_delimiters(preview, options, doubts)
+    name = name or _format_by_delimiters(preview, options, doubts)
     found = format_named(name)
     if not isinstance(found, TextFormat):
         raise InputError(f"{preview.name} is not a {name} file. Leave --input-format out, or name another.")
@@ -40,7 +40,7 @@ def sniff(preview: Preview, name: str | None, options: ReadingOptions, doubts: b
 
 
 def stated_or_recognised(preview: Preview, options: ReadingOptions) -> str | None:
-    """The format that the user has stated, or else the one that knows this file for its own."""
+    """The format that the user has stated, or else the first format that recognises the file."""
     if options.input_format:
         return options.input_format
     if (options.words and not options.reads_texts) or (options.reads_texts and not preview.filled):
@@ -77,8 +77,8 @@ def _lines_or_table(preview: Preview, options: ReadingOptions) -> str:
     return "pairs"
 
 
-def _by_delimiters(preview: Preview, options: ReadingOptions, doubts: bool) -> str:
-    """Tokens, baskets and tables have no mark of their own. If it `doubts`, it stops at other layouts."""
+def _format_by_delimiters(preview: Preview, options: ReadingOptions, doubts: bool) -> str:
+    """Choose among tokens, baskets and pairs, which have no signature. With `doubts`, raise if unclear."""
     if options.columns is not None:
         return "pairs"
     if not options.delimiter and libsvm.has_entries(preview):
@@ -137,7 +137,8 @@ def _refuse_other_layouts(table: Table, name: str, may_be_rows: bool, options: R
     """Stop where lines that would be read as the format `name` may be no plain lists of items."""
     if options.id_first:
         return
-    file_name, otherwise = table.preview.name, f"--input-format {name}"
+    file_name = table.preview.name
+    otherwise = f"--input-format {name}"
     one_hot.refuse_flags(table, otherwise)
     head = plain_head(table, options.header)
     rows = head.rows if head else [row.cells for row in table.rows]
@@ -168,10 +169,10 @@ def _start_with_ids(rows: list[list[str]], name: str) -> bool:
         return True
     if len(rows) < _SOME_LINES:  # tokens are often numbers themselves
         return name == "baskets" and len(rows) > 2 and counts_up(firsts)
-    return _rise(firsts[1:]) and (firsts[-1][0].isdecimal() or not _rise(seconds[1:]))
+    return _are_rising_ids(firsts[1:]) and (firsts[-1][0].isdecimal() or not _are_rising_ids(seconds[1:]))
 
 
-def _rise(cells: list[str]) -> bool:
+def _are_rising_ids(cells: list[str]) -> bool:
     """Whether the cells differ only in a number, which rises, as in u3, u7, u12."""
     parts = [re.split(r"(\d+)", cell) for cell in cells]
     if len({(len(one), *one[::2]) for one in parts}) != 1 or len(parts[0]) != 3:

@@ -26,7 +26,7 @@ _FEW_DOCUMENTS = 2**14
 _BUCKET_BITS = 8
 # The processor cannot foresee writes at hundreds of cursors, so this far ahead of each is prefetched.
 _AHEAD = 24
-# At most so many batches wait for their ids to be numbered.
+# At most this many batches wait for their ids to be numbered.
 _WAITING_BATCHES = 4
 
 
@@ -61,7 +61,7 @@ class Cells(NamedTuple):
         """The corpus as if it had held only the cells under this mask. Its documents must have no ids."""
         bounds = self.bounds - np.flatnonzero(~is_kept).searchsorted(self.bounds)
         weights = None if self.weights is None else self.weights[is_kept]
-        return Cells(self.names, self.numbers[is_kept], bounds, weights, None, self.items)
+        return Cells(self.names, self.numbers[is_kept], bounds, weights, items=self.items)
 
     def rows(self) -> Iterator[Rows]:
         for _, cells, ends in self._parts():
@@ -71,7 +71,7 @@ class Cells(NamedTuple):
         return None if self.weights is None else np.ascontiguousarray(self.weights[cells], np.float64)
 
     def _parts(self) -> Iterator[tuple[slice, slice, Int32s]]:
-        """The documents of each block, their cells, and their ends among those."""
+        """The documents of each block, their cells, and their ends among those cells."""
         first = 0
         count = len(self.bounds) - 1
         while first < count:
@@ -164,7 +164,8 @@ def number_integers(integers: NDArray[np.integer]) -> tuple[Int32s, Names]:
         return numbers, decimal_names(
             np.array(least) + np.arange(int(most) - int(least) + 1).astype(integers.dtype)
         )
-    dictionary, numbers = Dictionary(), np.empty(len(integers), np.int32)
+    dictionary = Dictionary()
+    numbers = np.empty(len(integers), np.int32)
     for start in range(0, len(integers), BLOCK_CELLS):
         part = slice(start, start + BLOCK_CELLS)
         dictionary.add_integers(np.ascontiguousarray(integers[part]), numbers[part])
@@ -172,7 +173,7 @@ def number_integers(integers: NDArray[np.integer]) -> tuple[Int32s, Names]:
 
 
 def gather(batches: Iterator[Rows]) -> Cells:
-    """Number a table's rows, and gather those that have ids into documents."""
+    """Number a table's items, and gather the rows that have ids into documents."""
     items, ids = Dictionary(), Dictionary()
     numbers: list[Int32s] = []
     weights: list[Float64s] = []
@@ -204,10 +205,10 @@ def _joined(parts: list[Int32s]) -> Int32s:
 def by_document(
     documents: Int32s, ids: Names, numbers: Int32s, items: Names, weights: Float64s | None
 ) -> Cells:
-    """Sort cells by their documents, each of which keeps the order of its own.
+    """Sort cells by their documents, keeping the order within each document.
 
     A counting sort of shuffled rows, such as `grouping.group`, would miss the cache for each of them, and
-    take over three times as long. So a first one sorts them into buckets of neighbouring documents.
+    take over three times as long. So a first pass sorts them into buckets of neighbouring documents.
     """
     if len(documents) >= 2**31:
         raise InputError("the frame has more than two billion rows. Write it as Parquet, and pass the path.")
@@ -218,7 +219,8 @@ def by_document(
         if ids.size > _FEW_DOCUMENTS:
             cells, _ = _counting_sort(cells, ids.size.bit_length() - _BUCKET_BITS, 1 << _BUCKET_BITS)
         cells, bounds = _counting_sort(cells, 0, ids.size)
-    if (longest := np.diff(bounds).max(initial=0)) > MAX_DOCUMENT_ITEMS:
+    longest = np.diff(bounds).max(initial=0)
+    if longest > MAX_DOCUMENT_ITEMS:
         raise InputError(
             f"a document has {longest:,} items, and the most is {MAX_DOCUMENT_ITEMS:,}. "
             "Split it, or check the order of columns=."

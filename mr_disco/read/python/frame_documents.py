@@ -43,9 +43,9 @@ from mr_disco.read.text.pairs import hold_lists
 
 UNLIKE_ENDS = "with undirected, both columns hold items, and only one has integers. Give them one type."
 _NAME = "the frame"
-_EXACT = Dialect("frame", id_ending="", item_ending="")
-# A batch of this size stays in the processor's cache. A wide table's must not get too short.
-_BATCH_BYTES, _LEAST_ROWS = 2**21, 2**12
+_FRAME_DIALECT = Dialect("frame", id_ending="", item_ending="")
+_BATCH_BYTES = 2**21  # a batch of this size stays in the processor's cache
+_LEAST_ROWS = 2**12  # so that a wide table's batches do not get too short
 
 
 class FrameLayout(NamedTuple):
@@ -71,8 +71,8 @@ def layout_of(frame: Frame, context: ReadContext) -> FrameLayout:
     try:
         if is_one_hot or (not context.input_format and _is_plainly_one_hot(items)):
             return _one_hot_layout(items, fields[: len(stated)], context)
-        fields = fields if stated else unnamed_fields(_NAME, fields, options, _naming)
-        dialect = with_fields(_EXACT, _NAME, fields, times, options)
+        fields = fields if stated else unnamed_fields(_NAME, fields, options, _columns_keyword)
+        dialect = with_fields(_FRAME_DIALECT, _NAME, fields, times, options)
     except InputError as error:
         raise OptionError(_in_keywords(str(error))) from None
     ids = fields[0] if dialect.groups_rows else None
@@ -94,7 +94,7 @@ def _is_plainly_one_hot(fields: list[Field]) -> bool:
     if len(fields) < 2 or not all(len(one.values()) and one.holds_only_0_and_1 for one in reversed(fields)):
         return False
     if len(fields) == 2 and len(fields[0].values()) > 1:
-        raise unclear_table(_NAME, fields, _naming)
+        raise unclear_table(_NAME, fields, _columns_keyword)
     return len(fields) > 2
 
 
@@ -102,15 +102,15 @@ def _one_hot_layout(fields: list[Field], ids: list[Field], context: ReadContext)
     if len(ids) > 1:
         raise OptionError("of a one-hot frame, columns= names only the column of ids. Name one, or none.")
     if fields and context.columns is None:
-        ids = one_hot_ids(_NAME, fields, context.weighted or context.binarize, _naming)
+        ids = one_hot_ids(_NAME, fields, context.weighted or context.binarize, _columns_keyword)
     items = [field for field in fields if field not in ids]
-    check_one_hot(_NAME, items, _naming)
+    check_one_hot(_NAME, items, _columns_keyword)
     names = [name.decode() for name in context.codec.encode([field.label for field in items]).to_list()]
-    dialect = dataclasses.replace(_EXACT, column_items=names, has_weights=context.weighted)
+    dialect = dataclasses.replace(_FRAME_DIALECT, column_items=names, has_weights=context.weighted)
     return FrameLayout(dialect, items, ids[0] if ids else None)
 
 
-def _naming(fields: Sequence[Field]) -> str:
+def _columns_keyword(fields: Sequence[Field]) -> str:
     labels = tuple(field.label for field in fields) or ("none",)
     return f"columns={labels if len(labels) > 1 else labels[0]!r}"
 
@@ -127,7 +127,7 @@ def _in_keywords(message: str) -> str:
 def read_frame(frame: Frame, context: ReadContext) -> Cells:
     layout = layout_of(frame, context)
     arrays = [field.values() for field in (layout.ids, *layout.items) if field]
-    if not (layout.dialect.groups_rows and all(map(_is_coded, arrays))) or context.undirected:
+    if not (layout.dialect.groups_rows and all(map(_is_integer_coded, arrays))) or context.undirected:
         return gather(frame_rows(frame, layout, context))
     weights = None
     if layout.weights:
@@ -141,7 +141,7 @@ def read_frame(frame: Frame, context: ReadContext) -> Cells:
     return by_document(*ids, numbers, items, weights)
 
 
-def _is_coded(array: ArrowArray) -> bool:
+def _is_integer_coded(array: ArrowArray) -> bool:
     """Whether the column holds integers or categories, and lacks no value."""
     if array.null_count or not pa.types.is_dictionary(array.type):
         return not array.null_count and bool(pa.types.is_integer(array.type))

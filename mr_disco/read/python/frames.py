@@ -32,7 +32,9 @@ class Frame:
 
     def __init__(self, data: Foreign) -> None:
         self._data = data
-        self._more: list[Foreign] = []  # nested fields and Polars' expressions, whose places come last
+        self._derived_columns: list[
+            Foreign
+        ] = []  # nested fields and Polars' expressions, whose places come last
         self._is_pandas = is_instance(data, "pandas", "DataFrame")
         self._is_polars = is_instance(data, "polars", "DataFrame", "LazyFrame")
         self._origins: dict[object, Origin] = {}
@@ -42,9 +44,9 @@ class Frame:
             is_unique = len(named) == data.index.nlevels == 1 and data.index.is_unique
             self._origins = dict.fromkeys(named, Origin.UNIQUE_INDEX if is_unique else Origin.INDEX)
         elif self._is_polars:
-            self.labels = _handed_over(lambda: data.collect_schema().names())
+            self.labels = _fetch_or_explain(lambda: data.collect_schema().names())
         else:
-            self._data = _handed_over(lambda: _reader_of(data))
+            self._data = _fetch_or_explain(lambda: _reader_of(data))
             index = PandasIndex.of(self._data.schema)
             self.labels = [name for name in self._data.schema.names if name not in index.unnamed]
             self._origins = dict.fromkeys(index.named, Origin.INDEX)
@@ -77,8 +79,8 @@ class Frame:
             with contextlib.suppress(Exception):  # pandas has no one kind of error for a key that it lacks
                 return int(np.arange(count)[: self._data.shape[1]][self._data.columns.get_loc(wanted)].item())
         elif self._is_polars and is_instance(wanted, "polars", "Expr"):
-            self._more.append(wanted)
-            return count + len(self._more) - 1
+            self._derived_columns.append(wanted)
+            return count + len(self._derived_columns) - 1
         elif isinstance(wanted, Integral) and not isinstance(wanted, bool | np.timedelta64):
             return int(wanted) % count if -count <= int(wanted) < count else None
         # Letter case counts only where it tells two columns apart, as in SQL. A label 0 answers to "0" too.
@@ -86,27 +88,27 @@ class Frame:
             names = [spelling(str(label)) for label in self.labels]
             if names.count(spelling(str(wanted))) == 1:
                 return names.index(spelling(str(wanted)))
-        if isinstance(wanted, str) and self._outer(wanted) is not None and not {*wanted} & {*",+"}:
-            self._more.append(wanted)
-            return count + len(self._more) - 1
+        if isinstance(wanted, str) and self._outer_column(wanted) is not None and not {*wanted} & {*",+"}:
+            self._derived_columns.append(wanted)
+            return count + len(self._derived_columns) - 1
         return None
 
-    def _outer(self, path: str) -> int | None:
+    def _outer_column(self, path: str) -> int | None:
         """The place of the column that a nested field such as a.b would lie in."""
         return next((place for place, label in enumerate(self.labels) if path.startswith(f"{label}.")), None)
 
     def _columns(self, places: Sequence[int]) -> list[Foreign]:
         """The library's own columns at these places. Call it only once, as a stream cannot be read again."""
-        known: list[Any] = [*self.labels, *self._more]
+        known: list[Any] = [*self.labels, *self._derived_columns]
         paths = {at: known[at] for at in places if at >= len(self.labels) and isinstance(known[at], str)}
-        outer = [self._outer(paths[at]) or 0 if at in paths else at for at in places]
-        columns = _handed_over(lambda: self._chosen(outer))
+        outer = [self._outer_column(paths[at]) or 0 if at in paths else at for at in places]
+        columns = _fetch_or_explain(lambda: self._select(outer))
         return [
             _nested(str(known[stored]), column, paths[at]) if at in paths else column
             for at, stored, column in zip(places, outer, columns, strict=True)
         ]
 
-    def _chosen(self, places: Sequence[int]) -> list[Foreign]:
+    def _select(self, places: Sequence[int]) -> list[Foreign]:
         data = self._data
         if self._is_pandas:
             return [
@@ -116,7 +118,7 @@ class Frame:
         if self._is_polars:
             import polars
 
-            known = [*map(polars.nth, range(len(self.labels))), *self._more]
+            known = [*map(polars.nth, range(len(self.labels))), *self._derived_columns]
             chosen = data.lazy().select(known[at].alias(str(at)) for at in set(places)).collect()
             return [chosen[str(at)] for at in places]
         unnamed = PandasIndex.of(data.schema).unnamed
@@ -130,7 +132,7 @@ class Frame:
         return [one.to_list() if hasattr(one, "dtype") else one.to_pylist() for one in self._columns(places)]
 
     def fields(self, places: Sequence[int]) -> list[Field]:
-        labels = [*self.labels, *map(str, self._more)]
+        labels = [*self.labels, *map(str, self._derived_columns)]
         fields = []
         for at, array in zip(places, map(as_arrow, self._columns(places)), strict=True):
             origin = self._origins.get(labels[at], Origin.COLUMN)
@@ -153,7 +155,7 @@ def _reader_of(data: Foreign) -> Foreign:
     return pa.RecordBatchReader.from_stream(data)
 
 
-def _handed_over(fetch: Callable[[], Foreign]) -> Foreign:
+def _fetch_or_explain(fetch: Callable[[], Foreign]) -> Foreign:
     try:
         return fetch()
     except MemoryError:
@@ -172,7 +174,7 @@ def as_arrow(series: Foreign) -> ArrowArray:
     if not any(name in str(series.dtype) for name in ("object", "Object", "Int128")):
         with contextlib.suppress(pa.ArrowException, TypeError):
             return pa.chunked_array(series) if hasattr(series, "__arrow_c_stream__") else pa.array(series)
-    return _handed_over(lambda: _from_objects(series.to_list()))
+    return _fetch_or_explain(lambda: _from_objects(series.to_list()))
 
 
 def _from_objects(values: list[Any]) -> ArrowArray:
@@ -193,7 +195,8 @@ def _from_objects(values: list[Any]) -> ArrowArray:
 def _from_mappings(rows: list[dict[object, object]]) -> ArrowArray:
     values = [value for row in rows for value in row.values()]
     weights = as_weights(values)
-    bounds, keys = np.cumsum([0, *map(len, rows)]), [key for row in rows for key in row]
+    bounds = np.cumsum([0, *map(len, rows)])
+    keys = [key for row in rows for key in row]
     return pa.MapArray.from_arrays(
         bounds, keys, list(map(as_cell, values)) if np.isnan(weights).any() else weights
     )
@@ -201,7 +204,8 @@ def _from_mappings(rows: list[dict[object, object]]) -> ArrowArray:
 
 def _nested(name: str, column: Foreign, path: str) -> ArrowArray:
     is_objects = str(getattr(column, "dtype", "")) == "object"
-    table = pa.table({name: _handed_over(lambda: pa.array(column)) if is_objects else as_arrow(column)})
-    if path not in (fields := nested_fields(name, table[0].type)):
+    table = pa.table({name: _fetch_or_explain(lambda: pa.array(column)) if is_objects else as_arrow(column)})
+    fields = nested_fields(name, table[0].type)
+    if path not in fields:
         raise OptionError(f"the frame has no field {path}. Name one of {', '.join([name, *fields][:30])}.")
     return column_at(table, path)

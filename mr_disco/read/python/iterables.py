@@ -17,15 +17,15 @@ from mr_disco.read.python.read_context import ReadContext
 from mr_disco.read.rows import Rows
 
 _BATCH_ITEMS = 2**16
-# These need no closer look.
+# Documents of these types need no check.
 _PLAIN_DOCUMENTS = (list, tuple)
-# So many tuples of one length, or lists of two, are no accident.
+# This many tuples of one length, or this many lists of two, suggest the rows of a table.
 _EVEN_TUPLES, _EVEN_DOCUMENTS = 3, 20
 _AS_A_FRAME = "If they are the rows of a table, pass pandas.DataFrame(rows), with columns=(document, item)"
 
 
 @dataclass
-class _Gathered:
+class _RawBatch:
     """Consecutive documents, as the values that they hold."""
 
     first: int  # the index of the first of them
@@ -33,9 +33,9 @@ class _Gathered:
     ends: list[int] = field(default_factory=list)
     weights: list[object] = field(default_factory=list)
 
-    def each(self) -> Iterator["_Gathered"]:
+    def each(self) -> Iterator["_RawBatch"]:
         for index, (start, end) in enumerate(itertools.pairwise([0, *self.ends]), self.first):
-            yield _Gathered(index, self.values[start:end], [end - start], self.weights[start:end])
+            yield _RawBatch(index, self.values[start:end], [end - start], self.weights[start:end])
 
 
 class IterableCorpus:
@@ -48,7 +48,8 @@ class IterableCorpus:
     names = Names.of([])  # until `blocks` has read some
 
     def __init__(self, documents: Iterable[object], context: ReadContext) -> None:
-        self._documents, self._context = iter(documents), context
+        self._documents = iter(documents)
+        self._context = context
         if context.refuses_rows and context.input_format is None:
             first = list(itertools.islice(self._documents, _EVEN_DOCUMENTS))
             _refuse_rows(first, context.weighted)
@@ -66,18 +67,18 @@ class IterableCorpus:
             yield Block(numbers, rows.ends, offsets[:-1], rows.weights)
 
     def rows(self) -> Iterator[Rows]:
-        for gathered in self._gathered():
+        for gathered in self._raw_batches():
             try:
-                yield self._encoded(gathered)
+                yield self._encode(gathered)
             except InputError:  # one by one, to find the bad documents
                 for document in gathered.each():
                     try:
-                        yield self._encoded(document)
+                        yield self._encode(document)
                     except InputError as error:
                         self._context.refuse_or_skip(f"the document at index {document.first}", str(error))
-                        yield self._encoded(_Gathered(document.first, ends=[0]))  # it keeps its position
+                        yield self._encode(_RawBatch(document.first, ends=[0]))  # it keeps its position
 
-    def _encoded(self, gathered: _Gathered) -> Rows:
+    def _encode(self, gathered: _RawBatch) -> Rows:
         context = self._context
         kind_before = self._context.codec.integers
         rows = Rows(context.codec.encode(gathered.values), np.array(gathered.ends, np.int32))
@@ -85,15 +86,16 @@ class IterableCorpus:
         weights = None
         if context.weighted:
             weights = as_weights(gathered.weights)
-            if (is_bad := context.bad_weights(weights) & is_item).any():
+            is_bad = context.bad_weights(weights) & is_item
+            if is_bad.any():
                 context.codec.integers = kind_before  # a refused document does not decide it
                 place = is_bad.argmax()
                 raise InputError(context.weight_problem(gathered.weights[place], weights[place]))
             weights = weights[is_item]
         return rows.keeping(is_item)._replace(weights=weights)
 
-    def _gathered(self) -> Iterator[_Gathered]:
-        gathered = _Gathered(0)
+    def _raw_batches(self) -> Iterator[_RawBatch]:
+        gathered = _RawBatch(0)
         weighted = self._context.weighted
         values, ends = gathered.values, gathered.ends
         try:
@@ -108,7 +110,7 @@ class IterableCorpus:
                 ends.append(len(values))
                 if len(values) + len(ends) > _BATCH_ITEMS:
                     yield gathered
-                    gathered = _Gathered(index + 1)
+                    gathered = _RawBatch(index + 1)
                     values, ends = gathered.values, gathered.ends
         except (Exception, KeyboardInterrupt):
             whole = ends[-1] if ends else 0  # the values of the documents that were read to their end

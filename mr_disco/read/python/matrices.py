@@ -16,19 +16,20 @@ from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import ReadContext
 
 SparseMatrix: TypeAlias = Any  # SciPy ships no types
-# Up to this many columns all get a name. Of a wider matrix, as of hashed features, only those in use do.
-_NARROW = 2**20
+# Up to this width every column gets a name. In a wider matrix, as of hashed features, only used columns do.
+_MOST_NAMED_COLUMNS = 2**20
 
 
 def is_matrix(data: object) -> bool:
     """Whether `data` is a SciPy sparse matrix. SciPy is not imported: whoever has one has done that."""
-    return (sparse := sys.modules.get("scipy.sparse")) is not None and sparse.issparse(data)
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(data)
 
 
 def read_matrix(data: SparseMatrix, context: ReadContext) -> Cells:
     if data.ndim != 2:
         raise InputError("the matrix is not two-dimensional. Pass one of documents by items.")
-    matrix = _by_rows(data)
+    matrix = _as_csr(data)
     cells, repeats = _cells_of(matrix)
     if repeats:
         matrix = _widened(matrix)
@@ -44,7 +45,8 @@ def read_matrix(data: SparseMatrix, context: ReadContext) -> Cells:
         is_kept = _usable_flags(matrix, values, context)
     if is_kept is not None and not is_kept.all():
         cells = cells.keeping(is_kept)
-    if (sizes := np.diff(cells.bounds)).max(initial=0) > MAX_DOCUMENT_ITEMS:
+    sizes = np.diff(cells.bounds)
+    if sizes.max(initial=0) > MAX_DOCUMENT_ITEMS:
         raise InputError(
             f"row {sizes.argmax()} of the matrix has more than {MAX_DOCUMENT_ITEMS:,} items. "
             "If the documents are the columns, pass matrix.T."
@@ -72,16 +74,19 @@ def _usable_flags(matrix: SparseMatrix, values: np.ndarray, context: ReadContext
 def _cells_of(matrix: SparseMatrix) -> tuple[Cells, int]:
     """Every stored cell, and how many of them repeat another."""
     columns = matrix.indices[: matrix.indptr[-1]]
-    if matrix.shape[1] <= _NARROW:
-        numbers, names = np.ascontiguousarray(columns, np.int32), decimal_names(np.arange(matrix.shape[1]))
+    if matrix.shape[1] <= _MOST_NAMED_COLUMNS:
+        numbers = np.ascontiguousarray(columns, np.int32)
+        names = decimal_names(np.arange(matrix.shape[1]))
     else:
         numbers, names = number_integers(columns)
     bounds = matrix.indptr.astype(np.int64)
     offsets, repeats = token_lines(numbers, bounds, token_widths(names))
-    return Cells(names, numbers, bounds, None, offsets, range(matrix.shape[1])), repeats
+    return Cells(
+        names, numbers, bounds, weights=None, identities=offsets, items=range(matrix.shape[1])
+    ), repeats
 
 
-def _by_rows(data: SparseMatrix) -> SparseMatrix:
+def _as_csr(data: SparseMatrix) -> SparseMatrix:
     """Return the matrix in the CSR layout: `data` itself if it already is."""
     if isinstance(data, np.ndarray):  # a missing value is 0, as in a one-hot frame
         dense = np.asarray(np.ma.filled(data, 0))
@@ -104,7 +109,7 @@ def _widened(matrix: SparseMatrix) -> SparseMatrix:
 
 
 def _check_indexes(matrix: SparseMatrix) -> None:
-    """SciPy builds a matrix from any arrays without a look, and the kernels trust what they are given."""
+    """Check the index arrays: SciPy does not validate them, and the kernels have no bounds checks."""
     try:
         copy.copy(matrix).check_format()  # which may replace its arrays
         if not matrix.nnz and matrix.indptr.any():  # it passes over a matrix without cells
@@ -116,7 +121,6 @@ def _check_indexes(matrix: SparseMatrix) -> None:
 
 
 def _without_bad_rows(matrix: SparseMatrix, is_bad: Flags, context: ReadContext) -> Flags:
-    """The cells of the rows that hold no bad value."""
     if not is_bad.any():
         return ~is_bad
     cell = is_bad.argmax()

@@ -23,7 +23,7 @@ from mr_disco.read.limits import MAX_ITEM_BYTES
 Item: TypeAlias = str | int
 _INTEGER_TYPES = {int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])}
 # From this many integers on, a kernel writes them sooner than `str`.
-_MANY = 256
+_LEAST_INTEGERS_FOR_KERNEL = 256
 # Python refuses to write an integer of more than 4,300 digits.
 _TOO_LARGE = 10**4300
 
@@ -47,7 +47,7 @@ class ItemCodec:
         return int(name) if self.integers else name.decode()
 
     def encode(self, values: Sequence[object]) -> Names:
-        """A name for each value. That of padding is empty."""
+        """A name for each value. Padding gets the empty name."""
         names = string_names(values)
         integers = False
         if names is None:
@@ -63,7 +63,8 @@ class ItemCodec:
     def admit(self, names: Names, integers: bool) -> None:
         """Check names that were made from integers, or else from strings."""
         lengths = names.lengths
-        if not (longest := lengths.max(initial=0)):
+        longest = lengths.max(initial=0)
+        if not longest:
             self._has_integer_type = integers
             return
         if longest > MAX_ITEM_BYTES:
@@ -110,7 +111,7 @@ def _integer_names(values: Sequence[object]) -> Names | None:
     if not set(map(type, values)) <= _INTEGER_TYPES:
         return None
     with contextlib.suppress(OverflowError, ValueError):
-        if len(values) < _MANY:
+        if len(values) < _LEAST_INTEGERS_FOR_KERNEL:
             return string_names(list(map(str, values)))
         return decimal_names(np.fromiter(values, np.int64, len(values)))
     return None
@@ -198,7 +199,7 @@ def name_of(item: Item) -> bytes:
 
 
 def as_cell(value: object) -> str:
-    """The value as a table's cell would spell it. That of padding is empty."""
+    """The value as a table's cell would spell it. Padding becomes ""."""
     value = unwrapped(value)
     number = whole_number(value)
     return "" if is_padding(value) else str(value if number is None else number)

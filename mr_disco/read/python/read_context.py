@@ -30,12 +30,12 @@ class ReadContext:
     weighting: str = "raw"
     undirected: bool = False
     time_column: object = None
-    names_documents: bool = False  # the result does, so they need ids
+    names_documents: bool = False  # the result names the documents, so they need ids
     refuses_rows: bool = False  # documents that look like the rows of a table need an `input_format`
 
     codec: ItemCodec = field(default_factory=ItemCodec)
     headers: tuple[str, str] | None = None  # the names of a frame's columns of documents and of items
-    has_integer_ids: bool = True  # so are the positions of documents that have no ids
+    has_integer_ids: bool = True  # also true where positions stand in for ids
     skipped_rows: int = 0
     first_skipped_row: str | None = None
 

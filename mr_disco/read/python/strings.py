@@ -25,7 +25,7 @@ class Written(NamedTuple):
 def write_texts(data: object, columns: object, context: ReadContext, path: Path) -> Written:
     """Write a line for each text.
 
-    With `skip_bad_rows` a bad one is empty, so that the others keep their places.
+    With `skip_bad_rows` a bad text is written as empty, so that the other texts keep their places.
     """
     ids, texts = _ids_and_texts(data, columns)
     are_integers = True
@@ -44,7 +44,7 @@ def write_texts(data: object, columns: object, context: ReadContext, path: Path)
                 file.write(staged_line(text, name))
             except InputError as fault:
                 context.refuse_or_skip(f"the text at index {position}", str(fault))
-                file.write(staged_line("", None))
+                file.write(staged_line("", id_=None))
     return Written(ids is not None, ids is not None and are_integers)
 
 
@@ -82,7 +82,8 @@ def _columns_of(frame: "Frame", columns: object) -> tuple[Iterable[object] | Non
     is_joined = isinstance(text, str) and frame.place_of(text) is None
     values = frame.values(frame.places_of([*ids, *(str(text).split("+") if is_joined else [text])]))
     parts = values[len(ids) :]
-    return values[0] if ids else None, map(_joined, *parts) if is_joined else parts[0]
+    texts = map(_joined, *parts) if is_joined else parts[0]
+    return (values[0] if ids else None), texts
 
 
 def _joined(*cells: object) -> str:

@@ -73,7 +73,6 @@ def _is_unicode(text: str) -> bool:
 
 
 def as_words(keyword: str, value: object) -> list[str]:
-    """Return the value as a list of the words of a command line."""
     if value is None:
         return []
     if is_path(value) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) != 1:

@@ -87,7 +87,9 @@ def values_of(array: ArrowArray) -> NDArray[Any]:
     kind = array.type
     if types.is_boolean(kind):
         return _bits(array, 1)
-    letter = "f" if types.is_floating(kind) else "u" if types.is_unsigned_integer(kind) else "i"
+    if types.is_floating(kind):
+        return _buffer(array, f"f{kind.byte_width}")
+    letter = "u" if types.is_unsigned_integer(kind) else "i"
     return _buffer(array, f"{letter}{kind.byte_width}")
 
 
@@ -124,9 +126,9 @@ def floats_of(array: ArrowArray) -> Float64s:
 
 
 def spelled(array: ArrowArray, ending: str | None = None) -> Names:
-    """Each value as the text that the table's CSV would hold. That of a missing one is empty.
+    """Each value as the text that the table's CSV would hold. A missing value becomes empty.
 
-    With an `ending`, every whole number gets that one in place of its type's own.
+    With an `ending`, every whole number gets that ending in place of its type's own.
     """
     array = whole(array)
     kind = array.type
@@ -152,7 +154,7 @@ def spelled(array: ArrowArray, ending: str | None = None) -> Names:
 
 
 def _as_integers(floats: ArrowArray) -> Int64s | None:
-    """The floats as integers, with 0 for each that is missing. None unless each stands for just one."""
+    """The floats as integers, with 0 for each that is missing. None unless all are exact integers."""
     values = np.nan_to_num(filled(floats, 0))
     is_whole = (np.rint(values) == values) & (abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1))
     return values.astype(np.int64) if is_whole.all() else None

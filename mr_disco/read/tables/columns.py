@@ -84,13 +84,15 @@ def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
         return rows
     rows, row_of = (_one_hot_items if dialect.column_items else _items)(columns, offsets, dialect)
     if ids:
-        rows = rows._replace(ids=(ids := ids.take(row_of)))
+        ids = ids.take(row_of)
+        rows = rows._replace(ids=ids)
         if (orphans := ids.starts == ids.ends).any():
             raise BadRows(offsets[row_of][orphans], NO_DOCUMENT)
     if columns.times is None:
         return rows
     times = _plain_seconds(decoded(columns.times))[row_of]
-    if (rest := np.flatnonzero(~np.isfinite(times))).size:
+    rest = np.flatnonzero(~np.isfinite(times))
+    if rest.size:
         own = np.arange(len(offsets))[row_of][rest]
         times[rest] = times_in(spelled(columns.times, "").take(own), offsets[own])
     return rows._replace(times=times)
@@ -98,25 +100,29 @@ def rows_of(columns: Columns, offsets: Int64s, dialect: Dialect) -> Rows:
 
 def _items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple[Rows, Picked]:
     """The rows of a column of items, lists or maps, and the row of each item."""
-    (items,), weights = columns.items, columns.weights
+    (items,) = columns.items
+    weights = columns.weights
     ends = np.arange(1, len(offsets) + 1, dtype=np.int32)
     row_of: Picked = slice(None)
     weight_of = row_of
     if holds_lists(items.type):
         sizes, items, values = _flattened(items)
         _refuse_vectors(items)
-        ends, row_of = np.cumsum(sizes, dtype=np.int32), np.repeat(np.arange(len(sizes)), sizes)
+        ends = np.cumsum(sizes, dtype=np.int32)
+        row_of = np.repeat(np.arange(len(sizes)), sizes)
         if weights is None:
             weights = values if dialect.has_weights else None
         elif holds_lists(weights.type):
             counts, weights, _ = _flattened(weights)
-            if (uneven := np.flatnonzero(counts != sizes)).size:
+            uneven = np.flatnonzero(counts != sizes)
+            if uneven.size:
                 problem = f"it has {sizes[uneven[0]]} items and {counts[uneven[0]]} weights. Mend it."
                 raise BadRows(offsets[uneven], problem)
         else:
             weight_of = row_of
     rows = Rows(_names(items, dialect.item_ending, offsets[row_of], dialect), ends)
-    if not (has_item := rows.items.starts < rows.items.ends).all():
+    has_item = rows.items.starts < rows.items.ends
+    if not has_item.all():
         rows = rows.keeping(has_item)
         row_of, weight_of = (
             np.flatnonzero(has_item) if isinstance(one, slice) else one[has_item]
@@ -134,7 +140,8 @@ def _items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple[Rows, P
 def _flattened(lists: ArrowArray) -> tuple[Int64s, ArrowArray, ArrowArray | None]:
     """The size of each list, the elements of all and, if they are maps, the elements' values."""
     lists = decoded(lists)
-    if not pa.types.is_map(kind := lists.type):
+    kind = lists.type
+    if not pa.types.is_map(kind):
         return filled(lists.value_lengths(), 0), lists.flatten(), None
     sizes, pairs, _ = _flattened(lists.cast(pa.list_(pa.struct([kind.key_field, kind.item_field]))))
     keys, values = pairs.flatten()
@@ -174,7 +181,11 @@ def _one_hot_items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple
     A missing value is 0, as `pivot` leaves one where a row lacks the item.
     """
     cells = np.stack(
-        [filled(decoded(one), False) if one.type == "bool" else floats_of(one) for one in columns.items], 1
+        [
+            filled(decoded(one), value=False) if one.type == "bool" else floats_of(one)
+            for one in columns.items
+        ],
+        1,
     )
     row_of, places = np.nonzero((cells != 0) & (cells == cells))
     values = cells[row_of, places].astype(np.float64)
@@ -194,7 +205,7 @@ def _one_hot_items(columns: Columns, offsets: Int64s, dialect: Dialect) -> tuple
 
 def _texts(columns: Sequence[ArrowArray], offsets: Int64s) -> Names:
     """Each row's cells, joined by spaces. A marker for a missing value, such as NULL, is no text."""
-    texts, *more = (without_markers(_checked_utf8(spelled(column, ""), offsets)) for column in columns)
+    texts, *more = (without_markers(_check_utf8(spelled(column, ""), offsets)) for column in columns)
     for part in more:
         spaces = ((texts.lengths > 0) & (part.lengths > 0)).astype(np.int32)
         pieces = Names.concatenate([texts, Names.back_to_back(b" " * int(spaces.sum()), spaces), part])
@@ -204,13 +215,13 @@ def _texts(columns: Sequence[ArrowArray], offsets: Int64s) -> Names:
 
 
 def _names(column: ArrowArray, ending: str | None, offsets: Int64s, dialect: Dialect) -> Names:
-    """The values as names. Those of Parquet are checked, trimmed and composed, as the cells of CSV are."""
+    """The values as names. Parquet's names are checked, trimmed and composed, as the cells of CSV are."""
     names = spelled(column, ending)
     if dialect.format != "parquet" or holds_numbers(column.type):
         return names
     if not _is_ascii(names) or names.text[:-PADDING].min(initial=0xFF) <= ord(" "):
         names = Names(names.text, names.starts.copy(), names.ends.copy())
-        trim_names(_checked_utf8(names, offsets))
+        trim_names(_check_utf8(names, offsets))
     return names if _is_ascii(names) else composed(names)
 
 
@@ -218,7 +229,7 @@ def _is_ascii(names: Names) -> bool:
     return bool(names.text[:-PADDING].max(initial=0) < 0x80)
 
 
-def _checked_utf8(names: Names, offsets: Int64s) -> Names:
+def _check_utf8(names: Names, offsets: Int64s) -> Names:
     """Refuse names that are not UTF-8, which Parquet's writers need not check."""
     if _is_ascii(names):
         return names

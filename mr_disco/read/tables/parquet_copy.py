@@ -16,8 +16,7 @@ from mr_disco.read.files import InputFile, Opener, copied
 from mr_disco.read.tables.arrow_arrays import ArrowArray, kept_rows
 from mr_disco.read.tables.parquet_file import ParquetTable, open_table, varying_partitions
 
-# Of a row group of the copy.
-_BATCH_ROWS = 2**14
+_BATCH_ROWS = 2**14  # the rows in a row group of the copy
 
 
 def columns_of(file: InputFile) -> tuple[str, ...]:

@@ -41,7 +41,8 @@ class ParquetTable:
     """
 
     def __init__(self, name: str, raw: IO[bytes]) -> None:
-        self.name, self._raw = name, raw
+        self.name = name
+        self._raw = raw
         self.reader = reader = parquet.ParquetFile(raw, **_OPTIONS)
         schema = reader.schema_arrow
         stored: list[str] = schema.names
@@ -59,12 +60,13 @@ class ParquetTable:
         self.types |= dict.fromkeys(self.ranges, pa.int64())
         self.columns = [*stored, *self.partition, *self.ranges]
         # The column that each nested field lies in.
-        self._outer: dict[str, str] = {}
+        self._outer_column: dict[str, str] = {}
         for column in stored:
             for path, kind in nested_fields(column, self.types[column]).items():
                 if path not in self.types:
-                    self.types[path], self._outer[path] = kind, column
-        self.names = [*self.columns, *self._outer]
+                    self.types[path] = kind
+                    self._outer_column[path] = column
+        self.names = [*self.columns, *self._outer_column]
 
     def field(self, place: int) -> Field:
         name = self.names[place]
@@ -118,7 +120,7 @@ class ParquetTable:
     def _stored_batches(self, names: list[str], group: int, rows: int) -> Iterator[Any]:
         """Yield these stored columns of a row group, `rows` at a time.
 
-        Strings that are stored as indexes stay so, as spelling them out would take twice as long.
+        Dictionary-encoded strings stay encoded, as decoding them would take twice as long.
         """
         indexed = [
             chunk.path_in_schema
@@ -134,13 +136,13 @@ class ParquetTable:
             reader = parquet.ParquetFile(
                 self._raw, metadata=reader.metadata, read_dictionary=indexed, **_OPTIONS
             )
-        outer = list(dict.fromkeys(self._outer.get(name, name) for name in names))
+        outer = list(dict.fromkeys(self._outer_column.get(name, name) for name in names))
         for batch in reader.iter_batches(together * rows, [group], outer, use_threads=False):
             yield from (batch.slice(start, rows) for start in range(0, batch.num_rows, rows))
 
     def _chunks(self, names: list[str], group: int) -> list[Any]:
         metadata = self.reader.metadata.row_group(group)
-        wanted = {self._outer.get(name, name) for name in names}
+        wanted = {self._outer_column.get(name, name) for name in names}
         return [
             chunk
             for chunk in map(metadata.column, range(metadata.num_columns))

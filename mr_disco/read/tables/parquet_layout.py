@@ -68,16 +68,19 @@ def detect_parquet(
                 return _Layout()
             if (columns := repr(table.types)) not in dialects:
                 dialects[columns] = _with_types(_dialect(table, options, partitions), table)
-            groups, names = range(table.reader.metadata.num_row_groups), columns_read(dialects[columns])
+            groups = range(table.reader.metadata.num_row_groups)
+            names = columns_read(dialects[columns])
             size = sum(table.text_bytes(names, group, options.reads_texts) for group in groups)
             return _Layout(dialects[columns], len(groups), size)
 
     layouts = {file: layout_of(file) for file in files if file.is_local and file.size}
     # A file's layout is at its end, so of remote files only the smallest that has rows is fetched.
-    sample, ratio = _Layout(), 0.0
+    sample = _Layout()
+    ratio = 0.0
     for file in sorted((one for one in files if not one.is_local and one.size), key=lambda one: one.size):
         if not sample.dialect:
-            sample = layout_of(copy := copied(file, opener, scratch))
+            copy = copied(file, opener, scratch)
+            sample = layout_of(copy)
             ratio = sample.text_bytes / file.size
             os.remove(copy.path)
         layouts[file] = _Layout(sample.dialect, min(sample.parts, 1), int(ratio * file.size))
@@ -108,10 +111,10 @@ def _dialect(table: ParquetTable, options: ReadingOptions, partitions: set[str])
         fields = [field for field in table.fields(partitions) if not times or field.place != times.place]
         chosen = [field for field in fields if holds_lists(field.kind)]
         if len(chosen) != 1 or times:  # otherwise each row is a document, as in JSON lines
-            chosen = unnamed_fields(table.name, fields, options, _naming)
+            chosen = unnamed_fields(table.name, fields, options, _columns_option)
         # A folder's column comes last wherever it stood, so only its name says what it holds.
         if chosen[-1].name in table.partition and not has_items_first([one.name for one in chosen[::-1]]):
-            raise unclear_table(table.name, fields[::-1], _naming)
+            raise unclear_table(table.name, fields[::-1], _columns_option)
     return with_fields(Dialect("parquet"), table.name, chosen, times, options)
 
 
@@ -119,11 +122,13 @@ def _one_hot_dialect(table: ParquetTable, options: ReadingOptions) -> Dialect:
     fields = [field for field in table.fields(partitions=set()) if field.origin is Origin.COLUMN]
     left_out = {table.place_of(name) for name in options.column_names if name != "none"}
     if fields and options.columns is None:
-        left_out = {field.place for field in one_hot_ids(table.name, fields, options.weighted, _naming)}
+        left_out = {
+            field.place for field in one_hot_ids(table.name, fields, options.weighted, _columns_option)
+        }
     kept = {field.place: field for field in fields if field.place not in left_out}
     if not kept:
         raise InputError(f"{table.name} has no column that could be an item. Check --input-format.")
-    check_one_hot(table.name, list(kept.values()), _naming)
+    check_one_hot(table.name, list(kept.values()), _columns_option)
     items = tuple(kept[place].name if place in kept else "" for place in range(len(table.columns)))
     return Dialect("parquet", column_items=items, has_weights=options.weighted)
 
@@ -133,10 +138,11 @@ def _texts_dialect(table: ParquetTable, options: ReadingOptions) -> Dialect:
     names = [field.name for field in index_first(list(map(table.field, range(len(table.names)))))]
     if options.text_columns:
         dialect = with_columns(Dialect("parquet"), table.name, names, len(table.columns), options)
-    elif len(own := [field.name for field in table.fields(partitions=set())]) == 1:
-        dialect = Dialect("parquet", item_header=own[0])
     else:
-        raise columns_needed(table.name, own)
+        own = [field.name for field in table.fields(partitions=set())]
+        if len(own) != 1:
+            raise columns_needed(table.name, own)
+        dialect = Dialect("parquet", item_header=own[0])
     kind = table.types[str(dialect.item_header)]
     if holds_lists(kind) or (holds_numbers(kind) and not types.is_null(kind) and not dialect.more_texts):
         raise InputError(f"{table.name}: the column {dialect.item_header} holds {kind}. Name one of strings.")
@@ -158,9 +164,9 @@ def _with_types(dialect: Dialect, table: ParquetTable) -> Dialect:
         if name is None:
             return None, "string"
         kind = element_type(table.types[name])
-        return ending_of(kind), "uint64" if kind == "uint64" else "int64" if types.is_integer(
-            kind
-        ) else "string"
+        if kind == "uint64":
+            return ending_of(kind), "uint64"
+        return ending_of(kind), "int64" if types.is_integer(kind) else "string"
 
     id_ending, id_type = spelling_and_type(dialect.document_header)
     item_ending, item_type = spelling_and_type(items)
@@ -169,5 +175,5 @@ def _with_types(dialect: Dialect, table: ParquetTable) -> Dialect:
     )
 
 
-def _naming(fields: Sequence[Field]) -> str:
+def _columns_option(fields: Sequence[Field]) -> str:
     return f"--columns {columns_value({field.place: field.name for field in fields}) if fields else 'none'}"

@@ -22,7 +22,7 @@ from mr_disco.read.tables.arrow_arrays import (
 )
 from mr_disco.read.text.one_hot import holds_ids
 
-# So many rows tell what a column holds.
+# This many rows tell what a column holds.
 FIRST_ROWS = 2**10
 
 
@@ -122,7 +122,9 @@ def unclear_table(table_name: str, fields: list[Field], naming: Naming) -> Input
         )
     if all(field.holds_flags for field in fields[1:]):
         return InputError(f"{start} If each is an item, add --input-format one-hot.")
-    places = likely_places([field.name for field in fields], len(fields), False, False)
+    places = likely_places(
+        [field.name for field in fields], len(fields), has_row_numbers=False, weighted=False
+    )
     return InputError(
         f"{start} Say which hold the document and the item: {naming([fields[place] for place in places])} "
         "(or, if each column is an item, --input-format one-hot)."

@@ -28,7 +28,7 @@ def refuse_logged_tables(paths: Iterable[str], holds: Callable[[str, str], bool]
     `paths` are absolute, or URIs. `holds(folder, pattern)` says whether the folder has a match.
     """
     lowest = {posixpath.dirname(path) for path in paths}
-    for folder in sorted({above for own in lowest for above in _upwards(own)}, reverse=True):
+    for folder in sorted({above for own in lowest for above in _folder_and_ancestors(own)}, reverse=True):
         parent, name = posixpath.split(folder)
         if name == _ICEBERG_DATA and not parent.endswith(":") and holds(parent, _ICEBERG_LOG):
             raise _refusal(parent, "an Iceberg")
@@ -46,11 +46,11 @@ def telling_files(paths: list[str]) -> list[str]:
     return [_PARTITIONS.sub("", path) for path in (*logs[:1], min(data), max(data))]
 
 
-def _upwards(folder: str) -> Iterator[str]:
-    """Yield the folder and those above it, up to the root or the bucket."""
+def _folder_and_ancestors(folder: str) -> Iterator[str]:
     while not folder.endswith(":"):
         yield folder
-        if folder == (parent := posixpath.dirname(folder)):
+        parent = posixpath.dirname(folder)
+        if parent == folder:
             return
         folder = parent
 

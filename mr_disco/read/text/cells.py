@@ -35,7 +35,7 @@ _QUOTES_IN_CELLS = {DOUBLE: '""', BACKSLASH: '\\"'}
 OPEN_QUOTE, _TEXT_AFTER_QUOTE, _TOO_MANY_CELLS = range(1, 4)
 _GAVE_UP = -1
 # NA, None, nan and null are left out, as they are also real ids and tags.
-_NO_NAME = rb"NULL \N N/A #N/A NaN <NA>".split()
+_MISSING_MARKERS = rb"NULL \N N/A #N/A NaN <NA>".split()
 _ROUNDED_NUMBER = re.compile(rb"-?\d([.,]\d+)?[Ee]\+[1-9]\d")
 _COMMENT = re.compile(rb"#(\s+\D|[^\w\s]|$)")
 
@@ -45,7 +45,7 @@ def parse_cells(lines: Lines, dialect: Dialect) -> Rows:
     rows, problems = cells_and_problems(lines, dialect.delimiter, dialect.quoting)
     wrong = np.flatnonzero(problems)
     if len(wrong):
-        raise BadRows(lines.offsets[wrong], _in_words(int(problems[wrong[0]]), dialect))
+        raise BadRows(lines.offsets[wrong], _describe_problem(int(problems[wrong[0]]), dialect))
     if dialect.escaped:
         unescape_spaces(rows.items)
     return rows
@@ -77,7 +77,7 @@ def _split(text: Bytes, line_count: int, delimiter: int, escape: int) -> tuple[R
     return Rows(spans.take(slice(count)), line_ends), problems
 
 
-def _in_words(problem: int, dialect: Dialect) -> str:
+def _describe_problem(problem: int, dialect: Dialect) -> str:
     if problem == _TOO_MANY_CELLS:
         return f"the row has more than {MAX_DOCUMENT_ITEMS:,} cells. Check --delimiter, or shorten it."
     other = BACKSLASH if dialect.quoting == DOUBLE else DOUBLE
@@ -112,15 +112,16 @@ def as_names(cells: Names, offsets_of: Callable[[Int64s], Int64s]) -> Names:
         signed = np.flatnonzero((cells.text[cells.ends - 3] == ord("+")) & (cells.lengths > 4))
         is_rounded = [bool(_ROUNDED_NUMBER.fullmatch(cell)) for cell in cells.take(signed).to_list()]
         if any(is_rounded):
+            rounded = signed[is_rounded]
             raise BadRows(
-                offsets_of(rounded := signed[is_rounded]),
+                offsets_of(rounded),
                 f"{cells.take(rounded[:1]).to_list()[0].decode()} is a long id that a spreadsheet has "
                 "rounded, so different ones would count as one. Export that column again, as text.",
             )
     if b"N" not in content:
         return cells
-    is_missing = cells.lengths <= max(map(len, _NO_NAME))
-    is_missing[is_missing] = Dictionary(Names.of(_NO_NAME)).find(cells.take(is_missing)) >= 0
+    is_missing = cells.lengths <= max(map(len, _MISSING_MARKERS))
+    is_missing[is_missing] = Dictionary(Names.of(_MISSING_MARKERS)).find(cells.take(is_missing)) >= 0
     return blanked(cells, is_missing)
 
 

@@ -87,6 +87,5 @@ def _kind_of(spelling: str) -> int:
     first = spelling[:1]
     if not first or _is_mark(first) or ord(first) in _HANGUL_VOWELS_AND_FINALS:
         return MARK
-    return (
-        ALONE if not first.isdecimal() and unicodedata.name(first, "").startswith(_WITHOUT_SPACES) else PLAIN
-    )
+    is_word_alone = not first.isdecimal() and unicodedata.name(first, "").startswith(_WITHOUT_SPACES)
+    return ALONE if is_word_alone else PLAIN

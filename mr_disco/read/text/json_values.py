@@ -20,7 +20,7 @@ from mr_disco.read.tables.columns import Columns
 from mr_disco.read.text.jsonl import MISSING, Number, load, value_at
 from mr_disco.read.text.lines import BLOCK_BYTES, BadRows
 
-# Arrow is told each field's type by so many lines of the block.
+# Arrow is told each field's type from this many lines of the block.
 _SAMPLED_LINES = 20
 # Arrow reads only objects, so any other line becomes this field of one.
 _WRAPPER = "line"
@@ -32,17 +32,19 @@ def json_columns(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
     may_pass_limits = len(rows.text) > 2 * BLOCK_BYTES
     if rows.size > _SAMPLED_LINES and not (dialect.width or is_mapping or may_pass_limits):
         try:
-            return _by_arrow(rows, offsets, dialect)
+            return _parse_with_arrow(rows, offsets, dialect)
         except (ValueError, BadRows):
             pass
-    return _by_python(rows, offsets, dialect)
+    return _parse_with_python(rows, offsets, dialect)
 
 
-def _by_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
+def _parse_with_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
     samples = list(map(load, rows.take(slice(None, None, rows.size // _SAMPLED_LINES)).to_list()))
     items = dialect.item_header if dialect.field is None else dialect.field
-    if is_wrapped := items is None:
-        items, samples = _WRAPPER, [{_WRAPPER: sample} for sample in samples]
+    is_wrapped = items is None
+    if is_wrapped:
+        items = _WRAPPER
+        samples = [{_WRAPPER: sample} for sample in samples]
         start = b'{"%b":' % _WRAPPER.encode()
         content = start + (b"}\n" + start).join(rows.to_list()) + b"}"
     else:
@@ -76,7 +78,7 @@ def _by_arrow(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
         raise ValueError("the items are no lists")
     if first.null_count:  # Arrow does not tell a null from a field that is missing
         is_null = are_missing(first)
-        _by_python(rows.take(is_null), offsets[is_null], dialect)
+        _parse_with_python(rows.take(is_null), offsets[is_null], dialect)
     return columns
 
 
@@ -101,12 +103,13 @@ def _type_of(values: list[Any], number_types: Mapping[str, pa.DataType]) -> pa.D
     return pa.struct({key: _type_of([one.get(key) for one in records], rest) for key, rest in below.items()})
 
 
-def _by_python(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
+def _parse_with_python(rows: Names, offsets: Int64s, dialect: Dialect) -> Columns:
     cells, times = [], []
     problems = {}
     for place, line in enumerate(rows.to_list()):
         try:
-            cells.append(_cells_of(value := load(line), dialect))
+            value = load(line)
+            cells.append(_cells_of(value, dialect))
             if dialect.time_column is not None:
                 time = (
                     value[dialect.time_column] if dialect.width else value_at(value, str(dialect.time_header))
@@ -197,7 +200,7 @@ def _text(value: object) -> bytes:
 
 
 def _as_text(value: object) -> bytes:
-    """Return a weight or a time as text. The check is left to the code that reads those of every format."""
+    """Return a weight or a time as text. It is checked later, by the code that all formats share."""
     if value is None:
         return b""
     return (value if isinstance(value, str) else json.dumps(value)).encode(errors="replace")

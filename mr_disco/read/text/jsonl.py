@@ -26,7 +26,7 @@ from mr_disco.read.text.json_array import as_lines, is_one_array
 from mr_disco.read.text.lines import Lines
 
 MISSING = object()
-# So many arrays of one length suggest the rows of a table.
+# This many arrays of one length suggest the rows of a table.
 _EVEN_ARRAYS = 20
 _SHOWN_FIELDS = 30
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
@@ -106,16 +106,15 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     objects = [value for value in values if isinstance(value, dict)]
     arrays = [value for value in values if isinstance(value, list)]
     if objects:
-        return _of_objects(preview.name, objects, options)
+        return _dialect_of_objects(preview.name, objects, options)
     if not preview.filled[0].startswith("[") and not all(map(str.isdecimal, options.text_columns)):
         arrays = []  # names need a header, which would be the first line
     if arrays and (options.reads_texts or len(options.column_names) > 1):
-        return _of_arrays_as_rows(preview, arrays, options)
-    if (
-        options.text_columns and not arrays and len(values) < len(preview.filled)
-    ):  # the first line is longer than the preview, or is no JSON
+        return _dialect_of_array_rows(preview, arrays, options)
+    if options.text_columns and not arrays and len(values) < len(preview.filled):
+        # The first line is longer than the preview, or is not JSON.
         names = wanted_columns([], options)
-        return _of_objects(preview.name, [dict.fromkeys(names, "")], options)
+        return _dialect_of_objects(preview.name, [dict.fromkeys(names, "")], options)
     if options.text_columns and not (options.has_two_sides and not arrays):
         raise InputError(
             f"{preview.name} holds no JSON objects with the fields of --columns. Leave that out."
@@ -140,7 +139,7 @@ def _refuse_whole_table(preview: Preview, values: list[Any], options: ReadingOpt
         raise InputError(f"{preview.name} is one JSON object that holds a whole table. {_AS_RECORDS}")
 
 
-def _of_arrays_as_rows(preview: Preview, arrays: list[list[Any]], options: ReadingOptions) -> Dialect:
+def _dialect_of_array_rows(preview: Preview, arrays: list[list[Any]], options: ReadingOptions) -> Dialect:
     if not options.text_columns:
         raise columns_needed(preview.name, [])
     first, *below = ([cell if isinstance(cell, str) else "" for cell in cells] for cells in arrays)
@@ -158,7 +157,7 @@ def _of_arrays_as_rows(preview: Preview, arrays: list[list[Any]], options: Readi
     )
 
 
-def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingOptions) -> Dialect:
+def _dialect_of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingOptions) -> Dialect:
     fields = list(dict.fromkeys(key for record in objects for key in record))
     nested = (path for one in objects for key, value in one.items() for path in _nested_paths(value, key))
     paths = list(dict.fromkeys([*fields, *nested]))
@@ -185,14 +184,14 @@ def _of_objects(file_name: str, objects: list[dict[str, Any]], options: ReadingO
     lists, mappings = ([field for field in fields if holds(kind, field)] for kind in (list, dict))
     candidates = lists or (mappings if options.weighted else [])
     if not wanted and len(candidates) != 1:
-        return _of_flat_weights(file_name, objects, fields, lists or mappings, options)
+        return _dialect_of_flat_weights(file_name, objects, fields, lists or mappings, options)
     field = paths[place_of(file_name, paths, len(paths), wanted[0])] if wanted else candidates[0]
     if holds(dict, field) and not options.weighted:
         raise InputError(f"{file_name} has an object in {field}. If it holds weights, add --weighted.")
     return Dialect("jsonl", field=field, has_weights=holds(dict, field))
 
 
-def _of_flat_weights(
+def _dialect_of_flat_weights(
     file_name: str,
     objects: list[dict[str, Any]],
     fields: list[str],

@@ -23,7 +23,7 @@ _ENTRY = re.compile(r"[^:]+:[-+]?[\d.]+([eE][-+]?\d+)?")
 _TIME = re.compile(r"[0-2]?\d:[0-5]\d")
 # Some collections put the numbers of rows, items and labels above the data.
 _SIZES = re.compile(r"\d+(\s+\d+){1,2}")
-# In so many lines, more than two items would come first.
+# In this many lines, more than two items would come first.
 _MANY_LINES = 20
 
 
@@ -41,7 +41,8 @@ def has_entries(preview: Preview) -> bool:
     """Whether the lines hold only labels and item:value entries. Times look alike, and do not count."""
     entries = []
     for words in filter(None, map(_words_of, preview.lines[_size_lines(preview) :])):
-        entries += (own := words[1:] if _LABEL.fullmatch(words[0]) else words)
+        own = words[1:] if _LABEL.fullmatch(words[0]) else words
+        entries += own
         if not all(map(_ENTRY.fullmatch, own)):
             return False
     return not all(map(_TIME.fullmatch, entries))
@@ -84,7 +85,8 @@ def _has_label_weights(preview: Preview) -> bool:
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
-    if b"#" in (content := lines.content()):
+    content = lines.content()
+    if b"#" in content:
         # A space takes a comment's place, so that the CR before it and the LF after it stay two lines.
         lines = lines.rewritten(_COMMENT.sub(b" ", content))
     rows = parse_tokens(lines)
@@ -100,7 +102,8 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
         is_label &= (cuts == tokens.ends) | np.isin(tokens.starts, lines.starts())
     else:
         is_label &= cuts == tokens.ends
-    if (wrong := ~is_label & ((cuts == tokens.ends) | (cuts == tokens.starts))).any():
+    wrong = ~is_label & ((cuts == tokens.ends) | (cuts == tokens.starts))
+    if wrong.any():
         raise BadRows(offsets[wrong], f"{first_of(tokens, wrong)!r} is not item:value. Mend it.")
     is_entry = ~is_label
     words = np.flatnonzero(items.text.take(items.starts) > ord("9"))  # most items are numbers

@@ -16,8 +16,8 @@ from mr_disco.native.instructions import bytes_between, count_ones, trailing_zer
 from mr_disco.read.limits import MAX_LINE_BYTES
 from mr_disco.read.text.scanning import CR, LF, inside, line_breaks
 
-# Large enough to hide the cost of Python's calls, and of each kernel's pushing the last one's table out of
-# the processor's cache.
+# Large enough to hide the cost of Python's calls, and of the kernels evicting each other's tables from the
+# processor's cache.
 BLOCK_BYTES = 2**21
 _LEAST_BLOCK_BYTES = 2**16
 # Room for the "offset<TAB>" that Hadoop puts before a line, and for the line break.
@@ -133,7 +133,7 @@ def read_lines(
         if end:
             text = np.frombuffer(buffer, np.uint8, end + PADDING)
             ends_in_cr = buffer[end - 1] == CR
-            lines = _without_keys(text) if keyed else _without_mark(text, offset)
+            lines = _without_keys(text) if keyed else _without_bom(text, offset)
             yield lines._replace(follows_cr=follows_cr)
             follows_cr = ends_in_cr
             buffer[: held - end] = buffer[end:held]
@@ -141,23 +141,23 @@ def read_lines(
             offset += end
 
 
-def _without_mark(text: Bytes, offset: int) -> Lines:
+def _without_bom(text: Bytes, offset: int) -> Lines:
     """Drop a byte-order mark as Hadoop does: the first line keeps the offset 0."""
     if offset or text[: min(3, len(text) - PADDING)].tobytes() != codecs.BOM_UTF8:
-        return _within_limit(Lines.of(text, offset))
+        return _check_line_length(Lines.of(text, offset))
     lines = Lines.of(text[3:], 3)
     lines.offsets[0] = 0
-    return _within_limit(lines)
+    return _check_line_length(lines)
 
 
 def _without_keys(text: Bytes) -> Lines:
     keyed = Lines.of(text)
     offsets = np.empty_like(keyed.offsets)
     size = _strip_offsets(text, np.append(keyed.offsets, len(text) - PADDING), offsets)
-    return _within_limit(Lines(text[: size + PADDING], offsets, keyed.plain))
+    return _check_line_length(Lines(text[: size + PADDING], offsets, keyed.plain))
 
 
-def _within_limit(lines: Lines) -> Lines:
+def _check_line_length(lines: Lines) -> Lines:
     if len(lines.text) > MAX_LINE_BYTES and (lengths := np.diff(lines.starts())).max() > MAX_LINE_BYTES + 1:
         raise _too_long(lines.offsets[lengths.argmax()])
     return lines

@@ -130,7 +130,8 @@ def _check_entries(source: Source, options: ReadingOptions, scratch: Path) -> So
                 entries += int(np.count_nonzero(_entry_lines(parse_tokens(lines)) & is_data))
     except BadLine as bad:
         raise located(source.file, bad) from None
-    if entries != (stated := source.dialect.shape[2]):
+    stated = source.dialect.shape[2]
+    if entries != stated:
         raise InputError(
             f"{source.file.name} has {entries:,} entries, but line {source.dialect.skipped_lines} says "
             f"{stated:,}. Copy the file again, or correct that line."

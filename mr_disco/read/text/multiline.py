@@ -49,7 +49,8 @@ def _lines_with_problems(source: Source) -> Iterator[tuple[int, bytes, int, int]
 
     The lines above the data come blank.
     """
-    dialect, escape = source.dialect, bytes([ESCAPE])
+    dialect = source.dialect
+    escape = bytes([ESCAPE])
     for lines in _blocks(source):
         is_real = np.isin(lines.offsets, lines.real_offsets())
         lines = lines.rewritten(lines.content().replace(escape, escape_spaces(escape)))
@@ -66,11 +67,11 @@ def _lines_with_problems(source: Source) -> Iterator[tuple[int, bytes, int, int]
 def _joined_rows(source: Source, is_stated: bool) -> Iterator[bytes]:
     """Each row on its first line, with its line breaks escaped, and blank lines in place of the others.
 
-    Unless --quoting `is_stated`, it stops if at least half of those rows seem to be made by stray quotes.
+    Unless --quoting `is_stated`, it raises if at least half of the joined rows seem due to stray quotes.
     """
     line_break = escape_spaces(b"\n")
-    start = joined = swallowing = 0
-    first_doubt = None
+    start = joined = suspect_rows = 0
+    first_suspect = None
     parts: list[bytes] = []
     for offset, line, as_first, as_later in _lines_with_problems(source):
         if parts and (as_later not in (0, OPEN_QUOTE) or offset - start > MAX_LINE_BYTES):
@@ -83,8 +84,8 @@ def _joined_rows(source: Source, is_stated: bool) -> Iterator[bytes]:
             continue
         joined += len(parts) > 1
         if len(parts) > 1 and not is_stated and _look_like_rows(parts, source.dialect):
-            swallowing += 1
-            first_doubt = first_doubt or BadLine(
+            suspect_rows += 1
+            first_suspect = first_suspect or BadLine(
                 start,
                 f"a quote opens here and makes one cell of {len(parts):,} lines that look like rows. Add "
                 f"--quoting {UNQUOTED} if it is part of the text, or --quoting {DOUBLE} if it is one cell.",
@@ -92,8 +93,8 @@ def _joined_rows(source: Source, is_stated: bool) -> Iterator[bytes]:
         yield line_break.join(parts) + b"\n" * len(parts)
         parts = []
     yield b"\n".join([*parts, b""])
-    if first_doubt and 2 * swallowing >= joined:
-        raise first_doubt
+    if first_suspect and 2 * suspect_rows >= joined:
+        raise first_suspect
 
 
 def _look_like_rows(lines: list[bytes], dialect: Dialect) -> bool:

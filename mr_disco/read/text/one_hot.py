@@ -34,8 +34,8 @@ YES = ("1", "1.0", "1,0", "1.00", *_in_any_case("true", "t", "yes", "y"))
 _FLAGS = frozenset(NO + YES)
 # What spreadsheets and pandas call the margins of a pivot table.
 _TOTAL = re.compile(r"(grand |sub)?totals?|sum|all", re.IGNORECASE)
-# So many whole numbers without a repeat are seldom weights, and fewer will do if they rise.
-_DISTINCT_IDS, _RISING_IDS = 10, 4
+_DISTINCT_IDS = 10  # this many whole numbers without a repeat are seldom weights
+_RISING_IDS = 4  # this many are enough if they rise
 
 
 def _is_value(cell: str) -> bool:
@@ -46,8 +46,10 @@ def _head(table: Table, stated: bool | None) -> Head:
     """The header is the first row below any titles, if it holds a word or numbers that name the columns."""
     is_title = [row.filled_width == 1 and not _is_value(row.cells[0]) for row in table.rows]
     if stated is False or all(is_title):
-        return head_at(table, None)
-    first, *others = names = table.rows[place := is_title.index(False)].cells
+        return head_at(table, place=None)
+    place = is_title.index(False)
+    names = table.rows[place].cells
+    first, *others = names
     is_labelled = (not first or names_ids(first)) and len(set(others) - {""}) == len(others)
     are_numbers_names = (is_labelled and not _FLAGS.issuperset(others)) or (others[1:] and counts_up(names))
     return head_at(table, place if stated or are_numbers_names or not all(map(_is_value, others)) else None)
@@ -57,7 +59,7 @@ def refuse_flags(table: Table, otherwise: str) -> None:
     """Stop at a table of which most columns hold nothing but flags."""
     if all(_FLAGS.isdisjoint(filter(None, row.cells)) for row in table.rows):
         return
-    head = _head(table, None)
+    head = _head(table, stated=None)
     rows = [cells for cells in head.rows if len(cells) == (len(head.names) or table.width)]
     columns = [cells for column in zip(*rows, strict=True) if (cells := set(column) - {""})]
     flags = sum(cells <= _FLAGS for cells in columns)
@@ -86,10 +88,9 @@ def holds_ids(name: str, cells: list[str], is_first: bool, weighted: bool) -> bo
     return None if (is_first and are_many) or name.lower().endswith(("id", "key")) else False
 
 
-def _left_out(
+def _non_item_columns(
     file_name: str, names: list[str], columns: list[list[str]], options: ReadingOptions
 ) -> list[int]:
-    """The places of the columns that are no items."""
     if options.columns == "none":
         return []
     if options.columns is not None:
@@ -115,9 +116,11 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     names = head.names or commented_names(table) or [str(place + 1) for place in range(table.width)]
     rows = [cells for cells in head.rows if len(cells) >= len(names)]
     columns = [[cells[place] for cells in rows] for place in range(len(names))]
-    left_out = _left_out(preview.name, names, columns, options) if names else []
-    if options.weighted and 0 in left_out and rows and _TOTAL.fullmatch(total := rows[-1][0]):
-        raise InputError(f"{preview.name}: the row {total} seems to hold sums. Remove it, or rename it.")
+    left_out = _non_item_columns(preview.name, names, columns, options) if names else []
+    if options.weighted and 0 in left_out and rows and _TOTAL.fullmatch(rows[-1][0]):
+        raise InputError(
+            f"{preview.name}: the row {rows[-1][0]} seems to hold sums. Remove it, or rename it."
+        )
     items = ["" if at in left_out else unicodedata.normalize("NFC", name) for at, name in enumerate(names)]
     for place, item in enumerate(items):
         if not item and place not in left_out and any(columns[place]):
@@ -155,7 +158,8 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     others = cells.take(filled[is_other])
     values = np.ones(len(filled))
     values[is_other] = numbers_in(others).values  # NumPy writes 1.000000000000000000e+00
-    if (wrong := np.isnan(values) if dialect.has_weights else (values != 0) & (values != 1)).any():
+    wrong = np.isnan(values) if dialect.has_weights else (values != 0) & (values != 1)
+    if wrong.any():
         raise BadRows(
             lines.offsets[line_of[wrong]],
             f"the column {first_of(items, wrong)} holds {first_of(others, wrong[is_other])!r}, which is not "

@@ -49,7 +49,8 @@ def table_and_header(preview: Preview, options: ReadingOptions) -> tuple[Table, 
             return table, place
     if options.reads_texts:
         has_several = len(options.text_columns) > 1 and not preview.has_ending(".csv", ".tsv")
-        if (even := next((table for table in tables if table.is_even), None)) or not has_several:
+        even = next((table for table in tables if table.is_even), None)
+        if even or not has_several:
             return even or tables[0], None
     table = table_of(preview, options, usual if options.reads_texts else " ")
     return table, _row_with_names(table, options) if _has_names(options) else None
@@ -74,9 +75,13 @@ def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
         _refuse_unnamed_columns(table, options)
         head = head_of(table, options)
     elif options.header is False or (place is None and commented):
-        head = head_at(table, None)
+        head = head_at(table, place=None)
     else:  # where no row has the names, the error lists those of the likeliest header
-        head = head_at(table, place) if place is not None else plain_head(table, True) or head_at(table, 0)
+        head = (
+            head_at(table, place)
+            if place is not None
+            else plain_head(table, stated=True) or head_at(table, 0)
+        )
     width = len(head.names) or table.width or len(wanted_columns([], options))
     skipped = head.skipped_lines
     dialect = Dialect("pairs", table.delimiter, skipped, preview.offsets[skipped], width)
@@ -115,7 +120,6 @@ def _likely_names(table: Table, options: ReadingOptions) -> list[str]:
 
 
 def table_error(table: Table, options: ReadingOptions, otherwise: str) -> InputError:
-    """Return the error for a table whose columns were not named."""
     header = _likely_names(table, options)
     firsts = [row.cells[0] for row in table.rows[1:]]
     has_row_numbers = header[:1] == [""] or (len(firsts) > 2 and counts_up(firsts))
@@ -148,9 +152,8 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
     cells = parse_cells(lines, dialect)
     is_row = fitting_rows(lines, cells, dialect) & is_filled
     # The usual block is one even grid, whose columns are slices.
-    firsts = (
-        None if cells.items.size == dialect.width * len(is_row) and is_row.all() else cells.starts[is_row]
-    )
+    is_grid = cells.items.size == dialect.width * len(is_row) and is_row.all()
+    firsts = None if is_grid else cells.starts[is_row]
     offsets = lines.offsets[is_row]
 
     @functools.cache
@@ -159,23 +162,21 @@ def _parse(lines: Lines, dialect: Dialect) -> Rows:
 
     # Files that were joined with cat repeat their header.
     item_name, id_name = dialect.item_header, dialect.document_header
-    if (
-        item_name
-        and id_name is not None
-        and (repeats := equal(cells_at(dialect.item_column), item_name)).any()
-    ):
-        is_row[is_row] = ~(repeats & equal(cells_at(dialect.document_column), id_name))
-        firsts, offsets = cells.starts[is_row], lines.offsets[is_row]
-        cells_at.cache_clear()
+    if item_name and id_name is not None:
+        repeats = equal(cells_at(dialect.item_column), item_name)
+        if repeats.any():
+            is_row[is_row] = ~(repeats & equal(cells_at(dialect.document_column), id_name))
+            firsts, offsets = cells.starts[is_row], lines.offsets[is_row]
+            cells_at.cache_clear()
 
     def column(place: int, holds_names: bool) -> ArrowArray:
         return as_strings(as_names(cells_at(place), offsets.take) if holds_names else cells_at(place))
 
     columns = Columns(
         [column(place, not dialect.has_texts) for place in (dialect.item_column, *dialect.more_text_columns)],
-        column(dialect.document_column, True) if dialect.groups_rows or dialect.has_ids else None,
-        column(dialect.weight_column, False) if dialect.has_weights else None,
-        None if dialect.time_column is None else column(dialect.time_column, False),
+        column(dialect.document_column, holds_names=True) if dialect.groups_rows or dialect.has_ids else None,
+        column(dialect.weight_column, holds_names=False) if dialect.has_weights else None,
+        None if dialect.time_column is None else column(dialect.time_column, holds_names=False),
     )
     return rows_of(columns, offsets, dialect).spread_over(is_row)
 

@@ -31,8 +31,9 @@ def parse(lines: Lines, dialect: Dialect) -> Rows:
             _check_header(lines, dialect)
         lines = lines.blanked(lines.offsets < dialect.data_start)
     if not lines.plain:
-        lines = _checked(lines)
-    if (found := text_format(dialect.format)).uses_arrow:
+        lines = _check_text_and_drop_boms(lines)
+    found = text_format(dialect.format)
+    if found.uses_arrow:
         load_pyarrow("reading a table or JSON")
     rows = found.parse(lines, dialect)
     if dialect.has_texts:
@@ -54,7 +55,7 @@ def _check_header(lines: Lines, dialect: Dialect) -> None:
     offsets = lines.offsets[lines.offsets < dialect.data_start].tolist()
     found = lines.split()
     for offset, line, checksum in zip(offsets, found, checksums(offsets, found), strict=False):
-        is_empty_file = not offset and not line  # if more follows, the next line is found wanting
+        is_empty_file = not offset and not line  # if more follows, the next line fails the check
         if checksum not in dialect.assumed_header and not is_empty_file:
             raise BadLine(
                 offset,
@@ -108,14 +109,15 @@ def composed(names: Names) -> Names:
     return Names.of(unicodedata.normalize("NFC", name.decode()).encode() for name in names.to_list())
 
 
-def _checked(lines: Lines) -> Lines:
+def _check_text_and_drop_boms(lines: Lines) -> Lines:
     """Return the lines without byte-order marks. Raises `BadRows` for lines that are not UTF-8 text."""
     content = lines.content()
     if _fault_of(content):
         faults = [_fault_of(line) for line in lines.split()]
         raise BadRows(lines.offsets[np.array(list(map(bool, faults)))], next(filter(None, faults)))
     # Files that were joined with cat bring their byte-order marks to the start of a line.
-    if (mark := codecs.BOM_UTF8) in content:
+    mark = codecs.BOM_UTF8
+    if mark in content:
         marked = (b"\n" + content).replace(b"\n" + mark, b"\n").replace(b"\r" + mark, b"\r")
         return lines.rewritten(marked[1:])
     return lines

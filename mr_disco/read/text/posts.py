@@ -29,7 +29,7 @@ _TAG_BEFORE_TAG = re.compile(r"([#\uff03][^\s#\uff03]+)(?=[#\uff03]\w)")
 
 
 def words_of_posts(posts: Names, words_of_prose: Callable[[Names], Rows]) -> Rows:
-    """A row of words for each post. `words_of_prose` cuts the text around those that stay whole."""
+    """A row of words for each post. `words_of_prose` cuts the text around the links, emoji and $tags."""
     cut = [
         _WHOLE.split(_ENTITY.sub(lambda entity: html.unescape(entity[0]), post.decode()))
         for post in posts.to_list()

@@ -30,9 +30,9 @@ _NOT_IN_NAMES = re.compile(
        | - (?<=[ ]-) (?=[ ])""",
     re.VERBOSE,
 )
-# A byte is judged by so many on either side.
+# A byte is judged by this many bytes on either side.
 _CONTEXT = 2
-# No character's bytes are respelled as more than so many times as many.
+# Respelling makes a character at most this many times as long.
 _MOST_GROWTH = 12
 _ESCAPE = 0x1B
 _ZERO, _NINE, _CAPITAL_A, _CAPITAL_Z, _SMALL_A, _SMALL_Z = b"09AZaz"
@@ -52,7 +52,7 @@ def words_of(texts: Names, way: str, are_names: bool = False) -> Rows:
         from mr_disco.read.text.posts import words_of_posts  # its pattern takes a while to compile
 
         return words_of_posts(texts, lambda prose: words_of(prose, PROSE, are_names))
-    lines = _respelled(texts, table_for(way == ALL, are_names))
+    lines = _normalised_lines(texts, table_for(way == ALL, are_names))
     if are_names:
         lines = padded(_NOT_IN_NAMES.sub(b"", lines[:-PADDING].tobytes()))
     starts, ends = np.empty((2, len(lines)), np.int32)
@@ -82,7 +82,7 @@ def _parse_text(lines: Lines, dialect: Dialect) -> Rows:
     return Rows(texts, np.arange(1, len(starts), dtype=np.int32))
 
 
-def _respelled(texts: Names, table: CharacterTable) -> Bytes:
+def _normalised_lines(texts: Names, table: CharacterTable) -> Bytes:
     """A padded line for each text, in lower case. `_CONTEXT` spaces come before them, and after."""
     size = int(texts.lengths.sum(dtype=np.int64))
     lines = np.empty(_MOST_GROWTH * size + texts.size + 2 * PADDING, np.uint8)
