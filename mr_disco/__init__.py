@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from mr_disco.errors import DiscoError, DiscoWarning, InputError, OptionError, RunError
 from mr_disco.version import __version__ as __version__
 
-# Here, as an old Python cannot even parse the next module that a task imports.
-if sys.version_info < (3, 11):  # noqa: UP036
+# Here, as the next module that a task imports may need a newer Python, or a library that the node lacks.
+if sys.version_info < (3, 11) or any(argument.startswith("--step-num") for argument in sys.argv):
     from mr_disco.system import prerequisites
 
     prerequisites.load()
