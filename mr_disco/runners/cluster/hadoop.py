@@ -134,14 +134,14 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
         self._fs_with_retries("-rm", "-R", "-f", "-skipTrash", globs.escaped(uri))
 
     def _make_folder(self, uri: str) -> None:
-        self._fs_with_retries("-mkdir", "-p", uri)
+        self._fs_with_retries("-mkdir", "-p", globs.escaped(uri))
 
     def _put(self, file: Path, uri: str) -> None:
         """Upload a file. It overwrites with -f, as an attempt that seemed to fail may have arrived."""
-        self._fs_with_retries("-put", "-f", file.as_uri(), uri)
+        self._fs_with_retries("-put", "-f", file.as_uri(), globs.escaped(uri))
 
     def _move(self, folder: str, target: str) -> None:
-        self._fs_once("-mv", globs.escaped(folder), target)
+        self._fs_once("-mv", globs.escaped(folder), globs.escaped(target))
 
     def _inherit_permissions(self, draft: str, target: str) -> None:
         draft, target = globs.escaped(draft), globs.escaped(target)
@@ -179,7 +179,7 @@ class HadoopRunner(ClusterRunner, HadoopJobRunner):
             link.symlink_to(Path(path).absolute())
         self._has_uploaded = True
         self._make_folder(self._hadoop_tmp_dir)
-        self._fs_once("-put", staged.as_uri(), prefix.rstrip("/"))
+        self._fs_once("-put", staged.as_uri(), globs.escaped(prefix.rstrip("/")))
 
     def _cleanup_hadoop_tmp(self) -> None:
         if self._has_uploaded:
