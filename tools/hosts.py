@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 # A server's python3 has these, as after an administrator's `pip install`, and BARE_PYTHON has nothing.
-LIBRARIES = ("numpy", "numba", "llvmlite", "mmh3", "pyarrow", "pandas", "python-dateutil", "pytz", "six")
+LIBRARIES = ("numpy", "numba", "llvmlite", "mmh3", "pyarrow", "pandas", "python-dateutil", "six")
 BARE_PYTHON = "/opt/bare/bin/python3"
 _PYTHON = Path("/opt/python")
 _NAMES = ("client", "master", "worker-1", "worker-2")

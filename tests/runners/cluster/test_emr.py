@@ -75,6 +75,7 @@ def test_the_report_is_made_from_what_its_step_left_in_s3(emr, corpus, tmp_path)
     zeros = dict.fromkeys(("together", "below", "above"), first)
     items = {
         "names": Names.of([b"tea", b"jam"]),
+        "hashes": np.array([1, 2], np.uint64),
         "magnitudes": np.array([3, 4]),
         "first": first,
         "second": second,

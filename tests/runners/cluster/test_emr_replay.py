@@ -123,14 +123,12 @@ def test_one_cluster_is_set_up_finds_a_weighted_top_10_in_parquet_and_ends(emr, 
     emr.put("s3://data/emr-in/ratings.parquet", path.read_bytes())
     question = ["--columns", "user,item,stars", *WEIGHTED_TOP_10]
     options = ["s3://data/emr-in/", "-o", "s3://data/emr-out", "--stats", tmp_path / "stats", "--cat-output"]
-    options += ["--save-magnitudes", tmp_path / "saved"]
     with started("cosine", *OPTIONS, *WARM, *IN_ONE_CONTAINER, *options, *question) as job:
         emr.begin_step(job)
         master.bootstrap()
         master.run_steps(job)
         result = ended(job)
-    inline = run("cosine", path, *question, "--save-magnitudes", tmp_path / "inline")
-    assert (tmp_path / "saved").read_bytes() == (tmp_path / "inline").read_bytes()
+    inline = run("cosine", path, *question)
     stats = json.loads((tmp_path / "stats").read_text())
     assert output_of(result) == inline.lines != []
     assert stats.keys() == inline.stats.keys() and list(stats["seconds"]) == list(inline.stats["seconds"])

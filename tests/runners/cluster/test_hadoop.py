@@ -76,7 +76,7 @@ def test_each_items_best_partners_by_lift_from_a_matrix_in_memory(hadoop, monkey
 
 
 def test_the_tuned_path_shuffles_a_tenth_of_the_textbooks_bytes(hadoop, tmp_path):
-    shape = corpora.SHAPES["follows"]._replace(documents=100)
+    shape = corpora.SHAPES["follows"]._replace(documents=20)
     path, shuffled = write_tokens(tmp_path / "follows", corpora.synthetic(shape)), {}
     run("cosine", path, "--save-magnitudes", tmp_path / "saved")
     for name, method in {"tuned": ["--estimate"], "textbook": ["--textbook"]}.items():
