@@ -14,7 +14,7 @@ from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 from mr_disco.read.blocks import Block, BlockFile
 
-# A stamp and a count have 32 bits, so that an item's two take half the cache that they would at 64.
+# An item's stamp is the number of the last document that held it. With 32 bits, more of them fit the cache.
 _LAST_STAMP = 2**31 - 1
 
 

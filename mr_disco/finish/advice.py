@@ -108,7 +108,7 @@ def _advice_for_texts(settings: Settings, figures: Mapping[str, int]) -> str | N
     # One changed word spoils as many shingles as each has words.
     if settings.shingle_unit == "words" and shingles < _FEW_SHINGLES * settings.shingle_length * texts:
         return (
-            f"The texts are short, so with {settings.shingles} little but copies are found. "
+            f"The texts are short, so with {settings.shingles} hardly any but exact copies are found. "
             "Try --shingles letters:5, or words:2."
         )
     if not figures.get("dropped"):

@@ -53,7 +53,7 @@ def named(task: Task, pairs: Pairs) -> Scored:
         first_labels = labels.take(first)
         second_labels = labels.take(second)
         if task.plan.recommends:  # a document's id may well be that of an item too
-            first_labels = first_labels._replace(ends=first_labels.starts)
+            first_labels = first_labels._replace(ends=first_labels.starts)  # blank them
         more |= zip(LABEL_COLUMNS, (first_labels, second_labels), strict=True)
     return Scored(names, first, second, pairs.scores, more)
 

@@ -15,7 +15,7 @@ Tails: TypeAlias = Callable[[float, float], float]
 DEFAULT_EXPECTED = 50
 # With --verify, the bar for candidates should lie at least this far up towards that expectation.
 LEAST_BAR_SHARE = 1 / 3
-# The share estimator rounds a coin's reach down to one of this many steps an octave, losing some samples.
+# The share estimator rounds the largest magnitude that a coin admits down, to this many levels per doubling.
 STEPS_AN_OCTAVE = 16
 LEAST_STEP_SHARE = STEPS_AN_OCTAVE / (STEPS_AN_OCTAVE + 1)
 
@@ -107,7 +107,7 @@ def signed_error(oversampling: float, chance: float) -> float:
 
 
 def expected_to_exceed(counts: NDArray[np.float64], chance: float) -> NDArray[np.float64]:
-    """The expected samples from which no more than each count are drawn with at most this chance.
+    """For each count, the least expected number of samples at which P(samples <= count) <= chance.
 
     That solves Chernoff's bound, exp(-(expected - count)² / (2 expected)) = chance.
     """

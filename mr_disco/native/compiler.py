@@ -80,7 +80,7 @@ def _numba_type(shape: Shape) -> types.Type:
 
 
 def _read_value(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    """Build a value of the numba type `kind` from the next words of the frame."""
+    """Build a value of the numba type `kind` from the next 64-bit words of the packed arguments."""
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [_read_value(context, builder, one, words) for one in kind])
     if not isinstance(kind, types.Array):

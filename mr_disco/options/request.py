@@ -19,7 +19,7 @@ Filled = TypeVar("Filled", Settings, ReadingOptions)
 
 @dataclass(frozen=True)
 class Request:
-    """What the user's own process needs beyond the settings. A list is a path, or the items themselves."""
+    """What the user's own process needs beyond the settings. Each of `lists` is a path or some items."""
 
     settings: Settings
     reading: ReadingOptions
@@ -35,7 +35,7 @@ class Request:
     wants_arrays: bool = False  # the result is read as records, not as text
     # Texts from Python, by the path that stands for them.
     staged: Mapping[str, Dialect] = field(default_factory=dict)
-    counts_from_zero: bool = False
+    counts_from_zero: bool = False  # whether rows are numbered from 0, as in Python
 
     @staticmethod
     def of(command: str, options: Mapping[str, Any]) -> "Request":

@@ -85,7 +85,7 @@ class Recommender:
         """Yield each document's best new items, in batches.
 
         The `owners` are places in the block, whose documents must hold no item twice.
-        `selves` has for each document the item that it is itself, and so does not get, or else -1.
+        `selves` has each document's own number as an item, which is never recommended to it, or -1.
         A document's items come side by side, the best first and ties by name. Each batch overwrites the last.
         """
         weights = np.zeros(0) if block.weights is None else block.weights

@@ -5,7 +5,7 @@ numbered, and a reducer gets them in that order. So a task that runs again has t
 which Spark relies on when it replaces a lost executor.
 
 A task's counters are a *report*: a row of JSON with an empty key. An accumulator would count a task twice if
-it ran twice. A failure is never a row, as Spark may compute a lost block again when nobody looks for one.
+it ran twice. A failure is raised, as a row that reported it could go unread if Spark recomputed a block.
 """
 
 import io
