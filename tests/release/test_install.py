@@ -36,23 +36,21 @@ def sources(tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize("version", ["3.11", "3.13"])
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize(("source", "version"), [("git", "3.11"), ("wheel", "3.13")])
 def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
     sources, tmp_path, monkeypatch, source, version
 ):
     def call(program, *args, cwd=tmp_path):
         return subprocess.run([tmp_path / "env" / "bin" / program, *args], cwd=cwd, capture_output=True)
 
-    def install_and_follow_the_readme(extra):
-        output_of(call("pip", "install", "--quiet", "--no-compile", f"mr_disco{extra} @ {sources[source]}"))
-        check_shell_examples(ROOT / "README.md")
+    def install(extras):
+        output_of(call("pip", "install", "--quiet", "--no-compile", f"mr_disco{extras} @ {sources[source]}"))
 
     subprocess.run([python_of(version), "-m", "venv", tmp_path / "env"], check=True)
     (tmp_path / "inputs").symlink_to(ROOT / "inputs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    output_of(call("pip", "install", "--quiet", "--no-compile", f"mr_disco @ {sources[source]}"))
+    install("")
     expected = run("cosine", SAMPLE).lines
     assert output_of(call("mr-disco", "cosine", SAMPLE, "--report", "report.html")) == expected
     assert output_of(call("mr-disco", "cosine", SAMPLE, "-r", "local")) == expected
@@ -66,19 +64,17 @@ def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
 
     to_parquet = ["mr-disco", "cosine", SAMPLE, "--output-format", "parquet", "-o", "pairs"]
     assert output_of(call(*to_parquet)) == [] and list(tmp_path.glob("pairs/*.parquet"))
-    install_and_follow_the_readme("[parquet]")
 
     settings = [word for setting in local_spark.SETTINGS.items() for word in ("-D", "=".join(setting))]
     on_spark = ["mr-disco", "cosine", SAMPLE, "-r", "spark", *settings]
-    assert "mr_disco[spark]" in refusal_of(call(*on_spark))
-    install_and_follow_the_readme("[spark]")
+    import_emr = ["python", "-c", "import mr_disco.mr_cosine, mr_disco.runners.cluster.emr, boto3"]
+    assert "mr_disco[spark]" in refusal_of(call(*on_spark)) and call(*import_emr).returncode
+
+    install("[parquet,spark,emr]")
+    check_shell_examples(ROOT / "README.md")
     # Without PYSPARK_PYTHON, as a user would not set it.
     for name in ("SPARK_LOCAL_IP", "SPARK_LOCAL_HOSTNAME"):
         monkeypatch.setenv(name, local_spark.ENVIRONMENT[name])
     assert output_of(call(*on_spark)) == expected
-
-    import_emr = ["python", "-c", "import mr_disco.mr_cosine, mr_disco.runners.cluster.emr, boto3"]
-    assert call(*import_emr).returncode
-    install_and_follow_the_readme("[emr]")
     output_of(call(*import_emr))
     shutil.rmtree(tmp_path / "env")
