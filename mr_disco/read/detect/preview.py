@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import dataclasses
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -81,6 +82,11 @@ class Preview:
         return next(
             (at for at in range(first, len(lines)) if lines[at] and not is_comment(lines[at])), len(lines)
         )
+
+    @cached_property
+    def as_tokens(self) -> "Table":
+        """The lines split at white space, with quotes as part of the text."""
+        return Table(dataclasses.replace(self, quoting=UNQUOTED), " ")
 
     def has_ending(self, *endings: str) -> bool:
         return self.name.lower().removesuffix(compression_by_name(self.name.lower())).endswith(endings)

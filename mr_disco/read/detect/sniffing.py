@@ -91,7 +91,7 @@ def _format_by_delimiters(preview: Preview, options: ReadingOptions, doubts: boo
     if not doubts:
         return "baskets" if is_delimited else "tokens"
     if not is_delimited:
-        table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+        table = preview.as_tokens
         _refuse_other_layouts(table, "tokens", _tokens_may_be_rows(table), options)
         _refuse_prose(preview)
         return "tokens"

@@ -1,6 +1,5 @@
 """The `tokens` format: one document a line, items split by ASCII white space and kept as typed."""
 
-import dataclasses
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from mr_disco.native.arrays import PADDING, Bytes, Int32s
 from mr_disco.native.instructions import bytes_between, count_ones
 from mr_disco.primitives.names import Names
 from mr_disco.read.detect.first_row import head_above_lists, titles_above_lists
-from mr_disco.read.detect.preview import Preview, Table
-from mr_disco.read.dialect import UNQUOTED, Dialect, ReadingOptions
+from mr_disco.read.detect.preview import Preview
+from mr_disco.read.dialect import Dialect, ReadingOptions
 from mr_disco.read.formats import TextFormat
 from mr_disco.read.rows import NO_DOCUMENT, Rows
 from mr_disco.read.text.lines import BadRows, Lines
@@ -21,7 +20,7 @@ _ONE = np.uint64(1)
 
 def _detect(preview: Preview, options: ReadingOptions) -> Dialect:
     skipped = 0 if options.input_format else preview.comment_lines
-    table = Table(dataclasses.replace(preview, quoting=UNQUOTED), " ")
+    table = preview.as_tokens
     if options.header or options.id_first or (not options.input_format and titles_above_lists(table)):
         skipped = head_above_lists(table, options).skipped_lines
     has_ids = options.id_first
