@@ -1,6 +1,5 @@
 """The `tokens` format: one document a line, items split by ASCII white space and kept as typed."""
 
-
 import numpy as np
 
 from mr_disco.native import kernel

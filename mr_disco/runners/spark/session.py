@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import mmh3
 import mrjob
+import pyspark
 from pyspark import InheritableThread, cloudpickle
 from pyspark.sql import SparkSession
 
@@ -149,7 +150,8 @@ class Driver:
         """Run a Spark action in another thread, and cancel its jobs if this thread is interrupted."""
         outcome: Future[Result] = Future()
         # This kind of thread keeps the caller's job group, tags and scheduler pool.
-        thread = InheritableThread(lambda: self._act_tagged(action, outcome), session=self.spark, daemon=True)
+        session = {} if pyspark.__version__.startswith("3.") else {"session": self.spark}
+        thread = InheritableThread(lambda: self._act_tagged(action, outcome), daemon=True, **session)
         thread.start()
         try:
             while thread.is_alive():

@@ -17,7 +17,7 @@ from mr_disco.mr_cosine import MRCosine
 from mr_disco.native import cache
 from tests.runners.hosts.support import WORKER, assert_replaced, lines_in, put_old_result
 from tests.runners.spark.support import counts, session
-from tests.support import ROOT, command, route, run
+from tests.support import ROOT, command, route, run, wait_for
 from tools import local_spark
 from tools.hosts import BARE_PYTHON
 
@@ -109,7 +109,8 @@ def test_a_host_whose_python_lacks_a_library_is_named(master, settings):
     result = command("cosine", "hdfs:///data/tokens", "-r", "spark", *options)
     said = result.stderr.decode()
     assert (result.returncode, result.stdout) == (1, b"") and "Traceback" not in said and "\tat " not in said
-    assert re.search(rf"error: Spark failed on {WORKER}: .*Install those, or name .*PYSPARK_PYTHON", said), (
+    hosts = f"{WORKER}(, {WORKER})?"
+    assert re.search(rf"error: Spark failed on {hosts}: .*Install those, or name .*PYSPARK_PYTHON", said), (
         said
     )
 
@@ -184,8 +185,10 @@ def test_speculation_and_a_host_that_is_cut_off_change_no_line_and_no_count(
     question, victim = ["--estimate", "--epsilon", 0.3, *route(3)], network.workers[1]
     listener = When("threshold", lambda: victim.set_link(False))
     try:
-        with session(master, settings | SPECULATION | IMPATIENT | logging):
+        with session(master, settings | SPECULATION | IMPATIENT | logging) as spark:
             stats = run_with(listener, "hdfs:///data/tokens", *question, "-o", tmp_path / "out")
+            # Speculation may finish the run before Spark gives the silent executor up. The driver counts too.
+            wait_for(lambda: len(spark.sparkContext._jsc.sc().statusTracker().getExecutorInfos()) < 3, 120)
     finally:
         victim.set_link(True)
     local = run("cosine", data / "tokens", *question)
