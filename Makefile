@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 # The tests that need nothing but the `test` extra, and have no target of their own.
-PYTEST := $(BIN)/pytest --ignore=tests/runners/cluster --ignore=tests/runners/hosts --ignore=tests/runners/spark --ignore=tests/release
+PYTEST := $(BIN)/pytest $(PARALLEL) --ignore=tests/runners/cluster --ignore=tests/runners/hosts --ignore=tests/runners/spark --ignore=tests/release
 
 .PHONY: demo test test-slow test-shipped test-oldest test-differential test-hadoop test-hosts test-spark test-release lint bench experiments
 
@@ -11,14 +12,14 @@ demo: $(VENV)/.has-base
 	$(BIN)/mr-disco cosine inputs/shop/orders.csv --columns order,product --sort
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "not slow" --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m slow
 
 # The two above check the kernels' indexes. This one runs the machine code that users get.
 test-shipped: $(VENV)/.has-test
-	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest -m "not slow" tests/differential tests/pairs tests/primitives tests/native tests/read/test_round_trip.py tests/stream/test_similarity.py tests/texts/test_duplicates.py tests/recommending/test_recommend.py
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest $(PARALLEL) -m "not slow" tests/differential tests/pairs tests/primitives tests/native tests/read/test_round_trip.py tests/stream/test_similarity.py tests/texts/test_duplicates.py tests/recommending/test_recommend.py
 
 # The others get the newest numba. This one has the oldest that setup.cfg allows, which Intel Macs must use.
 OLDEST_NUMBA := $(shell sed -n 's/^ *numba>=\([0-9.]*\),.*/\1/p' setup.cfg)

@@ -49,6 +49,7 @@ def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
     subprocess.run([python_of(version), "-m", "venv", tmp_path / "env"], check=True)
     (tmp_path / "inputs").symlink_to(ROOT / "inputs")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     monkeypatch.setenv("PATH", f"{tmp_path / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}")
     install("")
     expected = run("cosine", SAMPLE).lines

@@ -194,7 +194,8 @@ def test_every_word_matches_in_any_order_and_every_match_can_be_reached(opened, 
     rows = [json.dumps({"item": str(number), "label": film}) + "\n" for number, film in enumerate(films)]
     (tmp_path / "labels.jsonl").write_text("".join(rows))
     documents = write_tokens(tmp_path / "in", [[str(number), "x"] for number in range(len(films))])
-    page, _ = opened("cosine", documents, "--top", 1, "--labels", tmp_path / "labels.jsonl")
+    options = ["--input-format", "tokens", "--top", 1, "--labels", tmp_path / "labels.jsonl"]
+    page, _ = opened("cosine", documents, *options)
     for typed, number in (("the matrix", 0), ("empire star wars", 1), ("spider man", 2), ("spiderman", 2)):
         look_up(page, typed, f"{films[number]} {number}")
     page.keyboard.type("/sequel")
