@@ -4,6 +4,7 @@ A first call, on about a million cells, pays for the imports and is not timed. T
 goes to the file `stats`, and a matrix's answer to standard output.
 """
 
+import gc
 import json
 import sys
 import time
@@ -44,6 +45,7 @@ def time_matrix(who: str, question: Question, path: Path) -> dict[str, object]:
         matrix = matrices.with_random_weights(matrix)
     first = matrix[: np.searchsorted(matrix.indptr, _FIRST_CALL_CELLS)]
     call(first[:, np.unique(first.indices)])  # similaripy fails if the last item is in no document
+    gc.collect()  # or the collection that the first call's imports have made due falls into the second
     start = time.perf_counter()
     scores, stats = call(matrix)
     seconds = time.perf_counter() - start

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 THREADS = 2
 # The fastest of the libraries that take a sparse matrix.
-PEERS = ("similaripy", "implicit")
+PEERS = ("similaripy", "implicit", "sp_matmul_rs")
 # Many of their items are very rare, and pairs of those would be nearly all of any answer.
 _MIN_COUNTS = dict.fromkeys(("linux", "graph-1m", "graph-1400k", "graph-4m", "graph-10m"), 10)
 
