@@ -90,7 +90,7 @@ class Ranges(NamedTuple):
         """Add a batch's ranges, and copy its partners' cells to `place`. Returns the place after them."""
         self.partners[place : place + len(partners.items)] = partners.items
         self.weights[place : place + len(partners.weights)] = partners.weights
-        _place(listed, owners.items.take(listed.cells), owners.weights, place, self)
+        _place(listed, owners.items, owners.weights, place, self)
         return place + len(partners.items)
 
 
@@ -107,16 +107,17 @@ def _place(listed: CellRanges, owners: Int32s, weights: Float32s, offset: int, r
 
     An empty range is written too, which spares a branch, and the owner's next one takes its place.
     """
-    for index in range(len(owners)):
-        ahead = ranges.stops[owners[min(index + _PLACED_AHEAD, len(owners) - 1)] - ranges.first_owner]
+    cells = listed.cells
+    for index in range(len(cells)):
+        ahead = ranges.stops[owners[cells[min(index + _PLACED_AHEAD, len(cells) - 1)]] - ranges.first_owner]
         prefetch(ranges.words, ahead)
-        owner = owners[index] - ranges.first_owner
+        owner = owners[cells[index]] - ranges.first_owner
         length = listed.ends[index] - listed.begins[index]
         place = ranges.stops[owner]
         ranges.words[place] = offset + listed.begins[index] << 32 | length
         if len(weights):
             prefetch(ranges.owner_weights, ahead)
-            ranges.owner_weights[place] = weights[listed.cells[index]]
+            ranges.owner_weights[place] = weights[cells[index]]
         ranges.stops[owner] = place + int(length > 0)
     return 0
 

@@ -69,7 +69,7 @@ class Pairs(NamedTuple):
         """How many pairs from `start` make a batch. Short names need not be measured one by one."""
         if self.catalog.longest_name <= _SHORT_NAME:
             return _BATCH_BYTES // (_PAIR_BYTES + 2 * self.catalog.longest_name)
-        part = slice(start, start + _BATCH_BYTES // _PAIR_BYTES)
+        part = slice(start, start + _BATCH_BYTES // (_PAIR_BYTES + _SHORT_NAME))
         names = self.catalog.names
         lengths = names.take(self.first[part]).lengths + names.take(self.second[part]).lengths
         totals = np.cumsum(_PAIR_BYTES + lengths, dtype=np.int64)

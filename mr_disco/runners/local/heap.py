@@ -3,18 +3,14 @@
 import ctypes
 import sys
 
-from mr_disco.planning.plan import Plan
-
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-_LARGE_BYTES = 2**22  # an array of at least this size goes back to the system when it is freed
+_LARGE_BYTES = 2**25  # an array of at least this size goes back to the system when it is freed
 _RESERVE_BYTES = 96 * 2**20  # the freed memory that glibc keeps for smaller arrays
-# The arrays of a block of texts are larger than the block, by its words and its shingles.
-_LARGE_BYTES_OF_TEXTS = 2**25
 
 
-def prepare_heap(plan: Plan) -> None:
+def prepare_heap() -> None:
     """Make glibc keep freed memory, so that each block's arrays do not fault their pages in again."""
     libc = ctypes.CDLL(None) if sys.platform == "linux" else None
     if libc is not None and hasattr(libc, "gnu_get_libc_version"):
         libc.mallopt(_M_TRIM_THRESHOLD, _RESERVE_BYTES)
-        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES_OF_TEXTS if plan.drops_duplicates else _LARGE_BYTES)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)

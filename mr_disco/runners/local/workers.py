@@ -68,7 +68,7 @@ def serve(requests: int, replies: int) -> NoReturn:
 
 def _run_assignments(requests: int, replies: int) -> NoReturn:
     execute: Executor = _receive(requests)
-    prepare_heap(execute.plan)
+    prepare_heap()
     reply: Outcome | Exception
     while True:
         assignment = _receive(requests)

@@ -69,7 +69,7 @@ def task_number() -> int:
 
 
 def run_task(spec: TaskSpec, batches: Batches) -> Batches:
-    prepare_heap(spec.plan)
+    prepare_heap()
     remote.store_of = remote.by_arrow
     if spec.access:
         from mr_disco.runners.spark.hadoop_store import store_on_executor
