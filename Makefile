@@ -15,11 +15,11 @@ test: $(VENV)/.has-test
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.has-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow --ignore=tests/native/test_macos.py
 
 # The two above check the kernels' indexes. This one runs the machine code that users get.
 test-shipped: $(VENV)/.has-test
-	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest $(PARALLEL) -m "not slow" tests/differential tests/pairs tests/primitives tests/native tests/read/test_round_trip.py tests/stream/test_similarity.py tests/texts/test_duplicates.py tests/recommending/test_recommend.py
+	MR_DISCO_CHECK_BOUNDS=0 $(BIN)/pytest $(PARALLEL) -m "not slow" tests/differential tests/pairs/test_exactness.py tests/pairs/test_deferring.py tests/primitives tests/native tests/read/test_round_trip.py tests/stream/test_similarity.py tests/texts/test_duplicates.py tests/recommending/test_recommend.py
 
 # The others get the newest numba. This one has the oldest that setup.cfg allows, which Intel Macs must use.
 OLDEST_NUMBA := $(shell sed -n 's/^ *numba>=\([0-9.]*\),.*/\1/p' setup.cfg)

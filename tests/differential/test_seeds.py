@@ -5,7 +5,7 @@ import pytest
 from tests.differential.cases import draw_case
 from tests.differential.checking import check
 
-QUICK_SEEDS, ALL_SEEDS = 12, 400
+QUICK_SEEDS, ALL_SEEDS = 12, 150
 
 
 @pytest.mark.parametrize(

@@ -41,10 +41,10 @@ def test_on_a_short_disk_every_pass_parses(corpus, parses, short_disk):
 def test_blocks_that_fill_the_disk_make_way_for_the_step(corpus, parses, monkeypatch):
     recount, failures = verify._recount, [OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))]
 
-    def failing_once(*arguments):
+    def failing_once(*arguments, **keywords):
         if failures:
             raise failures.pop()
-        recount(*arguments)
+        recount(*arguments, **keywords)
 
     monkeypatch.setattr(verify, "_recount", failing_once)
     result = run("cosine", corpus, "--verify", "--num-cores", 1)

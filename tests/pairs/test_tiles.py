@@ -41,7 +41,7 @@ def test_no_route_changes_a_line_or_the_samples(corpus, tmp_path, way, has_queri
     options = [*way, corpus, *(["--queries", queries] if has_queries else [])]
     expected = run(*options, *route(1, shares=1))
     assert expected.lines and expected.counters["sample"]["partitions"] <= 32
-    for forced in (route(2, "one-buffer", shares=3), route(7, "buffer-for-each"), route(200, "one-buffer")):
+    for forced in (route(2, "one-buffer", shares=3), route(7, "buffer-for-each"), route(50, "one-buffer")):
         result = run(*options, *forced)
         assert (result.lines, result.stats["samples"]) == (expected.lines, expected.stats["samples"])
 

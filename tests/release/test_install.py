@@ -36,9 +36,11 @@ def sources(tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize(("source", "version"), [("git", "3.11"), ("wheel", "3.13")])
+@pytest.mark.parametrize(
+    ("source", "version", "extras"), [("git", "3.11", "parquet,emr"), ("wheel", "3.13", "spark,emr")]
+)
 def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
-    sources, tmp_path, monkeypatch, source, version
+    sources, tmp_path, monkeypatch, source, version, extras
 ):
     def call(program, *args, cwd=tmp_path):
         return subprocess.run([tmp_path / "env" / "bin" / program, *args], cwd=cwd, capture_output=True)
@@ -71,11 +73,12 @@ def test_the_installed_package_runs_the_readme_with_and_without_its_extras(
     import_emr = ["python", "-c", "import mr_disco.mr_cosine, mr_disco.runners.cluster.emr, boto3"]
     assert "mr_disco[spark]" in refusal_of(call(*on_spark)) and call(*import_emr).returncode
 
-    install("[parquet,spark,emr]")
+    install(f"[{extras}]")
     check_shell_examples(ROOT / "README.md")
-    # Without PYSPARK_PYTHON, as a user would not set it.
-    for name in ("SPARK_LOCAL_IP", "SPARK_LOCAL_HOSTNAME"):
-        monkeypatch.setenv(name, local_spark.ENVIRONMENT[name])
-    assert output_of(call(*on_spark)) == expected
     output_of(call(*import_emr))
+    if "spark" in extras:
+        # Without PYSPARK_PYTHON, as a user would not set it.
+        for name in ("SPARK_LOCAL_IP", "SPARK_LOCAL_HOSTNAME"):
+            monkeypatch.setenv(name, local_spark.ENVIRONMENT[name])
+        assert output_of(call(*on_spark)) == expected
     shutil.rmtree(tmp_path / "env")

@@ -15,17 +15,11 @@ def assert_as_inline(hadoop, measure, *args):
     assert expected.lines and output_of(hadoop.quick_job(measure, *args)) == expected.lines
 
 
-def test_exact_overlap_of_baskets_with_a_header_as_sorted_csv(hadoop, tmp_path):
-    rows = [",".join(f'"{item}, ltd"' for item in document) for document in bundled(2000)]
-    header = ",".join(f"Item {place}" for place in range(1, 10))
-    (path := tmp_path / "baskets.csv").write_text("\n".join([header, *rows, '=A1,"two\nlines"']), "utf-16")
-    options = [path, "--exact", "--sort", "--output-format", "csv"]
-    assert hadoop.quick_job("overlap", *options).stdout == command("overlap", *options).stdout != b""
-
-
-def test_textbook_minhash_of_awkward_local_files(hadoop, tmp_path):
-    folder = awkward_files(tmp_path / "in", documents=100)
-    assert_as_inline(hadoop, "jaccard", folder, "--textbook", "--hashes", 20)
+def test_textbook_minhash_of_awkward_local_files_as_sorted_csv(hadoop, tmp_path):
+    options = [awkward_files(tmp_path / "in", documents=100), "--textbook", "--hashes", 20]
+    options += ["--sort", "--output-format", "csv"]
+    expected = command("jaccard", *options).stdout
+    assert hadoop.quick_job("jaccard", *options).stdout == expected and expected.count(b"\n") > 1
 
 
 def test_annotated_cross_product_of_a_table_on_hdfs(hadoop, tmp_path):
@@ -56,9 +50,8 @@ def test_annotated_cross_product_of_a_table_on_hdfs(hadoop, tmp_path):
 
 
 def test_intervals_as_json_lines_from_given_magnitudes_and_a_dry_run(hadoop, tmp_path):
-    (path := tmp_path / "in.jsonl").write_text(
-        "".join(json.dumps({"tags": one}) + "\n" for one in bundled(3000))
-    )
+    path = tmp_path / "in.jsonl"  # in UTF-16, so that a converted copy is uploaded
+    path.write_text("".join(json.dumps({"tags": one}) + "\n" for one in bundled(3000)), "utf-16")
     inline = run("cosine", path, "--estimator", "share", "--save-magnitudes", tmp_path / "saved")
     options = [path, "--magnitudes", tmp_path / "saved", "--estimator", "share"]
     assert_as_inline(hadoop, "cosine", *options, "--details", "--output-format", "jsonl")

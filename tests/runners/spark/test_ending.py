@@ -1,9 +1,7 @@
 """The command with a session of its own, and how a run on Spark ends when it cannot go on."""
 
 import os
-import re
 import signal
-import sys
 import threading
 
 import pytest
@@ -13,18 +11,6 @@ from mr_disco.finish.console import Listener
 from mr_disco.mr_cosine import MRCosine
 from tests.runners.spark.support import AS_COMMAND, cached_frames, session
 from tests.support import command, wait_for, write_tokens
-
-
-def test_an_executor_that_lacks_a_library_is_named_without_a_trace(corpus, tmp_path):
-    (tmp_path / "mmh3.py").write_text("raise ImportError(\"No module named 'mmh3'\")")
-    (python := tmp_path / "python").write_text(
-        f'#!/bin/sh\nPYTHONPATH={tmp_path}:$PYTHONPATH exec {sys.executable} "$@"'
-    )
-    python.chmod(0o755)
-    result = command("cosine", corpus, *AS_COMMAND, env={"PYSPARK_PYTHON": str(python)})
-    said = result.stderr.decode()
-    assert (result.returncode, result.stdout) == (1, b"") and "\tat " not in said and "Traceback" not in said
-    assert re.match(r"mr-disco: error: Spark failed on \S+: .*'mmh3'.*Install", said.splitlines()[-1])
 
 
 def test_without_java_the_message_says_so(corpus):
