@@ -88,6 +88,8 @@ def draw_case(seed):
         tried = settings_to_try(len(corpus.items))
         drawn = {name: chance(f"{name} {run}").choice(values) for name, values in tried.items()}
         settings = {name: value for name, value in drawn.items() if value is not None}
+        if options.get("top", 0) * len(corpus.names) > 10**8:  # a buffer for each would take gigabytes
+            settings["mr_disco.route.buffers"] = "one-buffer"
         if way in ("verify by sampling", "verify shortlists"):
             settings["mr_disco.verify"] = "sample"
         view = chance(f"view {run}").choice(["rows", "lines" if FORMS[form].is_file else "matrix"])
