@@ -15,7 +15,7 @@ test: $(VENV)/.has-test
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.has-test
-	$(PYTEST) -m slow --ignore=tests/native/test_macos.py
+	$(PYTEST) -m slow
 
 # The two above check the kernels' indexes. This one runs the machine code that users get.
 test-shipped: $(VENV)/.has-test
