@@ -60,11 +60,12 @@ def imitated_emr(monkeypatch):
     s3_backends[DEFAULT_ACCOUNT_ID]["aws"].reset()
     emr_backends[DEFAULT_ACCOUNT_ID][REGION].reset()
     emr, motos_answer = Emr(server), ElasticMapReduceResponse.call_action
-    monkeypatch.setattr(
-        ElasticMapReduceResponse,
-        "call_action",
-        lambda call: emr.answer(call._get_action(), json.loads(call.body)) or motos_answer(call),
-    )
+
+    def call_action(call):
+        with emr.between_requests:
+            return emr.answer(call._get_action(), json.loads(call.body)) or motos_answer(call)
+
+    monkeypatch.setattr(ElasticMapReduceResponse, "call_action", call_action)
     try:
         yield emr
     finally:
@@ -76,6 +77,8 @@ class Emr:
         self.server, self.session = server, boto3.Session()
         self.s3 = self.session.resource("s3")
         self.s3.create_bucket(Bucket="data")
+        # moto lists a cluster before it has built it, and adds a request's steps one by one.
+        self.between_requests = threading.RLock()
         self.requests = {}  # the last of each kind
         self.is_down = False
         self.credentials_have_expired = False
@@ -83,7 +86,8 @@ class Emr:
 
     @property
     def clusters(self):
-        return list(emr_backends[DEFAULT_ACCOUNT_ID][REGION].clusters.values())
+        with self.between_requests:
+            return list(emr_backends[DEFAULT_ACCOUNT_ID][REGION].clusters.values())
 
     @property
     def cluster(self):
@@ -145,7 +149,8 @@ class Emr:
         assert (self.cluster.state, self.cluster.steps[0].state) == ("RUNNING", "PENDING")
 
     def waiting_steps(self):
-        steps = (step for cluster in self.clusters for step in cluster.steps)
+        with self.between_requests:
+            steps = [step for cluster in self.clusters for step in cluster.steps]
         return [step for step in steps if step.state in ACTIVE and step.name != "theirs"]
 
     def begin_step(self, job):
