@@ -15,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.datamodel import models
+from numba.core.types.functions import BaseFunction
 from numba.extending import intrinsic, register_jitable, register_model
 
 from mr_disco.formulas.measures import COMPILED
@@ -27,6 +28,7 @@ from mr_disco.native.target import processor, target_machine
 
 # Without numba's runtime and its division check, the code needs nothing from numba to run.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS["no_rewrites"] = True  # they are for expressions on whole arrays, which no kernel has
 _SCALARS: dict[type, types.Type] = {
     int: types.int64,
     bool: types.int64,
@@ -71,6 +73,20 @@ def _skip_numbas_backend() -> None:
     JITCodeLibrary.get_pointer_to_function = link_only
     JITCPUCodegen.set_env = lambda *_: None
     register_model(types.NamedTuple)(_WholeTuple)
+
+
+def _remember_call_types() -> None:
+    """numba types each `a + b` by trying all its templates anew, which is a sixth of the compiler's time."""
+    resolve = BaseFunction.get_call_type
+    known: dict[object, Any] = {}
+
+    def remembered(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        call = function, *arguments, *dict(keywords).items()
+        if call not in known:
+            known[call] = resolve(function, context, arguments, keywords)
+        return known[call]
+
+    BaseFunction.get_call_type = remembered  # type: ignore[assignment, method-assign]
 
 
 def _numba_type(shape: Shape) -> types.Type:
@@ -153,6 +169,7 @@ def main() -> None:
     gc.set_threshold(_GC_THRESHOLD)
     register_primitives()
     _skip_numbas_backend()
+    _remember_call_types()
     if processor().triple.startswith("x86"):
         # LLVM would turn a select into a branch, where a kernel has avoided one that is hard to predict.
         llvm.set_option("", "--x86-cmov-converter=false")

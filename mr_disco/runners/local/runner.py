@@ -48,10 +48,10 @@ _BLOCKS = "blocks"
 
 # The modules whose kernels a run is likely to call after its first pass: the most pressing first.
 LATE_KERNELS = [
-    "mr_disco.pairs.finding",
+    "mr_disco.finish.rendering",
     "mr_disco.pairs.ranges",
     "mr_disco.primitives.names",
-    "mr_disco.finish.rendering",
+    "mr_disco.pairs.finding",
     "mr_disco.pairs.scoring",
     "mr_disco.pairs.recounting",
 ]
