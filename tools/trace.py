@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 from mr_disco.jobs import job_class
 from mr_disco.mapreduce.packing import Column
-from mr_disco.mapreduce.records import Record, SharedLine, is_record
+from mr_disco.mapreduce.records import Record, is_record
 from mr_disco.planning.step import Task
 from mr_disco.primitives.names import Names
 
@@ -20,9 +20,9 @@ def shown(column: Column) -> str:
     )
 
 
-def print_lines(task: Task, lines: Sequence[bytes | memoryview | SharedLine]) -> None:
+def print_lines(task: Task, lines: Sequence[bytes | memoryview | Record]) -> None:
     for line in lines:
-        record = Record(line.whole() if isinstance(line, SharedLine) else bytes(line))
+        record = Record(line.whole() if isinstance(line, Record) else bytes(line))
         if is_record(record.line) and b"|" in record.line:
             parts = (record.columns(part) for part in range(record.line.partition(b"|")[0].count(b";") + 1))
             filled = [
@@ -39,9 +39,9 @@ class TracedTask(Task):
         print_lines(self, lines)
         super().write_lines(lines)
 
-    def write_shared(self, lines: Sequence[SharedLine]) -> None:
-        print_lines(self, lines)
-        super().write_shared(lines)
+    def write_shared(self, records: Sequence[Record]) -> None:
+        print_lines(self, records)
+        super().write_shared(records)
 
 
 def main(measure: str, *options: str) -> None:

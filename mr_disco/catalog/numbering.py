@@ -17,7 +17,7 @@ from mr_disco.documents import block_files
 from mr_disco.documents.reading import documents_in, read_packed_documents
 from mr_disco.mapreduce import partitioning
 from mr_disco.mapreduce.packing import Column, PackedColumns, pack_columns
-from mr_disco.mapreduce.records import Record, joined, shared_line
+from mr_disco.mapreduce.records import Record, joined, record_of
 from mr_disco.native.arrays import Int32s
 from mr_disco.planning.plan import COUNT, REGROUP, Plan
 from mr_disco.planning.step import Step, Task
@@ -78,7 +78,7 @@ class Numbering(ABC):
         """Pack the columns as one part of a record."""
 
     def encode(self, kind: str, partition: int, catalog: Catalog, /, **columns: Column) -> bytes:
-        return shared_line(kind, partition, self.pack(catalog, **columns)).whole()
+        return record_of(kind, partition, self.pack(catalog, **columns)).whole()
 
     @abstractmethod
     def decode(self, task: Task, records: Iterable[Record]) -> tuple[Catalog, dict[str, Any]]:

@@ -13,8 +13,15 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mr_disco.mapreduce.packing import Column, ColumnReader, Layout, PackedColumns, layouts_in, pack_columns
-from mr_disco.native.arrays import Bytes
+from mr_disco.mapreduce.packing import (
+    Body,
+    Column,
+    ColumnReader,
+    Layout,
+    PackedColumns,
+    layouts_in,
+    pack_columns,
+)
 
 # Hadoop sends a key to the reducer (31·hash + byte, over its bytes) mod reducers. A partition's key
 # is its number in base 31, so that consecutive partitions go to consecutive reducers, however many.
@@ -27,6 +34,9 @@ _USUAL_BYTES = 4  # the size of most unpacked values
 class Record(NamedTuple):
     """One line, whose columns are unpacked when they are asked for.
 
+    Records may share parts, so that one machine stores each part once. Then `line` ends with the bar, and
+    `bodies` has what follows it for each part.
+
     >>> import numpy as np
     >>> record = Record(encode("scores", 3, items=np.array([4, 7]), scores=np.array([0.5, 0.25])))
     >>> record.partition, record.kind, record.column("items").tolist()
@@ -34,6 +44,14 @@ class Record(NamedTuple):
     """
 
     line: bytes
+    bodies: tuple[Body, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.line) + sum(map(len, self.bodies)) + bool(self.bodies)
+
+    def whole(self) -> bytes:
+        return b"".join((self.line, *(body[:] for body in self.bodies), b"\n")) if self.bodies else self.line
 
     @property
     def partition(self) -> int:
@@ -56,32 +74,19 @@ class Record(NamedTuple):
         return self.line if self.line.startswith(key) else b"".join((key, memoryview(self.line)[_DIGITS:]))
 
     def layouts(self, part: int = 0) -> Mapping[str, Layout]:
-        return layouts_in(self.line[self.line.index(b" ") + 1 : self.line.index(b"|")].decode())[part]
+        text = self.line[self.line.index(b" ") + 1 : self.line.index(b"|")].decode()
+        return layouts_in(text.split(";")[part])[0] if self.bodies else layouts_in(text)[part]
 
     def column(self, name: str, part: int = 0) -> Any:
         """Unpack one column. Its type is the one that was written, which depends on the record's kind."""
-        return self.layouts(part)[name].read(self.body)
+        return self.layouts(part)[name].read(self.bodies[part] if self.bodies else self.body)
 
     def columns(self, part: int = 0) -> dict[str, Any]:
-        body = self.body
+        body = self.bodies[part] if self.bodies else self.body
         return {name: layout.read(body) for name, layout in self.layouts(part).items()}
 
     def size_of(self, name: str, part: int = 0) -> int:
         return self.layouts(part)[name].size
-
-
-class SharedLine(NamedTuple):
-    """A record that shares parts with other records, so that one machine can store each part once."""
-
-    head: bytes
-    bodies: tuple[Bytes, ...]
-
-    @property
-    def size(self) -> int:
-        return len(self.head) + sum(map(len, self.bodies)) + 1
-
-    def whole(self) -> bytes:
-        return b"".join((self.head, *(body.data for body in self.bodies), b"\n"))
 
 
 class Joined(NamedTuple):
@@ -89,6 +94,10 @@ class Joined(NamedTuple):
 
     columns: dict[str, Any]
     sizes: dict[str, list[int]]
+
+
+def as_record(line: bytes | Record) -> Record:
+    return line if isinstance(line, Record) else Record(line)
 
 
 def is_record(line: bytes) -> bool:
@@ -102,17 +111,17 @@ def key_of(partition: int) -> bytes:
 
 def encode(kind: str, partition: int = 0, /, **columns: Column | None) -> bytes:
     """Encode the columns as one record's line. A column that is None is left out."""
-    return shared_line(kind, partition, pack_columns(columns)).whole()
+    return record_of(kind, partition, pack_columns(columns)).whole()
 
 
 def encode_bytes(kind: str, partition: int, body: bytes | memoryview) -> bytes:
     """Encode a record that has a raw body and no columns. The body must hold no line break."""
-    return b"".join((shared_line(kind, partition).head, body, b"\n"))
+    return b"".join((record_of(kind, partition).line, body, b"\n"))
 
 
-def shared_line(kind: str, partition: int, *parts: PackedColumns) -> SharedLine:
+def record_of(kind: str, partition: int, *parts: PackedColumns) -> Record:
     head = b"%b\t%b %b|" % (key_of(partition), kind.encode(), b";".join(part.layout for part in parts))
-    return SharedLine(head, tuple(part.data for part in parts))
+    return Record(head, tuple(part.data for part in parts))
 
 
 def joined(records: Iterable[Record], room: float = math.inf) -> Joined:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, SupportsInt, TypeVar, cast
 
 from mr_disco.mapreduce.packing import Column
-from mr_disco.mapreduce.records import MAX_PARTITIONS, Record, SharedLine, encode, encode_bytes, shared_line
+from mr_disco.mapreduce.records import MAX_PARTITIONS, Record, as_record, encode, encode_bytes, record_of
 from mr_disco.parameters import tunings
 
 Loaded = TypeVar("Loaded")
@@ -116,12 +116,15 @@ class StreamingTask:
             self._report(f"status:{self.label} {self.role} at work")
             self._next_status = time.monotonic() + _STATUS_SECONDS
 
-    def lines(self) -> Iterator[bytes]:
-        """Yield the input lines. Lines with other tasks' figures are added to `received` instead."""
-        figures = shared_line(_FIGURES, 0).head
+    def lines(self) -> Iterator[Any]:
+        """Yield the input lines. Lines with other tasks' figures are added to `received` instead.
+
+        On one machine, a record that shares its parts comes as a `Record` and not as bytes.
+        """
+        figures = record_of(_FIGURES, 0).line
         for line in self.stdin:
             self.keep_alive()
-            if line.startswith(figures):
+            if isinstance(line, bytes) and line.startswith(figures):
                 self.received.add(_Figures(*json.loads(bytes(Record(line).body))))
             else:
                 yield line
@@ -132,7 +135,7 @@ class StreamingTask:
             self.keep_alive()
 
     def records(self) -> Iterator[Record]:
-        return map(Record, self.lines())
+        return map(as_record, self.lines())
 
     def partitions(self) -> Iterator[Iterator[Record]]:
         """A reducer's records, key by key."""
@@ -171,18 +174,18 @@ class StreamingTask:
         if self._count_output(size, stored=size):
             self._streams.stdout.writelines(lines)
 
-    def write_shared(self, lines: Sequence[SharedLine]) -> None:
+    def write_shared(self, records: Sequence[Record]) -> None:
         """Write records that share parts.
 
         If standard output has a `write_shared` method, it gets them as they are, which saves the copies.
         """
-        bodies = {id(body): len(body) for line in lines for body in line.bodies}
-        if not self._count_output(sum(line.size for line in lines), stored=sum(bodies.values())):
+        bodies = {id(body): len(body) for record in records for body in record.bodies}
+        if not self._count_output(sum(record.size for record in records), stored=sum(bodies.values())):
             return
         if hasattr(self._streams.stdout, "write_shared"):
-            self._streams.stdout.write_shared(lines)
+            self._streams.stdout.write_shared(records)
         else:
-            self._streams.stdout.writelines(line.whole() for line in lines)
+            self._streams.stdout.writelines(record.whole() for record in records)
 
     def _count_output(self, size: int, stored: int) -> bool:
         """Count lines that are about to be written, and return whether to write them.

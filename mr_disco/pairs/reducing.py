@@ -9,7 +9,7 @@ from mr_disco.catalog.catalog import Catalog
 from mr_disco.pairs.accumulators import Counts, TileSide
 from mr_disco.pairs.best import ScoredBatch, drained
 from mr_disco.pairs.ranges import Ranges, Side
-from mr_disco.pairs.route import Accumulation, Pairing, Selection, partners_kept, route_of
+from mr_disco.pairs.route import Pairing, Selection, partners_kept, route_of
 from mr_disco.pairs.scored import PARTNERS, write_best, write_pairs
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION
@@ -47,7 +47,7 @@ class _TileCounter:
         top = partners_kept(self._route.settings.shortlist, catalog)
         self._selector = Selector.of(self._route, catalog, top, scorer)
         self._accumulator: Counts | WeightSums
-        if self._route.accumulation is Accumulation.SUMS:
+        if self._route.sums_weights:
             is_plain = scorer.stand_ins is None and not len(scorer.divisors.of_item)
             may_defer = is_plain and not (self._route.coins.are_tossed or self._route.has_mixed_signs)
             self._accumulator = WeightSums.of(catalog.size, scorer.stand_ins, may_defer)
@@ -68,7 +68,7 @@ class _TileCounter:
         if self._route.selection is Selection.BUFFER_FOR_EACH:
             for batch in drained(self._selector.buffers):
                 self._write(batch)
-        if self._route.accumulation is Accumulation.COUNTS:
+        if not self._route.sums_weights:
             self._task.keep_maximum("largest_key", self._selector.highest_total)
         if self._scorer.keeps_selector_scores:
             self._task.keep_maximum("best_score", self._selector.best_score[0] * MILLION)

@@ -41,11 +41,6 @@ class Pairing(Enum):
     LISTED = auto()  # by --queries
 
 
-class Accumulation(Enum):
-    COUNTS = auto()
-    SUMS = auto()  # of the products of weights
-
-
 class Selection(Enum):
     THRESHOLD = "threshold"
     ONE_BUFFER = "one-buffer"  # which serves each owner in turn
@@ -72,7 +67,7 @@ class Route:
     settings: Settings  # with what the data decided
     pairing: Pairing
     grid: Grid
-    accumulation: Accumulation
+    sums_weights: bool  # whether a total is a sum of products of weights, and not a count
     selection: Selection
     coins: Coins
     samples_by_weight: bool  # and not by magnitude
@@ -143,7 +138,7 @@ def _choose_route(task: Task) -> Route:
         settings,
         pairing,
         _choose_grid(task, catalog, cells, room / cell_bytes.in_a_tile),
-        Accumulation.SUMS if settings.sums_weights else Accumulation.COUNTS,
+        settings.sums_weights,
         selection,
         coins,
         is_in_order_of_weights,

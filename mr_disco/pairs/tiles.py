@@ -8,13 +8,13 @@ import numpy as np
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.numbering import numbering_of
 from mr_disco.mapreduce.packing import PackedColumns
-from mr_disco.mapreduce.records import Record, shared_line
+from mr_disco.mapreduce.records import Record, record_of
 from mr_disco.native.arrays import Float32s, Int32s, sizes_of
 from mr_disco.pairs.finding import RangeFinder
 from mr_disco.pairs.forecast import check_room
 from mr_disco.pairs.grid import Tile
 from mr_disco.pairs.ranges import Ranges, Side, count_cells
-from mr_disco.pairs.route import Accumulation, Pairing, Route, route_of
+from mr_disco.pairs.route import Pairing, Route, route_of
 from mr_disco.pairs.slices import Slice, slices_of
 from mr_disco.pairs.thinning import Thinned
 from mr_disco.planning.step import Task
@@ -68,18 +68,18 @@ class Shipper:
             return
         slices = slices_of(_as_one(held, self._route), self._group_of, self._grid.groups)
         packed = [self._packed(self._catalog, one) for one in slices]
-        lines = []
+        records = []
         for index, tile in enumerate(self._grid.tiles):
             row, column = slices[tile.row], slices[tile.column]
             if not len(row.items) or not (len(column.items) or self._route.needs_every_coin):
                 continue
             parts = [packed[tile.row]] if tile.is_diagonal else [packed[tile.row], packed[tile.column]]
-            lines += [shared_line(_SLICES, place, *parts) for place in self._grid.partitions_of(index)]
+            records += [record_of(_SLICES, place, *parts) for place in self._grid.partitions_of(index)]
             self._tile_bytes[tile] += self._held_bytes(row, column, parts)
             if self._task.settings.dry_run and len(column.items):
                 self._count_samples(self._catalog, tile, row, column)
-        self._task.write_shared(lines)
-        if lines and not self._has_shipped:
+        self._task.write_shared(records)
+        if records and not self._has_shipped:
             check_room(self._task, self._catalog, cells, max(self._tile_bytes.values()))
         self._has_shipped = True
 
@@ -161,7 +161,7 @@ class ReceivedTile:
             self._task.keep_alive()
             count_cells(self._numbering.items_in(self.catalog, record, owners_at), side.owners.start, cells)
         partners = sum(record.size_of("items", partners_at) for record in records)
-        ranges = Ranges.with_room(side, cells, partners, self._route.accumulation is Accumulation.SUMS)
+        ranges = Ranges.with_room(side, cells, partners, self._route.sums_weights)
         finder = RangeFinder(self._task, self.catalog, side, self._stand_ins)
         place = 0
         while records:

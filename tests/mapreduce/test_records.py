@@ -33,6 +33,16 @@ def test_a_record_is_one_line_and_comes_back_whole(partition, wide, floats, narr
     }
 
 
+@pytest.mark.parametrize("kind", ["bool", "int8", "uint16", "int32", "uint32", "int64", "uint64"])
+@pytest.mark.parametrize("size", [3583, 3584, 3585, 10_001])
+def test_long_columns_of_any_width_come_back_whole(kind, size):
+    noise = np.random.default_rng(size).integers(0, 2**64, 2 * size, np.uint64)
+    for bits in range(1, 8 * np.dtype(kind).itemsize + 1):
+        column = ((noise >> 64 - bits) - 1).astype(kind)[::2]  # strided, and from -1 up where that fits
+        found = Record(encode("test", values=column)).column("values")
+        assert found.dtype == column.dtype and np.array_equal(found, column)
+
+
 @given(
     parts=st.lists(st.lists(st.integers(0, 2**31 - 1), max_size=40), min_size=1, max_size=8),
     room=st.sampled_from([1, 100, 3000, math.inf]),

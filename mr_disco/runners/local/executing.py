@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mr_disco.mapreduce.records import Record, as_record
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.planning.plan import Plan
 from mr_disco.runners.failures import task_failure
@@ -99,12 +100,12 @@ class Executor:
             streams.stderr.write(stderr.read())
 
 
-def _with_progress(lines: Iterator[bytes], advance: Advance) -> Iterator[bytes]:
+def _with_progress(lines: Iterator[bytes | Record], advance: Advance) -> Iterator[bytes | Record]:
     """Yield the lines, and tell `advance` of their bytes now and then."""
     unreported = 0
     for line in lines:
         yield line
-        unreported += len(line)
+        unreported += line.size if isinstance(line, Record) else len(line)
         if unreported > _REPORTED_BYTES:
             advance(unreported)
             unreported = 0
@@ -117,4 +118,4 @@ def _feed(source: Any, pipe: Any) -> None:
         if hasattr(source, "read"):
             shutil.copyfileobj(source, pipe, 2**20)
         else:
-            pipe.writelines(source)
+            pipe.writelines(as_record(line).whole() for line in source)

@@ -13,22 +13,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mr_disco.mapreduce.records import Record, SharedLine
+from mr_disco.mapreduce.records import Record, as_record
 from mr_disco.mapreduce.task import Context, Streams
 from mr_disco.native.arrays import cuts
 from mr_disco.planning.plan import Plan
 from mr_disco.planning.step import Step
 from mr_disco.runners.local.assignments import Assignment
+from mr_disco.runners.local.heap import nudge_heap
 
 
 class _TaskInput(NamedTuple):
     role: str
     environment: dict[str, str]
-    stdin: Iterable[bytes]
+    stdin: Iterable[bytes | Record]
 
 
 class _OutputLines(list[Any]):
-    """A task's standard output. Lines that share columns are put together only for their reducer."""
+    """A task's standard output. Records that share parts reach their reducers as they are."""
 
     writelines = write_shared = list.extend
 
@@ -46,6 +47,7 @@ class InMemory:
         self.outputs: dict[str, list[bytes]] = {}
         self._plan = plan
         self._threads = threads
+        nudge_heap()
         self._context = Context({}, folder, outputs=self.outputs)
 
     def run(
@@ -114,20 +116,15 @@ class InMemory:
         return [line for task_streams in streams for line in task_streams.stdout]
 
 
-def _shuffled(lines: list[bytes | SharedLine], reducers: int) -> list[Iterable[bytes]]:
+def _shuffled(lines: list[bytes | Record], reducers: int) -> list[Iterable[bytes | Record]]:
     """Deal the lines out by partition. Returns each reducer's standard input, by ascending key."""
-    stdins: list[list[bytes | SharedLine]] = [[] for _ in range(reducers)]
-    for line in sorted(lines, key=_partition_of)[::-1]:
-        stdins[_partition_of(line) % reducers].append(line)
+    stdins: list[list[bytes | Record]] = [[] for _ in range(reducers)]
+    for line in sorted(lines, key=lambda line: as_record(line).partition)[::-1]:
+        stdins[as_record(line).partition % reducers].append(line)
     return [_drain(stdin) for stdin in stdins]
 
 
-def _partition_of(line: bytes | SharedLine) -> int:
-    return Record(line.head if isinstance(line, SharedLine) else line).partition
-
-
-def _drain(stdin: list[bytes | SharedLine]) -> Iterator[bytes]:
+def _drain(stdin: list[bytes | Record]) -> Iterator[bytes | Record]:
     """Yield the lines and free each one. The list is stored reversed."""
     while stdin:
-        line = stdin.pop()
-        yield line.whole() if isinstance(line, SharedLine) else line
+        yield stdin.pop()

@@ -1,6 +1,6 @@
 """The shuffle on one machine. As in Hadoop, mappers spill sorted lines and reducers merge them.
 
-Columns that many lines share are stored once, and each reducer puts its lines together as it reads them.
+Columns that many lines share are stored once, and a reducer reads each when it unpacks it.
 """
 
 import heapq
@@ -8,9 +8,10 @@ import os
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import IO, NamedTuple
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple
 
-from mr_disco.mapreduce.records import Record, SharedLine, is_record
+from mr_disco.mapreduce.records import Record, as_record, is_record
 
 _SPILL_BYTES = 2**24
 _BLOCK_BYTES = 2**16
@@ -18,28 +19,39 @@ _BLOCK_BYTES = 2**16
 _LINE_OVERHEAD = 48
 
 
-class _StoredLine(NamedTuple):
-    """A `SharedLine`, with an offset and a size for each of its bodies."""
+@dataclass(frozen=True)
+class _Stored:
+    """Bytes in a file. It is opened anew for each slice, to stay within the limit on open files."""
 
-    head: bytes
     path: str
-    places: tuple[tuple[int, int], ...]
+    offset: int
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self.size)
+        with open(self.path, "rb", buffering=0) as file:
+            data = os.pread(file.fileno(), stop - start, self.offset + start)
+        if len(data) < stop - start:
+            raise OSError(f"{self.path} was cut short")
+        return data
 
 
 class Segment(NamedTuple):
-    """What one spill holds for one reducer: blocks of sorted lines, or shared lines.
+    """What one spill holds for one reducer: blocks of sorted lines, or records that share their parts.
 
     Each block is an offset, a size and a number of lines.
     """
 
     path: str
     blocks: Sequence[tuple[int, int, int]] = ()
-    shared: Sequence[_StoredLine] = ()
+    shared: Sequence[Record] = ()
 
     @property
     def size(self) -> int:
-        shared = sum(size for line in self.shared for _, size in line.places)
-        return shared + sum(size for _, size, _ in self.blocks)
+        return sum(record.size for record in self.shared) + sum(size for _, size, _ in self.blocks)
 
 
 class Spiller:
@@ -65,13 +77,13 @@ class Spiller:
             if self._size > _SPILL_BYTES:
                 self.flush()
 
-    def write_shared(self, lines: Sequence[SharedLine]) -> None:
-        bodies = {id(body): body for line in lines for body in line.bodies}
-        places = {key: (self._file.tell(), self._file.write(body.data)) for key, body in bodies.items()}
+    def write_shared(self, records: Sequence[Record]) -> None:
+        file, bodies = self._file, {id(body): body for record in records for body in record.bodies}
+        stored = {key: _Stored(file.name, file.tell(), file.write(body[:])) for key, body in bodies.items()}
         shares = defaultdict(list)
-        for head, line_bodies in lines:
-            stored = _StoredLine(head, self._file.name, tuple(places[id(body)] for body in line_bodies))
-            shares[Record(head).partition % self._reducers].append(stored)
+        for record in records:
+            own = tuple(stored[id(body)] for body in record.bodies)
+            shares[record.partition % self._reducers].append(record._replace(bodies=own))
         for reducer, share in shares.items():
             self.segments[reducer].append(Segment(self._file.name, shared=share))
 
@@ -101,26 +113,17 @@ class Spiller:
         yield offset, size, count
 
 
-def merged(segments: list[Segment]) -> Iterator[bytes]:
+def merged(segments: list[Segment]) -> Iterator[bytes | Record]:
     """Merge the segments' lines in sorted order, as a reducer's standard input."""
-    shared = sorted(line for segment in segments for line in segment.shared)
-    return heapq.merge(map(_assemble_line, shared), *map(_lines_of, segments))
+    shared = sorted((record for segment in segments for record in segment.shared), key=_line_of)
+    return heapq.merge(shared, *map(_lines_of, segments), key=_line_of if shared else None)
 
 
-def _assemble_line(line: _StoredLine) -> bytes:
-    return b"".join((line.head, *_read(line.path, line.places), b"\n"))
+def _line_of(line: Any) -> bytes:
+    return as_record(line).line
 
 
 def _lines_of(segment: Segment) -> Iterator[bytes]:
     for offset, size, count in segment.blocks:
-        (block,) = _read(segment.path, [(offset, size)])
+        block = _Stored(segment.path, offset, size)[:]
         yield from [block] if count == 1 else block.splitlines(keepends=True)
-
-
-def _read(path: str, places: Sequence[tuple[int, int]]) -> list[bytes]:
-    """Read each `(offset, size)` of a file. It is reopened each time, to stay within the open-file limit."""
-    with open(path, "rb", buffering=0) as file:
-        pieces = [os.pread(file.fileno(), size, offset) for offset, size in places]
-    if sum(map(len, pieces)) < sum(size for _, size in places):
-        raise OSError(f"{path} was cut short")
-    return pieces

@@ -16,6 +16,7 @@ from pyspark import TaskContext
 
 from mr_disco.documents.reading import FIRST_IDENTITY
 from mr_disco.errors import InputError
+from mr_disco.mapreduce.records import as_record
 from mr_disco.mapreduce.task import Context, Streams, side_file
 from mr_disco.planning.plan import Plan
 from mr_disco.planning.step import Step
@@ -174,7 +175,7 @@ def _check_reachable(files: list[InputFile]) -> None:
 def _shuffled(spiller: Spiller, reducer_labels: Sequence[int]) -> Iterator[Piece]:
     spiller.flush()
     for reducer, segments in sorted(spiller.segments.items()):
-        for line in merged(segments):
+        for line in (as_record(one).whole() for one in merged(segments)):
             key = line[: line.index(b"\t")]
             for start in range(0, len(line), PIECE_BYTES):
                 yield Piece(reducer_labels[reducer], key, line[start : start + PIECE_BYTES])
