@@ -36,6 +36,7 @@ from mr_disco.pairs.selectors import (
     highest_in,
     least_for_any,
     need_of,
+    needs_floor_itself,
     offer_to_owner,
     offer_to_partners,
 )
@@ -227,6 +228,12 @@ def _take(
             totals[partner] = 0
             if total >= least:
                 taken += int(total >= min(need, needs[partner]))
+    elif totals.itemsize == 8 and needs_floor_itself(selector):  # few sums reach it: a predictable branch
+        for partner in touched[begin:end]:
+            total, totals[partner] = totals[partner], 0
+            if total >= need:
+                piece.partners[taken], piece.totals[taken] = partner, total
+                taken += 1
     else:
         for place in range(begin, end):
             partner = piece.partners[taken] = touched[place]

@@ -16,7 +16,7 @@ from mr_disco.native.instructions import prefetch
 from mr_disco.primitives.grouping import Groups
 
 ENTRY_BYTES = 16
-BATCH_PAIRS = 2**18
+BATCH_PAIRS = 2**16
 # So few entries are ordered faster by comparing each with all the others than by partitioning them.
 _FEW_ENTRIES = 64
 _LOW_HALF = 2**32 - 1
@@ -90,14 +90,14 @@ def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, top: int, 
 
 
 @helper
-def append(buffers: Buffers, buffer: int, partner: Integer, score: int, count: int, is_wanted: bool) -> bool:
+def append(buffers: Buffers, buffer: Integer, partner: Integer, score: int, count: int, wanted: bool) -> bool:
     """Append a partner if it is wanted, without a branch. Returns whether the buffer must now be pruned."""
     size = buffers.sizes[buffer]
     place = buffers.room * buffer + size
     buffers.scores[place] = score
     buffers.tags[place] = (_LAST_RANK - buffers.ranks.of_item[partner]) << 32 | min(count, _LOW_HALF)
-    buffers.sizes[buffer] = size + is_wanted
-    return bool(size + is_wanted == buffers.room)
+    buffers.sizes[buffer] = size + wanted
+    return bool(size + wanted == buffers.room)
 
 
 @helper
@@ -111,7 +111,7 @@ def fetch_buffer(buffers: Buffers, buffer: Integer) -> None:
 
 
 @helper
-def prune(buffers: Buffers, buffer: int) -> int:
+def prune(buffers: Buffers, buffer: Integer) -> int:
     """Keep the best `top` in a buffer that has at least so many. Returns the lowest score among them."""
     low = buffers.room * buffer
     high, last = low + buffers.sizes[buffer], low + buffers.top - 1

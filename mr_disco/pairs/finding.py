@@ -121,9 +121,10 @@ def _list(
         if their_document != document or not is_wanted[entry]:
             continue
         for cell in range(start, stop):
+            begin = cell + 1 if follows_owner else first
             listed.cells[count], listed.documents[count] = cell, entry
-            listed.begins[count], listed.ends[count] = cell + 1 if follows_owner else first, end
-            count += int(is_owned[owners.items[cell] - first_owner] & (listed.begins[count] < end))
+            listed.begins[count], listed.ends[count] = begin, end
+            count += int(is_owned[owners.items[cell] - first_owner] & (begin < end))
     return count
 
 

@@ -132,9 +132,15 @@ def need_of(selector: Selector, owner: int, rarest: int) -> int:
 
 
 @helper
+def needs_floor_itself(selector: Selector) -> bool:
+    """Whether a total is the score as it stands, so that the owner's need is the same for every partner."""
+    return bool(selector.scoring.is_weighted) and not len(selector.divisors.of_item)
+
+
+@helper
 def least_for_any(selector: Selector) -> int:
     """A total below which no pair passes. It is 0 where that would depend on the items."""
-    if selector.scoring.is_weighted and not len(selector.divisors.of_item):
+    if needs_floor_itself(selector):
         return int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
     return 0
 
@@ -159,7 +165,7 @@ def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
             prefetch(buffers.ranks.of_item, piece.partners[piece.chosen[place]])
         for place in range(chosen):
             index = piece.chosen[place]
-            _keep(selector, owner, buffer, piece.partners[index], piece.totals[index])
+            _keep(selector, owner, buffer, np.int64(piece.partners[index]), piece.totals[index])
             piece.keys[index] = _NO_KEY
         if selector.keeps_best and buffers.sizes[buffer] >= buffers.top:
             _raise_floor(selector.floors, owner, prune(buffers, buffer))
@@ -184,7 +190,7 @@ def offer_to_partners(selector: Selector, owner: int, size: int, needs: Totals) 
         fetch_buffer(selector.buffers, piece.partners[piece.chosen[place]])
         prefetch(selector.floors, piece.partners[piece.chosen[place]])
     for place in range(chosen):
-        partner, total = piece.partners[piece.chosen[place]], piece.totals[piece.chosen[place]]
+        partner, total = np.int64(piece.partners[piece.chosen[place]]), piece.totals[piece.chosen[place]]
         score, documents = _scored(selector, partner, owner, total, partner)
         if score == REJECTED or score + 1 < selector.floors[partner] * MILLION:
             need = _least_for(selector, partner, owner, selector.floors[partner])
@@ -221,7 +227,7 @@ def _find_keys_and_maxima(selector: Selector, owner: int, size: int) -> int:
     scoring, (partners, totals, keys, _, gathered, _) = selector.scoring, selector.piece
     if scoring.is_weighted:
         for index in range(size):
-            gathered[index] = divisor_of(selector.divisors, owner, partners[index])
+            gathered[index] = divisor_of(selector.divisors, owner, np.int64(partners[index]))
         for index in range(size):
             keys[index] = _key_of(totals[index] / ONE / gathered[index])
     else:

@@ -19,11 +19,7 @@ from mr_disco.pairs.accumulators import (
 from mr_disco.pairs.deferring import add_products_that_may_pass, cutoff_for
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
 from mr_disco.pairs.scoring import ONE, term
-from mr_disco.pairs.selectors import (
-    Selector,
-    has_room,
-    least_for_any,
-)
+from mr_disco.pairs.selectors import Selector, has_room, least_for_any, needs_floor_itself
 
 # Estimates of a number of documents are added in these steps, so that their order changes nothing.
 _DOCUMENT_STEPS = 2.0**12
@@ -60,11 +56,11 @@ def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector
     while owner < end and done < BATCH_SAMPLES and has_room(selector):
         samples = samples_of(ranges, owner)
         if samples:
-            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer else math.inf
+            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer and least > 0 else math.inf
             if cutoff < math.inf:
                 listed = add_products_that_may_pass(ranges, owner, cutoff, least, sums.totals, sums.touched)
             else:
-                listed = _add_products(side, owner, samples, oversampling, sums)
+                listed = _add_products(side, owner, samples, sums, selector)
             if len(sums.stand_ins):
                 _add_documents(ranges, owner, oversampling, sums.stand_ins, selector.piece.togethers)
             hand_over(
@@ -77,10 +73,10 @@ def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector
 
 
 @helper
-def _add_products(side: TileSide, owner: int, samples: int, oversampling: float, sums: WeightSums) -> int:
+def _add_products(side: TileSide, owner: int, samples: int, sums: WeightSums, selector: Selector) -> int:
     """Add the product of the two weights for each sample. Returns how many are listed, or `SWEEP`."""
     ranges, listed = side.ranges, listed_at_first(side, owner, samples, sums.totals)
-    partners, weights = ranges.partners, ranges.weights
+    partners, weights, oversampling = ranges.partners, ranges.weights, selector.scoring.oversampling
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         fetch_ahead(ranges, index, partners)
@@ -96,11 +92,15 @@ def _add_products(side: TileSide, owner: int, samples: int, oversampling: float,
         elif listed == SWEEP:
             for place in range(begin, end):
                 sums.totals[partners[place]] += term(own, weights[place])
+        elif needs_floor_itself(selector):  # then a repeat is passed over faster than it is found here
+            for place in range(begin, end):
+                partner = sums.touched[listed + place - begin] = partners[place]
+                sums.totals[partner] += term(own, weights[place])
+            listed += end - begin
         else:
             for place in range(begin, end):
-                listed = add_and_list(
-                    sums.totals, partners[place], term(own, weights[place]), sums.touched, listed
-                )
+                amount = term(own, weights[place])
+                listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
     return listed
 
 
