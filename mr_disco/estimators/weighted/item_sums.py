@@ -36,6 +36,15 @@ class _Rows(NamedTuple):
     floats: Float64s
 
 
+class FinishedSums(NamedTuple):
+    """For each item, the sum of its weights times `scales`, or of the squares of that."""
+
+    scaled_sums: Float64s
+    scales: Float64s  # a power of two that brings the item's weights near 1
+    lightest: Float64s  # the least absolute weight other than 0
+    heaviest: Float64s
+
+
 class ItemSums:
     """For each item, the sum of its weights if `power` is 1 or of their squares if it is 2."""
 
@@ -58,26 +67,19 @@ class ItemSums:
         return _Rows(self.rows.ravel(), self._floats.ravel())
 
     @property
-    def scales(self) -> Float64s:
-        """For each item, a power of two that brings its weights near 1."""
-        return _SCALES[self.rows[:, _LEVEL]]
+    def is_used(self) -> NDArray[np.bool_]:
+        return self._floats[:, _HEAVIEST] > 0
 
-    @property
-    def scaled_sums(self) -> Float64s:
-        """Each item's sum of its weights times `scales`, or of the squares of that."""
-        sums = np.zeros(len(self.rows))
+    def finished(self, items: Int64s) -> FinishedSums:
+        sums = np.zeros(len(items))
         for digit in reversed(range(_DIGITS)):
-            sums = sums / _BASE + self.rows[:, _FIRST_DIGIT + digit]
-        return sums * _BASE if self._power == 2 else sums
-
-    @property
-    def lightest(self) -> Float64s:
-        """The least absolute weight other than 0, or infinity."""
-        return self._floats[:, _LIGHTEST]
-
-    @property
-    def heaviest(self) -> Float64s:
-        return self._floats[:, _HEAVIEST]
+            sums = sums / _BASE + self.rows[items, _FIRST_DIGIT + digit]
+        return FinishedSums(
+            sums * _BASE if self._power == 2 else sums,
+            _SCALES[self.rows[items, _LEVEL]],
+            self._floats[items, _LIGHTEST],
+            self._floats[items, _HEAVIEST],
+        )
 
     @property
     def has_negative(self) -> NDArray[np.bool_]:

@@ -13,9 +13,8 @@ import numpy as np
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.catalog.magnitudes import load_totals
 from mr_disco.errors import InputError
-from mr_disco.estimators.weighted.item_sums import ItemSums
+from mr_disco.estimators.weighted.item_sums import FinishedSums
 from mr_disco.formulas.weightings import WEIGHTINGS
-from mr_disco.mapreduce.records import Record
 from mr_disco.native import kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s
 from mr_disco.pairs.thinning import UnitCells
@@ -40,14 +39,6 @@ def summing_steps_of(plan: Plan) -> list[str]:
         MEAN: plan.settings.center == "item",
     }
     return [*(step for step, is_needed in needs.items() if is_needed), NORM]
-
-
-def power_of(step: str) -> int:
-    return 2 if step == NORM else 1
-
-
-def merge_record(sums: ItemSums, record: Record, first_item: int = 0) -> None:
-    sums.merge(record.column("items") - first_item, record.column("rows").view(np.int64))
 
 
 class UnitColumns(NamedTuple):
@@ -140,7 +131,7 @@ class Weigher:
         lengths = np.sqrt(sums.scaled_sums)
         scales = sums.scales
         shrinkers = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        lightest = _scale_to_unit_length(np.where(lengths > 0, sums.lightest, 0), scales, shrinkers)
+        lightest = _scale_to_unit_length(sums.lightest, scales, shrinkers)
         heaviest = _scale_to_unit_length(sums.heaviest, scales, shrinkers)
         return UnitColumns(scales, shrinkers, lightest, heaviest)
 
@@ -156,10 +147,13 @@ class Weigher:
         sums = self._load_sums(MEAN)
         return sums.scaled_sums / self.catalog.magnitudes / sums.scales, CENTERED_NOISE * sums.heaviest
 
-    def _load_sums(self, step: str) -> ItemSums:
-        sums = ItemSums(self.catalog.size, power_of(step))
+    def _load_sums(self, step: str) -> FinishedSums:
+        sums = FinishedSums(*np.zeros((len(FinishedSums._fields), self.catalog.size)))
+        sums.scales[:] = 1  # for the items without any weight, which have no record
         for record in self._task.side_records(step, SUMS):
-            merge_record(sums, record)
+            columns = record.columns()
+            for name, column in sums._asdict().items():
+                column[columns["items"]] = columns[name]
         return sums
 
     def _add_up_repeats(self, block: Block) -> tuple[Block, Float64s]:
