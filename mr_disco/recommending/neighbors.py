@@ -11,7 +11,6 @@ from mr_disco.native import helper, kernel
 from mr_disco.native.arguments import KernelFunction
 from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, unshared
 from mr_disco.native.instructions import LINE_BYTES, MASK_LANES, prefetch, reaching
-from mr_disco.pairs.accumulators import add_and_list
 from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, prune
 from mr_disco.pairs.masks import list_bits
 from mr_disco.read.blocks import Block
@@ -160,7 +159,7 @@ def _add_terms(
 ) -> int:
     """Add the scores of a document's neighbours to the totals. Returns how many items are listed.
 
-    Terms are whole millionths, so their order changes nothing.
+    Terms are whole millionths, so their order changes nothing. An item is listed at each of its terms.
     """
     totals, partners, scores, listed = scratch.totals, neighbors.partners, neighbors.scores, 0
     for cell in range(start, end):
@@ -168,16 +167,13 @@ def _add_terms(
         first, last = neighbors.starts[documents.items[cell]], neighbors.ends[documents.items[cell]]
         if len(documents.weights):
             for place in range(first, last):
-                amount = int(np.rint(documents.weights[cell] * scores[place]))
-                listed = add_and_list(
-                    totals, partners[place], amount, scratch.touched, 0 if sweeps else listed
-                )
-        elif sweeps:
-            for place in range(first, last):
-                totals[partners[place]] += scores[place]
+                totals[partners[place]] += int(np.rint(documents.weights[cell] * scores[place]))
         else:
             for place in range(first, last):
-                listed = add_and_list(totals, partners[place], scores[place], scratch.touched, listed)
+                totals[partners[place]] += scores[place]
+        for place in range(first, first if sweeps else last):
+            scratch.touched[listed] = partners[place]
+            listed += 1
     return listed
 
 

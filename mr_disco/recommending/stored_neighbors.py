@@ -5,7 +5,6 @@ a cluster counts what a task has mapped against its container. There a task read
 its next documents need.
 """
 
-import io
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -17,13 +16,15 @@ from numpy.typing import NDArray
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.mapreduce.mapped import Arrays, machine_folder
 from mr_disco.mapreduce.task import side_file
-from mr_disco.native.arrays import Int32s, Int64s
+from mr_disco.native.arrays import Int32s, Int64s, grown
+from mr_disco.pairs.scored import list_ends
 from mr_disco.planning.step import Task
 from mr_disco.read.blocks import Block
 from mr_disco.recommending.neighbors import Neighbors, Recommender
 
 # Items, their partners and their scores. An item's pairs are adjacent, in one batch.
 Batches: TypeAlias = Iterable[tuple[Int32s, Int32s, Int64s]]
+_MOST_RESERVED_PAIRS = 2**26
 
 
 def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
@@ -31,11 +32,10 @@ def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
     paths = [machine_folder(task) / side_file(f"neighbors-{name}") for name in ("partners", "scores")]
 
     def in_memory(task: Task) -> Neighbors:
-        partners, scores = io.BytesIO(), io.BytesIO()
-        index = _write(task, read, partners, scores)
-        buffers = partners.getbuffer(), scores.getbuffer()
-        columns: Iterable[NDArray[Any]] = map(np.frombuffer, buffers, _types_in(index))
-        return Neighbors(index["starts"], index["ends"], *columns)
+        expected = min(catalog.size * task.settings.shortlist, _MOST_RESERVED_PAIRS)
+        columns = _Memory(4 * expected), _Memory(4 * expected)
+        index = _write(task, read, *columns)
+        return Neighbors(index["starts"], index["ends"], *map(_Memory.view, columns, _types_in(index)))
 
     def build() -> Arrays:
         with open(paths[0], "wb") as partners, open(paths[1], "wb") as scores:
@@ -54,8 +54,30 @@ def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
     return Recommender(neighbors, catalog.ranks, task.settings.recommendations)
 
 
+class _Memory:
+    """A file in an array. Unlike `io.BytesIO` it gets huge pages, and so is filled three times as fast."""
+
+    def __init__(self, reserved: int) -> None:
+        self._bytes, self._place = np.empty(reserved, np.uint8), 0
+
+    def seek(self, place: int) -> None:
+        self._place = place
+
+    def write(self, data: memoryview) -> None:
+        start, self._place = self._place, self._place + data.nbytes
+        self._bytes = grown(self._bytes, self._place)
+        self._bytes[start : self._place] = np.frombuffer(data, np.uint8)
+
+    def view(self, kind: np.dtype[np.generic]) -> NDArray[Any]:
+        return self._bytes[: self._place].view(kind)
+
+
 def _write(
-    task: Task, read: Callable[[Task], Batches], partners: IO[bytes], scores: IO[bytes], kind: str = "int32"
+    task: Task,
+    read: Callable[[Task], Batches],
+    partners: IO[bytes] | _Memory,
+    scores: IO[bytes] | _Memory,
+    kind: str = "int32",
 ) -> Arrays:
     """Write the two columns. Returns where each item's pairs lie, and the largest score in their type."""
     starts, ends = np.zeros((2, task.loaded(Catalog.load).size), np.int64)
@@ -66,11 +88,10 @@ def _write(
             partners.seek(0)
             scores.seek(0)
             return _write(task, read, partners, scores, "int64")
-        bounds = np.flatnonzero(np.diff(first, prepend=np.int32(-1), append=np.int32(-1)))
-        owners = first[bounds[:-1]]
-        starts[owners], ends[owners] = size + bounds[:-1], size + bounds[1:]
+        lasts, lengths = list_ends(first)
+        starts[first[lasts]], ends[first[lasts]] = size + lasts + 1 - lengths, size + lasts + 1
         size += len(first)
-        partners.write(second.astype(np.int32).data)
+        partners.write(second.data)
         scores.write(millionths.astype(kind).data)
     return {"starts": starts, "ends": ends, "largest": np.array([largest], kind)}
 
