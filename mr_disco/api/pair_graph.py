@@ -15,12 +15,12 @@ from mr_disco.catalog.catalog import Ranks
 from mr_disco.documents.block_files import Translation
 from mr_disco.errors import InputError, OptionError
 from mr_disco.estimators.weighted.weighing import with_repeats_added, without_repeats
-from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Int32s, Int64s
 from mr_disco.pairs.scoring import MILLION
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.grouping import group
 from mr_disco.primitives.names import Names
+from mr_disco.primitives.union_find import components_of, join_components
 from mr_disco.read.blocks import NUMBERED, Block
 from mr_disco.read.files import find_local
 from mr_disco.read.item_lists import read_list
@@ -175,8 +175,9 @@ def connected_groups(pairs: PairArrays) -> dict[Any, int]:
     Groups of one size are in the order of their first names.
     """
     ranks = Ranks.of(pairs.names())
-    leaders = np.arange(len(pairs.items), dtype=np.int32)
-    _join_groups(ranks.of_item[pairs.first], ranks.of_item[pairs.second], leaders)
+    parents = np.zeros(len(pairs.items), np.int32)
+    join_components(ranks.of_item[pairs.first], ranks.of_item[pairs.second], parents)
+    leaders = components_of(parents)
     numbers = np.argsort(np.argsort(-np.bincount(leaders), kind="stable"))[leaders]
     order = np.argsort(numbers, kind="stable")
     return dict(zip(pairs.items[ranks.items[order]].tolist(), numbers[order].tolist(), strict=True))
@@ -207,24 +208,3 @@ def _refusing_weights(documents: Iterable[object]) -> Iterator[object]:
                 f"the document at index {index} has weights, but the first has none. Give each as a mapping."
             )
         yield document
-
-
-@helper
-def _leader_of(leaders: Int32s, member: int) -> int:
-    """Return the leader of the member's group, and halve the path to it for the next time."""
-    while leaders[member] != member:
-        leaders[member] = leaders[leaders[member]]
-        member = leaders[member]
-    return member
-
-
-@kernel
-def _join_groups(first: Int32s, second: Int32s, leaders: Int32s) -> int:
-    """Union-find. Each member starts as its own leader, and ends with the lowest of its group."""
-    for pair in range(len(first)):
-        one = _leader_of(leaders, int(first[pair]))
-        other = _leader_of(leaders, int(second[pair]))
-        leaders[max(one, other)] = min(one, other)
-    for member in range(len(leaders)):
-        leaders[member] = leaders[leaders[member]]
-    return 0

@@ -9,12 +9,12 @@ import numpy as np
 from mr_disco.catalog.text_keys import identities_in, keys_of
 from mr_disco.mapreduce.partitioning import Spreader
 from mr_disco.mapreduce.records import joined
-from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Int32s, grown
+from mr_disco.native.arrays import grown
 from mr_disco.planning.plan import LINK, ORDER, Plan
 from mr_disco.planning.step import Step, Task
 from mr_disco.primitives.dictionary import Dictionary
 from mr_disco.primitives.hashing import GOLDEN
+from mr_disco.primitives.union_find import components_of, join_components
 from mr_disco.texts.prefixes import SETS, Sets, spans
 from mr_disco.texts.shingles import numbered
 from mr_disco.texts.spreading import CELLS, CELLS_A_RECORD, partitions_of_cells
@@ -62,29 +62,9 @@ def reducer_link_texts(task: Task) -> None:
         counts[numbers] = cells["counts"].take(chosen)
         one_text = np.empty(len(distinct), np.int32)
         one_text[shingles.take(chosen)] = numbers
-        _join(numbers, one_text.take(shingles.take(chosen)), parents)
+        join_components(numbers, one_text.take(shingles.take(chosen)), parents)
     identities = identities_in(texts.names)
-    roots = np.where(parents, parents - 1, np.arange(len(parents)))
-    while (roots != roots[roots]).any():
-        roots = roots[roots]
+    roots = components_of(parents)
     for start in range(0, texts.size, _RECORD_TEXTS):
         part = slice(start, min(start + _RECORD_TEXTS, texts.size))
         task.write(COMPONENTS, identities=identities[part], components=roots[part], counts=counts[part])
-
-
-@helper
-def _root_of(text: int, parents: Int32s) -> int:
-    """Union-find with path halving. `parents` holds each text's parent plus 1, and 0 for a root."""
-    while parents[text]:
-        parents[text] = parents[parents[text] - 1] or parents[text]
-        text = parents[text] - 1
-    return text
-
-
-@kernel
-def _join(texts: Int32s, others: Int32s, parents: Int32s) -> int:
-    for link in range(len(texts)):
-        one, other = _root_of(texts[link], parents), _root_of(others[link], parents)
-        if one != other:
-            parents[max(one, other)] = min(one, other) + 1
-    return 0

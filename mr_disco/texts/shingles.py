@@ -170,17 +170,20 @@ def perhaps_repeated(values: UInt64s) -> Int64s:
     It is far faster than numbering them, as its table is small and its loops have no branch.
     """
     bits = (4 * len(values) + 1).bit_length()
-    places = np.empty(len(values), np.int64)
-    return places[: _find_repeats(values, np.uint64(64 - bits), np.zeros(1 << bits, np.uint8), places)]
+    marks, places = np.zeros((1 << bits) // 4 + 1, np.uint8), np.empty(len(values), np.int64)
+    return places[: _find_repeats(values, np.uint64(64 - bits), marks, places)]
 
 
 @kernel
-def _find_repeats(values: UInt64s, shift: np.uint64, counts: Bytes, places: Int64s) -> int:
+def _find_repeats(values: UInt64s, shift: np.uint64, marks: Bytes, places: Int64s) -> int:
+    """A slot is two bits of `marks`: whether a value has come to it, and whether another has."""
     for value in values:
-        slot = value * _FACTOR >> shift
-        counts[slot] = min(counts[slot] + 1, 2)
+        slot = np.int64(value * _FACTOR >> shift)
+        once = 1 << 2 * (slot & 3)
+        marks[slot >> 2] |= once | (marks[slot >> 2] & once) << 1
     found = 0
     for place in range(len(values)):
+        slot = np.int64(values[place] * _FACTOR >> shift)
         places[found] = place
-        found += counts[values[place] * _FACTOR >> shift] > 1
+        found += marks[slot >> 2] >> 2 * (slot & 3) + 1 & 1
     return found
