@@ -66,13 +66,13 @@ def _read(path: str, files: list[InputFile]) -> Saved:
         columns = tuple(description.get("columns", columns))
         integers = (False, False)
         tables = (result_tables(_chunks(file), output_format, columns) for file in files)
-        rows = description.get("stats", {}).get("pairs") or 0
+        rows = 0
     stats = description.get("stats", {})
     # Each part of a folder of Parquet files has the description of them all.
     expected = stats.get("pairs") if stored.is_file() else None
     pairs = from_tables(
         _read_ahead(itertools.chain.from_iterable(tables)),
-        rows,
+        rows or stats.get("pairs") or 0,
         description.get("integers", integers),
         columns,
     )

@@ -3,6 +3,7 @@
 import dataclasses
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -148,8 +149,10 @@ def _run(data: object, keywords: Mapping[str, object]) -> SimilarPairs:
             elif paths is None:
                 numbered = _stage(data, context, job, staged)
             run_to_end(runner, job, keywords, context)
-            result = read_result(runner, job, integers=context.codec.gives_integers)
-            result = result._replace(popular=runner.popular_items())
+            with ThreadPoolExecutor(1) as second_core:
+                popular = second_core.submit(runner.popular_items)
+                result = read_result(runner, job, integers=context.codec.gives_integers)
+            result = result._replace(popular=popular.result())
     return SimilarPairs(result, runner.stats, numbered, job.plan.is_directed, runner.inputs)
 
 

@@ -9,7 +9,7 @@ from mr_disco.catalog.lists import labelled_items
 from mr_disco.errors import InputError
 from mr_disco.finish import rendering
 from mr_disco.finish.named_pairs import encode_scored, named
-from mr_disco.finish.ordering import in_order, oriented
+from mr_disco.finish.ordering import batches_of, in_order, oriented
 from mr_disco.native.arrays import Int64s
 from mr_disco.pairs.scored import BEST, PAIRS, Dealer, Pairs, decode_pairs, write_pairs
 from mr_disco.pairs.scoring import MILLION
@@ -73,8 +73,10 @@ def reducer_threshold(task: Task) -> None:
 def _reaching_epsilon(task: Task, pairs: Pairs) -> Pairs:
     """Leave out the pairs whose written score falls short. Earlier steps do that too, to save work."""
     least = task.settings.epsilon * MILLION
-    falls_short = (pairs.scores < least - max(1, abs(least) / MILLION)) & (pairs.scores != NO_MATCH)
-    return pairs.take(~falls_short) if falls_short.any() else pairs
+    least -= max(1, abs(least) / MILLION)
+    if pairs.scores.min(initial=2**62) >= least:
+        return pairs
+    return pairs.take((pairs.scores >= least) | (pairs.scores == NO_MATCH))
 
 
 def _check_labels(task: Task) -> None:
@@ -93,5 +95,7 @@ def _batches(task: Task) -> Iterator[Pairs]:
     for records in task.partitions():
         if task.settings.sort:
             yield from in_order(task, records)
+        elif task.plan.returns_arrays:  # a batch brings its names, and the caller looks each one up
+            yield from (oriented(task, batch) for batch in batches_of(records, task.partition_bytes / 4))
         else:
             yield from (oriented(task, [record]) for record in records)
