@@ -14,7 +14,7 @@ import subprocess
 import sys
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from mr_disco.errors import DiscoError, RunError
@@ -164,33 +164,32 @@ class Workers:
         busy: dict[int, tuple[_Worker, int]] = {}
         idle = list(self._workers)
         ready = select.poll()
-        try:
-            while waiting or busy or has_upcoming:
-                while waiting and (idle or len(self._workers) < most):
-                    worker = idle.pop() if idle else self._start()
-                    busy[worker.replies] = worker, waiting[0]
-                    ready.register(worker.replies, select.POLLIN)
+        while waiting or busy or has_upcoming:
+            while waiting and (idle or len(self._workers) < most):
+                worker = idle.pop() if idle else self._start()
+                busy[worker.replies] = worker, waiting[0]
+                ready.register(worker.replies, select.POLLIN)
+                with self._noticing_death(worker, assignments[0]):
                     _send(worker.requests, assignments[waiting.popleft()])
-                events = ready.poll(0 if has_upcoming else None)
-                if not events:
-                    assignment = next(upcoming, None)
-                    has_upcoming = assignment is not None
-                    if assignment:
-                        waiting.append(len(assignments))
-                        assignments.append(assignment)
-                for descriptor, _ in events:
-                    worker, index = busy[descriptor]
+            events = ready.poll(0 if has_upcoming else None)
+            if not events:
+                assignment = next(upcoming, None)
+                has_upcoming = assignment is not None
+                if assignment:
+                    waiting.append(len(assignments))
+                    assignments.append(assignment)
+            for descriptor, _ in events:
+                worker, index = busy[descriptor]
+                with self._noticing_death(worker, assignments[0]):
                     reply = _receive(descriptor)
-                    if isinstance(reply, BaseException):
-                        raise reply
-                    if isinstance(reply, int):
-                        advance(reply)
-                        continue
-                    outcomes[index] = reply
-                    ready.unregister(descriptor)
-                    idle.append(busy.pop(descriptor)[0])
-        except (EOFError, BrokenPipeError):
-            raise self._reap_dead_worker(assignments[0].step.name, worker) from None
+                if isinstance(reply, BaseException):
+                    raise reply
+                if isinstance(reply, int):
+                    advance(reply)
+                    continue
+                outcomes[index] = reply
+                ready.unregister(descriptor)
+                idle.append(busy.pop(descriptor)[0])
         return [outcomes[index] for index in range(len(assignments))]
 
     def _start(self) -> _Worker:
@@ -202,8 +201,13 @@ class Workers:
             _send(self._workers[-1].requests, self._execute)
         return self._workers[-1]
 
-    def _reap_dead_worker(self, step: str, worker: _Worker) -> RunError:
-        self._workers.remove(worker)
-        worker.kill()
-        worker.close_pipes()
-        return lost_worker(step, worker.wait())
+    @contextlib.contextmanager
+    def _noticing_death(self, worker: _Worker, assignment: Assignment) -> Iterator[None]:
+        """Take a closed pipe for the worker's death: reap it, and say how it ended."""
+        try:
+            yield
+        except (EOFError, BrokenPipeError):
+            self._workers.remove(worker)
+            worker.kill()
+            worker.close_pipes()
+            raise lost_worker(assignment.step.name, worker.wait()) from None
