@@ -9,12 +9,11 @@ import sys
 from typing import TYPE_CHECKING
 
 from mr_disco.errors import DiscoError, DiscoWarning, InputError, OptionError, RunError
+from mr_disco.system import prerequisites
 from mr_disco.version import __version__ as __version__
 
 # Here, as the next module that a task imports may need a newer Python, or a library that the node lacks.
-if sys.version_info < (3, 11) or any(argument.startswith("--step-num") for argument in sys.argv):
-    from mr_disco.system import prerequisites
-
+if sys.version_info < (3, 11) or prerequisites.name_a_task(sys.argv):
     prerequisites.load()
 
 if TYPE_CHECKING:

@@ -22,6 +22,7 @@ from mr_disco.planning.step import Step
 from mr_disco.read.files import STDIN
 from mr_disco.runners import make_runner
 from mr_disco.system.extras import load_pyarrow
+from mr_disco.system.prerequisites import name_a_task
 from mr_disco.system.stopping import as_command
 from mr_disco.version import __version__
 
@@ -118,7 +119,7 @@ class Program(MRJob):
     @classmethod
     def run_with(cls, args: list[str]) -> None:
         """Run as a command: a failure ends in one message and an exit status."""
-        with as_command(is_task=any(argument.startswith("--step-num") for argument in args)):
+        with as_command(is_task=name_a_task(args)):
             cls(args).execute()
 
     def run_job(self) -> None:

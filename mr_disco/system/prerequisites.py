@@ -8,16 +8,23 @@ import re
 import shlex
 import shutil
 import sys
+import threading
 import types
+from collections.abc import Callable, Iterable
 
 from mr_disco.errors import MISSING_DEPENDENCY_STATUS, PREFIX
 
 LEAST_PYTHON = (3, 11)
 
 
+def name_a_task(arguments: "Iterable[str]") -> bool:
+    """Whether these are the arguments of one mapper or reducer, and not of a whole job."""
+    return any(argument.startswith("--step-num") for argument in arguments)
+
+
 def load() -> None:
     """Import the libraries. If one is missing, a task exits with a message that names the remedy."""
-    is_task = any(argument.startswith("--step-num") for argument in sys.argv)
+    is_task = name_a_task(sys.argv)
     if is_task:
         # No task multiplies matrices, and a thread for each of the node's cores would pass a
         # container's limit on virtual memory. NumPy's BLAS starts them on import.
@@ -48,22 +55,29 @@ def _import_libraries() -> None:
     _import_mrjob()
 
 
+def _deferred(name: str) -> "Callable[..., object]":
+    """A function of `urllib.request`. Few runs call one, and the import takes a twentieth of a short run."""
+    return lambda *given, **named: getattr(importlib.import_module("urllib.request"), name)(*given, **named)
+
+
 def _import_mrjob() -> None:
     """Import mrjob, which takes three names from modules that Python has dropped.
 
     A node gets mrjob as a zip, and may have no setuptools to supply those modules.
     """
-    contents = {
+    contents: dict[str, dict[str, object]] = {
         "distutils": {},
         "distutils.spawn": {"find_executable": lambda name, path=None: shutil.which(name, path=path)},
         "distutils.version": {"LooseVersion": lambda text: [int(part) for part in re.findall(r"\d+", text)]},
         "pipes": {"quote": shlex.quote},
     }
+    if threading.active_count() == 1:  # or another thread might import the stand-in
+        contents["urllib.request"] = {name: _deferred(name) for name in ("urlopen", "pathname2url")}
     added = [name for name in contents if name not in sys.modules]
     try:
         for name in added:
             sys.modules[name] = types.ModuleType(name)
-            vars(sys.modules[name]).update(contents[name])  # type: ignore[call-overload]
+            vars(sys.modules[name]).update(contents[name])
         for name in ("mrjob.util", "mrjob.compat"):
             importlib.import_module(name)
     finally:
