@@ -9,7 +9,7 @@ import numpy as np
 
 from mr_disco.finish.named_pairs import Scored
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import PADDING, Bytes, Int32s, Int64s
+from mr_disco.native.arrays import PADDING, Bytes, Int32s, Int64s, padded
 from mr_disco.native.instructions import store_word
 from mr_disco.parameters.result_columns import DECIMAL, MORE_COLUMNS, NO_MATCH
 from mr_disco.primitives.decimals import decimal_names
@@ -119,10 +119,11 @@ def _join_row_wise(pieces: list[tuple[Names, Int32s]]) -> Names:
 
 
 def _as_decimals(millionths: Int64s) -> Names:
-    text = np.empty(len(millionths) * _DECIMAL_BYTES + PADDING, np.uint8)
-    bounds = np.zeros(len(millionths) + 1, np.int32)
-    _write_decimals(millionths, text, bounds)
-    return Names(text, bounds[:-1], bounds[1:])
+    """They are written as lines that have nothing but a score."""
+    blanks, first = Names.of([b""] * 4), np.zeros(len(millionths), np.int32)
+    lines = _lines_of(blanks, first, first, millionths, blanks, Names.of([b"\n"]))
+    ends = np.flatnonzero(lines == ord("\n")).astype(np.int32)
+    return Names(padded(lines), np.append(np.int32(0), ends + 1)[:-1], ends)
 
 
 def _lines_of(
@@ -175,13 +176,6 @@ def _append_name(names: Names, index: int, text: Bytes, place: int) -> int:
     length = int(names.ends[index] - names.starts[index])
     copy_name(names.text, names.starts[index], length, text, place)
     return place + length
-
-
-@kernel
-def _write_decimals(millionths: Int64s, text: Bytes, bounds: Int32s) -> int:
-    for index in range(len(millionths)):
-        bounds[index + 1] = _append_decimal(millionths[index], text, bounds[index])
-    return 0
 
 
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.datamodel import models
+from numba.core.lowering import Lower
 from numba.core.types.functions import BaseFunction
 from numba.extending import intrinsic, register_jitable, register_model
 
@@ -72,6 +73,7 @@ def _skip_numbas_backend() -> None:
         setattr(JITCodeLibrary, name, lambda *_: None)
     JITCodeLibrary.get_pointer_to_function = link_only
     JITCPUCodegen.set_env = lambda *_: None
+    Lower.delvar = lambda *_: None  # it zeroes a variable for the counts of references, which kernels lack
     register_model(types.NamedTuple)(_WholeTuple)
 
 

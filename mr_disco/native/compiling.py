@@ -48,7 +48,7 @@ def object_code(function: KernelFunction, symbol: str) -> bytes:
     if code := cache.load(symbol):
         return code
     _start_ahead()
-    if _compiler is None:
+    if _compiler is None and _working_ahead is None:
         time.sleep(_HEAD_START_SECONDS)
     with cache.compile_lock(symbol):
         code = cache.load(symbol)  # another process may have compiled it meanwhile
@@ -154,8 +154,8 @@ def _stop_ahead() -> None:
 
 def _forget_parents_compiler() -> None:
     """Drop the parent's compiler after a fork, as a worker must neither talk to it nor keep it alive."""
-    global _compiler, _modules_ahead
-    _modules_ahead = ()
+    global _compiler, _modules_ahead, _working_ahead
+    _modules_ahead, _working_ahead = (), None
     if _compiler is not None:
         with _compiler:  # closes the pipes; waiting for another's child returns at once
             _compiler = None

@@ -29,8 +29,8 @@ from mr_disco.primitives.hashing import seed_key
 NEGATIVE_WEIGHT = "negative-weight"
 # With --top, this much of mr_disco.partition.mb is set aside for buffers.
 _BUFFERS_SHARE = 3 / 8
-# Buffers beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
-_CACHED_BYTES, _PAIRS_PER_ENTRY = 2**20, 125
+# An entry in a buffer for each item costs as much as counting so many pairs a second time.
+_PAIRS_PER_ENTRY = 125
 
 
 class Pairing(Enum):
@@ -209,7 +209,7 @@ def _prefers_buffer_for_each(task: Task, buffer_bytes: int) -> bool:
     if buffer_bytes > _BUFFERS_SHARE * task.partition_bytes:
         return False
     pairs = task.loaded(load_totals).naive_pairs or math.inf  # --magnitudes leaves them unknown
-    return buffer_bytes <= _CACHED_BYTES or pairs >= _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES
+    return pairs >= _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES
 
 
 def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float) -> Grid:

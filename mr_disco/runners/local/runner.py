@@ -49,6 +49,7 @@ _BLOCKS = "blocks"
 # The modules whose kernels a run is likely to call after its first pass: the most pressing first.
 LATE_KERNELS = [
     "mr_disco.finish.rendering",
+    "mr_disco.primitives.renumbering",
     "mr_disco.pairs.ranges",
     "mr_disco.primitives.names",
     "mr_disco.pairs.finding",
