@@ -75,8 +75,15 @@ def association(formula: int, together: float, first: float, second: float, docu
 
 
 def _deviance(observed: float, excess: float) -> float:
-    """O ln(O / E), in a form that stays precise where O is nearly all of very many documents."""
-    return -observed * math.log1p(-excess / observed) if observed else 0.0
+    """O ln(O / E). Where the two are close, a series is both faster and more precise (Loader, 2000)."""
+    if not observed:
+        return 0.0
+    gap = excess / (2 * observed - excess)
+    if abs(gap) > 0.05:
+        return observed * math.log(observed / (observed - excess))
+    square = gap * gap
+    rest = 1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * (1 / 11))))
+    return 2 * observed * gap * (1 + square * rest)
 
 
 COMPILED = (mean, ratio, least_share, association, _deviance)
