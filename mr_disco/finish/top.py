@@ -15,7 +15,7 @@ from mr_disco.estimators.estimate import estimator_of
 from mr_disco.finish.ordering import batches_of
 from mr_disco.mapreduce.records import Record
 from mr_disco.native.arrays import Int32s, Int64s
-from mr_disco.pairs.best import best_of_groups
+from mr_disco.pairs.best import Buffers, best_of_groups
 from mr_disco.pairs.route import partners_kept
 from mr_disco.pairs.scored import (
     BEST,
@@ -61,7 +61,7 @@ def mapper_spread_partners(task: Task) -> None:
 
 
 def reducer_keep_best(task: Task) -> None:
-    """Partners -> each item's best, in order."""
+    """Partners -> each item's best."""
     for pairs in merged_best(task, task.settings.top or 0):
         write_best(task, pairs)
         if task.plan.has_shortlists:
@@ -93,11 +93,16 @@ def spread_partners(task: Task, top: int) -> None:
             elif record.kind == PAIRS:
                 yield record
             elif record.kind == PARTNERS:
-                spread(decode_pairs(task, [record]))
+                pairs = decode_pairs(task, [record])
+                targets = partitions_of(pairs.catalog, pairs.first)
+                if (targets == targets[0]).all():
+                    task.write_lines([record.moved(int(targets[0]))])
+                else:
+                    spread(pairs)
 
     for records in batches_of(send_pruned_and_yield_rest(), _PRUNED_BYTES):
         pairs = decode_pairs(task, records)
-        spread(best_of(pairs if pairs.catalog.has_queries else pairs.both_ways(), top))
+        spread(best_of(pairs if pairs.catalog.has_queries else pairs.both_ways(), top, sorts=False))
 
 
 def merged_best(task: Task, top: int) -> Iterator[Pairs]:
@@ -113,19 +118,20 @@ def merged_best(task: Task, top: int) -> Iterator[Pairs]:
             held.append(record)
             size += len(record.line)
             if size > most:
-                held = list(map(Record, encode_pairs(task, best_of(decode_pairs(task, held), top), PARTNERS)))
+                pruned = best_of(decode_pairs(task, held), top, sorts=False)
+                held = list(map(Record, encode_pairs(task, pruned, PARTNERS)))
                 size = sum(len(kept.line) for kept in held)
                 most = max(most, 2 * size)
         if held:
-            yield best_of(decode_pairs(task, held), top)
+            yield best_of(decode_pairs(task, held), top, sorts=not task.plan.recommends)
 
 
-def best_of(pairs: Pairs, top: int) -> Pairs:
-    """Keep each item's `top` best partners: the best first, and ties by name."""
+def best_of(pairs: Pairs, top: int, sorts: bool = True) -> Pairs:
+    """Keep each item's `top` best partners. If it `sorts`, the best come first, and ties go by name."""
     catalog = pairs.catalog
     by_item = group(pairs.first, catalog.size)
-    count = partners_kept(top, catalog)
-    return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, count, catalog.ranks))
+    buffer = Buffers.of(1, partners_kept(top, catalog), catalog.ranks, sorts)
+    return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, buffer))
 
 
 def _partitions_needed(task: Task, catalog: Catalog, top: int) -> float:

@@ -35,7 +35,7 @@ class Record(NamedTuple):
     """One line, whose columns are unpacked when they are asked for.
 
     Records may share parts, so that one machine stores each part once. Then `line` ends with the bar, and
-    `bodies` has what follows it for each part.
+    `bodies` has what follows it: in one piece, or in a piece for each part.
 
     >>> import numpy as np
     >>> record = Record(encode("scores", 3, items=np.array([4, 7]), scores=np.array([0.5, 0.25])))
@@ -75,15 +75,18 @@ class Record(NamedTuple):
 
     def layouts(self, part: int = 0) -> Mapping[str, Layout]:
         text = self.line[self.line.index(b" ") + 1 : self.line.index(b"|")].decode()
-        return layouts_in(text.split(";")[part])[0] if self.bodies else layouts_in(text)[part]
+        return layouts_in(text.split(";")[part])[0] if len(self.bodies) > 1 else layouts_in(text)[part]
 
     def column(self, name: str, part: int = 0) -> Any:
         """Unpack one column. Its type is the one that was written, which depends on the record's kind."""
-        return self.layouts(part)[name].read(self.bodies[part] if self.bodies else self.body)
+        return self.layouts(part)[name].read(self._body_of(part))
 
     def columns(self, part: int = 0) -> dict[str, Any]:
-        body = self.bodies[part] if self.bodies else self.body
+        body = self._body_of(part)
         return {name: layout.read(body) for name, layout in self.layouts(part).items()}
+
+    def _body_of(self, part: int) -> Body:
+        return self.bodies[min(part, len(self.bodies) - 1)] if self.bodies else self.body
 
     def size_of(self, name: str, part: int = 0) -> int:
         return self.layouts(part)[name].size

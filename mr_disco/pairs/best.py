@@ -13,6 +13,7 @@ from mr_disco.catalog.catalog import Ranks
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Int32s, Int64s, Integer, unshared
 from mr_disco.native.instructions import prefetch
+from mr_disco.pairs.scoring import REJECTED
 from mr_disco.primitives.grouping import Groups
 
 ENTRY_BYTES = 16
@@ -32,6 +33,7 @@ class Buffers(NamedTuple):
 
     top: int
     room: int
+    sorts: bool  # whether `drain` puts the best first. If not, a buffer must have been pruned
     scores: Int64s
     tags: Int64s
     sizes: Int32s
@@ -39,11 +41,11 @@ class Buffers(NamedTuple):
     pivots: Int64s  # the stack of `drain`
 
     @staticmethod
-    def of(count: int, top: int, ranks: Ranks) -> "Buffers":
+    def of(count: int, top: int, ranks: Ranks, sorts: bool = True) -> "Buffers":
         room = room_for(count, top)
         scores, tags = (unshared(room * count, np.int64) for _ in range(2))
         pivots = unshared(room + 1, np.int64)
-        return Buffers(top, room, scores, tags, unshared(count, np.int32), ranks, pivots)
+        return Buffers(top, room, sorts, scores, tags, unshared(count, np.int32), ranks, pivots)
 
 
 def room_for(buffers: int, top: int) -> int:
@@ -83,10 +85,10 @@ def drained(buffers: Buffers) -> Iterator[ScoredBatch]:
         yield batch.first(_drain_each(buffers, first, min(first + step, len(buffers.sizes)), batch))
 
 
-def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, top: int, ranks: Ranks) -> Int64s:
-    """Return the indexes of each item's best pairs, the best first. `by_item` groups the pairs' indexes."""
+def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, buffer: Buffers) -> Int64s:
+    """Return the indexes of each item's best pairs. `by_item` groups the pairs' indexes."""
     batch = ScoredBatch.empty(len(partners))  # an index travels in the place of a count
-    return batch.totals[: _best_of_groups(by_item, partners, scores, Buffers.of(1, top, ranks), batch)]
+    return batch.totals[: _best_of_groups(by_item, partners, scores, buffer, batch)]
 
 
 @helper
@@ -125,7 +127,7 @@ def prune(buffers: Buffers, buffer: Integer) -> int:
 
 @helper
 def drain(buffers: Buffers, buffer: int, item: int, batch: ScoredBatch, place: int) -> int:
-    """Move the best of a buffer to the batch, in order, as pairs of `item`. Returns the place after them.
+    """Move the best of a buffer to the batch, as pairs of `item`. Returns the place after them.
 
     An entry's place is the number of better entries, so no partner may be in the buffer twice.
     """
@@ -134,13 +136,14 @@ def drain(buffers: Buffers, buffer: int, item: int, batch: ScoredBatch, place: i
     depth, buffers.pivots[0] = 0, first + buffers.sizes[buffer]
     while low < first + count:  # quicksort, from the best on; a kernel cannot recurse
         high = buffers.pivots[depth]
-        if high - low > _FEW_ENTRIES:
+        if buffers.sorts and high - low > _FEW_ENTRIES:
             depth += 1
             buffers.pivots[depth] = max(_partition(buffers, low, high), low + 1)
             continue
         for entry in range(low, high):
-            score, tag, better = buffers.scores[entry], buffers.tags[entry], low - first
-            for other in range(low, high):
+            score, tag = buffers.scores[entry], buffers.tags[entry]
+            better = (low if buffers.sorts else entry) - first
+            for other in range(low, high if buffers.sorts else low):
                 better += _is_better(buffers, other, score, tag)
             if better < count:
                 pair = place + better
@@ -195,9 +198,11 @@ def _best_of_groups(
 ) -> int:
     size = 0
     for item in range(len(by_item.bounds) - 1):
-        for place in range(by_item.bounds[item], by_item.bounds[item + 1]):
-            pair = by_item.values[place]
-            if append(buffers, 0, partners[pair], scores[pair], pair, True):
-                prune(buffers, 0)
+        least = REJECTED
+        for pair in by_item.values[by_item.bounds[item] : by_item.bounds[item + 1]]:
+            if scores[pair] >= least and append(buffers, 0, partners[pair], scores[pair], pair, True):
+                least = prune(buffers, 0)
+        if buffers.sizes[0] > buffers.top:
+            prune(buffers, 0)
         size = drain(buffers, 0, item, batch, size)
     return size

@@ -36,6 +36,16 @@ class Tile(NamedTuple):
         return self.row == self.column
 
 
+class CellBytes(NamedTuple):
+    """A cell's bytes in a reducer: as an owner with its range, and as a partner."""
+
+    owner: int
+    partner: int
+
+    def of(self, owners: float, partners: float, shares: int) -> int:
+        return int(self.owner * owners / shares + self.partner * partners)
+
+
 class Grid(ABC):
     """The groups of items, and the tiles between them.
 
@@ -111,12 +121,12 @@ class NameGrid(Grid):
         return range(catalog.owners) if group < self._rows else range(catalog.owners, catalog.size)
 
 
-def groups_for(cells: float, room: float, reducers: int) -> int:
-    """The fewest groups that keep the reducers busy and within their `room`, in cells of one group."""
-    by_memory = math.ceil(cells / min(room, _MOST_CELLS))
-    # One tile holds one group and not two, and each reducer has the ranges of only a share of its owners.
-    if by_memory <= min(reducers, 3) and reducers <= MOST_SHARES and cells <= _MOST_CELLS:
+def groups_for(cells: float, each: CellBytes, room: float, reducers: int) -> int:
+    """The fewest groups that keep the reducers busy, and their tiles within `room` bytes."""
+    # With one tile, each reducer has the ranges of only a share of its owners.
+    if reducers <= MOST_SHARES and each.of(cells, cells, reducers) <= room and cells <= _MOST_CELLS:
         return 1
+    by_memory = math.ceil(max(each.of(cells, cells, 1) / room, cells / _MOST_CELLS))
     by_reducers = math.ceil(math.sqrt(2 * _TILES_PER_REDUCER * reducers)) if reducers > 1 else 1
     return max(1, min(max(by_memory, by_reducers), int(cells / _FEWEST_CELLS), MOST_GROUPS))
 

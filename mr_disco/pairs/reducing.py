@@ -6,6 +6,7 @@ import numpy as np
 
 from mr_disco.catalog.audit import check_magnitudes
 from mr_disco.catalog.catalog import Catalog
+from mr_disco.mapreduce.stored import spooled
 from mr_disco.pairs.accumulators import Counts, TileSide
 from mr_disco.pairs.best import ScoredBatch, drained
 from mr_disco.pairs.ranges import Ranges, Side
@@ -27,7 +28,8 @@ def count_tiles(task: Task, scorer: Scorer) -> None:
     Tiles that share a catalog share their selector too, so that floors keep rising.
     """
     task.counters.update(route_of(task).decisions)
-    received = (ReceivedTile(task, records, scorer.stand_ins) for records in task.partitions())
+    partitions = spooled(task.partitions(), task.folder)
+    received = (ReceivedTile(task, records, scorer.stand_ins) for records in partitions)
     for catalog, tiles in itertools.groupby(received, lambda tile: tile.catalog):
         counter = _TileCounter(task, catalog, scorer)
         for tile in tiles:

@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +16,18 @@ from mr_disco.native.arrays import Float64s
 from mr_disco.pairs.best import ENTRY_BYTES, room_for
 from mr_disco.pairs.coins import Coins
 from mr_disco.pairs.costs import CostModel, expected_cells
-from mr_disco.pairs.grid import MOST_GROUPS, MOST_SHARES, Grid, MagnitudeGrid, NameGrid, groups_for
+from mr_disco.pairs.grid import MOST_GROUPS, MOST_SHARES, CellBytes, Grid, MagnitudeGrid, NameGrid, groups_for
 from mr_disco.parameters import tunings
 from mr_disco.parameters.checks import check_choice
-from mr_disco.parameters.settings import COUNTS_EXACTLY, ESTIMATORS, MIXED_SIGNS, Settings
+from mr_disco.parameters.settings import COUNTS_EXACTLY, ESTIMATORS, MIXED_SIGNS, RECOMMEND, Settings
 from mr_disco.planning.plan import NORM
 from mr_disco.planning.step import Task
 from mr_disco.primitives.hashing import seed_key
 
 # The kind of record by which the step that sums the weights tells of a negative one.
 NEGATIVE_WEIGHT = "negative-weight"
-# With --top, this much of mr_disco.partition.mb is set aside for buffers.
-_BUFFERS_SHARE = 3 / 8
+# A tile's ranges get this much of mr_disco.partition.mb, less the share of a buffer for each item.
+_RANGES_SHARE, _BUFFERS_SHARE = 7 / 8, 3 / 8
 # An entry in a buffer for each item costs as much as counting so many pairs a second time.
 _PAIRS_PER_ENTRY = 125
 
@@ -45,19 +44,6 @@ class Selection(Enum):
     THRESHOLD = "threshold"
     ONE_BUFFER = "one-buffer"  # which serves each owner in turn
     BUFFER_FOR_EACH = "buffer-for-each"  # a pair is counted once, and offered to both of its items
-
-
-class CellBytes(NamedTuple):
-    """A cell's bytes in a reducer: in its record, as a partner, and as an owner with its range."""
-
-    packed: int
-    partner: int
-    owner: int
-
-    @property
-    def in_a_tile(self) -> int:
-        """The bytes for one cell in each of a tile's two groups."""
-        return 2 * self.packed + self.partner + self.owner
 
 
 @dataclass(frozen=True)
@@ -97,6 +83,11 @@ class Route:
         is_whole = self.selection is Selection.ONE_BUFFER and len(self.grid.tiles) == 1
         return is_whole and not self.settings.has_shortlists
 
+    @property
+    def orders_partners(self) -> bool:
+        """Whether a reducer's best partners must be in order. Neighbours are only ever added up."""
+        return self.finds_all_best_at_once and self.settings.job != RECOMMEND
+
 
 def route_of(task: Task) -> Route:
     return task.loaded(_choose_route)
@@ -129,15 +120,13 @@ def _choose_route(task: Task) -> Route:
     else:
         pairing = Pairing.RARER
 
-    cell_bytes = CellBytes(8, 8, 12) if settings.sums_weights else CellBytes(3, 4, 8)
-    if coins.are_tossed:  # a thinned slice has few cells for each identity
-        cell_bytes = cell_bytes._replace(packed=cell_bytes.packed + 1)
-    room = task.partition_bytes * (1 if selection is Selection.THRESHOLD else 1 - _BUFFERS_SHARE)
+    cell_bytes = CellBytes(owner=12, partner=8) if settings.sums_weights else CellBytes(owner=8, partner=4)
+    room = task.partition_bytes * (_RANGES_SHARE - _BUFFERS_SHARE * bool(buffer_bytes))
     cells = expected_cells(task, settings, catalog) if catalog else np.zeros(0)
     return Route(
         settings,
         pairing,
-        _choose_grid(task, catalog, cells, room / cell_bytes.in_a_tile),
+        _choose_grid(task, catalog, cells, room, cell_bytes),
         settings.sums_weights,
         selection,
         coins,
@@ -212,13 +201,13 @@ def _prefers_buffer_for_each(task: Task, buffer_bytes: int) -> bool:
     return pairs >= _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES
 
 
-def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float) -> Grid:
-    """Return the grid that -D forces, or else one that fits the memory. `room` is in cells of one group."""
+def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float, each: CellBytes) -> Grid:
+    """Return the grid that -D forces, or else one whose tiles fit `room` bytes."""
     groups = _forced(task, "groups", MOST_GROUPS)
     shares = _forced(task, "shares", MOST_SHARES)
     if catalog is None:
         return NameGrid(groups**2 or task.partitions_by_input())
-    groups = groups or groups_for(float(cells.sum()), room, task.reducers)
+    groups = groups or groups_for(float(cells.sum()), each, room, task.reducers)
     return MagnitudeGrid(catalog, cells, groups, task.reducers, shares)
 
 

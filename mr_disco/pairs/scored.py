@@ -16,7 +16,7 @@ from mr_disco.primitives.names import Names
 from mr_disco.primitives.renumbering import compacted
 
 # The kinds of record that hold `Pairs`. In PAIRS a pair counts for both of its items, and in PARTNERS only
-# for its first. BEST is as PARTNERS, and has all of an item's best partners, in order.
+# for its first. BEST is as PARTNERS, and has all of an item's best partners: in order, unless neighbours.
 PAIRS, PARTNERS, BEST = "pairs", "partners", "best"
 # A pair that shares no more documents than this is thin.
 THIN = 2
@@ -46,6 +46,8 @@ class Pairs(NamedTuple):
         return len(self.first)
 
     def take(self, chosen: Choice) -> "Pairs":
+        if isinstance(chosen, np.ndarray) and chosen.dtype != np.bool_:  # `take` is the faster way
+            return Pairs(self.catalog, *(column.take(chosen) for column in self[1:]))  # type: ignore[arg-type]
         return Pairs(self.catalog, *(column[chosen] for column in self[1:]))  # type: ignore[arg-type]
 
     def both_ways(self) -> "Pairs":

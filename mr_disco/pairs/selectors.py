@@ -84,6 +84,7 @@ class Selector(NamedTuple):
         keeps_best = route.selection is not Selection.THRESHOLD
         offers_to_both = route.selection is Selection.BUFFER_FOR_EACH
         ranks = catalog.ranks if keeps_best else Ranks(*np.zeros((2, 0), np.int32))
+        sorts = offers_to_both or route.orders_partners
         return Selector(
             keeps_best,
             offers_to_both,
@@ -93,7 +94,7 @@ class Selector(NamedTuple):
             catalog.floats,
             scorer.divisors,
             np.full(catalog.size, float(scorer.scoring.threshold)),
-            Buffers.of(catalog.size if offers_to_both else 1, top, ranks),
+            Buffers.of(catalog.size if offers_to_both else 1, top, ranks, sorts),
             RowPiece.of(0 if scorer.stand_ins is None else catalog.size),
             unshared(2, np.int64),
             unshared(1, np.float64),

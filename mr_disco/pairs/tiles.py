@@ -1,7 +1,7 @@
 """How slices travel. A tile's record is one batch's slice of its row, and then that of its column."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -68,14 +68,14 @@ class Shipper:
             return
         slices = slices_of(_as_one(held, self._route), self._group_of, self._grid.groups)
         packed = [self._packed(self._catalog, one) for one in slices]
-        records = []
+        records, each = [], self._route.cell_bytes
         for index, tile in enumerate(self._grid.tiles):
             row, column = slices[tile.row], slices[tile.column]
             if not len(row.items) or not (len(column.items) or self._route.needs_every_coin):
                 continue
             parts = [packed[tile.row]] if tile.is_diagonal else [packed[tile.row], packed[tile.column]]
             records += [record_of(_SLICES, place, *parts) for place in self._grid.partitions_of(index)]
-            self._tile_bytes[tile] += self._held_bytes(row, column, parts)
+            self._tile_bytes[tile] += each.of(len(row.items), len(column.items), self._grid.shares)
             if self._task.settings.dry_run and len(column.items):
                 self._count_samples(self._catalog, tile, row, column)
         self._task.write_shared(records)
@@ -98,11 +98,6 @@ class Shipper:
             steps=(one.identities[1:] - one.identities[:-1]).view(np.int64),
         )
 
-    def _held_bytes(self, row: Slice, column: Slice, parts: list[PackedColumns]) -> int:
-        each = self._route.cell_bytes
-        unpacked = each.owner * len(row.items) // self._grid.shares + each.partner * len(column.items)
-        return unpacked + (sum(len(part.data) for part in parts) if len(parts) > 1 else 0)
-
     def _count_samples(self, catalog: Catalog, tile: Tile, row: Slice, column: Slice) -> None:
         """Count a tile's samples in the mapper, as a dry run has no reducers to find the ranges."""
         side = Side.of(self._grid.items_in(catalog, tile.row), self._grid.items_in(catalog, tile.column))
@@ -123,12 +118,12 @@ def _as_one(parts: list[Thinned], route: Route) -> Thinned:
 
 
 class ReceivedTile:
-    """One partition's records. They stay packed until their ranges are found."""
+    """One partition's records. They stay packed, in a file, until their ranges are found."""
 
-    def __init__(self, task: Task, records: Iterable[Record], stand_ins: Float32s | None) -> None:
+    def __init__(self, task: Task, records: list[Record], stand_ins: Float32s | None) -> None:
         self._task = task
         self._route = route_of(task)
-        self._records = list(records)
+        self._records = records
         self._numbering, grid = numbering_of(task.plan), self._route.grid
         tile, self._share = grid.tile_and_share(self._records[0].partition)
         # Which part of a record each of the two slices is.
@@ -141,7 +136,7 @@ class ReceivedTile:
         return (self._slice(record, self._row) for record in self._records)
 
     def sides(self) -> Iterator[tuple[Side, Ranges]]:
-        """Yield each side of the tile that the route counts, with its ranges. This uses up the records."""
+        """Yield each side of the tile that the route counts, with its ranges."""
         ways = [(self._row, self._column)]
         if self._route.pairing is Pairing.BOTH and self._row != self._column:
             turned = (self._column, self._row)
@@ -155,18 +150,16 @@ class ReceivedTile:
             yield side, self._ranges(side, owners_at, partners_at, is_last)
 
     def _ranges(self, side: Side, owners_at: int, partners_at: int, is_last: bool) -> Ranges:
-        records = self._records if is_last else self._records.copy()
         cells = np.zeros(len(side.owners), np.int32)
-        for record in records:
+        for record in self._records:
             self._task.keep_alive()
             count_cells(self._numbering.items_in(self.catalog, record, owners_at), side.owners.start, cells)
-        partners = sum(record.size_of("items", partners_at) for record in records)
+        partners = sum(record.size_of("items", partners_at) for record in self._records)
         ranges = Ranges.with_room(side, cells, partners, self._route.sums_weights)
         finder = RangeFinder(self._task, self.catalog, side, self._stand_ins)
         place = 0
-        while records:
+        for record in self._records:
             self._task.keep_alive()
-            record = records.pop()
             owners = self._slice(record, owners_at)
             others = owners if side.is_diagonal else self._slice(record, partners_at)
             listed = finder.find(owners, others, counts_samples=is_last)

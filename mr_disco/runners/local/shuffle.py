@@ -4,39 +4,18 @@ Columns that many lines share are stored once, and a reducer reads each when it 
 """
 
 import heapq
-import os
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
 from mr_disco.mapreduce.records import Record, as_record, is_record
+from mr_disco.mapreduce.stored import Stored
 
 _SPILL_BYTES = 2**24
 _BLOCK_BYTES = 2**16
 # What Python keeps for a line beside its bytes.
 _LINE_OVERHEAD = 48
-
-
-@dataclass(frozen=True)
-class _Stored:
-    """Bytes in a file. It is opened anew for each slice, to stay within the limit on open files."""
-
-    path: str
-    offset: int
-    size: int
-
-    def __len__(self) -> int:
-        return self.size
-
-    def __getitem__(self, part: slice) -> bytes:
-        start, stop, _ = part.indices(self.size)
-        with open(self.path, "rb", buffering=0) as file:
-            data = os.pread(file.fileno(), stop - start, self.offset + start)
-        if len(data) < stop - start:
-            raise OSError(f"{self.path} was cut short")
-        return data
 
 
 class Segment(NamedTuple):
@@ -79,7 +58,7 @@ class Spiller:
 
     def write_shared(self, records: Sequence[Record]) -> None:
         file, bodies = self._file, {id(body): body for record in records for body in record.bodies}
-        stored = {key: _Stored(file.name, file.tell(), file.write(body[:])) for key, body in bodies.items()}
+        stored = {key: Stored(file.name, file.tell(), file.write(body[:])) for key, body in bodies.items()}
         shares = defaultdict(list)
         for record in records:
             own = tuple(stored[id(body)] for body in record.bodies)
@@ -125,5 +104,5 @@ def _line_of(line: Any) -> bytes:
 
 def _lines_of(segment: Segment) -> Iterator[bytes]:
     for offset, size, count in segment.blocks:
-        block = _Stored(segment.path, offset, size)[:]
+        block = Stored(segment.path, offset, size)[:]
         yield from [block] if count == 1 else block.splitlines(keepends=True)
