@@ -1,10 +1,9 @@
 """Records whose bodies stay in a file until a column is unpacked."""
 
 import os
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from typing import IO
 
 from mr_disco.mapreduce.records import Record
 
@@ -29,19 +28,17 @@ class Stored:
         return data
 
 
-def spooled(partitions: Iterable[Iterable[Record]], folder: Path) -> Iterator[list[Record]]:
-    """Yield each partition's records, with their bodies in a file. The next partition overwrites them.
+def spooled(records: Iterable[Record], file: IO[bytes]) -> list[Record]:
+    """Return the records with their bodies in this file, which is overwritten.
 
     On one machine the bodies are stored apart already, and stay where they are.
     """
-    with tempfile.NamedTemporaryFile(dir=folder, prefix="partition-") as file:
 
-        def spool(record: Record) -> Record:
-            head = record.line[: record.line.index(b"|") + 1]
-            return Record(head, (Stored(file.name, file.tell(), file.write(record.body)),))
+    def spool(record: Record) -> Record:
+        head = record.line[: record.line.index(b"|") + 1]
+        return Record(head, (Stored(file.name, file.tell(), file.write(record.body)),))
 
-        for records in partitions:
-            file.seek(0)
-            held = [record if record.bodies else spool(record) for record in records]
-            file.flush()
-            yield held
+    file.seek(0)
+    held = [record if record.bodies else spool(record) for record in records]
+    file.flush()
+    return held

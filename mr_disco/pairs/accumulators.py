@@ -23,10 +23,11 @@ import numpy as np
 
 from mr_disco.catalog.catalog import Windows
 from mr_disco.native import helper, kernel
-from mr_disco.native.arrays import Bytes, Int32s, Int64s, Integer, unshared
+from mr_disco.native.arrays import Bytes, Int32s, Int64s, unshared
 from mr_disco.native.instructions import MASK_LANES, reaching, reaching_each
 from mr_disco.pairs.masks import list_bits
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
+from mr_disco.pairs.scoring import BLOCK_BITS
 from mr_disco.pairs.selectors import (
     LARGEST_PIECE,
     Selector,
@@ -36,7 +37,6 @@ from mr_disco.pairs.selectors import (
     highest_in,
     least_for_any,
     need_of,
-    needs_floor_itself,
     offer_to_owner,
     offer_to_partners,
 )
@@ -111,18 +111,6 @@ def _count_owners(side: TileSide, owner: int, end: int, counts: Counts, selector
 
 
 @helper
-def add_and_list(totals: Totals, partner: Integer, amount: Integer, touched: Int32s, listed: int) -> int:
-    """Add to a partner's total, and list the partner if that was 0. Returns how many are listed.
-
-    A sum may be 0 again after a term, so `touched` needs room for each term. A row that is not swept has
-    fewer of those than there are items. A partner that is listed twice has no total the second time.
-    """
-    before = totals[partner]
-    totals[partner], touched[listed] = before + amount, partner
-    return listed + int(before == 0)
-
-
-@helper
 def _add_counts(side: TileSide, owner: int, samples: int, totals: Totals, touched: Int32s) -> int:
     """Add 1 for each sample. Returns how many partners are listed, or `SWEEP`."""
     ranges, listed = side.ranges, listed_at_first(side, owner, samples, totals)
@@ -135,7 +123,10 @@ def _add_counts(side: TileSide, owner: int, samples: int, totals: Totals, touche
                 totals[ranges.partners[place]] += 1
         else:
             for place in range(begin, end):
-                listed = add_and_list(totals, ranges.partners[place], 1, touched, listed)
+                partner = ranges.partners[place]
+                before = totals[partner]
+                totals[partner], touched[listed] = before + 1, partner
+                listed += int(before == 0)
     return listed
 
 
@@ -182,9 +173,9 @@ def hand_over(
         begin = end - done - size if sweeps else done
         need = need_of(selector, owner, max(first, begin) if sweeps else first)
         if is_small:
-            taken = _take(small, sweeps, begin, begin + size, need, needs, touched, selector)
+            taken = _take(small, sweeps, begin, begin + size, first, need, needs, touched, selector)
         else:
-            taken = _take(large, sweeps, begin, begin + size, need, needs, touched, selector)
+            taken = _take(large, sweeps, begin, begin + size, first, need, needs, touched, selector)
         if taken:
             offer_to_owner(selector, owner, taken)
         if selector.offers_to_both:
@@ -199,6 +190,7 @@ def _take(
     sweeps: bool,
     begin: int,
     end: int,
+    first: int,
     need: int,
     needs: Bytes | Int64s,
     touched: Int32s,
@@ -206,8 +198,8 @@ def _take(
 ) -> int:
     """Put in the selector's piece the partners whose totals reach the owner's need or their own.
 
-    `begin` and `end` are items if it `sweeps`, and else places in `touched`. It zeroes all their totals,
-    and returns how many partners it took.
+    `begin` and `end` are items if it `sweeps`. Else they are places in `touched`, and `need` is for the item
+    `first`. It zeroes all their totals, so a partner is never taken twice. Returns how many it took.
     """
     piece, taken = selector.piece, 0
     if sweeps:
@@ -228,12 +220,17 @@ def _take(
             totals[partner] = 0
             if total >= least:
                 taken += int(total >= min(need, needs[partner]))
-    elif totals.itemsize == 8 and needs_floor_itself(selector):  # few sums reach it: a predictable branch
+    elif totals.itemsize == 8 and len(selector.divisors.of_block):  # the need grows with a partner's divisor
+        of_block, scale = selector.divisors.of_block, need / selector.divisors.of_partner[first]
+        for partner in touched[begin:end]:
+            total, totals[partner] = totals[partner], 0
+            if total > scale * of_block[partner >> BLOCK_BITS]:
+                piece.partners[taken], piece.totals[taken], taken = partner, total, taken + 1
+    elif totals.itemsize == 8:  # few sums reach the need, so a branch is well predicted
         for partner in touched[begin:end]:
             total, totals[partner] = totals[partner], 0
             if total >= need:
-                piece.partners[taken], piece.totals[taken] = partner, total
-                taken += 1
+                piece.partners[taken], piece.totals[taken], taken = partner, total, taken + 1
     else:
         for place in range(begin, end):
             partner = piece.partners[taken] = touched[place]

@@ -1,6 +1,7 @@
 """The reducer that counts: takes tiles through an accumulator and a selector, and writes what passes."""
 
 import itertools
+import tempfile
 
 import numpy as np
 
@@ -28,13 +29,13 @@ def count_tiles(task: Task, scorer: Scorer) -> None:
     Tiles that share a catalog share their selector too, so that floors keep rising.
     """
     task.counters.update(route_of(task).decisions)
-    partitions = spooled(task.partitions(), task.folder)
-    received = (ReceivedTile(task, records, scorer.stand_ins) for records in partitions)
-    for catalog, tiles in itertools.groupby(received, lambda tile: tile.catalog):
-        counter = _TileCounter(task, catalog, scorer)
-        for tile in tiles:
-            counter.count(tile)
-        counter.finish()
+    with tempfile.NamedTemporaryFile(dir=task.folder, prefix="tile-") as file:
+        received = (ReceivedTile(task, spooled(one, file), scorer.stand_ins) for one in task.partitions())
+        for catalog, tiles in itertools.groupby(received, lambda tile: tile.catalog):
+            counter = _TileCounter(task, catalog, scorer)
+            for tile in tiles:
+                counter.count(tile)
+            counter.finish()
     check_magnitudes(task)
 
 

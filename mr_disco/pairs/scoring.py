@@ -9,6 +9,7 @@ from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Float64s, Int64s, Integer
 
 MILLION = 10**6
+BLOCK_BITS = 6  # with a divisor for 64 items, those of a large catalog still fit the processor's cache
 # The score, in millionths, that marks a pair as not to be written.
 REJECTED = -(2**62)
 _SPLITTER = 2.0**27 + 1
@@ -29,6 +30,7 @@ class Divisors(NamedTuple):
     of_item: Float64s = np.zeros(0)
     of_partner: Float64s = np.zeros(0)
     chances: Float64s = np.zeros(0)
+    of_block: Float64s = np.zeros(0)  # without chances: just below `of_partner`, for a block of items each
 
 
 class Scoring(NamedTuple):

@@ -133,15 +133,9 @@ def need_of(selector: Selector, owner: int, rarest: int) -> int:
 
 
 @helper
-def needs_floor_itself(selector: Selector) -> bool:
-    """Whether a total is the score as it stands, so that the owner's need is the same for every partner."""
-    return bool(selector.scoring.is_weighted) and not len(selector.divisors.of_item)
-
-
-@helper
 def least_for_any(selector: Selector) -> int:
     """A total below which no pair passes. It is 0 where that would depend on the items."""
-    if needs_floor_itself(selector):
+    if selector.scoring.is_weighted and not len(selector.divisors.of_item):
         return int(least_total(selector.scoring, selector.scoring.threshold, 0.0, 0.0))
     return 0
 

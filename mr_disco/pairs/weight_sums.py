@@ -8,18 +8,11 @@ import numpy as np
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Float32s, Float64s, Int32s, Int64s, unshared
 from mr_disco.native.instructions import MASK_LANES
-from mr_disco.pairs.accumulators import (
-    BATCH_SAMPLES,
-    SWEEP,
-    TileSide,
-    add_and_list,
-    hand_over,
-    listed_at_first,
-)
+from mr_disco.pairs.accumulators import BATCH_SAMPLES, SWEEP, TileSide, hand_over, listed_at_first
 from mr_disco.pairs.deferring import add_products_that_may_pass, cutoff_for
 from mr_disco.pairs.ranges import Ranges, bounds_of, fetch_ahead, samples_of, words_of
 from mr_disco.pairs.scoring import ONE, term
-from mr_disco.pairs.selectors import Selector, has_room, least_for_any, needs_floor_itself
+from mr_disco.pairs.selectors import Selector, has_room, least_for_any
 
 # Estimates of a number of documents are added in these steps, so that their order changes nothing.
 _DOCUMENT_STEPS = 2.0**12
@@ -60,7 +53,7 @@ def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector
             if cutoff < math.inf:
                 listed = add_products_that_may_pass(ranges, owner, cutoff, least, sums.totals, sums.touched)
             else:
-                listed = _add_products(side, owner, samples, sums, selector)
+                listed = _add_products(side, owner, samples, oversampling, sums)
             if len(sums.stand_ins):
                 _add_documents(ranges, owner, oversampling, sums.stand_ins, selector.piece.togethers)
             hand_over(
@@ -73,10 +66,14 @@ def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector
 
 
 @helper
-def _add_products(side: TileSide, owner: int, samples: int, sums: WeightSums, selector: Selector) -> int:
-    """Add the product of the two weights for each sample. Returns how many are listed, or `SWEEP`."""
-    ranges, listed = side.ranges, listed_at_first(side, owner, samples, sums.totals)
-    partners, weights, oversampling = ranges.partners, ranges.weights, selector.scoring.oversampling
+def _add_products(side: TileSide, owner: int, samples: int, oversampling: float, sums: WeightSums) -> int:
+    """Add the product of the two weights for each sample. Returns how many are listed, or `SWEEP`.
+
+    A partner is listed at each of its terms, as telling the first would have to wait for its total.
+    A row that is not swept has fewer terms than there are items, so they fit.
+    """
+    ranges, sweeps = side.ranges, listed_at_first(side, owner, samples, sums.totals) == SWEEP
+    partners, weights, listed = ranges.partners, ranges.weights, 0
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         fetch_ahead(ranges, index, partners)
@@ -84,24 +81,17 @@ def _add_products(side: TileSide, owner: int, samples: int, sums: WeightSums, se
         (begin, end), own = bounds_of(ranges, index), ranges.owner_weights[index]
         if oversampling < math.inf:
             for place in range(begin, end):
-                amount = _sampled_term(own, weights[place], oversampling)
-                if listed == SWEEP:
-                    sums.totals[partners[place]] += amount
-                else:
-                    listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
-        elif listed == SWEEP:
+                sums.touched[0 if sweeps else listed + place - begin] = partners[place]
+                sums.totals[partners[place]] += _sampled_term(own, weights[place], oversampling)
+        elif sweeps:
             for place in range(begin, end):
                 sums.totals[partners[place]] += term(own, weights[place])
-        elif needs_floor_itself(selector):  # then a repeat is passed over faster than it is found here
+        else:
             for place in range(begin, end):
                 partner = sums.touched[listed + place - begin] = partners[place]
                 sums.totals[partner] += term(own, weights[place])
-            listed += end - begin
-        else:
-            for place in range(begin, end):
-                amount = term(own, weights[place])
-                listed = add_and_list(sums.totals, partners[place], amount, sums.touched, listed)
-    return listed
+        listed += end - begin
+    return SWEEP if sweeps else listed
 
 
 @helper
