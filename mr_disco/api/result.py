@@ -252,11 +252,8 @@ class SimilarPairs:
             places = places.astype(np.int32 if size < 2**31 else np.int64)
             kept = pairs.second >= 0 if pairs.lacks_matches else slice(None)
             where = places.take(pairs.first[kept]), places.take(pairs.second[kept])
-            cells = sparse.coo_array((pairs.scores[kept], where), (size, size))
-            # No pair comes twice. Told so, SciPy sorts a row only once an operation needs that.
-            cells.has_canonical_format = is_directed = self._has_direction()
-            matrix = cells.tocsr()
-            return matrix if is_directed else matrix + matrix.T
+            matrix = sparse.csr_array((pairs.scores[kept], where), (size, size))
+            return matrix if self._has_direction() else matrix + matrix.T
         except MemoryError:
             raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None
 
