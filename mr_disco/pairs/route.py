@@ -28,8 +28,9 @@ from mr_disco.primitives.hashing import seed_key
 NEGATIVE_WEIGHT = "negative-weight"
 # A tile's ranges get this much of mr_disco.partition.mb, less the share of a buffer for each item.
 _RANGES_SHARE, _BUFFERS_SHARE = 7 / 8, 3 / 8
-# An entry in a buffer for each item costs as much as counting so many pairs a second time.
-_PAIRS_PER_ENTRY = 125
+# Buffers beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
+_CACHED_BYTES, _PAIRS_PER_ENTRY = 2**20, 125
+_FEW_PAIRS = 2**15  # counted twice in less time than a first run takes to compile the merging of buffers
 
 
 class Pairing(Enum):
@@ -198,7 +199,8 @@ def _prefers_buffer_for_each(task: Task, buffer_bytes: int) -> bool:
     if buffer_bytes > _BUFFERS_SHARE * task.partition_bytes:
         return False
     pairs = task.loaded(load_totals).naive_pairs or math.inf  # --magnitudes leaves them unknown
-    return pairs >= _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES
+    is_cached = buffer_bytes <= _CACHED_BYTES
+    return pairs >= (_FEW_PAIRS if is_cached else _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES)
 
 
 def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float, each: CellBytes) -> Grid:
