@@ -20,7 +20,7 @@ MOST_GROUPS = 1024
 # Each share of a tile is sent the whole tile, so with more reducers it is cheaper to cut more groups.
 MOST_SHARES = 8
 # Tiles differ in cost, and with so many for each reducer that evens out.
-_TILES_PER_REDUCER = 4
+_TILES_PER_REDUCER = 3
 # A smaller group would cost more in calls than it saves in memory. A larger would overflow 32-bit places.
 _FEWEST_CELLS, _MOST_CELLS = 2**12, 2**30
 
@@ -127,7 +127,7 @@ def groups_for(cells: float, each: CellBytes, room: float, reducers: int) -> int
     if reducers <= MOST_SHARES and each.of(cells, cells, reducers) <= room and cells <= _MOST_CELLS:
         return 1
     by_memory = math.ceil(max(each.of(cells, cells, 1) / room, cells / _MOST_CELLS))
-    by_reducers = math.ceil(math.sqrt(2 * _TILES_PER_REDUCER * reducers)) if reducers > 1 else 1
+    by_reducers = math.ceil(math.sqrt(2 * _TILES_PER_REDUCER * reducers) - 0.5) if reducers > 1 else 1
     return max(1, min(max(by_memory, by_reducers), int(cells / _FEWEST_CELLS), MOST_GROUPS))
 
 

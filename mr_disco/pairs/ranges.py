@@ -12,6 +12,7 @@ from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s
 from mr_disco.native.instructions import LINE_BYTES, prefetch
 from mr_disco.pairs.slices import Slice
+from mr_disco.primitives.arena import Arena
 
 LINE_PARTNERS = LINE_BYTES // np.int32().itemsize
 _LENGTH = 2**32 - 1
@@ -71,20 +72,18 @@ class Ranges(NamedTuple):
     weights: Float32s
 
     @staticmethod
-    def with_room(side: Side, owners_cells: Int32s, partners: int, has_weights: bool) -> "Ranges":
-        """Allocate room for one range for each cell of an owner. Memory is taken only as it is filled."""
-        room = owners_cells * side.is_owned
+    def with_room(side: Side, cells: Int32s, partners: int, has_weights: bool, arena: Arena) -> "Ranges":
+        """Make room for a range for each of the owners' `cells`. Memory is taken only as it is filled."""
+        room = cells * side.is_owned
         starts = np.cumsum(room, dtype=np.int64) - room
         words = int(room.sum(dtype=np.int64))
-        return Ranges(
-            side.owners.start,
-            starts,
-            starts.copy(),
-            np.empty(words, np.int64),
-            np.empty(words if has_weights else 0, np.float32),
-            np.empty(partners, np.int32),
-            np.empty(partners if has_weights else 0, np.float32),
+        columns = arena.arrays(
+            (words, np.int64),
+            (words * has_weights, np.float32),
+            (partners, np.int32),
+            (partners * has_weights, np.float32),
         )
+        return Ranges(side.owners.start, starts, starts.copy(), *columns)
 
     def add(self, listed: CellRanges, owners: Slice, partners: Slice, place: int) -> int:
         """Add a batch's ranges, and copy its partners' cells to `place`. Returns the place after them."""

@@ -19,6 +19,7 @@ from mr_disco.pairs.selectors import Selector
 from mr_disco.pairs.tiles import ReceivedTile
 from mr_disco.pairs.weight_sums import WeightSums
 from mr_disco.planning.step import Task
+from mr_disco.primitives.arena import Arena
 
 _BAND_RATIO = 4
 
@@ -47,6 +48,7 @@ class _TileCounter:
         self._route = route_of(task)
         self._catalog = catalog
         self._scorer = scorer
+        self._arena = Arena()
         top = partners_kept(self._route.settings.shortlist, catalog)
         self._selector = Selector.of(self._route, catalog, top, scorer)
         self._accumulator: Counts | WeightSums
@@ -59,9 +61,9 @@ class _TileCounter:
 
     def count(self, tile: ReceivedTile) -> None:
         self._scorer.open_tile(tile, self._selector.floors)
-        for side, ranges in tile.sides():
+        for side, ranges in tile.sides(self._arena):
             self._count_side(side, ranges)
-            del ranges  # free them before the next side's are found
+            del ranges  # or an arena that grows would hold two blocks
 
     def finish(self) -> None:
         """Write the pairs that are still in the buffers, and record the highest total and score.

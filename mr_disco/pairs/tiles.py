@@ -18,6 +18,7 @@ from mr_disco.pairs.route import Pairing, Route, route_of
 from mr_disco.pairs.slices import Slice, slices_of
 from mr_disco.pairs.thinning import Thinned
 from mr_disco.planning.step import Task
+from mr_disco.primitives.arena import Arena
 
 # A batch has about so many cells for each group, up to a limit. Each of its slices costs some calls.
 _CELLS_PER_SLICE, _MOST_CELLS = 2**17, 2**22
@@ -135,8 +136,8 @@ class ReceivedTile:
     def row_slices(self) -> Iterator[Slice]:
         return (self._slice(record, self._row) for record in self._records)
 
-    def sides(self) -> Iterator[tuple[Side, Ranges]]:
-        """Yield each side of the tile that the route counts, with its ranges."""
+    def sides(self, arena: Arena) -> Iterator[tuple[Side, Ranges]]:
+        """Yield each side of the tile that the route counts, with ranges that overwrite the last."""
         ways = [(self._row, self._column)]
         if self._route.pairing is Pairing.BOTH and self._row != self._column:
             turned = (self._column, self._row)
@@ -147,15 +148,15 @@ class ReceivedTile:
                 continue
             side = Side.of(items[owners_at], items[partners_at], self._share, self._route.grid.shares)
             is_last = (owners_at, partners_at) == ways[-1]
-            yield side, self._ranges(side, owners_at, partners_at, is_last)
+            yield side, self._ranges(side, owners_at, partners_at, is_last, arena)
 
-    def _ranges(self, side: Side, owners_at: int, partners_at: int, is_last: bool) -> Ranges:
+    def _ranges(self, side: Side, owners_at: int, partners_at: int, is_last: bool, arena: Arena) -> Ranges:
         cells = np.zeros(len(side.owners), np.int32)
         for record in self._records:
             self._task.keep_alive()
             count_cells(self._numbering.items_in(self.catalog, record, owners_at), side.owners.start, cells)
         partners = sum(record.size_of("items", partners_at) for record in self._records)
-        ranges = Ranges.with_room(side, cells, partners, self._route.sums_weights)
+        ranges = Ranges.with_room(side, cells, partners, self._route.sums_weights, arena)
         finder = RangeFinder(self._task, self.catalog, side, self._stand_ins)
         place = 0
         for record in self._records:
