@@ -57,6 +57,16 @@ def run(measure, *args, ordered=False):
     return Run(lines if ordered else sorted(lines), runner.stats, dict(counters))
 
 
+def details_of(wanted, *arguments, **keywords):
+    """The rows of these pairs in a run on SAMPLE. Parsing all the others would take longer than the run."""
+    import pandas
+
+    from mr_disco import similar_pairs
+
+    found = similar_pairs(SAMPLE, *arguments, details=True, num_cores=1, **keywords).to_pandas()
+    return list(found.merge(pandas.DataFrame(list(wanted), columns=["a", "b"])).itertuples(index=False))
+
+
 def route(groups, buffers=None, shares=None):
     """Options that force the choices which sizes make otherwise."""
     choices = {"groups": groups, "buffers": buffers, "shares": shares}

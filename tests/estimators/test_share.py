@@ -6,7 +6,7 @@ import statistics
 import pytest
 
 from tests.estimators.test_theorems import assert_unbiased, estimates, truth
-from tests.support import JOBS, SAMPLE, planted, read_tokens, run, true_scores, write_tokens
+from tests.support import JOBS, SAMPLE, details_of, planted, read_tokens, run, true_scores, write_tokens
 
 SHARE = ["--estimator", "share"]
 
@@ -76,22 +76,12 @@ def test_on_real_text_it_has_no_bias_little_drift_and_intervals_that_cover():
     drifts, covered = {"paper": [], "share": []}, []
     for estimator, own in drifts.items():
         for seed in range(100):
-            options = [
-                "--min-count",
-                100,
-                "--epsilon",
-                0.05,
-                "--oversampling",
-                100,
-                "--details",
-                "--seed",
-                seed,
-            ]
-            rows = run("cosine", SAMPLE, *options, "--estimator", estimator).rows
-            rows = [row for row in rows if (row[0], row[1]) in truths]
-            own.append(statistics.mean(float(row[2]) / truths[row[0], row[1]] - 1 for row in rows))
+            rows = details_of(
+                truths, "cosine", 0.05, min_count=100, oversampling=100, seed=seed, estimator=estimator
+            )
+            own.append(statistics.mean(row.score / truths[row.a, row.b] - 1 for row in rows))
             if estimator == "share":
-                covered += [float(row[3]) <= truths[row[0], row[1]] <= float(row[4]) for row in rows]
+                covered += [row[3] <= truths[row.a, row.b] <= row[4] for row in rows]
     print(
         {name: (statistics.mean(own), statistics.stdev(own)) for name, own in drifts.items()},
         statistics.mean(covered),

@@ -10,6 +10,7 @@ import pytest
 from tests.support import (
     COMMAND,
     SAMPLE,
+    details_of,
     magnitudes_of,
     read_tokens,
     real_data,
@@ -22,23 +23,24 @@ from tools import corpora
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "options",
-    [["cosine"], ["dice"], ["overlap"], ["jaccard"], ["jaccard", "--method", "pairs"]],
-    ids=" ".join,
+    ("measure", "knob"),
+    [
+        *((measure, {"oversampling": 100}) for measure in ("cosine", "dice", "overlap")),
+        ("jaccard", {"hashes": 100}),
+        ("jaccard", {"oversampling": 100, "method": "pairs"}),
+    ],
+    ids=str,
 )
-def test_intervals_on_real_text_cover_the_truth_and_are_no_wider_than_the_errors_call_for(options):
-    truths = true_scores(read_tokens(SAMPLE), options[0], 0.2, min_count=30)
-    knob = ["--hashes", 100] if options == ["jaccard"] else ["--oversampling", 100]
+def test_intervals_on_real_text_cover_the_truth_and_are_no_wider_than_the_errors_call_for(measure, knob):
+    truths = true_scores(read_tokens(SAMPLE), measure, 0.2, min_count=30)
     covered, errors, widths = [], {}, {}
     for seed in range(60):
-        result = run(
-            *options, SAMPLE, *knob, "--epsilon", 0.04, "--min-count", 30, "--details", "--seed", seed
-        )
-        for a, b, score, low, high, _, _, exact in result.rows:
-            if (a, b) in truths and exact == "false":
-                covered.append(float(low) - 1e-6 <= truths[a, b] <= float(high) + 1e-6)
-                errors.setdefault((a, b), []).append(float(score) - truths[a, b])
-                widths.setdefault((a, b), []).append(float(high) - float(low))
+        rows = details_of(truths, measure, 0.04, min_count=30, seed=seed, **knob)
+        for a, b, score, low, high, _, _, is_exact in rows:
+            if not is_exact:
+                covered.append(low - 1e-6 <= truths[a, b] <= high + 1e-6)
+                errors.setdefault((a, b), []).append(score - truths[a, b])
+                widths.setdefault((a, b), []).append(high - low)
     called_for = sum(2 * 1.96 * statistics.mean(error**2 for error in own) ** 0.5 for own in errors.values())
     ratio = sum(map(statistics.mean, widths.values())) / called_for
     assert len(covered) > 500 and statistics.mean(covered) >= 0.95 and ratio <= 1.3

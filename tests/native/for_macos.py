@@ -17,12 +17,6 @@ MACH_O = bytes.fromhex("cffaedfe")
 def aim_at_macos():
     triple = f"{llvm.get_process_triple().partition('-')[0]}-apple-darwin23.0.0"
     llvm.get_process_triple = lambda: triple
-    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
-
-    # numba would load the code into this process.
-    JITCodeLibrary._finalize_specific = lambda library: None
-    JITCodeLibrary.get_pointer_to_function = lambda library, name: library._ensure_finalized() or 1
-    JITCPUCodegen.set_env = lambda codegen, name, environment: None
 
 
 def main():
@@ -30,6 +24,8 @@ def main():
     from mr_disco.native import compiler
 
     compiler.register_primitives()
+    compiler._skip_numbas_backend()  # as users' runs do. It also keeps the code out of this process
+    compiler._remember_call_types()
     for module in modules_with_kernels():
         importlib.import_module(module)
     for (module, name), function in KERNELS.items():
