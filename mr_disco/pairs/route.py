@@ -26,7 +26,7 @@ from mr_disco.primitives.hashing import seed_key
 
 # The kind of record by which the step that sums the weights tells of a negative one.
 NEGATIVE_WEIGHT = "negative-weight"
-# A tile's ranges get this much of mr_disco.partition.mb, less the share of a buffer for each item.
+# A tile's ranges get this much of mr_disco.partition.mb, or else what a buffer for each item leaves.
 _RANGES_SHARE, _BUFFERS_SHARE = 7 / 8, 3 / 8
 # Buffers beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
 _CACHED_BYTES, _PAIRS_PER_ENTRY = 2**20, 125
@@ -122,7 +122,7 @@ def _choose_route(task: Task) -> Route:
         pairing = Pairing.RARER
 
     cell_bytes = CellBytes(owner=12, partner=8) if settings.sums_weights else CellBytes(owner=8, partner=4)
-    room = task.partition_bytes * (_RANGES_SHARE - _BUFFERS_SHARE * bool(buffer_bytes))
+    room = task.partition_bytes * (1 - _BUFFERS_SHARE if buffer_bytes else _RANGES_SHARE)
     cells = expected_cells(task, settings, catalog) if catalog else np.zeros(0)
     return Route(
         settings,
