@@ -20,7 +20,7 @@ from mr_disco.pairs.batches import counted_batches, may_repeat
 from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.reducing import count_tiles
 from mr_disco.pairs.route import route_of
-from mr_disco.pairs.scoring import BLOCK_BITS, Divisors
+from mr_disco.pairs.scoring import BAR_SLACK, BLOCK_BITS, Divisors
 from mr_disco.pairs.thinning import UnitCells, thin, thin_weighted
 from mr_disco.pairs.tiles import Shipper
 from mr_disco.planning.plan import COUNT, SAMPLE, Plan
@@ -28,7 +28,6 @@ from mr_disco.planning.step import Step, Task
 
 # A sum of products must stay below this, to fit its fixed point.
 _HIGHEST_SUM = 512
-_BELOW = 1 - 1e-9  # so that a total which just meets its need exceeds the bound
 
 
 def steps(plan: Plan) -> list[Step]:
@@ -89,7 +88,7 @@ class _WalkScorer(WeightedScorer):
             self.divisors = self.divisors._replace(chances=np.sqrt(coins.oversampling / catalog.floats))
         else:
             least = np.minimum.reduceat(self.divisors.of_partner, np.arange(0, catalog.size, 1 << BLOCK_BITS))
-            self.divisors = self.divisors._replace(of_block=least * _BELOW)
+            self.divisors = self.divisors._replace(of_block=least * BAR_SLACK)
         if settings.needs_together:  # no cell has the weight 0, so none needs its stand-in
             self.stand_ins = np.zeros(catalog.size, np.float32)
 

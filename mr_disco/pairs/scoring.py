@@ -17,7 +17,7 @@ _SPLITTER = 2.0**27 + 1
 # estimate may reach 2048.
 ONE = 2.0**52
 # A least total is lowered by this factor, so that rounding loses no pair.
-_BAR_SLACK = 1 - 1e-9
+BAR_SLACK = 1 - 1e-9
 
 
 class Divisors(NamedTuple):
@@ -150,12 +150,12 @@ def score_sum(scoring: Scoring, total: int, divisor: float, together: float) -> 
 def least_total(scoring: Scoring, floor: float, first: float, second: float) -> float:
     """A lower bound on the total with which a pair of these magnitudes, or higher ones, reaches the floor."""
     if scoring.is_weighted:
-        return floor * ONE * _BAR_SLACK
+        return floor * ONE * BAR_SLACK
     if scoring.hashes:
-        return float(np.ceil(floor * scoring.hashes * _BAR_SLACK))
+        return float(np.ceil(floor * scoring.hashes * BAR_SLACK))
     if scoring.is_ratio:
         samples = min(mean(scoring.mean_kind, first, second), scoring.oversampling)
-        least = float(np.ceil(least_share(scoring.formula, floor) * samples * _BAR_SLACK))
+        least = float(np.ceil(least_share(scoring.formula, floor) * samples * BAR_SLACK))
         return max(least, scoring.min_together) if scoring.oversampling == np.inf else least
     too_few, enough = 0, int(min(first, second)) + 1
     while enough - too_few > 1:  # low counts are tried first, as the answer mostly is one

@@ -49,7 +49,7 @@ def _sum_owners(side: TileSide, owner: int, end: int, sums: WeightSums, selector
     while owner < end and done < BATCH_SAMPLES and has_room(selector):
         samples = samples_of(ranges, owner)
         if samples:
-            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer and least > 0 else math.inf
+            cutoff = cutoff_for(ranges, owner, samples, least) if sums.may_defer else math.inf
             if cutoff < math.inf:
                 listed = add_products_that_may_pass(ranges, owner, cutoff, least, sums.totals, sums.touched)
             else:

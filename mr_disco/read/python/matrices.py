@@ -11,7 +11,7 @@ from mr_disco.errors import InputError
 from mr_disco.native.arrays import Flags
 from mr_disco.primitives.decimals import decimal_names
 from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
-from mr_disco.read.python.corpus import Cells, bounds_of, number_integers, token_lines
+from mr_disco.read.python.corpus import Cells, bounds_of, number_integers, token_lines, token_widths
 from mr_disco.read.python.objects import shown
 from mr_disco.read.python.read_context import ReadContext
 
@@ -80,7 +80,7 @@ def _cells_of(matrix: SparseMatrix) -> tuple[Cells, int]:
     else:
         numbers, names = number_integers(columns)
     bounds = matrix.indptr.astype(np.int64)
-    offsets, repeats = token_lines(numbers, bounds, names.lengths + np.int32(1))  # no digit is escaped
+    offsets, repeats = token_lines(numbers, bounds, token_widths(names))
     return Cells(
         names, numbers, bounds, weights=None, identities=offsets, items=range(matrix.shape[1])
     ), repeats
