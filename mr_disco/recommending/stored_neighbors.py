@@ -55,7 +55,7 @@ def recommender_for(task: Task, read: Callable[[Task], Batches]) -> Recommender:
 
 
 class _Memory:
-    """A file in an array. Unlike `io.BytesIO` it gets huge pages, and so is filled three times as fast."""
+    """A file in an array. Unlike `io.BytesIO` it gets huge pages, so filling it takes fewer faults."""
 
     def __init__(self, reserved: int) -> None:
         self._bytes, self._place = np.empty(reserved, np.uint8), 0
