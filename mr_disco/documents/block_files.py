@@ -9,9 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+import mmh3
 import numpy as np
 
 from mr_disco.documents.reading import read_documents, write_documents
+from mr_disco.mapreduce.mapped import mapped
 from mr_disco.native.arrays import Int32s, grown
 from mr_disco.planning.step import Task
 from mr_disco.primitives.dictionary import Dictionary
@@ -32,6 +34,7 @@ BLOCK_CACHE = "mr_disco.block_cache"
 _BYTES_PER_NAME = 56
 # The limit on names in a block file that is not cached, and so serves only one pass.
 _MOST_UNCACHED_NAMES = 2**19 - 2**17
+_LEAST_KEPT_NAMES = 2**16  # fewer are looked up again sooner than a file is written
 
 
 def most_names(task: Task) -> int:
@@ -58,7 +61,7 @@ def read_blocks(
     block_files: Iterable[BlockFile] | None = None,
     places: Int32s | None = None,
 ) -> Iterator[Block]:
-    """Yield the task's blocks, or the blocks of `block_files`, with their items numbered by `number_of`.
+    """Yield the task's blocks, or the blocks of `block_files`, with their items numbered by a catalog.
 
     `places`, if given, maps each number to a second one, or to -1 to leave the item out.
     """
@@ -71,9 +74,20 @@ def read_blocks(
     name_limit = most_names(task) if task.jobconf(BLOCK_CACHE) else _MOST_UNCACHED_NAMES
     for block_file in block_files or read_block_files(task, name_limit):
         translation = Translation(block_file, lambda names: placed(number_of(names)))
+        table = None if (numbers := _kept_numbers(task, block_file, number_of)) is None else placed(numbers)
         for block in block_file.blocks():
             task.keep_alive()
-            yield block.renumbered(translation.table)
+            yield block.renumbered(translation.table if table is None else table)
+
+
+def _kept_numbers(task: Task, block_file: BlockFile, number_of: NumberOf) -> Int32s | None:
+    """The catalog's numbers for the many names of a stored file, which only the first pass looks up."""
+    if not (task.plan.has_one_catalog and isinstance(block_file, StoredBlockFile)):
+        return None
+    if block_file.name_count < _LEAST_KEPT_NAMES:
+        return None
+    folder = task.folder / f"numbers-{mmh3.hash128(os.fsencode(block_file.path)):x}"
+    return mapped(folder, lambda: {"numbers": number_of(block_file.names)})["numbers"]
 
 
 @contextlib.contextmanager

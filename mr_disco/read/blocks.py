@@ -121,19 +121,19 @@ class StoredBlockFile:
     """A block file on disk. Only the blocks that begin in the given range of bytes are read."""
 
     def __init__(self, path: Path | str, start: int = 0, length: int = 2**62) -> None:
-        self._path = Path(path)
+        self.path = Path(path)
         with open(path, "rb") as file:
             file.seek(-_TRAILER.size, os.SEEK_END)
-            self._names_start, self._name_count, self._text_bytes, block_count = _TRAILER.unpack(file.read())
+            self._names_start, self.name_count, self._text_bytes, block_count = _TRAILER.unpack(file.read())
             file.seek(-_TRAILER.size - 8 * block_count, os.SEEK_END)
             offsets = _read_array(file, block_count, np.int64)
         self._offsets = offsets[(start <= offsets) & (offsets < start + length)]
 
     @cached_property
     def names(self) -> Names:
-        with open(self._path, "rb") as file:
+        with open(self.path, "rb") as file:
             file.seek(self._names_start)
-            lengths = _read_array(file, self._name_count, np.int32)
+            lengths = _read_array(file, self.name_count, np.int32)
             return Names.back_to_back(_read_array(file, self._text_bytes, np.uint8), lengths)
 
     def share_starts(self, count: int) -> list[int]:
@@ -142,7 +142,7 @@ class StoredBlockFile:
         return [0, *(int(share[0]) for share in shares[1:])]
 
     def blocks(self) -> Iterator[Block]:
-        with open(self._path, "rb") as file:
+        with open(self.path, "rb") as file:
             for offset in self._offsets.tolist():
                 file.seek(offset)
                 yield _read_block(file)

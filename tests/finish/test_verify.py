@@ -45,6 +45,14 @@ def test_it_counts_exactly_where_most_pairs_would_be_candidates(tmp_path):
         assert run("cosine", path, "--verify", "--dry-run").stats["miss_rate"] == miss_rate
 
 
+@pytest.mark.parametrize("weights", [[], ["--weighted"]])
+def test_later_passes_reuse_the_numbers_of_many_names(corpus, tmp_path, weights):
+    documents = [*read_tokens(corpus), *([f"once{number}"] for number in range(2**16))]
+    options = ["--input-format", "tokens", "--num-cores", 1, "--oversampling", 60, "--verify", *weights]
+    result = run("cosine", write_tokens(tmp_path / "in", documents), *options)
+    assert result.stats["candidates"] > 0 and result.lines == run("cosine", corpus, *options).lines != []
+
+
 def test_it_samples_as_the_user_said(corpus):
     result = run("cosine", corpus, "--verify", "--oversampling", 60, "-D", "mr_disco.verify=count")
     assert result.stats["candidates"] > 0 and result.lines == brute_force(read_tokens(corpus))
