@@ -1,6 +1,7 @@
 """JSON beyond an array a line: one array for the whole file, and a table's rows."""
 
 import json
+import unicodedata
 
 import pandas as pd
 import pytest
@@ -174,3 +175,37 @@ def test_a_whole_table_in_one_object_is_refused(tmp_path, orient, indent, rows):
     for job in ("cosine", "duplicates"):
         with pytest.raises(InputError, match='orient="records"'):
             run(job, path, "--columns", "id,title")
+
+
+@few_or_many
+@pytest.mark.parametrize(
+    "line",
+    [
+        '{"bag":["a","b, ]c"]}',
+        '{"id": [1], "bag" : [ "a" , "" , 0, 10 ] , "note": "\\"["}',
+        '{"old": {"bag": ["x"]}, "bag": ["a", "b"]}',
+        '{"bag": ["x"], "bag": ["a", "b"]}',
+        '{"bag": ["a", -1, 2.50, 1e3, null]}',
+        '{"bag": ["caf\\u00e9", "cafe\\u0301", "b"]}',
+        '{"bag": ["cafe\u0301", "b"]}',
+        f'{{"bag": ["{"long " * 40}", "b"]}}',
+        '{"bag": []}',
+    ],
+)
+def test_a_list_is_read_as_the_standard_library_reads_it(tmp_path, line, copies):
+    lines = [line, '{"bag": ["a", "b", "z"]}'] * copies
+    bags = [json.loads(one, parse_int=str, parse_float=str)["bag"] for one in lines]
+    expected = [[unicodedata.normalize("NFC", item) for item in bag if item] for bag in bags]
+    for order in (lines, lines[::-1], [line, line]):
+        path = write(tmp_path, "a.jsonl", "\r\n".join(order))
+        assert_holds(path, [expected[one != line] for one in order], "--columns bag")
+
+
+@pytest.mark.parametrize(
+    "bad",
+    ['["a",]}', '["a" "b"]}', "[01]}", '["a\tb"]}', '["a]}', '["a"]', '["a"], }', '["a"]}, {"bag": []}'],
+)
+def test_a_broken_line_among_plain_lists_is_refused(tmp_path, bad):
+    good = '{"bag": ["a", "b"]}\n'
+    path = write(tmp_path, "a.jsonl", f'{good}{{"bag": {bad}\n{good}')
+    assert "line 2: this is not one JSON value" in refusal(path)

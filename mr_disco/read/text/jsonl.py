@@ -23,7 +23,9 @@ from mr_disco.read.limits import MAX_DOCUMENT_ITEMS
 from mr_disco.read.rows import Rows
 from mr_disco.read.text.cells import trimmed_lines
 from mr_disco.read.text.json_array import as_lines, is_one_array
+from mr_disco.read.text.json_lists import plain_lists
 from mr_disco.read.text.lines import Lines
+from mr_disco.system.extras import load_pyarrow
 
 MISSING = object()
 # This many arrays of one length suggest the rows of a table.
@@ -218,13 +220,18 @@ def _dialect_of_flat_weights(
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
+    spans = trimmed_lines(lines)
+    is_row = spans.lengths > 0
+    spans, offsets, field = spans.take(is_row), lines.offsets[is_row], dialect.field
+    if not (dialect.groups_rows or dialect.has_texts or dialect.has_weights):
+        key = field and field.rpartition(".")[2]
+        if rows := plain_lists(spans, key, lambda value: value if field is None else value_at(value, field)):
+            return rows.spread_over(is_row)
+    load_pyarrow("reading JSON")
     from mr_disco.read.tables.columns import rows_of
     from mr_disco.read.text.json_values import json_columns
 
-    spans = trimmed_lines(lines)
-    is_row = spans.lengths > 0
-    offsets = lines.offsets[is_row]
-    return rows_of(json_columns(spans.take(is_row), offsets, dialect), offsets, dialect).spread_over(is_row)
+    return rows_of(json_columns(spans, offsets, dialect), offsets, dialect).spread_over(is_row)
 
 
 FORMAT = TextFormat(

@@ -32,6 +32,7 @@ from mr_disco.read.text.cells import as_names, equal, fitting_rows, parse_cells,
 from mr_disco.read.text.lines import Lines
 from mr_disco.read.text.multiline import with_rows_on_one_line
 from mr_disco.read.text.words import check_line_ends
+from mr_disco.system.extras import load_pyarrow
 
 
 def table_and_header(preview: Preview, options: ReadingOptions) -> tuple[Table, int | None]:
@@ -143,6 +144,7 @@ def lists_in_cells(file_name: str, otherwise: str) -> InputError:
 
 
 def _parse(lines: Lines, dialect: Dialect) -> Rows:
+    load_pyarrow("reading a table")
     from mr_disco.read.tables.arrow_arrays import ArrowArray, as_strings
     from mr_disco.read.tables.columns import Columns, rows_of
 

@@ -18,7 +18,6 @@ from mr_disco.read.limits import MAX_DOCUMENT_ITEMS, MAX_ITEM_BYTES
 from mr_disco.read.rows import NO_ID, Batch, Rows
 from mr_disco.read.text.lines import BadLine, BadRows, Lines
 from mr_disco.read.text.words import words_of
-from mr_disco.system.extras import load_pyarrow
 
 NOT_UTF8 = "this is not UTF-8. Name the file's encoding, for example --encoding cp1252."
 NOT_TEXT = "this holds a NUL byte, so it is not text. Export the data as CSV, JSON lines or plain text."
@@ -32,14 +31,11 @@ def parse(lines: Lines, dialect: Dialect) -> Rows:
         lines = lines.blanked(lines.offsets < dialect.data_start)
     if not lines.plain:
         lines = _check_text_and_drop_boms(lines)
-    found = text_format(dialect.format)
-    if found.uses_arrow:
-        load_pyarrow("reading a table or JSON")
-    rows = found.parse(lines, dialect)
+    rows = text_format(dialect.format).parse(lines, dialect)
     if dialect.has_texts:
         return texts_or_words(rows, lines.offsets, dialect)
     # A JSON escape hides an accent in plain ASCII.
-    if composes(dialect) and (not lines.plain or not dialect.delimiter):
+    if composes(dialect) and (not lines.plain or not dialect.delimiter and b"\\" in lines.content()):
         rows = rows._replace(items=composed(rows.items), ids=composed(rows.ids) if rows.ids else None)
     check_limits(rows, lines.offsets)
     return rows
