@@ -130,7 +130,7 @@ def best_of(pairs: Pairs, top: int, sorts: bool = True) -> Pairs:
     """Keep each item's `top` best partners. If it `sorts`, the best come first, and ties go by name."""
     catalog = pairs.catalog
     by_item = group(pairs.first, catalog.size)
-    buffer = Buffers.of(1, partners_kept(top, catalog), catalog.ranks, sorts)
+    buffer = Buffers.of(partners_kept(top, catalog), catalog.ranks, sorts)
     return pairs.take(best_of_groups(by_item, pairs.second, pairs.scores, buffer))
 
 

@@ -9,7 +9,7 @@ It relies on these orders. Those that finding the ranges needs are at the top of
 1. Items are numbered by ascending magnitude; with --queries, the listed items and the others each ascend.
    No score's ceiling rises with a magnitude. So a total that is too low with one partner is too low with
    every later one (`selectors.need_of`).
-2. Where a pair is offered to both of its items, the owners come in ascending order, or else the partners'
+2. Where pairs are offered to their partners, the owners come in ascending order, or else the partners'
    `needs` are reset (`reducing._bands`).
 3. Where no coin is tossed, a range's partners ascend, so that `deferring` can search them.
 
@@ -35,7 +35,6 @@ from mr_disco.pairs.selectors import (
     close_owner,
     has_room,
     highest_in,
-    least_for_any,
     need_of,
     offer_to_owner,
     offer_to_partners,
@@ -57,7 +56,7 @@ class TileSide(NamedTuple):
     windows: Windows
     first_partner: int
     end_partner: int
-    follows_owner: bool  # whether they all come after it
+    whole_rows: int  # the owners from here on have only later partners
 
 
 class Counts(NamedTuple):
@@ -74,7 +73,7 @@ class Counts(NamedTuple):
     @staticmethod
     def of(items: int) -> "Counts":
         room = items + MASK_LANES
-        touched, needs = np.empty(room, np.int32), np.ones(room, np.uint8)
+        touched, needs = np.empty(room, np.int32), np.full(room, 2**8 - 1, np.uint8)
         return Counts(unshared(room, np.uint8), unshared(room, np.int32), touched, needs)
 
     def add_up(self, side: TileSide, owner: int, end: int, selector: Selector) -> int:
@@ -133,7 +132,7 @@ def _add_counts(side: TileSide, owner: int, samples: int, totals: Totals, touche
 @helper
 def _partners_of(side: TileSide, owner: int) -> tuple[int, int]:
     """The first item that the owner may meet here, and the one after the last."""
-    first = max(side.first_partner, owner + 1 if side.follows_owner else side.windows.starts[owner])
+    first = max(side.first_partner, side.windows.starts[owner] if owner < side.whole_rows else owner + 1)
     return first, min(side.end_partner, side.windows.ends[owner])
 
 
@@ -178,7 +177,7 @@ def hand_over(
             taken = _take(large, sweeps, begin, begin + size, first, need, needs, touched, selector)
         if taken:
             offer_to_owner(selector, owner, taken)
-        if selector.offers_to_both:
+        if side.end_partner > selector.first_buffered:
             offer_to_partners(selector, owner, taken, needs)
         done, size = done + size, size * _PIECE_GROWTH
     close_owner(selector, owner)
@@ -200,41 +199,44 @@ def _take(
 
     `begin` and `end` are items if it `sweeps`. Else they are places in `touched`, and `need` is for the item
     `first`. It zeroes all their totals, so a partner is never taken twice. Returns how many it took.
+    Each case has a loop of its own, as a test inside one would cost a tenth of the whole kernel.
     """
-    piece, taken = selector.piece, 0
+    piece, taken, has_buffers = selector.piece, 0, len(selector.buffers.sizes) > 1
     if sweeps:
         for start in range(begin, end, MASK_LANES):
             mask = reaching(totals, start, min(need, highest_in(totals)))
-            if selector.offers_to_both:
+            if start + MASK_LANES > selector.first_buffered:
                 mask |= reaching_each(totals, start, needs)
             taken = list_bits(mask, start, piece.partners, taken)
         for index in range(taken):
             piece.totals[index] = totals[piece.partners[index]]
         for partner in range(begin, end):
             totals[partner] = 0
-    elif selector.offers_to_both:
-        least = min(need, least_for_any(selector))
-        for place in range(begin, end):
-            partner = piece.partners[taken] = touched[place]
-            total = piece.totals[taken] = totals[partner]
-            totals[partner] = 0
-            if total >= least:
-                taken += int(total >= min(need, needs[partner]))
+    elif totals.itemsize == 8 and has_buffers:  # few sums reach a need, so a branch is well predicted
+        unbuffered = selector.first_buffered - 1  # its need stands for all the earlier ones, and stays cached
+        for partner in touched[begin:end]:
+            total, totals[partner] = totals[partner], 0
+            if total >= need or total >= needs[max(partner, unbuffered)]:
+                piece.partners[taken], piece.totals[taken], taken = partner, total, taken + 1
     elif totals.itemsize == 8 and len(selector.divisors.of_block):  # the need grows with a partner's divisor
         of_block, scale = selector.divisors.of_block, need / selector.divisors.of_partner[first]
         for partner in touched[begin:end]:
             total, totals[partner] = totals[partner], 0
             if total > scale * of_block[partner >> BLOCK_BITS]:
                 piece.partners[taken], piece.totals[taken], taken = partner, total, taken + 1
-    elif totals.itemsize == 8:  # few sums reach the need, so a branch is well predicted
+    elif totals.itemsize == 8:
         for partner in touched[begin:end]:
             total, totals[partner] = totals[partner], 0
             if total >= need:
                 piece.partners[taken], piece.totals[taken], taken = partner, total, taken + 1
+    elif has_buffers:
+        for partner in touched[begin:end]:
+            total, totals[partner] = totals[partner], 0
+            piece.partners[taken], piece.totals[taken] = partner, total
+            taken += int(total >= min(need, needs[partner]))
     else:
-        for place in range(begin, end):
-            partner = piece.partners[taken] = touched[place]
-            total = piece.totals[taken] = totals[partner]
-            totals[partner] = 0
+        for partner in touched[begin:end]:
+            total, totals[partner] = totals[partner], 0
+            piece.partners[taken], piece.totals[taken] = partner, total
             taken += int(total >= need)
     return taken

@@ -29,6 +29,7 @@ class Buffers(NamedTuple):
 
     Buffer b has `sizes[b]` entries, from entry `room * b`. An entry is a score and a tag.
     The tag's upper half is higher for an earlier name. Its lower half carries a count, as far as that fits.
+    The last buffer serves one item after another. It has more room, which means fewer prunings.
     """
 
     top: int
@@ -41,16 +42,16 @@ class Buffers(NamedTuple):
     pivots: Int64s  # the stack of `drain`
 
     @staticmethod
-    def of(count: int, top: int, ranks: Ranks, sorts: bool = True) -> "Buffers":
-        room = room_for(count, top)
-        scores, tags = (unshared(room * count, np.int64) for _ in range(2))
-        pivots = unshared(room + 1, np.int64)
-        return Buffers(top, room, sorts, scores, tags, unshared(count, np.int32), ranks, pivots)
+    def of(top: int, ranks: Ranks, sorts: bool = True, items: int = 0) -> "Buffers":
+        """Make the last buffer, and before it one for each of so many `items`."""
+        room, last_room = room_for(top), 2 * top + 16
+        scores, tags = (unshared(room * items + last_room, np.int64) for _ in range(2))
+        pivots = unshared(last_room + 1, np.int64)
+        return Buffers(top, room, sorts, scores, tags, unshared(items + 1, np.int32), ranks, pivots)
 
 
-def room_for(buffers: int, top: int) -> int:
-    """The entries in each buffer. More room means fewer prunings, but many buffers must fit the memory."""
-    return 2 * top + 16 if buffers == 1 else top + max(1, top // 5)
+def room_for(top: int) -> int:
+    return top + top // 5 + 4
 
 
 class ScoredBatch(NamedTuple):
@@ -77,12 +78,13 @@ class ScoredBatch(NamedTuple):
         return self.take(slice(size))
 
 
-def drained(buffers: Buffers) -> Iterator[ScoredBatch]:
-    """Yield the best pairs in each item's buffer. Each batch overwrites the last."""
+def drained(buffers: Buffers, first_item: int) -> Iterator[ScoredBatch]:
+    """Yield the best pairs of the items that have a buffer each. Each batch overwrites the last."""
     batch = ScoredBatch.empty(BATCH_PAIRS + buffers.top)
-    step = max(1, BATCH_PAIRS // buffers.top)
-    for first in range(0, len(buffers.sizes), step):
-        yield batch.first(_drain_each(buffers, first, min(first + step, len(buffers.sizes)), batch))
+    step, count = max(1, BATCH_PAIRS // buffers.top), len(buffers.sizes) - 1
+    for first in range(0, count, step):
+        end = min(first + step, count)
+        yield batch.first(_drain_each(buffers._replace(sorts=True), first, end, first_item, batch))
 
 
 def best_of_groups(by_item: Groups, partners: Int32s, scores: Int64s, buffer: Buffers) -> Int64s:
@@ -98,8 +100,10 @@ def append(buffers: Buffers, buffer: Integer, partner: Integer, score: int, coun
     place = buffers.room * buffer + size
     buffers.scores[place] = score
     buffers.tags[place] = (_LAST_RANK - buffers.ranks.of_item[partner]) << 32 | min(count, _LOW_HALF)
+    prefetch(buffers.ranks.items, buffers.ranks.of_item[partner])  # for `drain`
     buffers.sizes[buffer] = size + wanted
-    return bool(size + wanted == buffers.room)
+    is_last = buffer + 1 == len(buffers.sizes)
+    return bool(place + wanted == (len(buffers.scores) if is_last else buffers.room * (buffer + 1)))
 
 
 @helper
@@ -185,10 +189,10 @@ def _partition(buffers: Buffers, low: int, high: int) -> int:
 
 
 @kernel
-def _drain_each(buffers: Buffers, first: int, end: int, batch: ScoredBatch) -> int:
+def _drain_each(buffers: Buffers, first: int, end: int, first_item: int, batch: ScoredBatch) -> int:
     size = 0
-    for item in range(first, end):
-        size = drain(buffers, item, item, batch, size)
+    for buffer in range(first, end):
+        size = drain(buffers, buffer, first_item + buffer, batch, size)
     return size
 
 

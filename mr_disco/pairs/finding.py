@@ -16,7 +16,7 @@ from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Float64s, Int32s
 from mr_disco.native.instructions import at_least, trailing_zeros
 from mr_disco.pairs.ranges import LINE_PARTNERS, CellRanges, Side
-from mr_disco.pairs.route import Pairing, route_of
+from mr_disco.pairs.route import route_of
 from mr_disco.pairs.slices import Slice
 from mr_disco.pairs.thinning import strengths_of
 from mr_disco.planning.step import Task
@@ -41,9 +41,7 @@ class RangeFinder:
         self._greatest_mean = mean(catalog.mean_kind, floats[owners[-1]], floats[partners[-1]])
         starts, ends = (limits[owners.start : owners.stop] for limits in catalog.windows)
         filters = self._route.filters_magnitudes
-        self._skips_rare = (
-            filters and self._route.pairing is not Pairing.RARER and starts.max() > partners.start
-        )
+        self._skips_rare = filters and owners.start < self._route.whole_rows and starts.max() > partners.start
         self._cuts_popular = filters and ends.min() < partners.stop
 
     def find(self, owners: Slice, partners: Slice, counts_samples: bool) -> CellRanges:
@@ -71,8 +69,8 @@ class RangeFinder:
         side = self._side
         listed = CellRanges(*np.empty((4, len(owners.items) + 1), np.int32))
         is_wanted = np.ones(len(owners.sizes), np.bool_) if is_wanted is None else is_wanted
-        follows_owner = side.is_diagonal and self._route.pairing is Pairing.RARER
-        count = _list(owners, partners, is_wanted, side.owners.start, side.is_owned, follows_owner, listed)
+        whole_rows = self._route.whole_rows if side.is_diagonal else side.owners.stop
+        count = _list(owners, partners, is_wanted, side.owners.start, side.is_owned, whole_rows, listed)
         return CellRanges(*(column[:count] for column in listed))
 
     def _sampled_by_strengths(self, owners: Slice, partners: Slice) -> CellRanges:
@@ -106,10 +104,10 @@ def _list(
     is_wanted: Flags,
     first_owner: int,
     is_owned: Flags,
-    follows_owner: bool,
+    whole_rows: int,
     listed: CellRanges,
 ) -> int:
-    """List each owned cell with all the partners in its document, or with those that follow it there."""
+    """List each owned cell with all the partners in its document, or from `whole_rows` on with later ones."""
     count = document = stop = 0
     theirs = their_document = first = end = 0  # the partners' next entry, and their latest one
     for entry in range(len(owners.sizes)):
@@ -121,7 +119,7 @@ def _list(
         if their_document != document or not is_wanted[entry]:
             continue
         for cell in range(start, stop):
-            begin = cell + 1 if follows_owner else first
+            begin = first if owners.items[cell] < whole_rows else cell + 1
             listed.cells[count], listed.documents[count] = cell, entry
             listed.begins[count], listed.ends[count] = begin, end
             count += int(is_owned[owners.items[cell] - first_owner] & (begin < end))

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 from mr_disco.catalog.catalog import Catalog
 from mr_disco.errors import NO_ROOM, RunError, in_bytes
+from mr_disco.pairs.best import ENTRY_BYTES
 from mr_disco.pairs.route import route_of
 from mr_disco.parameters.settings import Settings
 from mr_disco.parameters.tunings import DISK_MB, MEMORY_MB, PARTITION_MB
@@ -86,8 +87,8 @@ def disk_of_sampling(plan: Plan, counters: Mapping[str, int], reducers: int) -> 
     Of its pairs, only those of --top can be predicted.
     """
     pairs = min(counters.get("items", 0) * (plan.settings.top or 0), 2 * counters.get("naive_pairs", 0))
-    copies = reducers if counters.get("buffer_bytes") else 1
-    return stored_bytes(plan, counters) + _PAIR_BYTES * pairs * copies
+    buffered = min(pairs, counters.get("buffer_bytes", 0) // ENTRY_BYTES)  # which each reducer writes
+    return stored_bytes(plan, counters) + _PAIR_BYTES * (pairs + (reducers - 1) * buffered)
 
 
 def memory_of_run(task_bytes: float, mapped_bytes: int, workers: int) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from mr_disco.native import helper, kernel
 from mr_disco.native.arrays import Flags, Float32s, Int32s, Int64s
 from mr_disco.native.instructions import LINE_BYTES, prefetch
+from mr_disco.pairs.route import Route
 from mr_disco.pairs.slices import Slice
 from mr_disco.primitives.arena import Arena
 
@@ -60,7 +61,7 @@ class Ranges(NamedTuple):
     """The ranges of a whole side, by owner. Item `first_owner + i` has `words[starts[i]:stops[i]]`.
 
     A word is a range's begin in `partners` << 32 | its length. `weights` runs beside `partners`, and
-    `owner_weights` beside `words`. Without weights, both are empty.
+    `owner_weights` beside `words`. Each is empty if the route has no use for it.
     """
 
     first_owner: int
@@ -72,23 +73,24 @@ class Ranges(NamedTuple):
     weights: Float32s
 
     @staticmethod
-    def with_room(side: Side, cells: Int32s, partners: int, has_weights: bool, arena: Arena) -> "Ranges":
+    def with_room(side: Side, cells: Int32s, partners: int, route: Route, arena: Arena) -> "Ranges":
         """Make room for a range for each of the owners' `cells`. Memory is taken only as it is filled."""
         room = cells * side.is_owned
         starts = np.cumsum(room, dtype=np.int64) - room
         words = int(room.sum(dtype=np.int64))
         columns = arena.arrays(
             (words, np.int64),
-            (words * has_weights, np.float32),
+            (words * route.sums_weights, np.float32),
             (partners, np.int32),
-            (partners * has_weights, np.float32),
+            (partners * route.weighs_partners, np.float32),
         )
         return Ranges(side.owners.start, starts, starts.copy(), *columns)
 
     def add(self, listed: CellRanges, owners: Slice, partners: Slice, place: int) -> int:
         """Add a batch's ranges, and copy its partners' cells to `place`. Returns the place after them."""
         self.partners[place : place + len(partners.items)] = partners.items
-        self.weights[place : place + len(partners.weights)] = partners.weights
+        if len(self.weights):
+            self.weights[place : place + len(partners.weights)] = partners.weights
         _place(listed, owners.items, owners.weights, place, self)
         return place + len(partners.items)
 

@@ -11,11 +11,11 @@ from mr_disco.mapreduce.stored import spooled
 from mr_disco.pairs.accumulators import Counts, TileSide
 from mr_disco.pairs.best import ScoredBatch, drained
 from mr_disco.pairs.ranges import Ranges, Side
-from mr_disco.pairs.route import Pairing, Selection, partners_kept, route_of
+from mr_disco.pairs.route import partners_kept, route_of
 from mr_disco.pairs.scored import PARTNERS, write_best, write_pairs
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION
-from mr_disco.pairs.selectors import Selector
+from mr_disco.pairs.selectors import Selector, least_for_any
 from mr_disco.pairs.tiles import ReceivedTile
 from mr_disco.pairs.weight_sums import WeightSums
 from mr_disco.planning.step import Task
@@ -53,11 +53,14 @@ class _TileCounter:
         self._selector = Selector.of(self._route, catalog, top, scorer)
         self._accumulator: Counts | WeightSums
         if self._route.sums_weights:
-            is_plain = scorer.stand_ins is None and not len(scorer.divisors.of_item)
+            is_plain = (
+                scorer.stand_ins is None and not len(scorer.divisors.of_item) and task.settings.epsilon > 0
+            )
             may_defer = is_plain and not (self._route.coins.are_tossed or self._route.has_mixed_signs)
             self._accumulator = WeightSums.of(catalog.size, scorer.stand_ins, may_defer)
         else:
             self._accumulator = Counts.of(catalog.size)
+        self._accumulator.needs[self._selector.first_buffered :] = max(1, least_for_any(self._selector))
 
     def count(self, tile: ReceivedTile) -> None:
         self._scorer.open_tile(tile, self._selector.floors)
@@ -70,21 +73,21 @@ class _TileCounter:
 
         Those two are for --stats, and for the advice to a run without pairs.
         """
-        if self._route.selection is Selection.BUFFER_FOR_EACH:
-            for batch in drained(self._selector.buffers):
-                self._write(batch)
+        if self._route.keeps_best:
+            for batch in drained(self._selector.buffers, self._selector.first_buffered):
+                write_pairs(self._task, self._scorer.passing(self._catalog, batch), PARTNERS)
         if not self._route.sums_weights:
             self._task.keep_maximum("largest_key", self._selector.highest_total)
         if self._scorer.keeps_selector_scores:
             self._task.keep_maximum("best_score", self._selector.best_score[0] * MILLION)
 
     def _count_side(self, side: Side, ranges: Ranges) -> None:
-        follows_owner = self._route.pairing is Pairing.RARER
-        partners = side.partners
-        for_kernel = TileSide(ranges, self._catalog.windows, partners.start, partners.stop, follows_owner)
+        partners, whole_rows = side.partners, self._route.whole_rows
+        for_kernel = TileSide(ranges, self._catalog.windows, partners.start, partners.stop, whole_rows)
+        buffered = slice(max(partners.start, self._selector.first_buffered), partners.stop)
         for band in self._bands(side.owners):
-            if self._route.selection is Selection.BUFFER_FOR_EACH:
-                self._accumulator.needs[partners.start : partners.stop] = 1
+            if not least_for_any(self._selector):  # they depend on the owners
+                self._accumulator.needs[buffered] = 1
             owner = band.start
             while owner < band.stop:
                 self._task.keep_alive()
@@ -94,11 +97,11 @@ class _TileCounter:
     def _bands(self, owners: range) -> list[range]:
         """Cut the owners into bands of magnitude, in the order in which they are to be counted.
 
-        Where pairs are offered to both items, the popular owners come first.
+        Where items have buffers, the popular owners come first.
         An item then meets its own partners, which raise its floor, before the far more numerous rarer
         items offer themselves. Within a band the magnitudes rise, which keeps the partners' needs true.
         """
-        if self._route.selection is not Selection.BUFFER_FOR_EACH:
+        if not self._route.buffer_bytes:
             return [owners]
         magnitudes = self._catalog.floats[owners.start : owners.stop]
         starts = owners.start + np.unique(np.searchsorted(magnitudes, float(_BAND_RATIO) ** np.arange(32)))
@@ -107,7 +110,7 @@ class _TileCounter:
     def _write(self, batch: ScoredBatch) -> None:
         if not len(batch.owners):
             return
-        if self._route.selection is Selection.THRESHOLD:
+        if not self._route.keeps_best:
             self._scorer.write(self._catalog, batch)
         elif self._route.finds_all_best_at_once:
             write_best(self._task, self._scorer.passing(self._catalog, batch))

@@ -6,7 +6,6 @@ No choice changes a line. Tests force each of them on a small input, by `-D mr_d
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
@@ -26,25 +25,14 @@ from mr_disco.primitives.hashing import seed_key
 
 # The kind of record by which the step that sums the weights tells of a negative one.
 NEGATIVE_WEIGHT = "negative-weight"
-# A tile's ranges get this much of mr_disco.partition.mb, or else what a buffer for each item leaves.
-_RANGES_SHARE, _BUFFERS_SHARE = 7 / 8, 3 / 8
-# Buffers beyond the processor's cache cost as much, an entry, as counting so many pairs a second time.
-_CACHED_BYTES, _PAIRS_PER_ENTRY = 2**20, 125
+# The shares of mr_disco.partition.mb for a tile's ranges, and for the items' buffers.
+_RANGES_SHARE, _BUFFERS_SHARE = 7 / 8, 1 / 8
+# An entry of an item's buffer costs as much as counting so many of its pairs a second time.
+_PAIRS_PER_ENTRY = 100
 _FEW_PAIRS = 2**15  # counted twice in less time than a first run takes to compile the merging of buffers
-
-
-class Pairing(Enum):
-    """Which of a pair's items owns it."""
-
-    RARER = auto()
-    BOTH = auto()
-    LISTED = auto()  # by --queries
-
-
-class Selection(Enum):
-    THRESHOLD = "threshold"
-    ONE_BUFFER = "one-buffer"  # which serves each owner in turn
-    BUFFER_FOR_EACH = "buffer-for-each"  # a pair is counted once, and offered to both of its items
+_ALL_ITEMS = 2**31 - 1
+# By the value of -D mr_disco.route.buffers, the share of the items that get a buffer each.
+_FORCED_BUFFERS = {"one-buffer": 0, "popular-half": 0.5, "buffer-for-each": 1}
 
 
 @dataclass(frozen=True)
@@ -52,16 +40,20 @@ class Route:
     """The choices by which a run counts its pairs. Every task works out the same ones."""
 
     settings: Settings  # with what the data decided
-    pairing: Pairing
+    # An item below this number owns all its pairs, and any other only those with later items. If the route
+    # `keeps_best`, each of the others has a buffer, and a pair is offered to it by the pair's owner.
+    whole_rows: int
+    leaves_pairs_to_popular_item: bool  # both items own a pair that is to be written only once
     grid: Grid
     sums_weights: bool  # whether a total is a sum of products of weights, and not a count
-    selection: Selection
+    keeps_best: bool  # each item's best partners, and not all the pairs that reach a threshold
     coins: Coins
     samples_by_weight: bool  # and not by magnitude
     least_samples: float  # at which a pair is a candidate for a recount; infinite if there is none
     counts_collisions: bool  # of MinHash, in place of co-occurrences
     filters_magnitudes: bool
     is_directed: bool  # whether a pair has a score for each direction
+    weighs_partners: bool  # if not, all the cells of a document have one weight, which the owner's cell tells
     weighs_partners_only: bool  # whether an owner's cell counts as 1, so that each direction has its own sum
     needs_every_coin: bool  # of an owner's documents, even those in which it has no partner
     decisions: Mapping[str, int]  # what only the data could decide, as `Settings.as_decided` takes it
@@ -74,15 +66,9 @@ class Route:
         return MIXED_SIGNS in self.decisions
 
     @property
-    def leaves_pairs_to_popular_item(self) -> bool:
-        """Whether both items own a pair that is to be written only once."""
-        return self.pairing is Pairing.BOTH and self.selection is Selection.THRESHOLD and not self.is_directed
-
-    @property
     def finds_all_best_at_once(self) -> bool:
-        """Whether a buffer is final when it is emptied, as no other holds partners of its item."""
-        is_whole = self.selection is Selection.ONE_BUFFER and len(self.grid.tiles) == 1
-        return is_whole and not self.settings.has_shortlists
+        """Whether the best partners of a whole row are final, as no other tile holds any of that row."""
+        return self.keeps_best and len(self.grid.tiles) == 1 and not self.settings.has_shortlists
 
     @property
     def orders_partners(self) -> bool:
@@ -108,34 +94,36 @@ def _choose_route(task: Task) -> Route:
     is_in_order_of_weights = settings.weighted and coins.are_tossed
     weighs_partners_only = bool(settings.half_life)
     has_two_owners = is_in_order_of_weights or weighs_partners_only
-    selection, buffer_bytes = _choose_selection(task, settings, None if has_two_owners else catalog)
-    if task.plan.has_queries:
-        pairing = Pairing.LISTED
-    elif (
-        has_two_owners
-        or selection is Selection.ONE_BUFFER
-        or settings.measure.is_directed
-        and selection is Selection.THRESHOLD
-    ):
-        pairing = Pairing.BOTH
-    else:
-        pairing = Pairing.RARER
-
-    cell_bytes = CellBytes(owner=12, partner=8) if settings.sums_weights else CellBytes(owner=8, partner=4)
-    room = task.partition_bytes * (1 - _BUFFERS_SHARE if buffer_bytes else _RANGES_SHARE)
+    is_directed = settings.measure.is_directed or weighs_partners_only
+    # Where each pair that may pass is recounted, or rescored by another estimator, none can be ranked yet.
+    keeps_best = bool(settings.top) and not (
+        settings.has_candidate_bar or settings.estimator_name in ESTIMATORS
+    )
+    whole_rows, buffer_bytes = _ALL_ITEMS, 0
+    if catalog and not (catalog.has_queries or has_two_owners):
+        if keeps_best:
+            whole_rows, buffer_bytes = _choose_buffers(task, catalog, settings.shortlist)
+        elif not is_directed:
+            whole_rows = 0
+    weighs_partners = (
+        settings.weighted or weighs_partners_only or settings.sums_weights and settings.needs_together
+    )
+    cell_bytes = CellBytes(owner=12 if settings.sums_weights else 8, partner=8 if weighs_partners else 4)
     cells = expected_cells(task, settings, catalog) if catalog else np.zeros(0)
     return Route(
         settings,
-        pairing,
-        _choose_grid(task, catalog, cells, room, cell_bytes),
+        whole_rows,
+        has_two_owners and not (task.plan.has_queries or keeps_best or is_directed),
+        _choose_grid(task, catalog, cells, cell_bytes),
         settings.sums_weights,
-        selection,
+        keeps_best,
         coins,
         is_in_order_of_weights,
         least_samples=settings.least_samples if settings.has_candidate_bar else math.inf,
         counts_collisions=settings.uses_minhash,
         filters_magnitudes=settings.least_ratio > 0,
-        is_directed=settings.measure.is_directed or weighs_partners_only,
+        is_directed=is_directed,
+        weighs_partners=weighs_partners,
         weighs_partners_only=weighs_partners_only,
         needs_every_coin=settings.uses_share,
         decisions=decisions,
@@ -170,46 +158,35 @@ def _coins_for(settings: Settings) -> Coins:
     )
 
 
-def _choose_selection(task: Task, settings: Settings, catalog: Catalog | None) -> tuple[Selection, int]:
-    """Return the selection, and the bytes of its buffers.
+def _choose_buffers(task: Task, catalog: Catalog, top: int) -> tuple[int, int]:
+    """Return the first item that gets a buffer of its own, as do all later ones, and the buffers' bytes.
 
-    Without a `catalog`, a pair cannot be offered to both of its items.
+    Such an item need not count its pairs with rarer ones, which offer them. But every reducer then fills its
+    buffer, and the buffers must be merged. That pays only for an item that is in many pairs, and only if
+    such items hold most of the cells, as all the owners then have to ask whether a partner needs a pair.
     """
-    # Where each pair that may pass is recounted, or rescored by another estimator, none can be ranked yet.
-    if not settings.top or settings.has_candidate_bar or settings.estimator_name in ESTIMATORS:
-        return Selection.THRESHOLD, 0
-    if catalog and not catalog.has_queries:
-        buffer_bytes = (
-            ENTRY_BYTES * room_for(catalog.size, partners_kept(settings.shortlist, catalog)) * catalog.size
-        )
-        if _prefers_buffer_for_each(task, buffer_bytes):
-            return Selection.BUFFER_FOR_EACH, buffer_bytes
-    return Selection.ONE_BUFFER, 0
-
-
-def _prefers_buffer_for_each(task: Task, buffer_bytes: int) -> bool:
-    """Whether to keep a buffer for each item, rather than one that serves each owner in turn.
-
-    Every reducer then fills the buffers of all the items, which is much work where an item meets few others.
-    """
+    room, totals = room_for(partners_kept(top, catalog)), task.loaded(load_totals)
+    first = max(0, catalog.size - int(_BUFFERS_SHARE * task.partition_bytes / (ENTRY_BYTES * room)))
     if forced := task.jobconf(f"{tunings.ROUTE}buffers"):
-        choices = (Selection.ONE_BUFFER.value, Selection.BUFFER_FOR_EACH.value)
-        check_choice(f"-D {tunings.ROUTE}buffers", forced, choices)
-        return Selection(forced) is Selection.BUFFER_FOR_EACH
-    if buffer_bytes > _BUFFERS_SHARE * task.partition_bytes:
-        return False
-    pairs = task.loaded(load_totals).naive_pairs or math.inf  # --magnitudes leaves them unknown
-    is_cached = buffer_bytes <= _CACHED_BYTES
-    return pairs >= (_FEW_PAIRS if is_cached else _PAIRS_PER_ENTRY * buffer_bytes / ENTRY_BYTES)
+        check_choice(f"-D {tunings.ROUTE}buffers", forced, tuple(_FORCED_BUFFERS))
+        first = catalog.size - int(_FORCED_BUFFERS[forced] * catalog.size)
+    elif totals.cells:  # --magnitudes leaves the totals unknown
+        least_magnitude = _PAIRS_PER_ENTRY * room * totals.cells / max(1, totals.naive_pairs)
+        first = max(first, int(catalog.floats.searchsorted(least_magnitude)))
+        if totals.naive_pairs < _FEW_PAIRS or catalog.floats[first:].sum() < catalog.floats[:first].sum():
+            first = catalog.size
+    return first, ENTRY_BYTES * room * (catalog.size - first)
 
 
-def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, room: float, each: CellBytes) -> Grid:
-    """Return the grid that -D forces, or else one whose tiles fit `room` bytes."""
+def _choose_grid(task: Task, catalog: Catalog | None, cells: Float64s, each: CellBytes) -> Grid:
+    """Return the grid that -D forces, or else one whose tiles fit a partition."""
     groups = _forced(task, "groups", MOST_GROUPS)
     shares = _forced(task, "shares", MOST_SHARES)
     if catalog is None:
         return NameGrid(groups**2 or task.partitions_by_input())
-    groups = groups or groups_for(float(cells.sum()), each, room, task.reducers)
+    groups = groups or groups_for(
+        float(cells.sum()), each, _RANGES_SHARE * task.partition_bytes, task.reducers
+    )
     return MagnitudeGrid(catalog, cells, groups, task.reducers, shares)
 
 

@@ -15,7 +15,7 @@ from mr_disco.native.arrays import Bytes, Float64s, Int32s, Int64s, Integer, uns
 from mr_disco.native.instructions import MASK_LANES, count_ones, prefetch, reaching
 from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, fetch_buffer, prune
 from mr_disco.pairs.masks import list_bits
-from mr_disco.pairs.route import Route, Selection
+from mr_disco.pairs.route import Route
 from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import (
     MILLION,
@@ -66,7 +66,7 @@ class Selector(NamedTuple):
     """What is kept from owner to owner. A pair whose total reaches `least_candidate` passes in any case."""
 
     keeps_best: bool
-    offers_to_both: bool  # a pair is then also offered to its partner, and each item has a buffer
+    first_buffered: int  # each item from here on has a buffer, and is offered the pairs that others own
     leaves_pairs_to_popular_item: bool
     scoring: Scoring
     least_candidate: float
@@ -81,20 +81,18 @@ class Selector(NamedTuple):
 
     @staticmethod
     def of(route: Route, catalog: Catalog, top: int, scorer: Scorer) -> "Selector":
-        keeps_best = route.selection is not Selection.THRESHOLD
-        offers_to_both = route.selection is Selection.BUFFER_FOR_EACH
-        ranks = catalog.ranks if keeps_best else Ranks(*np.zeros((2, 0), np.int32))
-        sorts = offers_to_both or route.orders_partners
+        first_buffered = min(route.whole_rows, catalog.size) if route.keeps_best else catalog.size
+        ranks = catalog.ranks if route.keeps_best else Ranks(*np.zeros((2, 0), np.int32))
         return Selector(
-            keeps_best,
-            offers_to_both,
+            route.keeps_best,
+            first_buffered,
             route.leaves_pairs_to_popular_item,
             scorer.scoring,
             scorer.least_candidate,
             catalog.floats,
             scorer.divisors,
             np.full(catalog.size, float(scorer.scoring.threshold)),
-            Buffers.of(catalog.size if offers_to_both else 1, top, ranks, sorts),
+            Buffers.of(top, ranks, route.orders_partners, catalog.size - first_buffered),
             RowPiece.of(0 if scorer.stand_ins is None else catalog.size),
             unshared(2, np.int64),
             unshared(1, np.float64),
@@ -147,7 +145,7 @@ def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
     For the best partners, those above a guessed bar go first. That mostly raises the floor above the rest.
     """
     piece, buffers = selector.piece, selector.buffers
-    buffer = owner if selector.offers_to_both else 0
+    buffer = owner - selector.first_buffered if owner >= selector.first_buffered else len(buffers.sizes) - 1
     highest = _find_keys_and_maxima(selector, owner, size)
     bar = _key_of(selector.floors[owner])
     if selector.keeps_best:
@@ -172,32 +170,36 @@ def offer_to_owner(selector: Selector, owner: int, size: int) -> None:
 
 @helper
 def offer_to_partners(selector: Selector, owner: int, size: int, needs: Totals) -> None:
-    """Offer the owner to the piece's first `size` partners.
+    """Offer the owner to those of the piece's first `size` partners that have a buffer.
 
-    `needs[x]` is the least total that is still of use to the partner x, as far as it fits. It rises when
-    a pair falls short, and holds as long as no rarer owner follows.
+    `needs[x]` is the least total that is still of use to the partner x, as far as it fits. It rises with
+    the floor or when a pair falls short, and holds as long as no rarer owner follows.
     """
-    piece, chosen = selector.piece, 0
+    piece, first, chosen = selector.piece, selector.first_buffered, 0
     for index in range(size):
         piece.chosen[chosen] = index
-        chosen += int(piece.totals[index] >= needs[piece.partners[index]])
+        chosen += int(piece.totals[index] >= needs[max(piece.partners[index], first - 1)])
     for place in range(chosen):
-        fetch_buffer(selector.buffers, piece.partners[piece.chosen[place]])
+        fetch_buffer(selector.buffers, piece.partners[piece.chosen[place]] - first)
         prefetch(selector.floors, piece.partners[piece.chosen[place]])
     for place in range(chosen):
         partner, total = np.int64(piece.partners[piece.chosen[place]]), piece.totals[piece.chosen[place]]
+        if partner < first:  # whose need is the highest that fits
+            continue
         score, documents = _scored(selector, partner, owner, total, partner)
-        if score == REJECTED or score + 1 < selector.floors[partner] * MILLION:
-            need = _least_for(selector, partner, owner, selector.floors[partner])
-            needs[partner] = max(1, int(min(need, highest_in(needs))))
-        elif append(selector.buffers, partner, owner, score, documents, True):
-            _raise_floor(selector.floors, partner, prune(selector.buffers, partner))
+        if score != REJECTED and score + 1 >= selector.floors[partner] * MILLION:
+            if not append(selector.buffers, partner - first, owner, score, documents, True):
+                continue
+            _raise_floor(selector.floors, partner, prune(selector.buffers, partner - first))
+        need = _least_for(selector, partner, owner, selector.floors[partner])
+        needs[partner] = max(1, int(min(need, highest_in(needs))))
 
 
 @helper
 def close_owner(selector: Selector, owner: int) -> None:
-    if selector.keeps_best and not selector.offers_to_both:
-        selector.figures[_SIZE] = drain(selector.buffers, 0, owner, selector.kept, selector.figures[_SIZE])
+    if selector.keeps_best and owner < selector.first_buffered:
+        last = len(selector.buffers.sizes) - 1
+        selector.figures[_SIZE] = drain(selector.buffers, last, owner, selector.kept, selector.figures[_SIZE])
 
 
 @helper

@@ -14,7 +14,7 @@ from mr_disco.pairs.finding import RangeFinder
 from mr_disco.pairs.forecast import check_room
 from mr_disco.pairs.grid import Tile
 from mr_disco.pairs.ranges import Ranges, Side, count_cells
-from mr_disco.pairs.route import Pairing, Route, route_of
+from mr_disco.pairs.route import Route, route_of
 from mr_disco.pairs.slices import Slice, slices_of
 from mr_disco.pairs.thinning import Thinned
 from mr_disco.planning.step import Task
@@ -46,7 +46,7 @@ class Shipper:
         if catalog is not self._catalog:
             self._ship()
             self._catalog, self._group_of = catalog, self._grid.groups_of(catalog)
-        if self._route.pairing is Pairing.LISTED:
+        if catalog.has_queries:
             documents = _with_queries(self._route, catalog, documents)
         self._held.append(documents)
         self._held_cells += len(documents.items)
@@ -139,7 +139,8 @@ class ReceivedTile:
     def sides(self, arena: Arena) -> Iterator[tuple[Side, Ranges]]:
         """Yield each side of the tile that the route counts, with ranges that overwrite the last."""
         ways = [(self._row, self._column)]
-        if self._route.pairing is Pairing.BOTH and self._row != self._column:
+        whole_columns = range(self.columns.start, min(self.columns.stop, self._route.whole_rows))
+        if whole_columns and self._row != self._column and not self.catalog.has_queries:
             turned = (self._column, self._row)
             ways = [turned] if self._route.leaves_pairs_to_popular_item else [*ways, turned]
         items = {self._row: self.rows, self._column: self.columns}
@@ -147,23 +148,25 @@ class ReceivedTile:
             if not (items[owners_at] and items[partners_at]):  # only coins were sent
                 continue
             side = Side.of(items[owners_at], items[partners_at], self._share, self._route.grid.shares)
-            is_last = (owners_at, partners_at) == ways[-1]
-            yield side, self._ranges(side, owners_at, partners_at, is_last, arena)
+            if owners_at > partners_at:
+                side.is_owned[len(whole_columns) :] = False
+            is_first = (owners_at, partners_at) == ways[0]
+            yield side, self._ranges(side, owners_at, partners_at, is_first, arena)
 
-    def _ranges(self, side: Side, owners_at: int, partners_at: int, is_last: bool, arena: Arena) -> Ranges:
+    def _ranges(self, side: Side, owners_at: int, partners_at: int, is_first: bool, arena: Arena) -> Ranges:
         cells = np.zeros(len(side.owners), np.int32)
         for record in self._records:
             self._task.keep_alive()
             count_cells(self._numbering.items_in(self.catalog, record, owners_at), side.owners.start, cells)
         partners = sum(record.size_of("items", partners_at) for record in self._records)
-        ranges = Ranges.with_room(side, cells, partners, self._route.sums_weights, arena)
+        ranges = Ranges.with_room(side, cells, partners, self._route, arena)
         finder = RangeFinder(self._task, self.catalog, side, self._stand_ins)
         place = 0
         for record in self._records:
             self._task.keep_alive()
             owners = self._slice(record, owners_at)
             others = owners if side.is_diagonal else self._slice(record, partners_at)
-            listed = finder.find(owners, others, counts_samples=is_last)
+            listed = finder.find(owners, others, counts_samples=is_first)
             if self._route.weighs_partners_only:
                 owners = owners._replace(weights=np.ones_like(owners.weights))
             place = ranges.add(listed, owners, others, place)

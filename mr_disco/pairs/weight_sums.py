@@ -33,7 +33,7 @@ class WeightSums(NamedTuple):
     @staticmethod
     def of(items: int, stand_ins: Float32s | None, may_defer: bool) -> "WeightSums":
         room = items + MASK_LANES
-        touched, needs = np.empty(room, np.int32), np.ones(room, np.int64)
+        touched, needs = np.empty(room, np.int32), np.full(room, 2**62)
         stand_ins = np.zeros(0, np.float32) if stand_ins is None else stand_ins
         return WeightSums(unshared(room, np.int64), touched, needs, stand_ins, may_defer)
 
@@ -77,9 +77,15 @@ def _add_products(side: TileSide, owner: int, samples: int, oversampling: float,
     start, stop = words_of(ranges, owner)
     for index in range(start, stop):
         fetch_ahead(ranges, index, partners)
-        fetch_ahead(ranges, index, weights)
+        if len(weights):
+            fetch_ahead(ranges, index, weights)
         (begin, end), own = bounds_of(ranges, index), ranges.owner_weights[index]
-        if oversampling < math.inf:
+        if not len(weights):
+            added, shift = term(own, own), listed * int(not sweeps) - begin
+            for place in range(begin, end):
+                partner = sums.touched[place + shift] = partners[place]
+                sums.totals[partner] += added
+        elif oversampling < math.inf:
             for place in range(begin, end):
                 sums.touched[0 if sweeps else listed + place - begin] = partners[place]
                 sums.totals[partners[place]] += _sampled_term(own, weights[place], oversampling)

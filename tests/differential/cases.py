@@ -32,7 +32,7 @@ def settings_to_try(cells):
         "mr_disco.partition.mb": [None, None, *(f"{cells / per_mb:f}" for per_mb in (1e4, 1e5, 1e6))],
         "mr_disco.route.groups": [None, None, None, 1, 2, 3, 9],
         "mr_disco.route.shares": [None, None, None, 1, 3],
-        "mr_disco.route.buffers": [None, "one-buffer", "buffer-for-each"],
+        "mr_disco.route.buffers": [None, "one-buffer", "popular-half", "buffer-for-each"],
         "mr_disco.route.catalog": [None, None, "mapped"],
         "mr_disco.max.candidates": [None, None, cells // 20 + 1],
     }

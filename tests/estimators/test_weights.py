@@ -139,7 +139,12 @@ def test_short_and_long_documents_give_the_same_pairs_by_every_way(tmp_path, wei
     options = ["cosine", write_rows(tmp_path / "in", rows), *COLUMNS, "--epsilon", 0]
     assert_matches(exact := run(*options).scores, cosines(rows), 0)
     assert run(*options, "--oversampling", 10**9).scores == exact
-    for way in (route(4, "one-buffer"), route(4, "buffer-for-each"), ["--oversampling", 40]):
+    for way in (
+        route(4, "one-buffer"),
+        route(4, "buffer-for-each"),
+        route(3, "popular-half"),
+        ["--oversampling", 40],
+    ):
         assert run(*options, *way, "--top", 3).scores == best_lines(run(*options, *way).scores, 3)
 
 

@@ -15,7 +15,14 @@ ITEMS = st.sampled_from(
     [prefix + letter for prefix in ("", "shared-", "shared-prefix-") for letter in "abcdefé"]
 )
 DOCUMENTS = st.lists(st.lists(ITEMS, max_size=10), max_size=25)
-ROUTES = [[], route(1, "one-buffer"), route(3, "one-buffer"), route(4, "buffer-for-each", shares=2)]
+ROUTES = [
+    [],
+    route(1, "one-buffer"),
+    route(3, "one-buffer"),
+    route(4, "buffer-for-each", shares=2),
+    route(1, "popular-half", shares=2),
+    route(3, "popular-half"),
+]
 
 
 def best_of(scores, top):
@@ -85,16 +92,16 @@ def test_the_sampled_top_is_the_best_of_all_the_estimates(long_tailed, options):
 
 
 @pytest.mark.parametrize(
-    ("top", "partition_mb", "has_a_buffer_for_each"),
-    [(30, 512, True), (30, 2, False), (100, 512, False)],
+    ("top", "partition_mb", "has_buffers"),
+    [(3, 512, True), (3, 0.005, False), (100, 512, False)],
     ids=["they fit", "they do not fit", "they would hold most pairs"],
 )
-def test_each_item_gets_a_buffer_only_where_that_pays(long_tailed, top, partition_mb, has_a_buffer_for_each):
+def test_popular_items_get_a_buffer_only_where_that_pays(long_tailed, top, partition_mb, has_buffers):
     result = run(
         "cosine", long_tailed, "--top", top, "--epsilon", 0, f"-Dmr_disco.partition.mb={partition_mb}"
     )
     assert result.lines == as_lines(best_of(true_scores(read_tokens(long_tailed), "cosine"), top))
-    assert bool(result.counters["sample"]["buffer_bytes"]) == has_a_buffer_for_each
+    assert bool(result.counters["sample"]["buffer_bytes"]) == has_buffers
 
 
 def test_each_items_partners_come_together_and_the_best_first(long_tailed):
