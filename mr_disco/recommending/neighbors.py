@@ -13,6 +13,7 @@ from mr_disco.native.arrays import Flags, Float64s, Int32s, Int64s, unshared
 from mr_disco.native.instructions import LINE_BYTES, MASK_LANES, prefetch, reaching
 from mr_disco.pairs.best import BATCH_PAIRS, Buffers, ScoredBatch, append, drain, prune
 from mr_disco.pairs.masks import list_bits
+from mr_disco.pairs.selectors import Totals
 from mr_disco.read.blocks import Block
 
 # If a document has more than one term for this many items, a dense scan of the totals beats a sparse list.
@@ -52,7 +53,6 @@ class _Documents(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    totals: Int64s  # all 0 between documents
     touched: Int32s
     allowed: Flags
     buffers: Buffers
@@ -71,11 +71,15 @@ class Recommender:
         self._neighbors = neighbors
         capacity = min(count, max(1, items))
         self._highest_score = float(max(neighbors.scores.max(initial=0), -neighbors.scores.min(initial=0)))
-        self._scratch = _Scratch(
+        # The totals are all 0 between documents. Twice as many narrow ones fit the processor's cache.
+        self._narrow, self._wide = (
+            unshared(items + MASK_LANES, np.int32),
             unshared(items + MASK_LANES, np.int64),
+        )
+        self._scratch = _Scratch(
             np.empty(items + MASK_LANES, np.int32),
             np.ones(items, np.bool_) if allowed is None else allowed,
-            Buffers.of(1, capacity, ranks),
+            Buffers.of(capacity, ranks),
             ScoredBatch.empty(BATCH_PAIRS + capacity),
             np.zeros(1, np.int64),
         )
@@ -101,11 +105,11 @@ class Recommender:
             neighbors, stop = self._neighbors_for(block, done)
             lists = _Lists(*neighbors[:3])
             served = documents._replace(ends=block.ends[:stop])
-            recommend: KernelFunction = (
-                _recommend_narrow if neighbors.scores.itemsize == 4 else _recommend_wide
-            )
+            is_narrow = neighbors.scores.itemsize == 4 and heaviest * (self._highest_score + 1) < 2**31
+            totals = self._narrow if is_narrow else self._wide
+            recommend = _KERNELS[neighbors.scores.itemsize, totals.itemsize]
             while done < stop:
-                done = recommend(lists, neighbors.scores, served, done, self._scratch)
+                done = recommend(lists, neighbors.scores, totals, served, done, self._scratch)
                 yield self._scratch.best.first(int(self._scratch.filled[0]))
 
     def _neighbors_for(self, block: Block, first: int) -> tuple[Neighbors, int]:
@@ -114,21 +118,40 @@ class Recommender:
 
 
 @kernel
-def _recommend_narrow(
-    lists: _Lists, scores: Int32s, documents: _Documents, first: int, scratch: _Scratch
+def _narrow(
+    lists: _Lists, scores: Int32s, totals: Int32s, documents: _Documents, first: int, scratch: _Scratch
 ) -> int:
-    return _recommend(Neighbors(lists.starts, lists.ends, lists.partners, scores), documents, first, scratch)
+    return _recommend(
+        Neighbors(lists.starts, lists.ends, lists.partners, scores), totals, documents, first, scratch
+    )
 
 
 @kernel
-def _recommend_wide(
-    lists: _Lists, scores: Int64s, documents: _Documents, first: int, scratch: _Scratch
+def _mixed(
+    lists: _Lists, scores: Int32s, totals: Int64s, documents: _Documents, first: int, scratch: _Scratch
 ) -> int:
-    return _recommend(Neighbors(lists.starts, lists.ends, lists.partners, scores), documents, first, scratch)
+    return _recommend(
+        Neighbors(lists.starts, lists.ends, lists.partners, scores), totals, documents, first, scratch
+    )
+
+
+@kernel
+def _wide(
+    lists: _Lists, scores: Int64s, totals: Int64s, documents: _Documents, first: int, scratch: _Scratch
+) -> int:
+    return _recommend(
+        Neighbors(lists.starts, lists.ends, lists.partners, scores), totals, documents, first, scratch
+    )
+
+
+# By the bytes of a score, and of a total.
+_KERNELS: dict[tuple[int, int], KernelFunction] = {(4, 4): _narrow, (4, 8): _mixed, (8, 8): _wide}
 
 
 @helper
-def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scratch: _Scratch) -> int:
+def _recommend(
+    neighbors: Neighbors, totals: Totals, documents: _Documents, document: int, scratch: _Scratch
+) -> int:
     """Put the best items of a batch of documents, from `document` on, in `scratch.best`. Returns the next."""
     filled = done = 0
     while document < len(documents.ends) and filled < BATCH_PAIRS and done < _BATCH_TERMS:
@@ -138,15 +161,15 @@ def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scrat
         for cell in range(start, end):
             terms += neighbors.ends[documents.items[cell]] - neighbors.starts[documents.items[cell]]
         sweeps = _SWEPT_ITEMS * terms > len(neighbors.starts)
-        listed = _add_terms(neighbors, documents, start, end, sweeps, scratch)
+        listed = _add_terms(neighbors, documents, start, end, sweeps, totals, scratch.touched)
         for cell in range(start, end):
-            scratch.totals[documents.items[cell]] = 0
+            totals[documents.items[cell]] = 0
         if documents.selves[document] >= 0:
-            scratch.totals[documents.selves[document]] = 0
+            totals[documents.selves[document]] = 0
         if sweeps:
-            _offer_all(scratch)
+            _offer_all(totals, scratch)
         else:
-            _offer(scratch, listed, 1)
+            _offer(totals, scratch, listed, 1)
         filled = drain(scratch.buffers, 0, document, scratch.best, filled)
         document, done = document + 1, done + terms
     scratch.filled[0] = filled
@@ -155,13 +178,19 @@ def _recommend(neighbors: Neighbors, documents: _Documents, document: int, scrat
 
 @helper
 def _add_terms(
-    neighbors: Neighbors, documents: _Documents, start: int, end: int, sweeps: bool, scratch: _Scratch
+    neighbors: Neighbors,
+    documents: _Documents,
+    start: int,
+    end: int,
+    sweeps: bool,
+    totals: Totals,
+    touched: Int32s,
 ) -> int:
     """Add the scores of a document's neighbours to the totals. Returns how many items are listed.
 
     Terms are whole millionths, so their order changes nothing. An item is listed at each of its terms.
     """
-    totals, partners, scores, listed = scratch.totals, neighbors.partners, neighbors.scores, 0
+    partners, scores, listed = neighbors.partners, neighbors.scores, 0
     for cell in range(start, end):
         _fetch(neighbors, documents.items[min(cell + 1, len(documents.items) - 1)])
         first, last = neighbors.starts[documents.items[cell]], neighbors.ends[documents.items[cell]]
@@ -172,7 +201,7 @@ def _add_terms(
             for place in range(first, last):
                 totals[partners[place]] += scores[place]
         for place in range(first, first if sweeps else last):
-            scratch.touched[listed] = partners[place]
+            touched[listed] = partners[place]
             listed += 1
     return listed
 
@@ -188,21 +217,23 @@ def _fetch(neighbors: Neighbors, item: int) -> None:
 
 
 @helper
-def _offer(scratch: _Scratch, listed: int, least: int) -> int:
+def _offer(totals: Totals, scratch: _Scratch, listed: int, least: int) -> int:
     """Offer the listed items that reach `least`, and zero all their totals. Returns the new least total."""
     for place in range(listed):
         item = scratch.touched[place]
-        total, scratch.totals[item] = scratch.totals[item], 0
+        total, totals[item] = totals[item], 0
         if total >= least and append(scratch.buffers, 0, item, total, 0, scratch.allowed[item]):
             least = prune(scratch.buffers, 0)
     return least
 
 
 @helper
-def _offer_all(scratch: _Scratch) -> None:
+def _offer_all(totals: Totals, scratch: _Scratch) -> None:
     """As `_offer`, for all the items. It starts from the end, as the popular ones raise the bar soonest."""
-    totals, least = scratch.totals, 1
+    least = 1
     for start in range(len(totals) - MASK_LANES & -MASK_LANES, -1, -MASK_LANES):
-        least = _offer(scratch, list_bits(reaching(totals, start, least), start, scratch.touched, 0), least)
+        least = _offer(
+            totals, scratch, list_bits(reaching(totals, start, least), start, scratch.touched, 0), least
+        )
         for item in range(start, start + MASK_LANES):
             totals[item] = 0
