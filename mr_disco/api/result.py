@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from mr_disco.api.pair_arrays import PairArrays
 from mr_disco.api.pair_graph import PairGraph, connected_groups
 from mr_disco.api.saved_results import Saved, save_result
+from mr_disco.api.sparse_rows import sparse_rows
 from mr_disco.errors import InputError, OptionError, RunError
 from mr_disco.finish.summary import accuracy_in_words, counted
 from mr_disco.native.arrays import Int32s
@@ -246,16 +247,19 @@ class SimilarPairs:
         """
         sparse = _import_library("scipy.sparse", "to_scipy")
         size = len(self._found.items if self._numbered is None else self._numbered)
+        too_large = RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.")
+        if size > _MOST_ITEMS:
+            raise too_large
         try:
             pairs = self._found
-            places = pairs.item_ranks() if self._numbered is None else pairs.items
-            places = places.astype(np.int32 if size < 2**31 else np.int64)
+            places = (pairs.item_ranks() if self._numbered is None else pairs.items).astype(np.int32)
             kept = pairs.second >= 0 if pairs.lacks_matches else slice(None)
-            where = places.take(pairs.first[kept]), places.take(pairs.second[kept])
-            matrix = sparse.csr_array((pairs.scores[kept], where), (size, size))
+            rows = sparse_rows(pairs.first[kept], pairs.second[kept], pairs.scores[kept], places, size)
+            matrix = sparse.csr_array(rows, (size, size))
+            matrix.sum_duplicates()  # which also sorts the long rows
             return matrix if self._has_direction() else matrix + matrix.T
         except MemoryError:
-            raise RunError(f"out of memory for a matrix of {size:,} rows. Use to_pandas() instead.") from None
+            raise too_large from None
 
 
 def read_pairs(path: PathLike, *, directed: bool | None = None) -> SimilarPairs:

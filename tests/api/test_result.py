@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from mr_disco import DiscoError, similar_pairs
+from mr_disco import DiscoError, read_pairs, similar_pairs
 from tests.api.support import matrix_of, numbered
 from tests.support import write_tokens
 
@@ -46,6 +46,12 @@ def test_a_large_result_is_a_matrix_in_canonical_form(spell, keywords):
     matrix = pairs.to_scipy()
     assert len(pairs) > 2**16 and matrix.has_canonical_format and matrix.data.all()
     assert (matrix.toarray() == (expected if keywords else expected + expected.T)).all()
+
+
+def test_a_pair_that_is_listed_twice_is_one_entry_of_the_matrix(tmp_path):
+    (tmp_path / "lines").write_text("b\tc\t0.25\nb\ta\t0.5\nb\tc\t0.25\na\tb\t0.125\n")
+    matrix = read_pairs(tmp_path / "lines", directed=True).to_scipy()
+    assert matrix.nnz == 3 and matrix.toarray().tolist() == [[0, 0.125, 0], [0.5, 0, 0.5], [0, 0, 0]]
 
 
 def test_a_large_result_keeps_the_empty_columns_of_its_matrix():
