@@ -107,6 +107,13 @@ class Catalog:
         """Each name's number, or -1."""
         return self._dictionary.find(names)
 
+    def are_rare(self, items: Int32s, most: int) -> Flags:
+        """Which items have a magnitude of at most `most`. The catalog's order tells, without a look-up."""
+        listed, others = (
+            int(side.searchsorted(most, "right")) for side in np.split(self.magnitudes, [self.owners])
+        )
+        return (items < listed) | (items >= self.owners) & (items < self.owners + others)
+
     @cached_property
     def _dictionary(self) -> Dictionary:
         table = self.arrays("table", lambda: {"slots": Dictionary(self.names).slots})

@@ -83,25 +83,31 @@ class Names(NamedTuple):
 
     def ranks(self) -> Int32s:
         """Each name's place in byte order."""
-        order = np.arange(self.size)
+        keys = _keys_at(self, 0)
+        order = np.argsort(keys)
+        keys = keys.take(order)
         tied = np.arange(self.size)
-        groups = np.zeros(self.size, np.int64)
-        for depth in itertools.count(0, 7):
-            if not len(tied):
-                break
-            keys = np.empty(len(tied), np.uint64)
-            _sort_keys(self.take(order[tied]), depth, keys)
-            by_key = np.lexsort((keys, groups)) if depth else np.argsort(keys)
-            order[tied], keys = order[tied[by_key]], keys[by_key]
+        ties = np.ones(max(0, self.size - 1), np.bool_)
+        for depth in itertools.count(7, 7):
             # Adjacent names stay tied if they agree so far and both have more bytes.
-            ties = (keys[1:] == keys[:-1]) & (groups[1:] == groups[:-1]) & (keys[1:] & 255 == 8)
+            ties &= (keys[1:] == keys[:-1]) & (keys[1:].astype(np.uint8) == 8)
+            if not ties.any():
+                break
             follows = np.append(False, ties)
-            leads = np.append(ties, False)
-            tied = tied[follows | leads]
-            groups = np.cumsum(~follows)[follows | leads]
+            stays = follows | np.append(ties, False)
+            tied, ties = tied[stays], follows[stays][1:]
+            keys = _keys_at(self.take(order[tied]), depth)
+            by_key = np.lexsort((keys, np.cumsum(~follows[stays])))
+            order[tied], keys = order[tied[by_key]], keys[by_key]
         ranks = np.empty(self.size, np.int32)
-        ranks[order] = np.arange(self.size)
+        ranks[order] = np.arange(self.size, dtype=np.int32)
         return ranks
+
+
+def _keys_at(names: Names, depth: int) -> UInt64s:
+    keys = np.empty(names.size, np.uint64)
+    _sort_keys(names, depth, keys)
+    return keys
 
 
 def check_text_size(size: int) -> None:

@@ -1,5 +1,7 @@
 """What the jobs share beside their steps: how they take their options, and how they are run."""
 
+import argparse
+import functools
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -45,6 +47,8 @@ class Program(MRJob):
         return cls.MEASURE.name
 
     def configure_args(self) -> None:
+        # Or argparse would ask for the terminal's width at each of two hundred options. The help is our own.
+        self.arg_parser.formatter_class = functools.partial(argparse.HelpFormatter, width=80)
         super().configure_args()
         add_options(self.arg_parser, command_named(self.command()).parsed)
         self.arg_parser.add_argument("--version", action="version", version=f"mr-disco {__version__}")

@@ -14,7 +14,7 @@ from mr_disco.pairs.best import ScoredBatch
 from mr_disco.pairs.candidates import Candidates, Recounter
 from mr_disco.pairs.recounting import starts_of
 from mr_disco.pairs.scored import THIN, Pairs
-from mr_disco.pairs.scorers import Scorer, magnitudes_of
+from mr_disco.pairs.scorers import Scorer
 from mr_disco.pairs.scoring import MILLION, Scoring, score_sum, term
 from mr_disco.pairs.thinning import UnitCells
 from mr_disco.planning.plan import COUNT, Plan
@@ -38,7 +38,7 @@ class WeightedScorer(Scorer):
         )
 
     def _is_thin(self, catalog: Catalog, batch: ScoredBatch, is_exact: Flags) -> Flags:
-        return np.minimum(*magnitudes_of(catalog, batch)) <= THIN
+        return catalog.are_rare(batch.owners, THIN) | catalog.are_rare(batch.partners, THIN)
 
 
 class WeightedRecounter(Recounter):

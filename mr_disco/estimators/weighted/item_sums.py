@@ -71,15 +71,13 @@ class ItemSums:
         return self._floats[:, _HEAVIEST] > 0
 
     def finished(self, items: Int64s) -> FinishedSums:
+        rows = self.rows.take(items, axis=0)
         sums = np.zeros(len(items))
         for digit in reversed(range(_DIGITS)):
-            sums = sums / _BASE + self.rows[items, _FIRST_DIGIT + digit]
-        return FinishedSums(
-            sums * _BASE if self._power == 2 else sums,
-            _SCALES[self.rows[items, _LEVEL]],
-            self._floats[items, _LIGHTEST],
-            self._floats[items, _HEAVIEST],
-        )
+            sums = sums / _BASE + rows[:, _FIRST_DIGIT + digit]
+        lightest, heaviest = (rows[:, place].view(np.float64).copy() for place in (_LIGHTEST, _HEAVIEST))
+        scales = _SCALES.take(rows[:, _LEVEL])
+        return FinishedSums(sums * _BASE if self._power == 2 else sums, scales, lightest, heaviest)
 
     @property
     def has_negative(self) -> NDArray[np.bool_]:

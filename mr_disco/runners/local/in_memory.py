@@ -47,6 +47,7 @@ class InMemory:
         self.outputs: dict[str, list[bytes]] = {}
         self._plan = plan
         self._threads = threads
+        self._pool = ThreadPoolExecutor(threads)  # it starts them when they are first needed
         nudge_heap()
         self._context = Context({}, folder, outputs=self.outputs)
 
@@ -76,6 +77,10 @@ class InMemory:
             lines = self._run_phase(step, inputs, report)
         self.outputs[step.name] = lines
 
+    def stop(self) -> None:
+        """End the threads, so that a later run may fork."""
+        self._pool.shutdown(cancel_futures=True)
+
     def clear(self) -> None:
         """Free the lines and what the tasks have loaded.
 
@@ -101,15 +106,14 @@ class InMemory:
             for task_input, task_streams in zip(inputs, streams, strict=True):
                 run(task_input, task_streams)
         else:
-            with ThreadPoolExecutor(self._threads) as pool:
-                try:
-                    tasks = [pool.submit(run, *task) for task in zip(inputs, streams, strict=True)]
-                    for task in as_completed(tasks):
-                        task.result()
-                except BaseException:  # a task's error, or Ctrl-C
-                    self._context.stopping.set()
-                    pool.shutdown(cancel_futures=True)
-                    raise
+            try:
+                tasks = [self._pool.submit(run, *task) for task in zip(inputs, streams, strict=True)]
+                for task in as_completed(tasks):
+                    task.result()
+            except BaseException:  # a task's error, or Ctrl-C
+                self._context.stopping.set()
+                self.stop()
+                raise
         for task_streams in streams:
             task_streams.stderr.seek(0)
             report(task_streams.stderr.read())

@@ -45,7 +45,11 @@ class InlineRunner(MachineRunner, InlineMRJobRunner):
         if self._stays_in_memory(plan):
             threads = self._num_cores() if plan.input_bytes >= _SMALL_INPUT else 1
             self._in_memory = InMemory(plan, Path(self._dist_cache_dir(0)), threads)
-        super()._run()
+        try:
+            super()._run()
+        finally:
+            if self._in_memory:
+                self._in_memory.stop()
 
     def _run_tasks(self, number: int, step: Step) -> None:
         if not self._in_memory:
