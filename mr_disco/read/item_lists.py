@@ -1,4 +1,4 @@
-"""The lists of --dictionary, --queries and --stop-words, normalised as the input is."""
+"""The lists of --dictionary, --queries, --only and --stop-words, normalised as the input is."""
 
 import io
 import re
@@ -59,7 +59,7 @@ def _unquoted(line: str, quoting: str) -> str:
         item = item[1:-1].replace('""', '"')
     elif quoting == BACKSLASH and re.fullmatch(r'"([^"\\]|\\.)*+"', item):
         item = re.sub(r'\\(["\\])', r"\1", item[1:-1])
-    return item.strip(_BLANKS)
+    return item
 
 
 def as_read(names: list[bytes], dialect: Dialect, many_a_line: bool) -> Names:
@@ -70,7 +70,7 @@ def as_read(names: list[bytes], dialect: Dialect, many_a_line: bool) -> Names:
     if dialect in _IN_MEMORY_DIALECTS:
         return Names.of(names)
     if composes(dialect):
-        blanks = _BLANKS if dialect.delimiter else ""
+        blanks = "" if dialect.format == "jsonl" else _BLANKS
         spelled = (unicodedata.normalize("NFC", name.decode().strip(blanks)) for name in names)
         return Names.of(name.encode() for name in spelled if name)
     rows = _split(names, dialect)

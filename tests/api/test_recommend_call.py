@@ -1,5 +1,7 @@
 """`mr_disco.recommend` gives the command's lines, for data of any kind."""
 
+import json
+
 import pandas as pd
 import polars as pl
 import pytest
@@ -47,6 +49,15 @@ def test_weights_and_lists_of_items_are_keywords(tmp_path):
     (tmp_path / "only").write_text("".join(f"{item}\n" for item in range(0, 500, 2)))
     expected = of_the_command(tmp_path, "--columns", "user,film,stars", "--only", tmp_path / "only")
     assert as_lines(recommend(ROWS, columns=ROWS.columns, only=range(0, 500, 2))) == expected != []
+
+
+def test_a_listed_item_keeps_its_spaces_where_the_input_does(tmp_path):
+    documents = [["a ", "a", "b"], ["b"]]
+    (tmp_path / "a.jsonl").write_text("".join(f"{json.dumps(document)}\n" for document in documents))
+    (tmp_path / "only").write_text('"a "\n')
+    for only in (["a "], tmp_path / "only"):
+        assert [item for _, item, _ in recommend(tmp_path / "a.jsonl", only=only)] == ["a "]
+        assert [item for _, item, _ in recommend(documents, only=only)] == ["a"]
 
 
 def test_the_names_of_a_frames_columns_say_whether_it_is_a_graph():
