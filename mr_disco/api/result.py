@@ -241,7 +241,7 @@ class SimilarPairs:
         return frame
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
-        """A sparse array of `items` by `items`, with an empty diagonal.
+        """A sparse array of `items` by `items`. For `recommend`, those hold the documents' ids too.
 
         It is symmetric, unless `top`, `queries` or the measure gave the pairs a direction: then a is the row.
         """

@@ -134,7 +134,8 @@ def _without_bad_rows(matrix: SparseMatrix, is_bad: Flags, context: ReadContext)
     else:
         raise InputError(
             f"the matrix holds {shown(value)} at {place}, where 0 or 1 is expected. "
-            "Pass binarize=True to count it as 1, or weighted=True to similar_pairs to use it as a weight."
+            "Pass binarize=True to count it as 1, or use it as a weight: "
+            "similar_pairs and recommend take weighted=True."
         )
     context.refuse_or_skip(f"{place} of the matrix", problem, int(is_bad_row.sum()))
     return np.repeat(~is_bad_row, np.diff(matrix.indptr))

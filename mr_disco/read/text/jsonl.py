@@ -58,8 +58,9 @@ def load(line: bytes) -> Any:
     except RecursionError:
         raise ValueError("the JSON is nested too deeply. Keep only the array of items.") from None
     except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at")
         raise ValueError(
-            f"this is not one JSON value ({error.msg}, at character {error.colno}). "
+            f"this is not one JSON value ({cause}, at character {error.colno}). "
             "Put each document on one line, as jq -c does, or make the whole file one array of them."
         ) from None
 
@@ -186,10 +187,14 @@ def _dialect_of_objects(file_name: str, objects: list[dict[str, Any]], options: 
     lists, mappings = ([field for field in fields if holds(kind, field)] for kind in (list, dict))
     candidates = lists or (mappings if options.weighted else [])
     if not wanted and len(candidates) != 1:
-        return _dialect_of_flat_weights(file_name, objects, fields, lists or mappings, options)
+        likely = lists or [path for path in paths if holds(list, path)] or mappings
+        return _dialect_of_flat_weights(file_name, objects, fields, likely, options)
     field = paths[place_of(file_name, paths, len(paths), wanted[0])] if wanted else candidates[0]
     if holds(dict, field) and not options.weighted:
-        raise InputError(f"{file_name} has an object in {field}. If it holds weights, add --weighted.")
+        raise InputError(
+            f"{file_name} has an object in {field}. If it holds weights, add --weighted. "
+            f"If a list in it holds the items, name that, as in --columns {field}.NAME."
+        )
     return Dialect("jsonl", field=field, has_weights=holds(dict, field))
 
 
