@@ -23,7 +23,7 @@ def main() -> None:
     leads = _leads((PLOTS.parent / "benchmarks.md").read_text("utf-8"))
     with figure("leads", 1, 1, inches_a_row=6) as axes:
         axes.figure.set_figwidth(9)
-        axes.bar_label(axes.barh(list(leads), list(leads.values())), fmt="%.1f", padding=2)
+        axes.bar_label(axes.barh(list(leads), list(leads.values())), fmt="%g", padding=2)
         axes.axvline(1, color="black", linestyle="--", linewidth=1, label="the fastest peer")
         axes.set(xlabel="times as fast as the fastest peer", xlim=(0, 1.1 * max(leads.values())))
         axes.invert_yaxis()
