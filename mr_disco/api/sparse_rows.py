@@ -32,8 +32,8 @@ def sparse_rows(
     data, indices = np.empty_like(scores), np.empty_like(second)
 
     def gather(runs: slice) -> None:
-        entry, keys = entries[runs.start], np.zeros(_LANES, np.int32)
-        _gather_runs(starts[runs], sizes[runs], second, scores, places, keys, data[entry:], indices[entry:])
+        entry, lanes = entries[runs.start], np.zeros(_LANES, np.int32)
+        _gather_runs(starts[runs], sizes[runs], second, scores, places, lanes, data[entry:], indices[entry:])
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(gather, cuts(sizes, _PAIRS_A_CALL)))

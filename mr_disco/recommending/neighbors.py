@@ -72,10 +72,8 @@ class Recommender:
         capacity = min(count, max(1, items))
         self._highest_score = float(max(neighbors.scores.max(initial=0), -neighbors.scores.min(initial=0)))
         # The totals are all 0 between documents. Twice as many narrow ones fit the processor's cache.
-        self._narrow, self._wide = (
-            unshared(items + MASK_LANES, np.int32),
-            unshared(items + MASK_LANES, np.int64),
-        )
+        self._narrow_totals = unshared(items + MASK_LANES, np.int32)
+        self._wide_totals = unshared(items + MASK_LANES, np.int64)
         self._scratch = _Scratch(
             np.empty(items + MASK_LANES, np.int32),
             np.ones(items, np.bool_) if allowed is None else allowed,
@@ -106,7 +104,7 @@ class Recommender:
             lists = _Lists(*neighbors[:3])
             served = documents._replace(ends=block.ends[:stop])
             is_narrow = neighbors.scores.itemsize == 4 and heaviest * (self._highest_score + 1) < 2**31
-            totals = self._narrow if is_narrow else self._wide
+            totals = self._narrow_totals if is_narrow else self._wide_totals
             recommend = _KERNELS[neighbors.scores.itemsize, totals.itemsize]
             while done < stop:
                 done = recommend(lists, neighbors.scores, totals, served, done, self._scratch)
